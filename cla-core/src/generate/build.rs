@@ -1,0 +1,124 @@
+//! Grows a draft until nothing is in conflict. On the way the solver settles which targets are
+//! invalid or indistinguishable; it is asked only about those that mending rows could not satisfy.
+
+use super::draft::Draft;
+use super::editor::Editor;
+use super::table::{Conflict, NONE};
+use super::targets::Targets;
+use crate::model::Row;
+use crate::solver::{Lit, Solver};
+
+/// A valid row, as random as `assumptions` allow.
+pub(super) fn random_row(
+    solver: &mut Solver,
+    editor: &mut Editor<'_>,
+    sizes: &[u16],
+    assumptions: &[Lit],
+) -> Option<Row> {
+    let wish: Vec<u16> = sizes.iter().map(|&size| editor.rng.below(size as usize) as u16).collect();
+    solver.nearest(&[], assumptions, &wish, editor.rng.below(sizes.len()))
+}
+
+/// The retired targets, each with the one that stands for it ([`NONE`] if it is invalid), in order.
+pub(super) type Retired = Vec<(u32, u32)>;
+
+/// How many conflicts a new row is offered.
+const WINDOW: usize = 2_000;
+/// Failed repairs after which a row is taken to be full.
+const MISSES: usize = 12;
+
+impl<T: Targets> Draft<'_, T> {
+    /// Adds rows until there is no conflict. `None` if that needs more than `most_rows`.
+    pub(super) fn complete(&mut self, solver: &mut Solver, most_rows: usize) -> Option<Retired> {
+        let (mut retired, mut conflicts) = (Vec::new(), Vec::new());
+        loop {
+            self.table.conflicts(WINDOW, &mut conflicts);
+            if conflicts.is_empty() {
+                return Some(retired);
+            }
+            let base = self.editor.rng.below(self.len());
+            let base = self.row(base).to_vec();
+            self.editor.load(&base);
+            self.editor.scramble();
+            let mut rest = conflicts.iter();
+            if rest.any(|conflict| self.open_row(conflict.target, solver, &mut retired)) {
+                self.pack(rest.as_slice());
+                let row = self.editor.row.clone();
+                self.push(&row);
+            }
+            if self.len() > most_rows {
+                return None;
+            }
+        }
+    }
+
+    /// Makes the editor's row settle the conflict of `id`, or retires `id` if no valid row can.
+    fn open_row(&mut self, id: u32, solver: &mut Solver, retired: &mut Retired) -> bool {
+        let Some(conflict) = self.table.conflict(id) else { return false };
+        if self.try_settle(conflict) {
+            return true;
+        }
+        let own = self.targets.interactions(id);
+        let other =
+            if conflict.other == NONE { Vec::new() } else { self.targets.interactions(conflict.other) };
+        let Some(assumptions) = solver.separate(&own, &other) else {
+            // The earlier of the two is the shorter, and the easier to aim at.
+            let (gone, kept) = if conflict.other == NONE {
+                (id, NONE)
+            } else {
+                (id.max(conflict.other), id.min(conflict.other))
+            };
+            self.table.retire(gone);
+            retired.push((gone, kept));
+            return false;
+        };
+        let row = random_row(solver, &mut self.editor, self.sizes, &assumptions)
+            .expect("the solver has just allowed it");
+        self.editor.load(&row.0);
+        for cell in row
+            .cells()
+            .filter(|cell| own.iter().chain(&other).any(|member| member.has_factor(cell.factor as usize)))
+        {
+            self.editor.pin(cell);
+        }
+        true
+    }
+
+    fn pack(&mut self, conflicts: &[Conflict]) {
+        let mut misses = 0;
+        let first = self.editor.rng.below(conflicts.len());
+        for &conflict in conflicts[first..].iter().chain(&conflicts[..first]) {
+            let mark = self.editor.pins;
+            if misses == MISSES || mark == self.sizes.len() {
+                break;
+            }
+            if !self.aim(conflict) {
+                self.editor.rollback(mark);
+            } else if !self.mend(mark) {
+                misses += 1;
+            }
+        }
+    }
+
+    fn try_settle(&mut self, conflict: Conflict) -> bool {
+        (0..2).any(|_| {
+            let aimed = self.aim(conflict);
+            if !aimed {
+                self.editor.rollback(0);
+            }
+            aimed && self.mend(0)
+        })
+    }
+
+    /// Repairs what was pinned since `mark`, or undoes it. What the repair changed stays free.
+    fn mend(&mut self, mark: usize) -> bool {
+        let wanted = self.editor.pins;
+        let repaired = self.editor.repair(mark);
+        if repaired {
+            self.editor.release(wanted)
+        } else {
+            self.editor.rollback(mark)
+        }
+        repaired
+    }
+}

@@ -1,0 +1,19 @@
+//! Sizes past which a request is refused with [`ErrorKind::Limit`](crate::ErrorKind::Limit).
+//! A later version may raise them.
+
+/// Factors in a model.
+pub const FACTORS: usize = 5_000;
+/// Values of one factor.
+pub const VALUES: usize = 10_000;
+/// Interactions of the strength asked for, valid or not.
+pub const INTERACTIONS: usize = 16_000_000;
+/// Sets of interactions to tell apart, when `d` is above 1 or exact.
+pub const SETS: usize = 3_000_000;
+/// Rows of a generated array.
+pub const ROWS: usize = 20_000;
+/// Nesting of one constraint.
+pub const DEPTH: usize = 256;
+/// Pairs of operands that one arithmetic operator or comparison can meet.
+pub const OPERAND_PAIRS: usize = 1_000_000;
+/// Different results that one arithmetic operator can give.
+pub const PARTIAL_RESULTS: usize = 20_000;

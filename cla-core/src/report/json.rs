@@ -1,0 +1,79 @@
+//! Writes a report as JSON. The test runner needs only this much, and serde would add several
+//! seconds to every user's clean build. A test holds it equal to what serde writes.
+
+use super::{Report, ReportedFault, ReportedRun, Settings};
+
+impl Report {
+    /// The report as a JSON document.
+    pub fn to_json(&self) -> String {
+        let fields = [
+            ("version", Some(self.version.to_string())),
+            ("name", Some(string(&self.name))),
+            ("verdict", Some(string(&self.verdict.to_string()))),
+            ("rows", Some(self.rows.to_string())),
+            ("failed_rows", Some(list(&self.failed_rows, usize::to_string))),
+            ("extra_runs", Some(self.extra_runs.to_string())),
+            ("faults", Some(lines(&self.faults, fault))),
+            ("flaky", Some(lines(&self.flaky, settings))),
+            ("next_rows", Some(lines(&self.next_rows, settings))),
+            ("notes", Some(lines(&self.notes, |note| string(note)))),
+            ("run_id", self.run_id.as_deref().map(string)),
+            ("runs", Some(lines(&self.runs, run))),
+        ];
+        format!("{{\n  {}\n}}\n", members(fields).join(",\n  "))
+    }
+}
+
+fn fault(fault: &ReportedFault) -> String {
+    object([
+        ("interaction", Some(settings(&fault.interaction))),
+        ("confirmed", Some(fault.confirmed.to_string())),
+        ("equivalent", Some(list(&fault.equivalent, settings))),
+        ("rerun", fault.rerun.as_deref().map(string)),
+        ("error", fault.error.as_deref().map(string)),
+    ])
+}
+
+fn run(run: &ReportedRun) -> String {
+    object([
+        ("row", run.row.map(|row| row.to_string())),
+        ("values", Some(settings(&run.values))),
+        ("result", Some(string(run.result.as_str()))),
+        ("rerun", run.rerun.as_deref().map(string)),
+    ])
+}
+
+fn settings(settings: &Settings) -> String {
+    object(settings.iter().map(|(factor, value)| (factor, Some(string(value)))))
+}
+
+fn members<'a>(fields: impl IntoIterator<Item = (&'a str, Option<String>)>) -> Vec<String> {
+    fields.into_iter().filter_map(|(key, value)| Some(format!("{}: {}", string(key), value?))).collect()
+}
+
+fn object<'a>(fields: impl IntoIterator<Item = (&'a str, Option<String>)>) -> String {
+    format!("{{{}}}", members(fields).join(", "))
+}
+
+fn list<T>(items: &[T], write: impl Fn(&T) -> String) -> String {
+    format!("[{}]", items.iter().map(write).collect::<Vec<_>>().join(", "))
+}
+
+fn lines<T>(items: &[T], write: impl Fn(&T) -> String) -> String {
+    if items.is_empty() {
+        return "[]".to_owned();
+    }
+    format!("[\n    {}\n  ]", items.iter().map(write).collect::<Vec<_>>().join(",\n    "))
+}
+
+fn string(text: &str) -> String {
+    let mut quoted = String::from('"');
+    for character in text.chars() {
+        match character {
+            '"' | '\\' => quoted.extend(['\\', character]),
+            '\0'..='\x1f' => quoted.push_str(&format!("\\u{:04x}", u32::from(character))),
+            _ => quoted.push(character),
+        }
+    }
+    quoted + "\""
+}

@@ -1,0 +1,411 @@
+//! Recursive descent over a constraint. Values are matched against the model as the parser goes,
+//! because a value can be any expression or type, such as `Vec<u8>` or a closure.
+
+use std::ops::Range;
+
+use super::lex::{self, Token};
+use super::names::{self, Names};
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::model::{self, Expr, Factor, FactorId, Model, Number, Operator, Relation, Term, ValueId};
+
+const SUPPORTED: &str = "a constraint can use == != < <= > >= && || ! + - * / %, `matches!` and `if a { b }`";
+
+pub(super) struct Parser<'a> {
+    model: &'a Model,
+    text: &'a str,
+    pub(super) names: Names<'a>,
+    tokens: Vec<Token<'a>>,
+    words: Vec<&'a str>,
+    pub(super) at: usize,
+    depth: usize,
+}
+
+/// A parsed piece, whose type its context may still decide.
+enum Piece {
+    Condition(Expr),
+    Number(Term),
+    Factor(FactorId),
+}
+
+struct Operand {
+    piece: Piece,
+    tokens: Range<usize>,
+}
+
+impl<'a> Parser<'a> {
+    pub(super) fn parse(model: &'a Model, text: &'a str) -> Result<Expr> {
+        let tokens = lex::tokens(text);
+        let words = tokens.iter().map(|token| token.text).collect();
+        let mut parser = Self { model, text, names: Names::new(model), tokens, words, at: 0, depth: 0 };
+        let whole = parser.disjunction()?;
+        parser.eat(&[","]);
+        if !parser.rest().is_empty() {
+            return Err(parser.unexpected("the end of the constraint"));
+        }
+        parser.condition(whole)
+    }
+
+    pub(super) fn rest(&self) -> &[&'a str] {
+        &self.words[self.at..]
+    }
+
+    pub(super) fn factor(&self, factor: FactorId) -> &'a Factor {
+        &self.model.factors()[factor.index()]
+    }
+
+    pub(super) fn eat(&mut self, words: &[&str]) -> bool {
+        let found = self.rest().starts_with(words);
+        self.at += if found { words.len() } else { 0 };
+        found
+    }
+
+    pub(super) fn expect(&mut self, word: &str) -> Result<()> {
+        if self.eat(&[word]) { Ok(()) } else { Err(self.unexpected(&format!("`{word}`"))) }
+    }
+
+    fn span(&self, tokens: Range<usize>) -> Range<usize> {
+        let start = self.tokens.get(tokens.start).map_or(self.text.len(), |token| token.span.start);
+        let last = self.tokens.get(tokens.end.max(tokens.start + 1) - 1);
+        start..last.map_or(self.text.len(), |token| token.span.end)
+    }
+
+    pub(super) fn error(&self, tokens: Range<usize>, message: impl Into<String>) -> Error {
+        Error::syntax(self.span(tokens), message)
+    }
+
+    pub(super) fn unexpected(&self, expected: &str) -> Error {
+        let message = match self.rest() {
+            [] => format!("the constraint ends early; expected {expected}"),
+            ["=", ">", ..] => "write an implication as `if a { b }`".to_owned(),
+            ["=", next, ..] if *next != "=" => "`=` does not compare; write `==`".to_owned(),
+            rest @ [first, ..] if relation(rest).is_some() => {
+                format!("unexpected `{first}`; join comparisons with `&&`")
+            }
+            [".", ..] => format!("methods and fields cannot be evaluated at build time; {SUPPORTED}"),
+            [first, ..] => format!("unexpected `{first}`, expected {expected}; {SUPPORTED}"),
+        };
+        self.error(self.at..self.at + 1, message)
+    }
+
+    pub(super) fn unknown_value(&self, factor: FactorId, length: usize) -> Error {
+        if length == 0 {
+            return self.unexpected(&format!("a value of `{}`", self.factor(factor).name()));
+        }
+        let tokens = self.at..self.at + length;
+        self.error(tokens.clone(), model::unknown_value(self.factor(factor), &self.text[self.span(tokens)]))
+    }
+
+    /// Takes the value of `factor` that comes next, if one does.
+    pub(super) fn value(
+        &mut self,
+        factor: FactorId,
+        ends: impl Fn(&[&str]) -> bool,
+    ) -> Result<Option<ValueId>> {
+        let Some((values, length)) = names::values(self.factor(factor), self.rest(), ends) else {
+            return Ok(None);
+        };
+        if let [first, second, ..] = values[..] {
+            let [first, second] = [first, second].map(|value| &self.factor(factor).values()[value.index()]);
+            let message = format!("this could be `{first}` or `{second}`; write it as it is in the list");
+            return Err(self.error(self.at..self.at + length, message));
+        }
+        self.at += length;
+        Ok(Some(values[0]))
+    }
+
+    fn operand(&self, start: usize, piece: Piece) -> Operand {
+        Operand { piece, tokens: start..self.at }
+    }
+
+    fn deeper(&mut self) -> Result<()> {
+        self.depth += 1;
+        if self.depth > limits::DEPTH {
+            Err(self.error(self.at..self.at + 1, model::too_deep()))
+        } else {
+            Ok(())
+        }
+    }
+
+    fn disjunction(&mut self) -> Result<Operand> {
+        self.joined(&["|", "|"], Expr::Any, |parser| parser.joined(&["&", "&"], Expr::All, Self::comparison))
+    }
+
+    fn joined(
+        &mut self,
+        by: &[&str],
+        join: fn(Vec<Expr>) -> Expr,
+        part: fn(&mut Self) -> Result<Operand>,
+    ) -> Result<Operand> {
+        let start = self.at;
+        let first = part(self)?;
+        if !self.rest().starts_with(by) {
+            return Ok(first);
+        }
+        let mut parts = vec![self.condition(first)?];
+        while self.eat(by) {
+            let next = part(self)?;
+            parts.push(self.condition(next)?);
+        }
+        Ok(self.operand(start, Piece::Condition(join(parts))))
+    }
+
+    fn comparison(&mut self) -> Result<Operand> {
+        let start = self.at;
+        if let Some(condition) = self.value_first()? {
+            return Ok(self.operand(start, Piece::Condition(condition)));
+        }
+        let left = self.sum()?;
+        let Some((relation, length)) = relation(self.rest()) else { return Ok(left) };
+        self.at += length;
+        let condition = match relation {
+            Relation::Eq => self.equality(left)?,
+            Relation::Ne => !self.equality(left)?,
+            _ => {
+                let left = self.number(left)?;
+                let right = self.sum()?;
+                Expr::Compare(left, relation, self.number(right)?)
+            }
+        };
+        Ok(self.operand(start, Piece::Condition(condition)))
+    }
+
+    /// `Mono == display`, with the value on the left.
+    fn value_first(&mut self) -> Result<Option<Expr>> {
+        let is_equality = |words: &[&str]| matches!(words, ["=" | "!", "=", ..]);
+        let rest = self.rest();
+        let length = names::extent(rest, |words| is_equality(words) || matches!(words, ["&" | "|", ..]));
+        if length == 0 || !is_equality(&rest[length..]) || self.names.factor(rest).is_some() {
+            return Ok(None);
+        }
+        let (negated, after) = (rest[length] == "!", &rest[length + 2..]);
+        let Some((factor, name)) = self.names.factor(after).filter(|&(_, name)| ends_operand(&after[name..]))
+        else {
+            return Ok(None);
+        };
+        let Some(value) = self.value(factor, is_equality)? else { return Ok(None) };
+        self.at += 2 + name;
+        Ok(Some(if negated { !Expr::is(factor, value) } else { Expr::is(factor, value) }))
+    }
+
+    /// What follows `left ==`.
+    fn equality(&mut self, left: Operand) -> Result<Expr> {
+        if let Piece::Factor(factor) = left.piece {
+            if let Some(value) = self.value(factor, ends_operand)? {
+                return Ok(Expr::is(factor, value));
+            }
+            let written = &self.rest()[..names::extent(self.rest(), ends_operand)];
+            let names_a_factor = (0..written.len()).any(|at| self.names.factor(&written[at..]).is_some());
+            if !names_a_factor {
+                return Err(self.unknown_value(factor, written.len()));
+            }
+        }
+        let right = self.sum()?;
+        let is_condition = |operand: &Operand| matches!(operand.piece, Piece::Condition(_));
+        if is_condition(&left) || is_condition(&right) {
+            let (left, right) = (self.truth_term(left)?, self.truth_term(right)?);
+            return Ok(Expr::All(vec![left.clone().implies(right.clone()), right.implies(left)]));
+        }
+        if let (Piece::Factor(a), Piece::Factor(b)) = (&left.piece, &right.piece)
+            && (self.numbers(*a).is_err() || self.numbers(*b).is_err())
+        {
+            return self.same_value(*a, *b, left.tokens.start);
+        }
+        Ok(Expr::Compare(self.number(left)?, Relation::Eq, self.number(right)?))
+    }
+
+    /// A side of `==` between conditions. It is written out twice, so nesting must stay small.
+    fn truth_term(&self, operand: Operand) -> Result<Expr> {
+        let tokens = operand.tokens.clone();
+        let condition = self.condition(operand)?;
+        if condition.size() > 10_000 {
+            return Err(
+                self.error(tokens, "this comparison of conditions is too large; split the constraint")
+            );
+        }
+        Ok(condition)
+    }
+
+    /// Two factors have values of the same name.
+    fn same_value(&self, a: FactorId, b: FactorId, start: usize) -> Result<Expr> {
+        let mut cases = Vec::new();
+        for (one, other) in [(a, b), (b, a)] {
+            for (value, name) in self.factor(one).values().iter().enumerate() {
+                if let Some(twin) = self.factor(other).find(name) {
+                    cases.push(Expr::All(vec![Expr::is(one, ValueId::new(value)), Expr::is(other, twin)]));
+                }
+            }
+            if !cases.is_empty() {
+                return Ok(Expr::Any(cases));
+            }
+        }
+        let (a, b) = (self.factor(a).name(), self.factor(b).name());
+        Err(self.error(start..self.at, format!("`{a}` and `{b}` have no value written the same way")))
+    }
+
+    fn sum(&mut self) -> Result<Operand> {
+        self.arithmetic(&[("+", Operator::Add), ("-", Operator::Sub)], |parser| {
+            parser
+                .arithmetic(&[("*", Operator::Mul), ("/", Operator::Div), ("%", Operator::Rem)], Self::unary)
+        })
+    }
+
+    fn arithmetic(
+        &mut self,
+        operators: &[(&str, Operator)],
+        part: fn(&mut Self) -> Result<Operand>,
+    ) -> Result<Operand> {
+        let (start, depth) = (self.at, self.depth);
+        let mut left = part(self)?;
+        while let Some(&(_, operator)) = operators.iter().find(|(sign, _)| self.eat(&[sign])) {
+            self.deeper()?;
+            let term = self.number(left)?;
+            let right = part(self)?;
+            left = self.operand(start, Piece::Number(term.apply(operator, self.number(right)?)));
+        }
+        self.depth = depth;
+        Ok(left)
+    }
+
+    fn unary(&mut self) -> Result<Operand> {
+        let start = self.at;
+        self.deeper()?;
+        let piece = self.piece()?;
+        self.depth -= 1;
+        if matches!(self.rest(), ["." | "(" | "[" | "as", ..]) {
+            return Err(self.unexpected("an operator"));
+        }
+        Ok(self.operand(start, piece))
+    }
+
+    fn piece(&mut self) -> Result<Piece> {
+        if self.eat(&["matches", "!", "("]) {
+            return Ok(Piece::Condition(self.matches()?));
+        }
+        if let Some((factor, length)) = self.names.factor(self.rest()) {
+            self.at += length;
+            return Ok(Piece::Factor(factor));
+        }
+        if let Some((number, length)) = names::leading_number(self.rest()) {
+            self.at += length;
+            return Ok(Piece::Number(Term::Constant(number)));
+        }
+        let word = self.rest().first().copied().unwrap_or_default();
+        if !matches!(word, "!" | "-" | "(" | "if" | "true" | "false") {
+            return Err(self.not_a_factor());
+        }
+        self.at += 1;
+        Ok(match word {
+            "!" => Piece::Condition(!self.unary().and_then(|inner| self.condition(inner))?),
+            "-" => {
+                let inner = self.unary().and_then(|inner| self.number(inner))?;
+                Piece::Number(Term::Constant(Number::Int(0)).apply(Operator::Sub, inner))
+            }
+            "(" => {
+                let inner = self.disjunction()?;
+                self.expect(")")?;
+                inner.piece
+            }
+            "if" => Piece::Condition(self.conditional()?),
+            _ => Piece::Condition(Expr::constant(word == "true")),
+        })
+    }
+
+    pub(super) fn not_a_factor(&self) -> Error {
+        let word = self.rest().first().copied().unwrap_or_default();
+        if !word.starts_with(lex::is_word) || matches!(word, "match" | "let" | "else") {
+            return self.unexpected("a factor or a number");
+        }
+        if matches!(self.rest(), [_, "(" | ":", ..] | [_, "!", "(", ..]) {
+            return self.error(
+                self.at..self.at + 1,
+                format!("`{word}` cannot be evaluated at build time; {SUPPORTED}"),
+            );
+        }
+        // A hyphen with no space around it is taken as part of the name, as in a Cargo feature.
+        let start = self.tokens[self.at].span.start;
+        let name = self.text[start..].split(|c| !lex::is_word(c) && !"-#".contains(c)).next().unwrap_or(word);
+        Error::syntax(start..start + name.len(), self.model.unknown_factor(name))
+    }
+
+    /// What follows `if`.
+    fn conditional(&mut self) -> Result<Expr> {
+        let test = self.disjunction().and_then(|test| self.condition(test))?;
+        let then = test.clone().implies(self.block()?);
+        if !self.eat(&["else"]) {
+            return Ok(then);
+        }
+        if test.size() > 10_000 {
+            return Err(self.error(self.at..self.at + 1, "this condition is too large; split the constraint"));
+        }
+        let otherwise = match self.rest() {
+            ["if", ..] => self.unary().and_then(|chained| self.condition(chained))?,
+            _ => self.block()?,
+        };
+        Ok(Expr::All(vec![then, Expr::Any(vec![test, otherwise])]))
+    }
+
+    fn block(&mut self) -> Result<Expr> {
+        self.expect("{")?;
+        let inner = self.disjunction()?;
+        self.expect("}")?;
+        self.condition(inner)
+    }
+
+    fn condition(&self, operand: Operand) -> Result<Expr> {
+        let message = match operand.piece {
+            Piece::Condition(condition) => return Ok(condition),
+            Piece::Number(_) => {
+                "this is a number, but a condition is needed; compare it with something".to_owned()
+            }
+            Piece::Factor(id) => {
+                let factor = self.factor(id);
+                if factor.values().iter().all(|value| value == "true" || value == "false") {
+                    return Ok(Expr::In(id, factor.find("true").into_iter().collect()));
+                }
+                let (name, value) = (factor.name(), &factor.values()[0]);
+                format!("`{name}` is not a `bool`; compare it with a value, as in `{name} == {value}`")
+            }
+        };
+        Err(self.error(operand.tokens, message))
+    }
+
+    fn number(&self, operand: Operand) -> Result<Term> {
+        let message = match operand.piece {
+            Piece::Number(term) => return Ok(term),
+            Piece::Condition(_) => "this is a condition, but a number is needed".to_owned(),
+            Piece::Factor(factor) => match self.numbers(factor) {
+                Ok(numbers) => return Ok(Term::Factor(factor, numbers)),
+                Err(message) => message,
+            },
+        };
+        Err(self.error(operand.tokens, message))
+    }
+
+    pub(super) fn numbers(&self, factor: FactorId) -> std::result::Result<Vec<Number>, String> {
+        let factor = self.factor(factor);
+        let not_a_number = |value: &str| {
+            let name = factor.name();
+            format!(
+                "order and arithmetic need number literals, but `{name}` has the value `{value}`; use `==` or `matches!`"
+            )
+        };
+        factor.values().iter().map(|value| lex::number(value).ok_or_else(|| not_a_number(value))).collect()
+    }
+}
+
+fn ends_operand(words: &[&str]) -> bool {
+    matches!(words, [] | ["&", "&", ..] | ["|", "|", ..] | [")" | "{" | "}" | ",", ..])
+}
+
+fn relation(words: &[&str]) -> Option<(Relation, usize)> {
+    Some(match words {
+        ["=", "=", ..] => (Relation::Eq, 2),
+        ["!", "=", ..] => (Relation::Ne, 2),
+        ["<", "=", ..] => (Relation::Le, 2),
+        [">", "=", ..] => (Relation::Ge, 2),
+        ["<", next, ..] if *next != "<" => (Relation::Lt, 1),
+        [">", next, ..] if *next != ">" => (Relation::Gt, 1),
+        _ => return None,
+    })
+}

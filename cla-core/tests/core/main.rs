@@ -1,0 +1,13 @@
+//! Tests of the mathematics, against brute force written straight from the paper's definitions.
+
+mod brute;
+mod generation;
+mod golden;
+mod localiser;
+mod models;
+mod paper;
+mod refusals;
+mod reports;
+mod syntax;
+mod theorems;
+mod verification;
