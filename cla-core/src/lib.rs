@@ -38,6 +38,7 @@
 //! The `serde` feature, on by default, makes models, arrays, diagnoses and reports serialisable.
 
 mod decode;
+mod duration;
 mod error;
 mod explain;
 mod generate;
@@ -69,6 +70,7 @@ pub use verify::{Counterexample, Verification, verify};
 /// Shared with the other crates of this project, which pin this one's exact version. Not for use.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::duration::parse_duration;
     pub use crate::report::{expression, shell_word};
     pub use crate::suggest::{hint, nearest};
 }

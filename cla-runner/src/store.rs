@@ -1,0 +1,112 @@
+//! Where journals and reports go, and for how long.
+
+use std::fs;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use cla_core::Report;
+
+use crate::event::checksum;
+use crate::harness::HARNESS;
+use crate::journal::unique;
+use crate::plan::Plan;
+
+/// The journals of this many runs are kept, for runs that are still going on.
+const RUNS_KEPT: usize = 8;
+const OLDEST_KEPT: Duration = Duration::from_secs(24 * 60 * 60);
+
+fn root() -> Option<PathBuf> {
+    if let Some(chosen) = HARNESS.variable("CLA_DIR") {
+        return Some(HARNESS.directory.clone().unwrap_or_default().join(chosen));
+    }
+    // The binary is in `target/[triple/]profile/deps`, and Cargo tags the target directory.
+    let above: Vec<&Path> = HARNESS.executable.as_ref()?.ancestors().skip(3).take(2).collect();
+    let has_triple =
+        above.first()?.file_name().is_some_and(|name| name.to_string_lossy().matches('-').count() >= 2);
+    let outer = above.get(1).filter(|outer| has_triple && outer.join(".rustc_info.json").exists());
+    Some(outer.unwrap_or(&above[0]).join("cla"))
+}
+
+fn file_name(text: &str) -> String {
+    let safe = |character: char| {
+        if character.is_alphanumeric() || "_-".contains(character) { character } else { '.' }
+    };
+    let name: String = text.replace("::", ".").chars().map(safe).collect();
+    if name.len() <= 200 {
+        name
+    } else {
+        format!("{}.{:016x}", name.chars().take(40).collect::<String>(), checksum(text.as_bytes()))
+    }
+}
+
+/// The folder for this test in this run of this build, if rows need one to meet in.
+pub(crate) fn journal_folder(plan: &Plan) -> Option<PathBuf> {
+    let run = HARNESS.nextest_run.as_ref()?;
+    let executable = HARNESS.executable.as_ref()?;
+    let build = fs::metadata(executable).ok().map(|file| (file.len(), file.modified().ok()));
+    let key = checksum(format!("{executable:?} {build:?} {}", plan.path()).as_bytes());
+    let journals = root()?.join("journals");
+    let run = journals.join(format!("run-{}", file_name(run)));
+    let folder = run.join(format!("{key:016x}"));
+    if !folder.exists() {
+        let is_first = !run.exists();
+        fs::create_dir_all(&folder).ok()?;
+        if is_first {
+            prune(&journals, &run);
+        }
+    }
+    Some(folder)
+}
+
+fn prune(journals: &Path, current: &Path) {
+    let entries = fs::read_dir(journals).into_iter().flatten().flatten();
+    let ours = entries
+        .filter(|entry| entry.file_name().to_string_lossy().starts_with("run-") && entry.path() != current);
+    let age = |entry: &fs::DirEntry| entry.metadata().and_then(|own| own.modified()).ok()?.elapsed().ok();
+    let mut runs: Vec<(Duration, PathBuf)> =
+        ours.map(|entry| (age(&entry).unwrap_or_default(), entry.path())).collect();
+    runs.sort();
+    for (newer, (age, path)) in runs.into_iter().enumerate() {
+        if newer + 1 >= RUNS_KEPT || age > OLDEST_KEPT {
+            let _ = fs::remove_dir_all(path);
+        }
+    }
+}
+
+/// Cargo runs one test binary after another, so its process names the run.
+fn run_id() -> Option<String> {
+    #[cfg(unix)]
+    let parent = Some(format!("cargo-{}", std::os::unix::process::parent_id()));
+    #[cfg(not(unix))]
+    let parent = None;
+    HARNESS.nextest_run.clone().or(parent)
+}
+
+/// Replaces the test's report in one step, so that a reader never sees half of one.
+pub(crate) fn write_report(plan: &Plan, report: &Report) -> io::Result<()> {
+    let root = root().ok_or_else(|| io::Error::other("the target directory was not found; set CLA_DIR"))?;
+    let kind = if plan.origin.integration {
+        "test"
+    } else if plan.origin.binary.is_some() {
+        "bin"
+    } else {
+        "lib"
+    };
+    let name = file_name(&format!(
+        "{}.{kind}.{}.{}",
+        plan.origin.package.unwrap_or_default(),
+        plan.crate_name(),
+        plan.path()
+    ));
+    let mut report = report.clone();
+    report.run_id = run_id();
+    let draft = root.join(format!("{:016x}.tmp", unique()));
+    let written = fs::create_dir_all(&root)
+        .and_then(|()| fs::write(&draft, report.to_json()))
+        .and_then(|()| fs::rename(&draft, root.join(name + ".json")));
+    written.map_err(|error| {
+        let _ = fs::remove_file(&draft);
+        io::Error::new(error.kind(), format!("{}: {error}", root.display()))
+    })
+}
