@@ -37,6 +37,7 @@
 //!
 //! The `serde` feature, on by default, makes models, arrays, diagnoses and reports serialisable.
 
+mod checksum;
 mod decode;
 mod duration;
 mod error;
@@ -70,6 +71,7 @@ pub use verify::{Counterexample, Verification, verify};
 /// Shared with the other crates of this project, which pin this one's exact version. Not for use.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::checksum::checksum;
     pub use crate::duration::parse_duration;
     pub use crate::report::{expression, shell_word};
     pub use crate::suggest::{hint, nearest};

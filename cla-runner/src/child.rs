@@ -8,9 +8,10 @@ use std::io::{self, Write};
 use std::process::Command;
 use std::time::Instant;
 
+use cla_core::__private::checksum;
 use cla_core::{Outcome, Row};
 
-use crate::event::{checksum, read_indices, write_indices};
+use crate::event::{read_indices, write_indices};
 use crate::harness::HARNESS;
 use crate::journal::unique;
 use crate::plan::Plan;

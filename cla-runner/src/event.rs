@@ -3,6 +3,7 @@
 //! A line is `version unique-id kind fields… checksum`. One that is torn, or of another version, is
 //! skipped: the row is then simply run again.
 
+use cla_core::__private::checksum;
 use cla_core::{Outcome, Row};
 
 const VERSION: &str = "1";
@@ -45,13 +46,6 @@ pub(crate) enum Event {
     /// This row's test waits for the verdict.
     Waiting(usize),
     Done(Stop),
-}
-
-/// FNV-1a: stable, unlike the standard library's hasher.
-pub(crate) fn checksum(bytes: &[u8]) -> u64 {
-    bytes
-        .iter()
-        .fold(0xcbf2_9ce4_8422_2325, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3))
 }
 
 impl Event {

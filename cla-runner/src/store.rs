@@ -5,9 +5,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use cla_core::__private::checksum;
 use cla_core::Report;
 
-use crate::event::checksum;
 use crate::harness::HARNESS;
 use crate::journal::unique;
 use crate::plan::Plan;

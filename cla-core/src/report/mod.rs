@@ -168,6 +168,20 @@ impl Report {
         }
     }
 
+    /// Whether `fault` is stated as a finding, rather than as a suspect.
+    pub fn is_finding(&self, fault: &ReportedFault) -> bool {
+        fault.confirmed || self.verdict == Verdict::Located
+    }
+
+    /// The fault, if any, that a failing run holds and that `factor` has a part in.
+    pub fn blame(&self, run: &ReportedRun, factor: &str) -> Option<&ReportedFault> {
+        let names_it = |fault: &&ReportedFault| fault.interaction.iter().any(|(own, _)| own == factor);
+        self.faults
+            .iter()
+            .filter(names_it)
+            .find(|fault| run.result == Outcome::Fail && run.values.contains(&fault.interaction))
+    }
+
     /// `row_07`: a position, padded to the width of the last of `rows` positions.
     pub fn row_label(position: usize, rows: usize) -> String {
         let width = rows.saturating_sub(1).to_string().len().max(2);

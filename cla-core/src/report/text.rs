@@ -113,17 +113,17 @@ impl Report {
     }
 
     fn write_faults(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let is_finding = |line: &Line<'_>| line.faults[0].confirmed || self.verdict == Verdict::Located;
+        let is_finding = |line: &Line<'_>| self.is_finding(line.faults[0]);
         let (findings, suspects): (Vec<_>, Vec<_>) = lines(&self.faults).into_iter().partition(is_finding);
         for line in &findings {
             writeln!(f, "cla: {} fails when {}", self.name, line.expression())?;
             write_details(f, line)?;
         }
         if self.verdict == Verdict::Incomplete {
-            let state = if self.failed_rows.is_empty() && self.faults.is_empty() {
-                "has not been fully run"
-            } else {
-                "has failures that are not settled"
+            let state = match (suspects.is_empty(), findings.is_empty()) {
+                (true, false) => "may have more faults",
+                (true, true) if self.failed_rows.is_empty() => "has not been fully run",
+                _ => "has failures that are not settled",
             };
             writeln!(f, "cla: {} {state}: the verdict is incomplete", self.name)?;
         }

@@ -1,0 +1,199 @@
+//! `cargo cla features`.
+
+use anyhow::{Result, anyhow, bail};
+use cargo_metadata::Package;
+use cla_core::{Effort, Expr, FactorId, Fault, Goal, Model, Row, ValueId};
+
+use super::array::build;
+use super::execute::{Finished, Job, execute};
+use super::show::{Status, rows_table, show};
+use crate::cli::Features;
+use crate::console;
+use crate::exec::{self, Record};
+use crate::features::{self, Builds, Graph, Invocation, Rules};
+use crate::input::{self, Source};
+use crate::output::Format;
+
+pub fn features(options: &Features) -> Result<Status> {
+    let manifest = options.manifest_path.as_deref();
+    let (metadata, packages) = features::packages(manifest, &options.package, options.workspace)?;
+    let invocation = Invocation::new(&options.cargo, manifest, &metadata)?;
+    if packages.len() > 1 && (options.running.out.is_some() || !options.results.is_empty()) {
+        bail!("a table of results is for one package; choose it with `-p`");
+    }
+    // Every package is planned before any is built, so that a mistake costs no builds.
+    let plans = packages
+        .iter()
+        .map(|package| Plan::new(package, &packages, &invocation, options))
+        .collect::<Result<Vec<_>>>()?;
+    let several = options.workspace || plans.len() > 1;
+    if options.list {
+        return list(&plans, options, several).map(|()| Status::Success);
+    }
+    let directory = exec::cla_directory(Some(metadata.target_directory.as_std_path()));
+    let (mut reports, mut any_failed) = (Vec::new(), false);
+    for plan in &plans {
+        let finished = plan.run(&invocation, options, &directory)?;
+        exec::save_report(&directory, "features", &finished.report);
+        any_failed |= finished.any_failed;
+        reports.push(finished.report);
+    }
+    show(&reports, &options.view, several)?;
+    Ok(Status::found_if(any_failed))
+}
+
+fn list(plans: &[Plan<'_>], options: &Features, several: bool) -> Result<()> {
+    let format = options.format.unwrap_or(if options.view.json { Format::Json } else { Format::Tsv });
+    let tables =
+        plans.iter().map(|plan| (plan.package.name.as_str(), rows_table(format, &plan.model, &plan.rows)));
+    console::print(&match (several, format) {
+        (false, _) => tables.map(|(_, table)| table).collect(),
+        (true, Format::Json) => format!(
+            "{{{}}}\n",
+            tables
+                .map(|(name, table)| format!("\"{name}\": {}", table.trim_end()))
+                .collect::<Vec<_>>()
+                .join(",\n")
+        ),
+        (true, _) => tables.map(|(name, table)| format!("# {name}\n{table}")).collect::<Vec<_>>().join("\n"),
+    })
+}
+
+struct Plan<'a> {
+    package: &'a Package,
+    graph: Graph,
+    model: Model,
+    goal: Goal,
+    rows: Vec<Row>,
+    notes: Vec<String>,
+}
+
+impl<'a> Plan<'a> {
+    fn new(
+        package: &'a Package,
+        all: &[Package],
+        invocation: &Invocation,
+        options: &Features,
+    ) -> Result<Self> {
+        let mut graph = Graph::new(package);
+        let notes = invocation.find_meddling(package, &mut graph)?;
+        notes.iter().for_each(|note| console::warn(format_args!("{}: {note}", package.name)));
+        let (mut model, mut reasons) = graph.model()?;
+        Rules::of(package)?.apply(
+            &format!("{} [package.metadata.cla]", package.manifest_path),
+            &graph,
+            &mut model,
+            &mut reasons,
+        )?;
+        let elsewhere = |name: &str| {
+            graph.find(name).is_none() && all.iter().any(|other| other.features.contains_key(name))
+        };
+        options.rules.without(elsewhere).apply("the command line", &graph, &mut model, &mut reasons)?;
+        let goal = options.goal.goal(None);
+        if graph.names.is_empty() {
+            console::note(format_args!("{} has no features, so there is one build", package.name));
+            return Ok(Self {
+                package,
+                model,
+                goal,
+                rows: vec![graph.row(&Default::default())],
+                graph,
+                notes,
+            });
+        }
+        let refusal = |error: cla_core::Error| {
+            let causes: Vec<String> =
+                error.constraints().iter().map(|&at| format!("\n  {}", reasons[at])).collect();
+            anyhow!(
+                "{}: {error}{}{}",
+                package.name,
+                if causes.is_empty() { "" } else { ":" },
+                causes.concat()
+            )
+        };
+        let dead = model.dead_values().map_err(refusal)?;
+        let is_off = |feature: &usize| dead.contains(&(FactorId::new(*feature), ValueId::new(1)));
+        let (off, usable): (Vec<usize>, Vec<usize>) = (0..graph.names.len()).partition(is_off);
+        if !off.is_empty() {
+            let names: Vec<&str> = off.iter().map(|&feature| graph.names[feature].as_str()).collect();
+            console::note(format_args!(
+                "{}: the rules keep these features off: {}",
+                package.name,
+                names.join(", ")
+            ));
+        }
+        // The sets that users build most: none, the default and all, with whatever must always be on.
+        let always_on =
+            || dead.iter().filter(|(_, value)| value.index() == 0).map(|(feature, _)| feature.index());
+        let mut usual = [Vec::new(), Vec::from_iter(graph.find("default")), usable]
+            .map(|asked| graph.row(&graph.closure(always_on().chain(asked))))
+            .to_vec();
+        usual.dedup();
+        let exactly = |row: &Row| {
+            Expr::All(
+                row.indices()
+                    .enumerate()
+                    .map(|(at, value)| Expr::is(FactorId::new(at), ValueId::new(value)))
+                    .collect(),
+            )
+        };
+        let includes = usual.iter().filter(|row| model.is_valid(row)).map(exactly).collect();
+        let rows = build(&model, goal, &options.search, Effort::Quick, includes).map_err(refusal)?.rows;
+        console::note(format_args!(
+            "{}: {} for {}",
+            package.name,
+            console::counted(rows.len(), "row"),
+            console::counted(graph.names.len(), "feature")
+        ));
+        Ok(Self { package, graph, model, goal, rows, notes })
+    }
+
+    fn run(
+        &self,
+        invocation: &Invocation,
+        options: &Features,
+        directory: &std::path::Path,
+    ) -> Result<Finished> {
+        let Self { package, graph, model, .. } = self;
+        let mut known = Vec::new();
+        for path in options.results.iter().filter(|_| !graph.names.is_empty()) {
+            for entry in input::read_results(&Source::read(path)?, model)? {
+                if !model.is_valid(&entry.row) {
+                    return Err(entry.source.error(
+                        entry.span,
+                        "these features cannot be the active set, or the rules exclude them",
+                    ));
+                }
+                known.extend(entry.outcome.map(|outcome| Record { row: entry.row, outcome, log: None }));
+            }
+        }
+        let job = Job {
+            name: &package.name,
+            model,
+            array: &self.rows,
+            goal: Some(self.goal),
+            subject: &Builds { invocation, package, graph, model },
+            identity: [vec![package.manifest_path.to_string()], invocation.words()].concat(),
+            known,
+            // Cargo locks the target directory, and uses every core by itself.
+            jobs: 1,
+            directory,
+        };
+        let mut finished = execute(job, &options.running)?;
+        let findings = finished.diagnosis.faults.iter().filter(|fault| fault.confirmed);
+        finished
+            .report
+            .notes
+            .splice(..0, findings.map(|fault| self.in_words(fault)).chain(self.notes.clone()));
+        Ok(finished)
+    }
+
+    fn in_words(&self, fault: &Fault) -> String {
+        let states = self
+            .model
+            .names(&fault.interaction)
+            .into_iter()
+            .map(|(name, value)| format!("`{name}` is {}", if value == "true" { "on" } else { "off" }));
+        format!("it breaks when {}", states.collect::<Vec<_>>().join(" and "))
+    }
+}

@@ -1,0 +1,36 @@
+//! One machine's share of the rows.
+
+use std::fmt;
+use std::str::FromStr;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Partition {
+    /// From 1.
+    share: usize,
+    shares: usize,
+}
+
+impl Partition {
+    pub fn has(self, position: usize) -> bool {
+        position % self.shares == self.share - 1
+    }
+}
+
+impl FromStr for Partition {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let parsed = text.split_once('/').and_then(|(share, shares)| {
+            Some(Self { share: share.parse().ok()?, shares: shares.parse().ok()? })
+        });
+        parsed
+            .filter(|own| (1..=own.shares).contains(&own.share))
+            .ok_or("expected K/N, with K from 1 to N, as in 2/3")
+    }
+}
+
+impl fmt::Display for Partition {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.share, self.shares)
+    }
+}

@@ -1,0 +1,53 @@
+//! Reads what Cargo printed.
+
+/// Errors about how Cargo was called or where it runs, which no choice of features explains.
+const OUTSIDE_THE_CRATE: [&str; 9] = [
+    "error: no such command",
+    "error: unexpected argument",
+    "error: Unrecognized option",
+    "error: unknown codegen option",
+    "error: failed to download",
+    "error: failed to get",
+    "error: failed to load",
+    "error: linker `",
+    "error[E0463]: can't find crate for `core`",
+];
+
+/// Signs that the machine gave out, wherever in a line they stand.
+const EXHAUSTED: [&str; 2] = ["No space left on device", "signal: 9, SIGKILL"];
+
+/// How Cargo and nextest end when code failed to build or to pass.
+const THE_CRATES: [&str; 8] = [
+    "error: could not compile",
+    "error: could not document",
+    "error: failed to run custom build command",
+    "error: test failed",
+    "error: doctest failed",
+    "error: bench failed",
+    "error: test run failed",
+    "test result: FAILED",
+];
+
+/// The subcommands whose every failure of the crate's own is in [`THE_CRATES`].
+const KNOWN: [&str; 12] =
+    ["check", "c", "build", "b", "clippy", "doc", "d", "rustc", "test", "t", "bench", "nextest"];
+
+pub fn is_the_crates_fault(subcommand: &str, log: &str) -> bool {
+    let starts = |starts: &[&str]| log.lines().any(|line| starts.iter().any(|start| line.starts_with(start)));
+    // What a failing test prints is its own business.
+    let a_test_failed = starts(&["test result: FAILED", "error: test run failed"]);
+    let outside = starts(&OUTSIDE_THE_CRATE) || EXHAUSTED.iter().any(|sign| log.contains(sign));
+    let crashed = log
+        .lines()
+        .any(|line| line.starts_with("error: ") && line.contains(" target") && line.contains(" failed"));
+    a_test_failed || !outside && (starts(&THE_CRATES) || crashed || !KNOWN.contains(&subcommand))
+}
+
+/// The first compiler error or panic, with its place.
+pub fn first_error(log: &str) -> Option<String> {
+    let is_panic = |line: &str| line.trim_start().starts_with("thread '") && line.contains("panicked at");
+    let mut lines = log.lines().skip_while(|line| !line.starts_with("error") && !is_panic(line));
+    let first = lines.next()?;
+    let second = lines.next().filter(|next| is_panic(first) || next.trim_start().starts_with("-->"));
+    Some(second.map_or(first.to_owned(), |second| format!("{}\n{}", first.trim(), second.trim())))
+}

@@ -1,0 +1,171 @@
+//! The combinations of features that an author rules out, in the manifest or with flags.
+
+use anyhow::{Context, Result, anyhow, bail};
+use cargo_metadata::Package;
+use cla_core::__private::hint;
+use cla_core::{Expr, Model};
+use serde_json::Value;
+
+use super::graph::{Graph, is_on};
+use crate::input::Source;
+
+const KEYS: [&str; 6] =
+    ["skip", "always-on", "groups", "mutually-exclusive", "at-least-one-of", "constraints"];
+
+/// Each entry but a constraint is a list of names between commas.
+#[derive(Clone, Default, clap::Args)]
+#[command(next_help_heading = "Ruling combinations out (also in [package.metadata.cla])")]
+pub struct Rules {
+    /// Never enable these features, nor any that enables one of them
+    #[arg(long, value_name = "A,B")]
+    skip: Vec<String>,
+    /// Enable these features in every build
+    #[arg(long, value_name = "A,B")]
+    always_on: Vec<String>,
+    /// Enable these features all together or not at all
+    #[arg(long = "group", value_name = "A,B")]
+    groups: Vec<String>,
+    /// Enable at most one of these features
+    #[arg(long, value_name = "A,B")]
+    mutually_exclusive: Vec<String>,
+    /// Enable at least one of these features
+    #[arg(long, value_name = "A,B")]
+    at_least_one_of: Vec<String>,
+    /// A condition that every build meets, as in `if tls { std }` or `!(a && c && !b)`
+    #[arg(long = "constraint", value_name = "EXPR")]
+    constraints: Vec<String>,
+}
+
+fn names(list: &str) -> impl Iterator<Item = &str> {
+    list.split([',', ' ']).filter(|name| !name.is_empty())
+}
+
+impl Rules {
+    fn lists(&mut self) -> [&mut Vec<String>; 6] {
+        [
+            &mut self.skip,
+            &mut self.always_on,
+            &mut self.groups,
+            &mut self.mutually_exclusive,
+            &mut self.at_least_one_of,
+            &mut self.constraints,
+        ]
+    }
+
+    /// The rules in a package's `[package.metadata.cla]`.
+    pub fn of(package: &Package) -> Result<Self> {
+        let (mut rules, table) = (Self::default(), &package.metadata["cla"]);
+        let place = format!("{}: [package.metadata.cla]", package.manifest_path);
+        let entries = table
+            .as_object()
+            .cloned()
+            .or(table.is_null().then(Default::default))
+            .with_context(|| format!("{place} must be a table"))?;
+        for (key, value) in entries {
+            let Some(kind) = KEYS.iter().position(|own| *own == key.replace('_', "-")) else {
+                bail!("{place}: unknown key `{key}`; {}", hint(&key, KEYS));
+            };
+            let strings = |value: &Value| {
+                value
+                    .as_array()?
+                    .iter()
+                    .map(|item| item.as_str().map(str::to_owned))
+                    .collect::<Option<Vec<_>>>()
+            };
+            let is_constraints = KEYS[kind] == "constraints";
+            let flat = strings(&value)
+                .map(|list| if is_constraints || list.is_empty() { list } else { vec![list.join(",")] });
+            let nested = || {
+                value
+                    .as_array()
+                    .filter(|_| !is_constraints)?
+                    .iter()
+                    .map(|list| Some(strings(list)?.join(",")))
+                    .collect()
+            };
+            let expected = if is_constraints {
+                "a list of strings"
+            } else {
+                "a list of features, or a list of such lists"
+            };
+            rules.lists()[kind].extend(
+                flat.or_else(nested).with_context(|| format!("{place}: `{key}` must be {expected}"))?,
+            );
+        }
+        Ok(rules)
+    }
+
+    /// The rules less the names that belong to other packages, as flags apply to all that are selected.
+    /// Where a rule then says nothing about this package, it is left out.
+    pub fn without(&self, is_foreign: impl Fn(&str) -> bool) -> Self {
+        let mut rules = self.clone();
+        let [lists @ .., constraints] = rules.lists();
+        for entries in lists {
+            entries.iter_mut().for_each(|entry| {
+                *entry = names(entry).filter(|name| !is_foreign(name)).collect::<Vec<_>>().join(",")
+            });
+            entries.retain(|entry| !entry.is_empty());
+        }
+        constraints.retain(|text| {
+            !text
+                .split(|character: char| !character.is_alphanumeric() && !"_-+.".contains(character))
+                .any(&is_foreign)
+        });
+        rules
+    }
+
+    /// Adds the rules to `model`, and each in words to `reasons`. `origin` says where they were given.
+    pub fn apply(
+        &self,
+        origin: &str,
+        graph: &Graph,
+        model: &mut Model,
+        reasons: &mut Vec<String>,
+    ) -> Result<()> {
+        for (key, entries) in KEYS.into_iter().zip(self.clone().lists()) {
+            for entry in entries.iter() {
+                let constraint = if key == "constraints" {
+                    parse(model, origin, entry)?
+                } else {
+                    lower(key, &features(graph, entry, origin)?)
+                };
+                model.add_constraint(constraint)?;
+                reasons.push(format!("{key}: {entry}"));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn features(graph: &Graph, list: &str, origin: &str) -> Result<Vec<Expr>> {
+    let unknown = |name| {
+        anyhow!("{origin}: unknown feature `{name}`; {}", hint(name, graph.names.iter().map(String::as_str)))
+    };
+    let found = names(list)
+        .map(|name| graph.find(name).ok_or_else(|| unknown(name)))
+        .collect::<Result<super::graph::Set>>()?;
+    Ok(found.into_iter().map(is_on).collect())
+}
+
+fn lower(key: &str, on: &[Expr]) -> Expr {
+    let (all, any) = (Expr::All(on.to_vec()), Expr::Any(on.to_vec()));
+    match key {
+        "skip" => !any,
+        "always-on" => all,
+        "groups" => Expr::Any(vec![all, !any]),
+        "at-least-one-of" => any,
+        _ => {
+            Expr::All((1..on.len()).map(|at| on[at].clone().implies(!Expr::Any(on[..at].to_vec()))).collect())
+        }
+    }
+}
+
+fn parse(model: &Model, origin: &str, text: &str) -> Result<Expr> {
+    let source = Source { path: origin.to_owned(), text: text.into() };
+    model.parse(text).map_err(|error| {
+        source.error(
+            error.span().unwrap_or(0..text.len()),
+            error.to_string().replace("unknown factor", "unknown feature"),
+        )
+    })
+}

@@ -1,0 +1,29 @@
+//! `cargo cla`: generate, check, run and locate for any system.
+
+mod cli;
+mod commands;
+mod console;
+mod exec;
+mod features;
+mod input;
+mod output;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+fn main() -> ExitCode {
+    // Cargo passes the subcommand's name on as the first argument.
+    let mut arguments: Vec<_> = std::env::args_os().collect();
+    if arguments.get(1).is_some_and(|first| first == "cla") {
+        arguments.remove(1);
+    }
+    match commands::dispatch(cli::Cli::parse_from(arguments).command) {
+        Ok(commands::Status::Success) => ExitCode::SUCCESS,
+        Ok(commands::Status::Found) => ExitCode::from(1),
+        Err(error) => {
+            console::error(&error);
+            ExitCode::from(if error.is::<exec::Interrupted>() { 130 } else { 2 })
+        }
+    }
+}
