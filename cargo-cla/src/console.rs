@@ -67,7 +67,7 @@ pub fn print_verdict(text: &str) -> Result<()> {
 }
 
 pub fn note(message: impl Display) {
-    let _ = writeln!(anstream::stderr(), "{message}");
+    anstream::eprintln!("{message}");
 }
 
 pub fn warn(message: impl Display) {

@@ -37,9 +37,10 @@ pub fn is_the_crates_fault(subcommand: &str, log: &str) -> bool {
     // What a failing test prints is its own business.
     let a_test_failed = starts(&["test result: FAILED", "error: test run failed"]);
     let outside = starts(&OUTSIDE_THE_CRATE) || EXHAUSTED.iter().any(|sign| log.contains(sign));
-    let crashed = log
-        .lines()
-        .any(|line| line.starts_with("error: ") && line.contains(" target") && line.contains(" failed"));
+    let crashed = log.lines().any(|line| {
+        line.starts_with("error: ")
+            && (line.ends_with(" target failed:") || line.ends_with(" targets failed:"))
+    });
     a_test_failed || !outside && (starts(&THE_CRATES) || crashed || !KNOWN.contains(&subcommand))
 }
 

@@ -2,6 +2,8 @@
 
 use crate::model::{Expr, FactorId};
 
+type ClauseList = Box<[u32]>;
+
 /// A factor, and which of its values satisfy a clause.
 #[derive(Clone)]
 pub(super) struct Literal {
@@ -21,7 +23,7 @@ pub(super) enum Rule {
 pub(super) struct Rules {
     pub(super) rules: Box<[Rule]>,
     /// By factor and value: the rules that a row can break by taking that value.
-    watchers: Box<[Box<[Box<[u32]>]>]>,
+    watchers: Box<[Box<[ClauseList]>]>,
 }
 
 /// The most clauses that one disjunction is multiplied out to.

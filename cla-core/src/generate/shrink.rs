@@ -36,7 +36,7 @@ impl Effort {
                     + 10 * targets
             }
             Self::Normal | Self::Thorough => {
-                (100_000 * targets).min(70_000_000 + 8_000 * targets).min(300_000_000) + 40 * targets
+                (100_000 * targets).min(50_000_000 + 8_000 * targets).min(300_000_000) + 40 * targets
             }
         }
     }

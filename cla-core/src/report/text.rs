@@ -157,7 +157,7 @@ fn write_details(f: &mut fmt::Formatter<'_>, line: &Line<'_>) -> fmt::Result {
         )?;
     }
     let fault = line.faults[0];
-    fault.error.iter().try_for_each(|error| field(f, "error", error))?;
+    fault.error.iter().try_for_each(|error| field(f, "output", error))?;
     fault.rerun.iter().try_for_each(|rerun| field(f, "rerun", rerun))
 }
 

@@ -19,7 +19,7 @@ fn rows_are_the_same_on_every_machine() {
         words(&unconstrained(&[2, 2, 2, 2, 3, 3, 3, 3]), Goal::locating(2), Effort::Quick, 0),
         words(&budget, Goal::locating(2), Effort::Normal, 5),
         words(&budget, Goal::covering(3), Effort::Quick, 0),
-        words(&unconstrained(&[2; 4]), Goal::covering(2), Effort::Thorough, 0),
+        words(&unconstrained(&[4, 4, 4, 3, 3, 2]), Goal::locating(2), Effort::Thorough, 0),
     ];
     assert_eq!(cases.join("\n"), include_str!("samples/rows.txt").trim_end());
 }

@@ -1,0 +1,11 @@
+//! Runs the real binary.
+
+mod arrays;
+mod features;
+mod forms;
+mod locating;
+mod models;
+#[cfg(unix)]
+mod running;
+mod seeing;
+mod support;
