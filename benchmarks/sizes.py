@@ -161,6 +161,7 @@ def main() -> None:
     parser.add_argument("--large", nargs="+", default=["spins", "bugzilla"], help="the models for t = 3; the first is for d = 2 too")
     parser.add_argument("--time-limit", default="20s", help="for each proof")
     parser.add_argument("--checker", type=Path, help="check_array.py; by default in ../tools beside the folder")
+    parser.add_argument("--binary", type=Path, help="the cargo-cla to measure; by default an optimised one is built")
     parser.add_argument("--pict", type=Path, help="a PICT binary, to measure its 3-way arrays")
     parser.add_argument("--chart", type=Path, help="an SVG file to write")
     options = parser.parse_args()
@@ -171,7 +172,7 @@ def main() -> None:
     models = [model for model in sorted(folder.glob("*.model")) if not options.only or model.stem in options.only]
     if not models:
         parser.error(f"no *.model file in {folder}")
-    bench = Bench(cargo_cla(), options, models, reference(folder))
+    bench = Bench(options.binary.resolve() if options.binary else cargo_cla(), options, models, reference(folder))
     for table in options.tables:
         getattr(bench, table)()
         print()

@@ -19,9 +19,9 @@ fn failing() -> String {
 }
 
 fn is_alive(process: &str) -> bool {
-    let state =
-        std::process::Command::new("ps").args(["-o", "stat=", "-p", process]).output().unwrap().stdout;
-    !state.is_empty() && !state.contains(&b'Z')
+    let probe = std::process::Command::new("sh").args(["-c", "kill -0 $0", process]).output().unwrap();
+    let state = std::fs::read_to_string(format!("/proc/{process}/stat")).unwrap_or_default();
+    probe.status.success() && !state.contains(") Z")
 }
 
 fn wait_for(condition: impl Fn() -> bool) {
@@ -168,5 +168,7 @@ fn the_rustc_example_gives_the_output_that_the_docs_show() {
         folder.write(name, std::fs::read(root.join(name)).unwrap());
     }
     let ran = folder.run(&block("sh").replace("\\\n", " ").replacen("cargo", "", 1));
-    block("text").lines().for_each(|line| drop(ran.exits(1).prints(line)));
+    for line in block("text").lines() {
+        ran.exits(1).prints(line);
+    }
 }

@@ -74,7 +74,7 @@ fn a_page_escapes_every_value() {
 fn a_page_shows_values_as_text_and_marks_the_guilty_cells_in_chromium() {
     let (folder, _) = locate_nasty("--html r.html");
     let is_root = folder.program("id").arg("-u").output().unwrap().stdout == b"0\n";
-    let flags = "--headless --disable-gpu --no-first-run --disable-background-networking --disable-component-update --disable-sync --dump-dom";
+    let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --dump-dom";
     let mut chromium = folder.program(std::env::var("CHROMIUM").unwrap_or("chromium".to_owned()));
     chromium
         .args(flags.split(' '))

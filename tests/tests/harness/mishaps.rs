@@ -12,8 +12,8 @@ pub fn assert_no_process_is_left(scene: &Scene) {
     assert!(!processes.is_empty());
     // A zombie has ended; only its adoptive parent has yet to notice.
     let is_alive = |process: &String| {
-        let state = Run::of(scene.command("ps").args(["-o", "stat=", "-p", process])).output;
-        !state.trim().is_empty() && !state.contains('Z')
+        scene.command("sh").args(["-c", "kill -0 $0", process]).output().unwrap().status.success()
+            && !fs::read_to_string(format!("/proc/{process}/stat")).is_ok_and(|state| state.contains(") Z"))
     };
     let gone = (0..100).any(|_| {
         !processes.iter().any(is_alive) || {
