@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::support::{Folder, Ran};
+use crate::support::{Folder, Ran, blocks};
 
 const FEATURES: &str =
     "default = ['std']\nstd = ['alloc']\nalloc = []\ntls = []\nserde-json = []\nlog = []\nzip = []\n";
@@ -67,11 +67,7 @@ fn a_missing_cfg_is_located_with_its_error_and_the_shortest_command() {
             .status
             .success()
     );
-    folder
-        .run("features --resume")
-        .exits(1)
-        .prints("cla: demo fails when std == false && tls == true")
-        .prints("`std` is off and `tls` is on");
+    folder.run("features --resume").exits(1).prints(&blocks("features.md", "text")[0]);
     assert_eq!(folder.read("Cargo.toml"), before);
 }
 

@@ -1,6 +1,7 @@
 //! Runs the real binary.
 
 mod arrays;
+mod docs;
 mod features;
 mod forms;
 mod locating;

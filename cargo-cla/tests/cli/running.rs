@@ -157,18 +157,3 @@ fn partitions_in_separate_processes_merge_into_one_verdict() {
     }
     assert_eq!(folder.run(&format!("locate m.pict --json {files}")).faults(), FAULT);
 }
-
-#[test]
-fn the_rustc_example_gives_the_output_that_the_docs_show() {
-    let (folder, root) = (Folder::new(), std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join(".."));
-    let docs = std::fs::read_to_string(root.join("docs/command-line.md")).unwrap();
-    let block =
-        |language: &str| docs.split_once(&format!("```{language}\n")).unwrap().1.split_once("```").unwrap().0;
-    for name in ["examples/rustc/flags.pict", "examples/rustc/empty.rs"] {
-        folder.write(name, std::fs::read(root.join(name)).unwrap());
-    }
-    let ran = folder.run(&block("sh").replace("\\\n", " ").replacen("cargo", "", 1));
-    for line in block("text").lines() {
-        ran.exits(1).prints(line);
-    }
-}

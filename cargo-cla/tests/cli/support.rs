@@ -14,6 +14,19 @@ pub fn sample(name: &str) -> String {
     format!("{}/tests/{name}", env!("CARGO_MANIFEST_DIR"))
 }
 
+/// A file of the repository.
+pub fn checked_in(path: &str) -> String {
+    fs::read_to_string(format!("{}/../{path}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+/// The code blocks in one language on a page of the docs.
+pub fn blocks(page: &str, language: &str) -> Vec<String> {
+    let text = checked_in(&format!("docs/{page}"));
+    let starts = text.split(&format!("```{language}\n")).skip(1).map(str::to_owned).collect::<Vec<_>>();
+    assert!(!starts.is_empty(), "{page} has no block of {language}");
+    starts.iter().map(|rest| rest.split_once("```").unwrap().0.to_owned()).collect()
+}
+
 pub struct Folder(TempDir);
 
 impl Folder {
