@@ -55,6 +55,7 @@ impl Goal {
 
     /// The goal with its strength cut to the number of factors.
     #[must_use]
+    #[doc(hidden)]
     pub fn fitted_to(self, model: &Model) -> Self {
         Self { t: self.t.min(model.factors().len()), ..self }
     }

@@ -36,6 +36,7 @@
 //! | show or store the result | [`Report`] |
 //!
 //! The `serde` feature, on by default, makes models, arrays, diagnoses and reports serialisable.
+//! Items hidden from these docs are for this project's other crates, and may change in any release.
 
 mod checksum;
 mod decode;

@@ -115,6 +115,7 @@ impl<'a> Generator<'a> {
 
     /// Refuses, in place of working for long, when the array would have more than `rows` rows, or
     /// has more than `interactions` interactions (or sets of them) to tell apart.
+    #[doc(hidden)]
     pub fn at_most(self, rows: usize, interactions: usize) -> Self {
         Self { max_rows: rows.min(limits::ROWS), max_targets: interactions, ..self }
     }

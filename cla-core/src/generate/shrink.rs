@@ -22,6 +22,7 @@ pub enum Effort {
 
 impl Effort {
     /// The effort named `quick`, `normal` or `thorough`.
+    #[doc(hidden)]
     pub fn from_name(name: &str) -> Option<Self> {
         [("quick", Self::Quick), ("normal", Self::Normal), ("thorough", Self::Thorough)]
             .into_iter()

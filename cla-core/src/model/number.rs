@@ -96,6 +96,7 @@ impl Number {
 
 impl Relation {
     /// Whether `left` stands in this relation to `right`.
+    #[doc(hidden)]
     pub fn holds(self, left: Number, right: Number) -> bool {
         let order = match (left, right) {
             (Number::Int(a), Number::Int(b)) => Some(a.cmp(&b)),

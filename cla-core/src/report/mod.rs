@@ -29,6 +29,7 @@ impl Settings {
     }
 
     /// Whether each of `other`'s settings is among these.
+    #[doc(hidden)]
     pub fn contains(&self, other: &Self) -> bool {
         other.0.iter().all(|setting| self.0.contains(setting))
     }
@@ -169,11 +170,13 @@ impl Report {
     }
 
     /// Whether `fault` is stated as a finding, rather than as a suspect.
+    #[doc(hidden)]
     pub fn is_finding(&self, fault: &ReportedFault) -> bool {
         fault.confirmed || self.verdict == Verdict::Located
     }
 
     /// The fault, if any, that a failing run holds and that `factor` has a part in.
+    #[doc(hidden)]
     pub fn blame(&self, run: &ReportedRun, factor: &str) -> Option<&ReportedFault> {
         let names_it = |fault: &&ReportedFault| fault.interaction.iter().any(|(own, _)| own == factor);
         self.faults
@@ -183,6 +186,7 @@ impl Report {
     }
 
     /// `row_07`: a position, padded to the width of the last of `rows` positions.
+    #[doc(hidden)]
     pub fn row_label(position: usize, rows: usize) -> String {
         let width = rows.saturating_sub(1).to_string().len().max(2);
         format!("row_{position:0width$}")

@@ -96,6 +96,7 @@ impl fmt::Display for Settings {
 
 impl Report {
     /// How many rows failed and which, and how many extra runs there were.
+    #[doc(hidden)]
     pub fn tally(&self) -> String {
         let mut names: Vec<String> =
             self.failed_rows.iter().take(SHOWN_ROWS).map(|&row| Self::row_label(row, self.rows)).collect();

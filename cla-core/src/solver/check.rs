@@ -67,6 +67,7 @@ impl Model {
     ///
     /// If the model has no factors or no valid row, or a row makes a constraint divide by zero.
     /// [`Error::constraints`] lists the constraints at fault.
+    #[doc(hidden)]
     pub fn dead_values(&self) -> Result<Vec<(FactorId, ValueId)>> {
         self.check_consistent()?;
         let mut solver = self.solver()?;
@@ -96,6 +97,7 @@ impl Model {
     /// # Errors
     ///
     /// If the condition does not fit the model, or passes a limit.
+    #[doc(hidden)]
     pub fn conflicts_with(&self, condition: &Expr) -> Result<Option<Vec<usize>>> {
         self.check_expr(condition, 0)?;
         let mut board = Switchboard::new(self)?;
@@ -109,6 +111,7 @@ impl Model {
     /// # Errors
     ///
     /// If the model lacks one of the factors, or a constraint passes a limit.
+    #[doc(hidden)]
     pub fn combinations(&self, factors: &[FactorId], limit: usize) -> Result<Vec<Interaction>> {
         factors.iter().try_for_each(|&factor| self.check_expr(&Expr::In(factor, Vec::new()), 0))?;
         let mut solver = self.solver()?;
