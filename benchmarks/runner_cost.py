@@ -41,11 +41,13 @@ def green_overhead(crate: Path) -> None:
     def apart(program: Path, names: list[str], run: int) -> float:
         return sum(succeed([program, "--exact", name, "--nocapture"], crate, {"NEXTEST_RUN_ID": str(run)}).seconds for name in names)
 
-    print_header(["green rows run as by", "a plain test (ms)", "a row (ms)", "added (ms)"])
+    print_header(["green rows run as by", "a plain test (ms)", "a row (ms)", "added (ms)", "middle half"])
     for harness, run_all in [("cargo test", together), ("nextest", apart)]:
-        pairs = [(run_all(plain, [f"empty_{at}" for at in range(len(rows))], run), run_all(binary, rows, run)) for run in range(40)]
+        pairs = [(run_all(plain, [f"empty_{at}" for at in range(len(rows))], run), run_all(binary, rows, run)) for run in range(300)]
         theirs, ours = (1000 * statistics.median(times) / len(rows) for times in zip(*pairs))
-        print_row([harness, f"{theirs:.2f}", f"{ours:.2f}", f"{ours - theirs:.2f}"])
+        # Pairs are close in time, so the machine's drift cancels.
+        added = statistics.quantiles((1000 * (row - test) / len(rows) for test, row in pairs), n=4)
+        print_row([harness, f"{theirs:.2f}", f"{ours:.2f}", f"{added[1]:.2f}", f"{added[0]:.2f} to {added[2]:.2f}"])
 
 
 def red_against_green(crate: Path) -> None:
