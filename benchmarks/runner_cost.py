@@ -28,26 +28,31 @@ HARNESSES = {
 }
 
 
+def test_binary(crate: Path, name: str) -> Path:
+    return crate / re.findall(r"\((target/.*)\)", succeed(["cargo", "test", "--no-run", "--test", name], crate).errors)[0]
+
+
 def green_overhead(crate: Path) -> None:
     """Runs the test binary as each harness does, so that the harness's own time is no noise."""
-    binary = crate / re.findall(r"\((target/.*)\)", succeed(["cargo", "test", "--no-run", "--test", "matrix"], crate).errors)[0]
-    rows = re.findall(r"(.*): test", succeed([binary, "--list", "empty::"], crate).output)
-    (crate / "tests/plain.rs").write_text("".join(f"#[test] fn empty_{at}() {{}}\n" for at in range(len(rows))))
-    plain = crate / re.findall(r"\((target/.*)\)", succeed(["cargo", "test", "--no-run", "--test", "plain"], crate).errors)[0]
+    rows = re.findall(r"(.*): test", succeed([test_binary(crate, "matrix"), "--list", "empty::"], crate).output)
+    tests = [f"plain_{at}" for at in range(len(rows))]
+    source = "".join(f"#[test] fn {name}() {{}}\n" for name in tests)
+    (crate / "tests/plain.rs").write_text(source)
+    (crate / "tests/matrix.rs").write_text(SOURCE + source)
+    without, beside = test_binary(crate, "plain"), test_binary(crate, "matrix")
 
-    def together(program: Path, _names: list[str], _run: int) -> float:
-        return succeed([program, "empty", "--test-threads=1"], crate).seconds
+    def together(program: Path, names: list[str], _run: int) -> float:
+        return succeed([program, names[0][:5], "--test-threads=1"], crate).seconds
 
     def apart(program: Path, names: list[str], run: int) -> float:
         return sum(succeed([program, "--exact", name, "--nocapture"], crate, {"NEXTEST_RUN_ID": str(run)}).seconds for name in names)
 
-    print_header(["green rows run as by", "a plain test (ms)", "a row (ms)", "added (ms)", "middle half"])
+    print_header(["green rows run as by", "a plain test (ms)", "a row adds (ms)", "of which, loading a larger binary"])
     for harness, run_all in [("cargo test", together), ("nextest", apart)]:
-        pairs = [(run_all(plain, [f"empty_{at}" for at in range(len(rows))], run), run_all(binary, rows, run)) for run in range(300)]
-        theirs, ours = (1000 * statistics.median(times) / len(rows) for times in zip(*pairs))
-        # Pairs are close in time, so the machine's drift cancels.
-        added = statistics.quantiles((1000 * (row - test) / len(rows) for test, row in pairs), n=4)
-        print_row([harness, f"{theirs:.2f}", f"{ours:.2f}", f"{added[1]:.2f}", f"{added[0]:.2f} to {added[2]:.2f}"])
+        # The three are run in turn, so the machine's drift cancels in their differences.
+        rounds = [(run_all(without, tests, run), run_all(beside, tests, run), run_all(beside, rows, run)) for run in range(300)]
+        figures = zip(*((plain, row - plain, loaded - plain) for plain, loaded, row in rounds))
+        print_row([harness, *(f"{1000 * statistics.median(times) / len(rows):.2f}" for times in figures)])
 
 
 def red_against_green(crate: Path) -> None:
