@@ -13,9 +13,10 @@ pub enum Kind {
     TwoLonger,
     Unless,
     Threshold,
+    Clash,
 }
 
-pub const KINDS: [(Kind, &str); 8] = [
+pub const KINDS: [(Kind, &str); 9] = [
     (Kind::One, "one fault, strength 1 or 2"),
     (Kind::Two, "two faults"),
     (Kind::Three, "three faults"),
@@ -24,6 +25,7 @@ pub const KINDS: [(Kind, &str); 8] = [
     (Kind::TwoLonger, "one fault, strength 4"),
     (Kind::Unless, "a pair, unless another pair"),
     (Kind::Threshold, "a threshold and a value"),
+    (Kind::Clash, "any two of four values"),
 ];
 
 /// Whether some valid row satisfies `condition`.
@@ -71,6 +73,12 @@ fn draw(kind: Kind, model: &Model, rows: &[Row], rng: &mut Rng) -> Option<Expr> 
             Expr::from(&covered(&factors[..2], rng)),
             !Expr::from(&covered(&factors[2..4], rng)),
         ]),
+        Kind::Clash => {
+            let values: Vec<Expr> =
+                factors[..4].iter().map(|&factor| Expr::from(&covered(&[factor], rng))).collect();
+            let pairs = (0..4).flat_map(|second| (0..second).map(move |first| [first, second]));
+            Expr::Any(pairs.map(|pair| Expr::All(pair.map(|at| values[at].clone()).into())).collect())
+        }
         Kind::Threshold => {
             let ordered = factors.remove(factors.iter().position(|&factor| size(factor) > 2)?);
             let above = (rng.usize(1..size(ordered) - 1)..size(ordered)).map(ValueId::new).collect();

@@ -165,7 +165,7 @@ fn summarise(scores: &[[Score; 3]]) -> bool {
             Kind::One => 100.0,
             Kind::Two | Kind::Three | Kind::Overlapping => 99.0,
             Kind::OneLonger | Kind::TwoLonger => 98.0,
-            Kind::Unless | Kind::Threshold => 0.0,
+            Kind::Unless | Kind::Threshold | Kind::Clash => 0.0,
         };
         met &= ours.percent_exact() >= target;
     }

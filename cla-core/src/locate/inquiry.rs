@@ -142,9 +142,7 @@ impl<'m> Inquiry<'m> {
         // The array says nothing of faults longer than t, and they come in families. So around each
         // one, every exchange of one value for another is swept too.
         let mut extra = case.asked.clone();
-        for fault in
-            case.suspects.iter().map(|suspect| &suspect.interaction).filter(|fault| fault.strength() > self.t)
-        {
+        for fault in case.suspects.iter().filter(|suspect| suspect.long).map(|suspect| &suspect.interaction) {
             for rest in fault.0.iter().map(|&cell| fault.without(cell)) {
                 let others = self.part.model.cells().filter(|cell| !rest.has_factor(cell.factor as usize));
                 extra.extend(others.map(|cell| rest.with(cell)));

@@ -12,6 +12,8 @@ use crate::model::{Cell, Interaction};
 
 pub(super) struct Suspect {
     pub(super) interaction: Interaction,
+    /// Whether it has more values than the array was built for.
+    pub(super) long: bool,
     /// The runs that hold it, all failing.
     pub(super) runs: RowSet,
     /// Candidates that explain as much, as simply.
@@ -33,9 +35,14 @@ pub(super) fn explain(view: &View<'_>, unexplained: &RowSet, t: usize) -> Vec<Su
         let interaction = best.next().expect("a failing row is in no passing run, so it holds a candidate");
         let runs = view.columns.covering(&interaction.0);
         left = left.minus(&runs);
-        suspects.push(Suspect { interaction, runs, rivals: best.collect() });
+        suspects.push(Suspect {
+            long: interaction.strength() > t,
+            interaction,
+            runs,
+            rivals: best.collect(),
+        });
     }
-    suspects.sort_by_key(|suspect| (suspect.interaction.strength() > t, Reverse(suspect.runs.len())));
+    suspects.sort_by_key(|suspect| (suspect.long, Reverse(suspect.runs.len())));
     let mut holders = vec![0; view.runs.len()];
     suspects.iter().flat_map(|suspect| suspect.runs.iter()).for_each(|run| holders[run] += 1);
     for index in (0..suspects.len()).rev() {
@@ -68,6 +75,8 @@ struct Hunt<'a> {
     t: usize,
     best: Vec<Interaction>,
     score: isize,
+    /// What explaining one run adds to a score.
+    run_worth: isize,
     nodes: usize,
 }
 
@@ -76,7 +85,7 @@ impl<'a> Hunt<'a> {
         let mut cells: Vec<Cell> = view.runs[run].row.cells().collect();
         cells.sort_by_cached_key(|&cell| Reverse(view.columns.with(cell).shared(unexplained)));
         let root = Node { cells: Vec::new(), failing: unexplained.clone(), passing: view.passed.clone() };
-        Self { view, root, cells, t, best: Vec::new(), score: isize::MIN, nodes: 0 }
+        Self { view, root, cells, t, best: Vec::new(), score: isize::MIN, run_worth: 2, nodes: 0 }
     }
 
     fn best(mut self) -> Vec<Interaction> {
@@ -88,6 +97,12 @@ impl<'a> Hunt<'a> {
             self.exhaust(&root, 0, strength);
         }
         self.beam();
+        // If the fault is long anyway, each further run that it explains saves another long one.
+        if self.best[0].strength() > self.t && self.root.failing.len() > 1 {
+            (self.run_worth, self.score) = (8, isize::MIN);
+            std::mem::take(&mut self.best).into_iter().for_each(|known| self.offer(known.0));
+            self.beam();
+        }
         self.best.sort();
         self.best
     }
@@ -95,7 +110,7 @@ impl<'a> Hunt<'a> {
     /// Runs explained, less a price for each value, and more for passing the strength expected.
     fn score(&self, explained: usize, strength: usize) -> isize {
         let surprise = if strength > self.t { 2 * (strength - self.t) + 3 } else { 0 };
-        2 * explained as isize - (strength + surprise) as isize
+        self.run_worth * explained as isize - (strength + surprise) as isize
     }
 
     fn child(&self, node: &Node, cell: Cell) -> Node {

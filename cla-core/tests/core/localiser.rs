@@ -1,7 +1,8 @@
 //! What the localiser reports is checked against the definitions of confirmed and complete.
 
 use cla_core::{
-    Diagnosis, Expr, Factor, Goal, Interaction, Localiser, Model, Outcome, Row, ValueId, Verdict,
+    Diagnosis, Effort, Expr, Factor, Generator, Goal, Interaction, Localiser, Model, Outcome, Row, ValueId,
+    Verdict,
 };
 use fastrand::Rng;
 
@@ -198,6 +199,45 @@ fn faults_that_share_values_are_all_found() {
     for (text, expected) in cases {
         let fails = model.parse(text).unwrap();
         assert_eq!(named(&model, &diagnose(&model, PAIRS(), |row| fails.holds(row)).0), expected);
+    }
+}
+
+/// The faults found from the array of each of several seeds.
+fn from_many_arrays(model: &Model, text: &str, in_batches: bool) -> Vec<Vec<String>> {
+    let fails = model.parse(text).unwrap();
+    let answer = |seed| {
+        let rows = Generator::new(model, PAIRS()).effort(Effort::Quick).seed(seed).generate().unwrap().rows;
+        let localiser = Localiser::new(model, &rows, PAIRS()).unwrap();
+        let (mut localiser, batch) = if in_batches { (localiser.in_batches(), 100) } else { (localiser, 1) };
+        while let next @ [_, ..] = &localiser.next_rows(batch)[..] {
+            next.iter().for_each(|row| localiser.record(row, Outcome::fail_if(fails.holds(row))).unwrap());
+        }
+        named(model, &localiser.diagnosis())
+    };
+    (0..12).map(answer).collect()
+}
+
+#[test]
+fn where_any_two_values_clash_none_is_blamed_alone() {
+    let text = "(f1 == 1 && f2 == 0) || (f1 == 1 || f2 == 0) && (f3 == 1 || f4 == 0) || f3 == 1 && f4 == 0";
+    for in_batches in [false, true] {
+        for faults in from_many_arrays(&unconstrained(&[2; 10]), text, in_batches) {
+            assert_eq!(
+                faults,
+                ["f1=1 f2=0", "f1=1 f3=1", "f1=1 f4=0", "f2=0 f3=1", "f2=0 f4=0", "f3=1 f4=0"]
+            );
+        }
+    }
+}
+
+#[test]
+fn a_value_that_passes_with_all_else_off_or_all_else_on_is_not_blamed_alone() {
+    let model = unconstrained(&[2; 10]);
+    for (text, on) in
+        [("f1 == 1 && f2 + f3 + f4 + f5 + f6 > 0", 1), ("f1 == 1 && f2 + f3 + f4 + f5 + f6 < 5", 0)]
+    {
+        let expected: Vec<String> = (2..=6).map(|other| format!("f1=1 f{other}={on}")).collect();
+        from_many_arrays(&model, text, false).iter().for_each(|faults| assert_eq!(*faults, expected));
     }
 }
 

@@ -1,9 +1,11 @@
 //! Puts one suspect to the test: what is still in doubt, and the rows that would settle it.
 
+mod probe;
+
 use super::evidence::View;
 use super::suspects::{Suspect, only_in};
 use crate::interactions::{Columns, RowSet};
-use crate::model::{Cell, Interaction, Row, holds};
+use crate::model::{Cell, Interaction, Row};
 use crate::rng::Rng;
 use crate::solver::{Lit, Solver};
 use crate::subsets;
@@ -20,6 +22,8 @@ pub(super) struct Trial<'a> {
     /// The runs that hold the suspect and no other fault, which could be the reason that they failed.
     unmasked: RowSet,
     avoid_others: Vec<Lit>,
+    /// The values of other factors that the other faults name.
+    blamed: Vec<Cell>,
     /// The unmasked runs, and the rows planned so far.
     beside: Vec<Row>,
 }
@@ -39,10 +43,16 @@ impl<'a> Trial<'a> {
             .iter()
             .enumerate()
             .filter(|&(other, _)| other != index)
-            .map(|(_, other)| &other.interaction);
-        let avoid_others = others.chain(given).map(|other| solver.avoiding(other)).collect();
+            .map(|(_, other)| &other.interaction)
+            .chain(given);
+        let suspect = &suspects[index];
+        let mut blamed: Vec<Cell> = others.clone().flat_map(|other| other.0.iter().copied()).collect();
+        blamed.retain(|cell| !suspect.interaction.has_factor(cell.factor as usize));
+        blamed.sort();
+        blamed.dedup();
+        let avoid_others = others.map(|other| solver.avoiding(other)).collect();
         let beside = unmasked.iter().map(|run| view.runs[run].row.clone()).collect();
-        Self { view, solver, rng, sizes, suspect: &suspects[index], unmasked, avoid_others, beside }
+        Self { view, solver, rng, sizes, suspect, unmasked, avoid_others, blamed, beside }
     }
 
     /// A failing run that only this suspect explains.
@@ -50,10 +60,11 @@ impl<'a> Trial<'a> {
         &self.beside[0]
     }
 
-    /// Whether it failed beside every allowed value of every other factor, and nothing weaker
-    /// could be the cause. That each of its values is needed is true of every candidate.
+    /// Whether it failed beside every allowed value of every other factor, and apart from the other
+    /// faults' values, and nothing weaker could be the cause. That each of its values is needed is
+    /// true of every candidate.
     pub(super) fn is_confirmed(&mut self) -> bool {
-        self.unseen_values().is_empty() && self.weaker_cause().is_none()
+        self.unseen_values().is_empty() && self.row_apart().is_none() && self.weaker_cause().is_none()
     }
 
     /// A failing run to repeat, if none that holds the suspect has failed twice.
@@ -65,14 +76,20 @@ impl<'a> Trial<'a> {
     pub(super) fn rows_to_confirm(&mut self, limit: usize) -> Vec<Row> {
         let mut unseen = self.unseen_values();
         if unseen.is_empty() {
-            return self.weaker_cause().into_iter().collect();
+            return self.row_apart().or_else(|| self.weaker_cause()).into_iter().collect();
         }
         let mut rows: Vec<Row> = Vec::new();
-        if self.suspect.rivals.len() >= CROWD {
+        // A long suspect that rests on a run or two is only one guess among very many.
+        if self.suspect.rivals.len() >= CROWD || self.suspect.long && self.beside.len() <= 2 {
             rows.extend((0..limit.min(4)).filter_map(|_| self.narrowing_row()));
             if !rows.is_empty() {
                 return rows;
             }
+        }
+        if let Some(row) = self.row_apart() {
+            unseen.retain(|&(cell, _)| !cell.is_in(&row.0));
+            self.beside.push(row.clone());
+            rows.push(row);
         }
         while let Some(&(first, _)) = unseen.first().filter(|_| rows.len() < limit) {
             let wish = self.varied_row(&unseen.iter().map(|&(cell, _)| cell).collect::<Vec<_>>(), &[first]);
@@ -92,67 +109,28 @@ impl<'a> Trial<'a> {
         rows
     }
 
-    /// Up to `limit` rows that put new *pairs* of other values beside the suspect. Confirmation does
-    /// not need them, but they expose a suspect that is harmless in some corner.
-    pub(super) fn rows_to_probe(&mut self, limit: usize) -> Vec<Row> {
-        let mut cells: Vec<Cell> = self.other_values().filter(|_| limit > 0).collect();
-        self.rng.shuffle(&mut cells);
-        // Pairs of small factors are the likeliest corners, and the cheapest to cover.
-        cells.sort_by_key(|cell| self.sizes[cell.factor as usize]);
-        let mut columns = Columns::new(self.sizes, &self.beside);
-        cells.retain(|&cell| !columns.with(cell).is_empty());
-        let mut rows = Vec::new();
-        for (at, &b) in cells.iter().enumerate() {
-            for &a in cells[..at].iter().filter(|a| a.factor != b.factor) {
-                if rows.len() >= limit {
-                    return rows;
-                }
-                if columns.with(a).shared(columns.with(b)) > 0 {
-                    continue;
-                }
-                let wanted = self.suspect.interaction.with(a).with(b).0;
-                if self.solver.allows_with(&wanted, &self.avoid_others) {
-                    let (wish, start) = (self.varied_row(&[], &[a, b]), self.rng.below(self.sizes.len()));
-                    rows.extend(self.solver.nearest(&wanted, &self.avoid_others, &wish, start));
-                    self.beside.extend(rows.last().cloned());
-                    columns = Columns::new(self.sizes, &self.beside);
-                }
-            }
+    /// A row with the suspect and as few as can be of the other faults' values, unless one has failed.
+    /// Where any two of some values clash, one of them passes for a fault until it is run without the rest.
+    fn row_apart(&mut self) -> Option<Row> {
+        let is_run = |beside: &[Row], shunned: &[Cell]| {
+            beside.iter().any(|row| !shunned.iter().any(|cell| cell.is_in(&row.0)))
+        };
+        if is_run(&self.beside, &self.blamed) {
+            return None;
         }
-        rows
-    }
-
-    /// Up to `limit` rows that put new *triples* beside the suspect. A suspect shorter than `t` needs
-    /// them, because a few faults of strength `t` that share its values can pass for it.
-    pub(super) fn rows_to_probe_deeper(&mut self, limit: usize) -> Vec<Row> {
-        const SAMPLE: usize = 4_000;
-        let (all, mut rows): (Vec<Cell>, _) = (self.other_values().collect(), Vec::new());
-        while rows.len() < limit {
-            let columns = Columns::new(self.sizes, &self.beside);
-            let cells: Vec<Cell> =
-                all.iter().copied().filter(|&cell| !columns.with(cell).is_empty()).collect();
-            let (mut wish, mut taken) = (self.varied_row(&[], &[]), vec![false; self.sizes.len()]);
-            let mut wanted = Vec::new();
-            for _ in 0..SAMPLE.min(cells.len().pow(3)) {
-                let triple = [(); 3].map(|()| cells[self.rng.below(cells.len())]);
-                let [a, b, c] = triple.map(|cell| cell.factor);
-                let fits = triple.iter().all(|cell| !taken[cell.factor as usize] || cell.is_in(&wish));
-                if a != b && b != c && a != c && fits && columns.covering(&triple).is_empty() {
-                    triple.iter().for_each(|cell| {
-                        (wish[cell.factor as usize], taken[cell.factor as usize]) = (cell.value, true)
-                    });
-                    wanted.push(triple);
-                }
-            }
-            let start = self.rng.below(self.sizes.len());
-            let row = self.solver.nearest(&self.suspect.interaction.0, &self.avoid_others, &wish, start);
-            let Some(row) = row.filter(|row| wanted.iter().any(|triple| holds(&row.0, triple))) else {
-                break;
-            };
-            self.beside.push(row.clone());
-            rows.push(row);
+        let own = &self.suspect.interaction.0;
+        let (mut assumptions, mut shunned) = (self.avoid_others.clone(), self.blamed.clone());
+        shunned.retain(|&cell| {
+            assumptions.push(!self.solver.lit(cell));
+            let allowed = self.solver.allows_with(own, &assumptions);
+            assumptions.truncate(assumptions.len() - usize::from(!allowed));
+            allowed
+        });
+        if is_run(&self.beside, &shunned) {
+            return None;
         }
-        rows
+        let wish = self.varied_row(&[], &[]);
+        self.solver.nearest(own, &assumptions, &wish, 0)
     }
 
     pub(super) fn runs_beside(&self) -> usize {
@@ -247,13 +225,19 @@ impl<'a> Trial<'a> {
         let mut wish = self.varied_row(&[], &[]);
         for cell in self.view.common(&self.unmasked) {
             let size = self.sizes[cell.factor as usize];
-            let keep = size == 1 || self.rng.below(100) < 65;
+            let keep = size == 1 || self.rng.below(100) < 80;
             wish[cell.factor as usize] =
                 if keep { cell.value } else { self.rng.other_than(cell.value, size) };
         }
         let own = &self.suspect.interaction.0;
-        let first = self.rng.below(self.suspect.rivals.len());
         let start = self.rng.below(self.sizes.len());
+        if self.suspect.rivals.is_empty() {
+            return self
+                .solver
+                .nearest(own, &self.avoid_others, &wish, start)
+                .filter(|row| !self.beside.contains(row));
+        }
+        let first = self.rng.below(self.suspect.rivals.len());
         // Avoiding a rival makes the row new: they are in the same runs, or nearly.
         let rows =
             self.suspect.rivals[first..].iter().chain(&self.suspect.rivals[..first]).filter_map(|rival| {
