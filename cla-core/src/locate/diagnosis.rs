@@ -43,8 +43,8 @@ impl fmt::Display for Verdict {
 pub struct Fault {
     /// The values to blame.
     pub interaction: Interaction,
-    /// Whether it failed beside every allowed value of every other factor, and a passing run shows
-    /// that each of its values is needed.
+    /// Whether it failed beside every allowed value of every other factor, and apart from the other
+    /// faults' values; and a passing run shows that each of its values is needed.
     pub confirmed: bool,
     /// Interactions that the constraints make indistinguishable from it, shortest first.
     pub equivalent: Vec<Interaction>,
