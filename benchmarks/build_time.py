@@ -39,6 +39,11 @@ def rebuild(crate: Path, source: str, edit: int) -> float:
     return succeed(BUILD, crate).seconds
 
 
+def cold_build(crate: Path) -> float:
+    succeed(["cargo", "clean"], crate)
+    return succeed(BUILD, crate).seconds
+
+
 def count_tests(crate: Path) -> int:
     return succeed(["cargo", "test", "--test", "matrix", "--", "--list"], crate).output.count(": test")
 
@@ -60,7 +65,7 @@ def main() -> None:
         for name, dependency, attribute in [("rstest", 'rstest = "0"', "#[rstest::rstest]"), ("cla_test", CLA_RUNNER, "#[cla_runner::cla_test]")]:
             source = function(attribute, EIGHT, [])
             crate = write_crate(Path(scratch, name), dependency, source)
-            cold = succeed(BUILD, crate).seconds
+            cold = statistics.median(cold_build(crate) for _ in range(3))
             warm = statistics.median(rebuild(crate, source, edit) for edit in range(5))
             figures.append((cold, warm))
             print_row([name, count_tests(crate), f"{cold:.1f}", f"{warm:.2f}"])
