@@ -5,6 +5,7 @@ use crate::goal::Goal;
 use crate::interactions::{Columns, RowSet, Sets, Space};
 use crate::limits;
 use crate::model::{Interaction, Model, Outcome, Row};
+use crate::order;
 
 /// Every set of faults that `goal` allows and that would fail exactly the rows that failed,
 /// smallest and shortest first.
@@ -52,7 +53,7 @@ pub fn decode(
             suspects.push(Interaction(cells.to_vec()));
         }
     });
-    suspects.sort();
+    order::sort(&mut suspects);
     let count = Sets::bound(suspects.len(), goal);
     if count > limits::SETS as u64 {
         let limit = limits::SETS;

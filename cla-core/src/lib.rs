@@ -49,6 +49,7 @@ mod interactions;
 pub mod limits;
 mod locate;
 mod model;
+mod order;
 mod report;
 mod rng;
 mod solver;

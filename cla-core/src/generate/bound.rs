@@ -4,6 +4,7 @@ use super::build::Retired;
 use super::draft::Draft;
 use super::table::NONE;
 use super::targets::{Singles, Targets, Unions};
+use crate::order;
 use crate::subsets;
 
 /// Targets for which the fewest rows can be bounded, once a draft has settled which are live.
@@ -38,7 +39,8 @@ impl Bounded for Singles {
             return largest;
         }
         // Any choice of scopes gives a true bound; the largest give the best, and keep this quick.
-        scopes.sort_unstable_by(|a, b| b.cmp(a));
+        order::sort(&mut scopes);
+        scopes.reverse();
         scopes.truncate(400);
         let mut whole = Tally::default();
         let mut by_value: Vec<Vec<Tally>> =
@@ -67,7 +69,8 @@ impl Tally {
         let mut scopes: Vec<u32> = self.0.into_iter().map(|(_, scope)| scope).collect();
         scopes.sort_unstable();
         let mut classes: Vec<u64> = scopes.chunk_by(|a, b| a == b).map(|scope| scope.len() as u64).collect();
-        classes.sort_unstable_by(|a, b| b.cmp(a));
+        order::sort(&mut classes);
+        classes.reverse();
         let (mut rows, mut sets) = (classes.first().map_or(0, |&most| most as usize), 0);
         for (scopes, classes) in (1..).zip(classes) {
             sets += classes;

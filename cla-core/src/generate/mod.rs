@@ -24,6 +24,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::goal::Goal;
 use crate::limits;
 use crate::model::{Expr, Model, Row};
+use crate::order;
 use crate::solver::Part;
 use crate::verify::verify;
 
@@ -183,7 +184,7 @@ impl<'a> Generator<'a> {
     }
 
     fn arrange(&self, mut rows: Vec<Row>) -> Vec<Row> {
-        rows.sort();
+        order::sort(&mut rows);
         let included = self.includes.iter().filter_map(|include| rows.iter().find(|row| include.holds(row)));
         let mut seen = HashSet::new();
         included.chain(&rows).filter(|&row| seen.insert(row)).cloned().collect()

@@ -1,6 +1,7 @@
 //! Exact sets of rows, as bits.
 
 use crate::model::{Cell, Row};
+use crate::order;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct RowSet(Vec<u64>);
@@ -125,10 +126,10 @@ pub(crate) fn equal_groups(
     for alike in digests.chunk_by(|a, b| a.0 == b.0).filter(|alike| alike.len() > 1) {
         let mut exact: Vec<(RowSet, usize)> =
             alike.iter().map(|&(_, id)| (rows_of(id as usize), id as usize)).collect();
-        exact.sort();
+        order::sort(&mut exact);
         let equal = exact.chunk_by(|a, b| a.0 == b.0).filter(|equal| equal.len() > 1);
         groups.extend(equal.map(|equal| equal.iter().map(|&(_, id)| id).collect::<Vec<_>>()));
     }
-    groups.sort();
+    order::sort(&mut groups);
     groups
 }

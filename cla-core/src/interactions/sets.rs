@@ -5,6 +5,7 @@ use super::space::Space;
 use crate::error::{Error, Result};
 use crate::goal::Goal;
 use crate::model::Interaction;
+use crate::order;
 use crate::solver::{Part, Solver};
 use crate::{limits, subsets};
 
@@ -37,7 +38,7 @@ impl Sets {
                 limits::SETS
             )));
         }
-        interactions.sort();
+        order::sort(&mut interactions);
         Ok(Self::over(interactions, goal))
     }
 

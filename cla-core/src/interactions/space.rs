@@ -1,11 +1,11 @@
 //! Numbers every interaction of some strengths. A *scope* is a set of factors; the interactions over
 //! one scope have consecutive numbers, with the last factor varying fastest.
 
-use std::collections::BTreeSet;
 use std::ops::{Range, RangeInclusive};
 
 use crate::error::{Error, Result};
 use crate::model::{Cell, Interaction, Model};
+use crate::order;
 use crate::{limits, subsets};
 
 pub(crate) struct Space {
@@ -41,7 +41,7 @@ impl Space {
         for strength in strengths {
             subsets::each(space.sizes.len(), strength, |scope| space.push(scope));
         }
-        let mut extra = BTreeSet::new();
+        let mut extra = Vec::new();
         for group in model.groups() {
             for strength in top + 1..=group.strength {
                 let scopes = subsets::of(group.factors.len(), strength);
@@ -50,6 +50,8 @@ impl Space {
                 );
             }
         }
+        order::sort(&mut extra);
+        extra.dedup();
         extra.iter().for_each(|scope| space.push(scope));
         Ok(space)
     }

@@ -7,6 +7,7 @@ use super::sweep::{self, Sweep};
 use super::trial::Trial;
 use crate::error::Result;
 use crate::model::{Cell, Interaction, Model, Row};
+use crate::order;
 use crate::rng::Rng;
 use crate::solver::{Part, Solver};
 
@@ -127,7 +128,7 @@ impl<'m> Inquiry<'m> {
             let confirmed = trial.is_confirmed() && !(repeat && trial.unrepeated().is_some());
             let mut class: Vec<Interaction> =
                 trial.equivalents(t).iter().chain([&suspect.interaction]).map(whole).collect();
-            class.sort();
+            order::sort(&mut class);
             Fault {
                 interaction: class.remove(0),
                 confirmed,

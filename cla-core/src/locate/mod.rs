@@ -19,6 +19,7 @@ use crate::decode::decode;
 use crate::error::{Error, Result};
 use crate::goal::Goal;
 use crate::model::{Interaction, Model, Outcome, Row};
+use crate::order;
 
 /// Finds the interactions that make rows fail, by asking its caller to run more rows.
 ///
@@ -145,7 +146,7 @@ impl<'m> Localiser<'m> {
             faults.extend(inquiry.faults(case, self.repeat));
             complete = complete && inquiry.is_complete(case);
         }
-        faults.sort_by(|a, b| a.interaction.cmp(&b.interaction));
+        order::sort_by_key(&mut faults, |fault: &Fault| fault.interaction.clone());
         let settled = complete && faults.iter().all(|fault| fault.confirmed);
         let blames_nothing = faults.iter().any(|fault| fault.interaction.strength() == 0);
         match (settled, blames_nothing) {

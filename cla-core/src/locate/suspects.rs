@@ -9,6 +9,7 @@ use std::cmp::Reverse;
 use super::evidence::View;
 use crate::interactions::RowSet;
 use crate::model::{Cell, Interaction};
+use crate::order;
 
 pub(super) struct Suspect {
     pub(super) interaction: Interaction,
@@ -42,7 +43,7 @@ pub(super) fn explain(view: &View<'_>, unexplained: &RowSet, t: usize) -> Vec<Su
             rivals: best.collect(),
         });
     }
-    suspects.sort_by_key(|suspect| (suspect.long, Reverse(suspect.runs.len())));
+    order::sort_by_key(&mut suspects, |suspect| (suspect.long, Reverse(suspect.runs.len())));
     let mut holders = vec![0; view.runs.len()];
     suspects.iter().flat_map(|suspect| suspect.runs.iter()).for_each(|run| holders[run] += 1);
     for index in (0..suspects.len()).rev() {
@@ -83,7 +84,7 @@ struct Hunt<'a> {
 impl<'a> Hunt<'a> {
     fn new(view: &'a View<'a>, unexplained: &RowSet, run: usize, t: usize) -> Self {
         let mut cells: Vec<Cell> = view.runs[run].row.cells().collect();
-        cells.sort_by_cached_key(|&cell| Reverse(view.columns.with(cell).shared(unexplained)));
+        order::sort_by_key(&mut cells, |&cell| Reverse(view.columns.with(cell).shared(unexplained)));
         let root = Node { cells: Vec::new(), failing: unexplained.clone(), passing: view.passed.clone() };
         Self { view, root, cells, t, best: Vec::new(), score: isize::MIN, run_worth: 2, nodes: 0 }
     }
@@ -103,7 +104,7 @@ impl<'a> Hunt<'a> {
             std::mem::take(&mut self.best).into_iter().for_each(|known| self.offer(known.0));
             self.beam();
         }
-        self.best.sort();
+        order::sort(&mut self.best);
         self.best
     }
 
@@ -173,8 +174,8 @@ impl<'a> Hunt<'a> {
                 (Reverse(1024 * kept * kept / (kept + left)), left)
             };
             let by_coverage = |&(kept, left, ..): &(usize, usize, usize, Cell)| (Reverse(kept), left);
-            for (order, room) in [(&by_purity as &dyn Fn(&_) -> _, BEAM), (&by_coverage, 2 * BEAM)] {
-                children.sort_by_cached_key(order);
+            for (rank, room) in [(&by_purity as &dyn Fn(&_) -> _, BEAM), (&by_coverage, 2 * BEAM)] {
+                order::sort_by_key(&mut children, rank);
                 for &(_, _, parent, cell) in &children {
                     if next.len() == room {
                         break;

@@ -5,6 +5,7 @@ use super::evidence::View;
 use crate::error::Result;
 use crate::interactions::Space;
 use crate::model::{Cell, Interaction, Row};
+use crate::order;
 use crate::rng::Rng;
 use crate::solver::{Lit, Part, Solver};
 
@@ -86,7 +87,7 @@ pub(super) fn pack(
     let avoid: Vec<Lit> = faults.iter().map(|fault| solver.avoiding(fault)).collect();
     // Interactions of large factors exclude each other most, so they are placed first.
     rng.shuffle(&mut open);
-    open.sort_by_cached_key(|own| {
+    order::sort_by_key(&mut open, |own| {
         std::cmp::Reverse(
             own.0.iter().map(|cell| f64::from(sizes[cell.factor as usize])).product::<f64>() as u64
         )

@@ -2,6 +2,7 @@
 
 use super::number::{Number, Operator, Relation};
 use super::row::{FactorId, Interaction, Row, ValueId};
+use crate::order;
 
 /// A condition on a row. [`Model::parse`](crate::Model::parse) reads one from text.
 #[derive(Clone, Debug, PartialEq)]
@@ -57,7 +58,7 @@ impl Expr {
     pub fn factors(&self) -> Vec<FactorId> {
         let mut factors = Vec::new();
         self.collect_factors(&mut factors);
-        factors.sort();
+        order::sort(&mut factors);
         factors.dedup();
         factors
     }

@@ -12,6 +12,7 @@ pub(crate) use row::{Cell, holds};
 pub use row::{FactorId, Interaction, Outcome, Row, ValueId};
 
 use crate::error::{Error, Result};
+use crate::order;
 use crate::{limits, suggest};
 
 /// The system under test: its factors, and the constraints that a valid row satisfies.
@@ -100,7 +101,7 @@ impl Model {
     /// If the model lacks one of the factors, or there are fewer of them than `strength`.
     pub fn add_group(&mut self, factors: impl IntoIterator<Item = FactorId>, strength: usize) -> Result<()> {
         let mut factors: Vec<FactorId> = factors.into_iter().collect();
-        factors.sort();
+        order::sort(&mut factors);
         factors.dedup();
         for &factor in &factors {
             self.size_of(factor)?;

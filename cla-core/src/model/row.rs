@@ -117,7 +117,7 @@ impl Interaction {
 
     pub(crate) fn of(cells: impl IntoIterator<Item = Cell>) -> Self {
         let mut cells: Vec<Cell> = cells.into_iter().collect();
-        cells.sort();
+        cells.sort_unstable();
         cells.dedup();
         Self(cells)
     }

@@ -2,6 +2,7 @@
 
 use super::lex::{self, is_word, nesting};
 use crate::model::{Factor, FactorId, Model, Number, Relation, ValueId};
+use crate::order;
 
 /// The names of a model's factors, as tokens.
 pub(super) struct Names<'m>(Vec<Vec<&'m str>>);
@@ -48,7 +49,7 @@ pub(super) fn values(
     let best = found.iter().map(|&(rank, _)| rank).max()?;
     let mut values: Vec<ValueId> =
         found.iter().filter(|&&(rank, _)| rank == best).map(|&(_, value)| value).collect();
-    values.sort();
+    order::sort(&mut values);
     values.dedup();
     Some((values, best.0))
 }

@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::generate::draft::Draft;
 use crate::generate::targets::Targets;
 use crate::model::Expr;
+use crate::order;
 use crate::solver::cnf::{Cnf, RowLits};
 use crate::solver::{Lit, Part};
 
@@ -88,7 +89,7 @@ fn tightest_first<T: Targets>(example: &Draft<'_, T>) -> Vec<usize> {
         counts.filter(|&count| count > 0).min()
     };
     let mut factors: Vec<usize> = (0..example.sizes.len()).collect();
-    factors.sort_by_cached_key(|&factor| rarest(factor));
+    order::sort_by_key(&mut factors, |&factor| rarest(factor));
     factors
 }
 

@@ -6,6 +6,7 @@ use super::evidence::View;
 use super::suspects::{Suspect, only_in};
 use crate::interactions::{Columns, RowSet};
 use crate::model::{Cell, Interaction, Row};
+use crate::order;
 use crate::rng::Rng;
 use crate::solver::{Lit, Solver};
 use crate::subsets;
@@ -48,7 +49,7 @@ impl<'a> Trial<'a> {
         let suspect = &suspects[index];
         let mut blamed: Vec<Cell> = others.clone().flat_map(|other| other.0.iter().copied()).collect();
         blamed.retain(|cell| !suspect.interaction.has_factor(cell.factor as usize));
-        blamed.sort();
+        blamed.sort_unstable();
         blamed.dedup();
         let avoid_others = others.map(|other| solver.avoiding(other)).collect();
         let beside = unmasked.iter().map(|run| view.runs[run].row.clone()).collect();
@@ -178,7 +179,9 @@ impl<'a> Trial<'a> {
                 unseen.push((cell, false));
             }
         }
-        unseen.sort_by_key(|&(cell, alone)| (!alone, std::cmp::Reverse(self.sizes[cell.factor as usize])));
+        order::sort_by_key(&mut unseen, |&(cell, alone)| {
+            (!alone, std::cmp::Reverse(self.sizes[cell.factor as usize]))
+        });
         unseen
     }
 
@@ -200,7 +203,7 @@ impl<'a> Trial<'a> {
             implied.iter().copied().filter(|cell| !cell.is_in(&self.view.runs[run].row.0)).collect()
         };
         let mut choices: Vec<Vec<Cell>> = self.view.passed.iter().map(lacking).collect();
-        choices.sort();
+        order::sort(&mut choices);
         choices.dedup();
         let mut assumptions =
             [&self.avoid_others[..], &[self.solver.avoiding(&self.suspect.interaction)]].concat();

@@ -3,6 +3,7 @@
 use super::Trial;
 use crate::interactions::Columns;
 use crate::model::{Cell, Row, holds};
+use crate::order;
 
 impl Trial<'_> {
     /// Up to `limit` rows that put new *pairs* of other values beside the suspect.
@@ -10,7 +11,7 @@ impl Trial<'_> {
         let mut cells: Vec<Cell> = self.other_values().filter(|_| limit > 0).collect();
         self.rng.shuffle(&mut cells);
         // Pairs of small factors are the likeliest corners, and the cheapest to cover.
-        cells.sort_by_key(|cell| self.sizes[cell.factor as usize]);
+        order::sort_by_key(&mut cells, |cell| self.sizes[cell.factor as usize]);
         let mut rows = self.corner_rows(limit);
         let mut columns = Columns::new(self.sizes, &self.beside);
         cells.retain(|&cell| !columns.with(cell).is_empty());
