@@ -62,6 +62,14 @@ fn requests_past_a_limit_name_the_count() {
 }
 
 #[test]
+fn decoding_refuses_too_many_sets() {
+    let (model, row) = (unconstrained(&[2; 80]), rows(&"0".repeat(80)));
+    let error = decode(&model, &row, &[Outcome::Fail], Goal::locating(2).faults(2)).unwrap_err();
+    // The row has 3,241 interactions of up to two values.
+    assert_error(error, ErrorKind::Limit, &format!("{} sets of faults", 1 + 3_241 + 3_241 * 3_240 / 2));
+}
+
+#[test]
 fn malformed_input_is_refused() {
     let model = unconstrained(&[2, 2]);
     assert_error(Model::new().with_factor("a", [1, 1]).unwrap_err(), ErrorKind::Invalid, "twice");

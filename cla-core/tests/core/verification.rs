@@ -24,7 +24,10 @@ fn verification_agrees_with_the_definitions_and_its_counterexamples_are_real() {
             assert_eq!(found.ordinary, brute::is_la(&model, &rows, kind), "{kind:?} {model:?} {rows:?}");
             answers[usize::from(found.holds())] += 1;
             let (a, b) = match found.counterexample {
-                Some(Counterexample::Confused(a, b)) => (a, b),
+                Some(Counterexample::Confused(a, b)) => {
+                    assert!(!a.is_empty() && !b.is_empty(), "what fails no row is called uncovered");
+                    (a, b)
+                }
                 Some(Counterexample::Uncovered(interaction)) => (vec![interaction], Vec::new()),
                 _ => continue,
             };

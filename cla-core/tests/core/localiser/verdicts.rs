@@ -1,74 +1,13 @@
-//! What the localiser reports is checked against the definitions of confirmed and complete.
+//! The faults named are the ones planted.
 
 use cla_core::{
-    Diagnosis, Effort, Expr, Factor, Generator, Goal, Interaction, Localiser, Model, Outcome, Row, ValueId,
-    Verdict,
+    Effort, Factor, FactorId, Generator, Goal, Interaction, Localiser, Model, Outcome, Row, ValueId, Verdict,
 };
 use fastrand::Rng;
 
+use super::{PAIRS, Runs, assert_complete, assert_confirmed, blamed, diagnose, named, with_outcome};
 use crate::brute::{self, Kind};
 use crate::models::{self, constrained, phone, quick, unconstrained};
-
-const PAIRS: fn() -> Goal = || Goal::locating(2);
-
-type Runs = Vec<(Row, Outcome)>;
-
-fn diagnose(model: &Model, goal: Goal, mut fails: impl FnMut(&Row) -> bool) -> (Diagnosis, Runs, usize) {
-    let (rows, mut runs) = (quick(model, goal), Runs::new());
-    let diagnosis = Localiser::new(model, &rows, goal).unwrap().run(|row| {
-        assert!(model.is_valid(row) && runs.len() < 2_000);
-        runs.push((row.clone(), Outcome::fail_if(fails(row))));
-        runs.last().map(|&(_, outcome)| outcome)
-    });
-    let extra = runs.len() - rows.len();
-    (diagnosis, runs, extra)
-}
-
-fn blamed(diagnosis: &Diagnosis) -> Vec<Interaction> {
-    diagnosis.faults.iter().map(|fault| fault.interaction.clone()).collect()
-}
-
-fn named(model: &Model, diagnosis: &Diagnosis) -> Vec<String> {
-    let name = |fault| {
-        model
-            .names(fault)
-            .iter()
-            .map(|(factor, value)| format!("{factor}={value}"))
-            .collect::<Vec<_>>()
-            .join(" ")
-    };
-    diagnosis.faults.iter().map(|fault| name(&fault.interaction)).collect()
-}
-
-fn with_outcome(runs: &Runs, wanted: Outcome) -> Vec<Row> {
-    runs.iter().filter(|&&(_, outcome)| outcome == wanted).map(|(row, _)| row.clone()).collect()
-}
-
-fn assert_confirmed(model: &Model, runs: &Runs, fault: &Interaction) {
-    let holding = |rows: Vec<Row>| rows.into_iter().filter(|row| row.covers(fault)).collect::<Vec<_>>();
-    let (passed, failed) = (with_outcome(runs, Outcome::Pass), holding(with_outcome(runs, Outcome::Fail)));
-    assert!(holding(passed.clone()).is_empty(), "{fault:?} passed");
-    assert_eq!(
-        brute::interactions(&failed, 1),
-        brute::interactions(&holding(brute::valid_rows(model)), 1),
-        "{fault:?}"
-    );
-    let valid = brute::valid_rows(model);
-    for skipped in fault.iter() {
-        let rest = Interaction::new(fault.iter().filter(|&value| value != skipped));
-        let forced = valid.iter().all(|row| row.covers(&rest) == row.covers(fault));
-        assert!(forced || passed.iter().any(|row| row.covers(&rest)), "{fault:?} may not need {skipped:?}");
-    }
-}
-
-fn assert_complete(model: &Model, runs: &Runs, faults: &[Interaction], t: usize) {
-    assert!(!brute::rho(&with_outcome(runs, Outcome::Fail), faults).contains(&false));
-    let innocent: Vec<Row> = brute::valid_rows(model)
-        .into_iter()
-        .filter(|row| !faults.iter().any(|fault| row.covers(fault)))
-        .collect();
-    assert_eq!(brute::interactions(&with_outcome(runs, Outcome::Pass), t), brute::interactions(&innocent, t));
-}
 
 #[test]
 fn one_short_fault_is_found_with_its_whole_class() {
@@ -159,36 +98,6 @@ fn a_diagnosis_cut_short_confirms_only_what_it_has_tested() {
 }
 
 #[test]
-fn one_short_fault_costs_few_extra_runs() {
-    let model = unconstrained(&[2, 2, 2, 2, 3, 3, 3, 3, 4, 4]);
-    let rows = quick(&model, PAIRS());
-    let excess = |fault: &Interaction| {
-        let failing = rows.iter().filter(|row| row.covers(fault)).count();
-        diagnose(&model, PAIRS(), |row| row.covers(fault)).2.saturating_sub(4 + failing)
-    };
-    let mut excesses: Vec<usize> = brute::interactions(&rows, 2).iter().step_by(9).map(excess).collect();
-    excesses.sort_unstable();
-    assert!(excesses[excesses.len() / 2] <= 4, "{excesses:?}");
-}
-
-#[test]
-fn a_long_fault_among_many_factors_costs_far_fewer_runs_than_there_are_factors() {
-    let model = unconstrained(&[2; 100]);
-    let mut extras = Vec::new();
-    for (at, source) in quick(&model, PAIRS()).iter().take(5).enumerate() {
-        let fault = Interaction::new(
-            [3, 20, 47, 90]
-                .map(|factor| cla_core::FactorId::new(factor + at))
-                .map(|id| (id, source.value(id))),
-        );
-        let (diagnosis, _, extra) = diagnose(&model, PAIRS(), |row| row.covers(&fault));
-        assert_eq!(blamed(&diagnosis), [fault]);
-        extras.push(extra);
-    }
-    assert!(extras.iter().sum::<usize>() <= 5 * 60, "{extras:?}");
-}
-
-#[test]
 fn faults_that_share_values_are_all_found() {
     let model = unconstrained(&[2, 2, 2, 2, 5, 2, 2, 2]);
     let cases: [(&str, &[&str]); 3] = [
@@ -254,72 +163,6 @@ fn values_that_a_suspect_forces_are_blamed_when_they_are_the_cause() {
 }
 
 #[test]
-fn random_failures_are_flaky_and_blame_nothing() {
-    let model = unconstrained(&[2, 3, 2, 3, 2, 4]);
-    for (seed, chance) in (0..120).zip([0.05, 0.3, 0.5, 0.7].into_iter().cycle()) {
-        let mut rng = Rng::with_seed(seed);
-        let (diagnosis, runs, extra) = diagnose(&model, PAIRS(), |_| rng.f64() < chance);
-        let failed = !with_outcome(&runs, Outcome::Fail).is_empty();
-        assert_eq!(diagnosis.verdict, if failed { Verdict::Flaky } else { Verdict::Pass }, "seed {seed}");
-        assert!(diagnosis.faults.is_empty() && extra < 60);
-        assert!(diagnosis.flaky.iter().all(|row| runs.contains(&(row.clone(), Outcome::Pass))
-            && runs.contains(&(row.clone(), Outcome::Fail))));
-    }
-}
-
-#[test]
-fn a_system_that_always_fails_says_so_after_few_runs() {
-    let (diagnosis, _, extra) = diagnose(&unconstrained(&[3; 8]), PAIRS(), |_| true);
-    assert_eq!((diagnosis, extra), (Diagnosis::new(Verdict::AlwaysFails), 5));
-}
-
-#[test]
-fn batches_settle_from_the_outcomes_alone_and_never_repeat_a_row() {
-    let model = unconstrained(&[3, 3, 2, 2, 4, 2, 3, 2]);
-    for (text, most_rounds) in [("f1 == 1 && f3 == 0", 2), ("f1 == 1 && f3 == 0 || f5 == 1 && f7 == 2", 8)] {
-        let (fails, mut rows, mut rounds) = (model.parse(text).unwrap(), quick(&model, PAIRS()), 0);
-        let diagnosis = loop {
-            let mut localiser = Localiser::new(&model, &rows, PAIRS()).unwrap().in_batches();
-            rows.iter().for_each(|row| localiser.record(row, Outcome::fail_if(fails.holds(row))).unwrap());
-            let next = localiser.next_rows(100);
-            assert_eq!(next.is_empty(), localiser.diagnosis().verdict == Verdict::Located);
-            if next.is_empty() {
-                break localiser.diagnosis();
-            }
-            rounds += 1;
-            assert!(rounds <= most_rounds && next.iter().all(|row| !rows.contains(row)));
-            rows.extend(next);
-        };
-        let found = Expr::Any(blamed(&diagnosis).iter().map(Expr::from).collect());
-        assert!(brute::all_rows(&model).iter().all(|row| found.holds(row) == fails.holds(row)));
-    }
-}
-
-#[test]
-fn decoding_alone_locates_only_when_it_has_one_answer_and_confirms_nothing() {
-    let model = phone();
-    let decoded = |goal: Goal, text: &str| {
-        let (rows, fails) = (quick(&model, goal), model.parse(text).unwrap());
-        let mut localiser = Localiser::new(&model, &rows, goal).unwrap();
-        rows.iter().for_each(|row| localiser.record(row, Outcome::fail_if(fails.holds(row))).unwrap());
-        let diagnosis = localiser.decoded();
-        assert!(diagnosis.faults.iter().all(|fault| !fault.confirmed));
-        diagnosis
-    };
-    let one = decoded(PAIRS(), "f3 == 0");
-    assert_eq!(
-        (one.verdict, named(&model, &one), one.faults[0].equivalent.len()),
-        (Verdict::Located, vec!["f3=0".to_owned()], 2)
-    );
-    let two = "f1 == 1 && f2 == 0 || f2 == 1 && f3 == 2";
-    assert_eq!(decoded(PAIRS(), two).verdict, Verdict::Incomplete);
-    assert_eq!(named(&model, &decoded(PAIRS().faults(2), two)), ["f1=1 f2=0", "f2=1 f3=2"]);
-    assert_eq!(decoded(Goal::covering(2), "f1 == 2 && f2 == 1").verdict, Verdict::Incomplete);
-    assert_eq!(decoded(PAIRS(), "true").verdict, Verdict::AlwaysFails);
-    assert_eq!(decoded(PAIRS(), "false").verdict, Verdict::Pass);
-}
-
-#[test]
 fn a_negative_value_neither_hides_a_fault_nor_takes_its_blame() {
     let mut model = unconstrained(&[2, 3, 2]);
     for name in ["n1", "n2"] {
@@ -340,8 +183,41 @@ fn a_negative_value_neither_hides_a_fault_nor_takes_its_blame() {
 }
 
 #[test]
-fn an_invalid_row_is_refused_with_the_constraints_that_it_breaks() {
-    let (model, invalid) = (phone(), models::rows("10001"));
-    assert_eq!(Localiser::new(&model, &invalid, PAIRS()).unwrap_err().constraints(), [2, 3]);
-    assert!(Localiser::new(&model, &[], PAIRS()).unwrap().record(&invalid[0], Outcome::Pass).is_err());
+fn around_a_long_fault_every_exchange_of_one_value_is_tried() {
+    let model = unconstrained(&[3; 7]);
+    for source in quick(&model, PAIRS()).iter().step_by(4) {
+        let values = [0, 2, 5].map(FactorId::new).map(|id| (id, source.value(id)));
+        let fault = Interaction::new(values);
+        let passed = with_outcome(&diagnose(&model, PAIRS(), |row| row.covers(&fault)).1, Outcome::Pass);
+        let cleared = brute::interactions(&passed, 3);
+        let mut neighbours = brute::interactions(&brute::all_rows(&model), 3);
+        neighbours.retain(|own| own.iter().filter(|value| values.contains(value)).count() == 2);
+        assert!(neighbours.len() == 42 && neighbours.iter().all(|own| cleared.contains(own)), "{fault:?}");
+    }
+}
+
+#[test]
+fn each_fault_has_failed_alone_and_apart_from_the_values_of_the_others() {
+    let (model, mut rng) = (unconstrained(&[2; 9]), Rng::with_seed(3));
+    let pairs = brute::interactions(&brute::all_rows(&model), 2);
+    for _ in 0..40 {
+        let mut faults = rng.choose_multiple(pairs.iter().cloned(), 3);
+        let factors = |fault: &Interaction| fault.iter().map(|(factor, _)| factor).collect::<Vec<_>>();
+        let mut used = Vec::new();
+        faults.retain(|fault| {
+            let disjoint = factors(fault).iter().all(|factor| !used.contains(factor));
+            used.extend(factors(fault));
+            disjoint
+        });
+        faults.sort();
+        let (diagnosis, runs, _) = diagnose(&model, PAIRS(), |row| faults.iter().any(|own| row.covers(own)));
+        assert_eq!(blamed(&diagnosis), faults);
+        for fault in &diagnosis.faults {
+            assert!(faults.iter().all(|own| fault.witness.covers(own) == (*own == fault.interaction)));
+            let others =
+                || faults.iter().filter(|&own| *own != fault.interaction).flat_map(Interaction::iter);
+            let apart = |row: &Row| others().all(|(factor, value)| row.value(factor) != value);
+            assert!(runs.iter().any(|(row, _)| row.covers(&fault.interaction) && apart(row)), "{faults:?}");
+        }
+    }
 }
