@@ -3,7 +3,7 @@
 use cla_core::{Diagnosis, FactorId, Goal, Interaction, Localiser, Outcome, Row, Verdict};
 use fastrand::Rng;
 
-use super::{PAIRS, blamed, diagnose};
+use super::{PAIRS, blamed, diagnose, with_outcome};
 use crate::brute;
 use crate::models::{constrained, quick, unconstrained};
 
@@ -51,7 +51,22 @@ fn spare_runs_put_new_pairs_beside_a_short_fault_up_to_a_fixed_allowance() {
         let (_, runs, extra) = diagnose(&model, goal, |row| row.covers(&fault));
         // The largest factor, the failing rows, the spare runs, and one repeat.
         assert_eq!(extra, 4 + failing + spare + 1, "{goal:?}");
-        assert!(runs.last().unwrap().0.covers(&fault));
+        let beside = with_outcome(&runs, Outcome::Fail);
+        let pairs = |runs: &[Row]| brute::interactions(runs, 2).len();
+        assert!(pairs(&beside) > pairs(&beside[..beside.len() - 1]));
+    }
+}
+
+#[test]
+fn in_a_small_model_spare_runs_reach_every_pair_beside_a_fault_and_stop() {
+    let model = unconstrained(&[2; 7]);
+    let (rows, all) = (quick(&model, Goal::covering(2)), brute::all_rows(&model));
+    for fault in brute::interactions(&rows, 2).iter().step_by(7) {
+        let beside =
+            with_outcome(&diagnose(&model, Goal::covering(2), |row| row.covers(fault)).1, Outcome::Fail);
+        let possible: Vec<Row> = all.iter().filter(|row| row.covers(fault)).cloned().collect();
+        assert_eq!(brute::interactions(&beside, 2), brute::interactions(&possible, 2));
+        assert!(beside.len() <= 10, "{beside:?}");
     }
 }
 

@@ -6,6 +6,8 @@ mod flaky;
 mod steps;
 mod verdicts;
 
+use std::collections::BTreeSet;
+
 use cla_core::{Diagnosis, Goal, Interaction, Localiser, Model, Outcome, Row};
 
 use crate::brute;
@@ -63,6 +65,25 @@ fn assert_confirmed(model: &Model, runs: &Runs, fault: &Interaction) {
         let forced = valid.iter().all(|row| row.covers(&rest) == row.covers(fault));
         assert!(forced || passed.iter().any(|row| row.covers(&rest)), "{fault:?} may not need {skipped:?}");
     }
+}
+
+/// No other fault can be why it failed beside some value, and some run has as few as can be of their values.
+fn assert_seen_alone(model: &Model, runs: &Runs, faults: &[Interaction], fault: &Interaction) {
+    let alone = |mut rows: Vec<Row>| {
+        rows.retain(|row| faults.iter().all(|own| row.covers(own) == (own == fault)));
+        rows
+    };
+    let (failed, valid) = (alone(with_outcome(runs, Outcome::Fail)), alone(brute::valid_rows(model)));
+    assert_eq!(brute::interactions(&failed, 1), brute::interactions(&valid, 1), "{fault:?} in {model:?}");
+    let theirs = |row: &Row| -> BTreeSet<_> {
+        faults
+            .iter()
+            .flat_map(Interaction::iter)
+            .filter(|&(factor, value)| row.value(factor) == value)
+            .collect()
+    };
+    let is_least = |run: BTreeSet<_>| valid.iter().map(theirs).all(|own| own == run || !own.is_subset(&run));
+    assert!(failed.iter().map(theirs).any(is_least), "{fault:?} in {model:?}");
 }
 
 fn assert_complete(model: &Model, runs: &Runs, faults: &[Interaction], t: usize) {

@@ -1,11 +1,13 @@
 //! The faults named are the ones planted.
 
 use cla_core::{
-    Effort, Factor, FactorId, Generator, Goal, Interaction, Localiser, Model, Outcome, Row, ValueId, Verdict,
+    Effort, Factor, FactorId, Generator, Goal, Interaction, Localiser, Model, Outcome, ValueId, Verdict,
 };
 use fastrand::Rng;
 
-use super::{PAIRS, Runs, assert_complete, assert_confirmed, blamed, diagnose, named, with_outcome};
+use super::{
+    PAIRS, Runs, assert_complete, assert_confirmed, assert_seen_alone, blamed, diagnose, named, with_outcome,
+};
 use crate::brute::{self, Kind};
 use crate::models::{self, constrained, phone, quick, unconstrained};
 
@@ -197,27 +199,30 @@ fn around_a_long_fault_every_exchange_of_one_value_is_tried() {
 }
 
 #[test]
-fn each_fault_has_failed_alone_and_apart_from_the_values_of_the_others() {
-    let (model, mut rng) = (unconstrained(&[2; 9]), Rng::with_seed(3));
-    let pairs = brute::interactions(&brute::all_rows(&model), 2);
-    for _ in 0..40 {
-        let mut faults = rng.choose_multiple(pairs.iter().cloned(), 3);
-        let factors = |fault: &Interaction| fault.iter().map(|(factor, _)| factor).collect::<Vec<_>>();
-        let mut used = Vec::new();
-        faults.retain(|fault| {
-            let disjoint = factors(fault).iter().all(|factor| !used.contains(factor));
-            used.extend(factors(fault));
-            disjoint
+fn from_too_few_rows_each_fault_fails_alone_and_the_search_is_complete() {
+    let (mut rng, mut several) = (Rng::with_seed(3), 0);
+    for model in models::small(500, 8).into_iter().filter(|model| model.factors().len() >= 5) {
+        let valid = brute::valid_rows(&model);
+        let planted = rng.choose_multiple(brute::interactions(&valid, 2), 3);
+        let (rows, mut runs) = (rng.choose_multiple(valid, 2), Runs::new());
+        let diagnosis = Localiser::new(&model, &rows, PAIRS()).unwrap().run(|row| {
+            runs.push((row.clone(), Outcome::fail_if(planted.iter().any(|fault| row.covers(fault)))));
+            runs.last().map(|&(_, outcome)| outcome).filter(|_| runs.len() < 2_000)
         });
-        faults.sort();
-        let (diagnosis, runs, _) = diagnose(&model, PAIRS(), |row| faults.iter().any(|own| row.covers(own)));
-        assert_eq!(blamed(&diagnosis), faults);
+        assert_ne!(diagnosis.verdict, Verdict::Incomplete);
+        if diagnosis.verdict != Verdict::Located {
+            continue;
+        }
+        let faults = blamed(&diagnosis);
+        assert_complete(&model, &runs, &faults, 2);
         for fault in &diagnosis.faults {
             assert!(faults.iter().all(|own| fault.witness.covers(own) == (*own == fault.interaction)));
-            let others =
-                || faults.iter().filter(|&own| *own != fault.interaction).flat_map(Interaction::iter);
-            let apart = |row: &Row| others().all(|(factor, value)| row.value(factor) != value);
-            assert!(runs.iter().any(|(row, _)| row.covers(&fault.interaction) && apart(row)), "{faults:?}");
+        }
+        // An equivalent has other values, and may be the form that was put to the test.
+        if diagnosis.faults.iter().all(|fault| fault.equivalent.is_empty()) {
+            faults.iter().for_each(|fault| assert_seen_alone(&model, &runs, &faults, fault));
+            several += usize::from(faults.len() > 1);
         }
     }
+    assert!(several > 80, "{several}");
 }
