@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use cla_core::{Expr, Localiser, Outcome, Verdict};
+use cla_core::{Expr, Goal, Localiser, Outcome, Verdict};
 
 use super::{PAIRS, blamed, named};
 use crate::brute;
@@ -27,6 +27,25 @@ fn any_number_of_rows_at_a_time_gives_the_same_faults() {
         }
         assert_eq!(named(&model, &localiser.diagnosis()), ["f1=1 f3=0", "f5=1 f7=2"]);
     }
+}
+
+#[test]
+fn what_an_abandoned_suspect_hid_is_still_asked_for() {
+    let model = unconstrained(&[2, 2, 3]);
+    let mut localiser = Localiser::new(&model, &[], Goal::covering(2)).unwrap().in_batches();
+    let record = |localiser: &mut Localiser<'_>, text, outcome| {
+        models::rows(text).iter().for_each(|row| localiser.record(row, outcome).unwrap());
+    };
+    record(&mut localiser, "000", Outcome::Fail);
+    record(&mut localiser, "100 110 101 112", Outcome::Pass);
+    assert_eq!(named(&model, &localiser.diagnosis()), ["f1=0"]);
+    assert!(!localiser.next_rows(100).is_empty());
+    record(&mut localiser, "001 011 102", Outcome::Pass);
+    record(&mut localiser, "010", Outcome::Fail);
+    let diagnosis = localiser.diagnosis();
+    assert_eq!(named(&model, &diagnosis), ["f1=0 f3=0"]);
+    assert_eq!((diagnosis.faults[0].confirmed, diagnosis.verdict), (true, Verdict::Incomplete));
+    assert!(localiser.next_rows(1)[0].covers(&model.interaction([("f1", "0"), ("f3", "2")]).unwrap()));
 }
 
 #[test]
