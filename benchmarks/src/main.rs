@@ -10,10 +10,14 @@ use std::error::Error;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use cla_core::{Effort, Expr, FactorId, Generator, Goal, Interaction, Localiser, Model, Outcome, Row};
+use cla_core::{
+    Effort, Expr, FactorId, Generator, Goal, Interaction, Localiser, Model, Observation, Row, Symptom,
+};
 use inject::{KINDS, Kind, possible};
 
 const MOST_RUNS: usize = 20_000;
+/// What the test runner allows a test that takes microseconds.
+const SPARE_RUNS: usize = 1_000;
 
 #[derive(Default)]
 struct Score {
@@ -71,14 +75,24 @@ fn median(numbers: &[i64]) -> i64 {
 
 type Answer = (usize, Vec<(Interaction, bool)>);
 
-fn localise(model: &Model, rows: &[Row], goal: Goal, fails: &Expr) -> Result<Answer, Box<dyn Error>> {
-    let mut runs = 0;
-    let diagnosis = Localiser::new(model, rows, goal)?.run(|row| {
-        assert!(model.is_valid(row), "the localiser asked for an invalid row");
+/// Every injected fault shows as the same panic, so that messages give nothing away.
+fn localise(
+    model: &Model,
+    rows: &[Row],
+    goal: Goal,
+    fails: &Expr,
+    spare: usize,
+) -> Result<Answer, Box<dyn Error>> {
+    let (mut localiser, mut runs) = (Localiser::new(model, rows, goal)?.with_spare_runs(spare), 0);
+    let failure = Observation::Fail(vec![Symptom::panic("injected")]);
+    while let Some(row) = localiser.next_rows(1).pop().filter(|_| runs < MOST_RUNS) {
+        localiser.observe(&row, if fails.holds(&row) { &failure } else { &Observation::Pass })?;
         runs += 1;
-        (runs < MOST_RUNS).then(|| Outcome::fail_if(fails.holds(row)))
-    });
-    Ok((runs, diagnosis.faults.into_iter().map(|fault| (fault.interaction, fault.confirmed)).collect()))
+    }
+    Ok((
+        runs,
+        localiser.diagnosis().faults.into_iter().map(|fault| (fault.interaction, fault.confirmed)).collect(),
+    ))
 }
 
 /// The usual way: from each failing row that is not explained yet, change one factor at a time, and
@@ -117,20 +131,22 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
     paths.retain(|path| path.extension().is_some_and(|extension| extension == "model"));
     paths.sort();
 
-    let mut scores: [[Score; 3]; KINDS.len()] = Default::default();
+    let mut scores: [[Score; 4]; KINDS.len()] = Default::default();
     let mut rng = fastrand::Rng::with_seed(1);
     for path in &paths {
         eprintln!("{}", path.display());
         let model = casa::load(path)?;
         let generate = |goal| Generator::new(&model, goal).effort(Effort::Quick).generate();
         let (locating, covering) = (generate(Goal::locating(2))?.rows, generate(Goal::covering(2))?.rows);
-        for (&(kind, _), [ours, ours_covering, usual]) in KINDS.iter().zip(&mut scores) {
+        for (&(kind, _), [ours, cheap, ours_covering, usual]) in KINDS.iter().zip(&mut scores) {
             for _ in 0..cases {
                 let Some(fails) = inject::inject(kind, &model, &locating, &mut rng) else { break };
-                let (runs, faults) = localise(&model, &locating, Goal::locating(2), &fails)?;
+                let (runs, faults) = localise(&model, &locating, Goal::locating(2), &fails, 0)?;
                 ours.add(&model, &locating, &fails, runs, &faults);
+                let (runs, faults) = localise(&model, &locating, Goal::locating(2), &fails, SPARE_RUNS)?;
+                cheap.add(&model, &locating, &fails, runs, &faults);
                 if covering.iter().any(|row| fails.holds(row)) {
-                    let (runs, faults) = localise(&model, &covering, Goal::covering(2), &fails)?;
+                    let (runs, faults) = localise(&model, &covering, Goal::covering(2), &fails, 0)?;
                     ours_covering.add(&model, &covering, &fails, runs, &faults);
                     let (runs, faults) = one_factor_at_a_time(&model, &covering, &fails);
                     usual.add(&model, &covering, &fails, runs, &faults);
@@ -142,13 +158,13 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
 }
 
 /// Prints the table, and says whether every target is met.
-fn summarise(scores: &[[Score; 3]]) -> bool {
+fn summarise(scores: &[[Score; 4]]) -> bool {
     println!(
-        "| injected | cases | exact | confirmed wrongly | extra runs | all runs | covering: exact | all runs | one at a time: exact | all runs |"
+        "| injected | cases | exact | confirmed wrongly | extra runs | all runs | cheap: exact | all runs | covering: exact | all runs | one at a time: exact | all runs |"
     );
-    println!("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|");
+    println!("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|");
     let mut met = true;
-    for (&(kind, name), [ours, covering, usual]) in KINDS.iter().zip(scores) {
+    for (&(kind, name), [ours, cheap, covering, usual]) in KINDS.iter().zip(scores) {
         print!(
             "| {name} | {} | {:.1}% | {} of {} ",
             ours.cases,
@@ -157,7 +173,7 @@ fn summarise(scores: &[[Score; 3]]) -> bool {
             ours.confirmed
         );
         print!("| {} | {} ", median(&ours.extra), median(&ours.total));
-        [covering, usual]
+        [cheap, covering, usual]
             .iter()
             .for_each(|other| print!("| {:.1}% | {} ", other.percent_exact(), median(&other.total)));
         println!("|");
@@ -167,14 +183,14 @@ fn summarise(scores: &[[Score; 3]]) -> bool {
             Kind::OneLonger | Kind::TwoLonger => 98.0,
             Kind::Unless | Kind::Threshold | Kind::Clash => 0.0,
         };
-        met &= ours.percent_exact() >= target;
+        met &= ours.percent_exact() >= target && cheap.percent_exact() >= target.max(98.0);
     }
-    for (column, name) in ["locating", "covering"].into_iter().enumerate() {
+    for (column, name) in ["dear runs", "cheap runs", "a covering array"].into_iter().enumerate() {
         let sum =
             |count: fn(&Score) -> usize| scores.iter().map(|score| count(&score[column])).sum::<usize>();
         let (wrong, confirmed) = (sum(|score| score.wrong), sum(|score| score.confirmed));
         println!(
-            "\nFrom a {name} array, {wrong} of {confirmed} confirmed faults are wrong ({:.2}%).",
+            "\nWith {name}, {wrong} of {confirmed} confirmed faults are wrong ({:.2}%).",
             100.0 * wrong as f64 / confirmed as f64
         );
         met &= 100 * wrong <= confirmed;

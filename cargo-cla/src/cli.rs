@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use cla_core::__private::parse_duration;
+use cla_core::__private::{Extent, parse_duration};
 use cla_core::{Effort, Goal, Method};
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
@@ -129,6 +129,15 @@ pub struct RunOptions {
     /// Write each run's result to a table, in the format of its extension
     #[arg(long, value_name = "RESULTS")]
     pub out: Option<PathBuf>,
+    /// Add `message` and `location` columns to that table, by which `locate` tells failures apart
+    #[arg(long, requires = "out")]
+    pub messages: bool,
+    /// After the array, run up to N more valid configurations, or `all`
+    #[arg(long, value_name = "N")]
+    pub explore: Option<Extent>,
+    /// Extra runs that may be spent beyond what the verdict needs [default: as many as take 3 s]
+    #[arg(long, value_name = "N")]
+    pub spare_runs: Option<usize>,
     /// Give up, with suspects, after this many extra runs
     #[arg(long, value_name = "N", default_value_t = 1000)]
     pub max_extra_runs: usize,
@@ -187,7 +196,7 @@ pub struct Explain {
 pub struct Locate {
     /// A PICT, ACTS or CASA file
     pub model: PathBuf,
-    /// Tables with a column for each factor, and a `result` column
+    /// Tables with a column for each factor, a `result` column, and perhaps `message` and `location`
     #[arg(required = true)]
     pub results: Vec<PathBuf>,
     /// The array that was to be run, so that rows with no result are named
@@ -219,8 +228,11 @@ pub struct Run {
     #[arg(long, value_name = "ROWS")]
     pub include: Vec<PathBuf>,
     /// Run just the rows of this table, with no diagnosis
-    #[arg(long, value_name = "ROWS", conflicts_with = "include")]
+    #[arg(long, value_name = "ROWS", conflicts_with_all = ["include", "explore"])]
     pub rows: Option<PathBuf>,
+    /// A run that exits with this status is skipped: it neither passes nor fails [with no value: 77]
+    #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "77", value_parser = clap::value_parser!(i32).range(1..))]
+    pub skip_status: Option<i32>,
     /// Runs at once
     #[arg(short, long, value_name = "N", default_value_t = 1, value_parser = RangedU64ValueParser::<usize>::new().range(1..=1024))]
     pub jobs: usize,

@@ -3,11 +3,13 @@
 use std::fmt::{self, Display};
 use std::io::{ErrorKind, Write};
 use std::ops::Range;
+use std::sync::mpsc;
 use std::time::Duration;
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
+pub use cla_core::__private::counted;
 use indicatif::{ProgressBar, ProgressStyle};
 
 const RED: Style = AnsiColor::Red.on_default().bold();
@@ -85,18 +87,44 @@ pub fn error(error: &anyhow::Error) {
     }
 }
 
-/// A bar of `length` steps, or a spinner. It shows on a terminal only, and clears itself when dropped.
-pub fn progress(length: Option<usize>, message: &'static str) -> ProgressBar {
+/// Where there is no terminal, as in a CI log, a long step says this often how far it is.
+const LOG_EVERY: Duration = Duration::from_secs(5);
+
+/// A bar or a spinner, which clears itself when dropped.
+pub struct Progress {
+    bar: ProgressBar,
+    _logger: mpsc::SyncSender<()>,
+}
+
+impl std::ops::Deref for Progress {
+    type Target = ProgressBar;
+
+    fn deref(&self) -> &ProgressBar {
+        &self.bar
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}
+
+/// A bar of `length` steps, or a spinner.
+pub fn progress(length: Option<usize>, message: &'static str) -> Progress {
     let template =
         if length.is_some() { "{msg} [{bar:30}] {pos}/{len} {elapsed}" } else { "{spinner} {msg} {elapsed}" };
     let style =
         ProgressStyle::with_template(template).expect("the template is well formed").progress_chars("=> ");
     let bar = ProgressBar::new(length.unwrap_or(0) as u64).with_style(style).with_message(message);
     bar.enable_steady_tick(Duration::from_millis(100));
-    bar
-}
 
-/// `1 row`, `2 rows`.
-pub fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+    let ((logger, dropped), logged) = (mpsc::sync_channel(0), bar.clone());
+    std::thread::spawn(move || {
+        while logged.is_hidden() && dropped.recv_timeout(LOG_EVERY) == Err(mpsc::RecvTimeoutError::Timeout) {
+            let steps = length.map_or(String::new(), |length| format!(": {} of {length}", logged.position()));
+            note(format_args!("{}{steps} ({} s)", logged.message(), logged.elapsed().as_secs()));
+        }
+    });
+    Progress { bar, _logger: logger }
 }

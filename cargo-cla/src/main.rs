@@ -6,6 +6,7 @@ mod console;
 mod exec;
 mod features;
 mod input;
+mod interrupt;
 mod output;
 
 use std::process::ExitCode;

@@ -39,10 +39,12 @@
 //! Items hidden from these docs are for this project's other crates, and may change in any release.
 
 mod checksum;
+mod coverage;
 mod decode;
 mod duration;
 mod error;
 mod explain;
+mod explore;
 mod generate;
 mod goal;
 mod interactions;
@@ -52,22 +54,24 @@ mod model;
 mod order;
 mod report;
 mod rng;
+mod shell;
 mod solver;
 mod subsets;
 mod suggest;
 mod syntax;
 mod verify;
 
+pub use coverage::Coverage;
 pub use decode::decode;
 pub use error::{Error, ErrorKind};
 pub use explain::{Explanation, explain};
 pub use generate::{Array, Effort, Generator, Method};
 pub use goal::Goal;
-pub use locate::{Diagnosis, Fault, Localiser, Verdict};
+pub use locate::{Diagnosis, Failure, Fault, Localiser, Observation, Symptom, Verdict};
 pub use model::{
     Expr, Factor, FactorId, Interaction, Model, Number, Operator, Outcome, Relation, Row, Term, ValueId,
 };
-pub use report::{Report, ReportedFault, ReportedRun, Settings};
+pub use report::{Choices, Report, ReportedFailure, ReportedFault, ReportedRun, Settings};
 pub use verify::{Counterexample, Verification, verify};
 
 /// Shared with the other crates of this project, which pin this one's exact version. Not for use.
@@ -75,6 +79,9 @@ pub use verify::{Counterexample, Verification, verify};
 pub mod __private {
     pub use crate::checksum::checksum;
     pub use crate::duration::parse_duration;
-    pub use crate::report::{expression, shell_word};
+    pub use crate::explore::{Exploration, Extent, Request};
+    pub use crate::locate::{SPARE_TIME, Wording, neighbours, spare_runs};
+    pub use crate::report::{FailureIndex, Line, Runs, counted, expression, field, lines, row_name};
+    pub use crate::shell::Shell;
     pub use crate::suggest::{hint, nearest};
 }

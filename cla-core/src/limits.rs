@@ -17,3 +17,5 @@ pub const DEPTH: usize = 256;
 pub const OPERAND_PAIRS: usize = 1_000_000;
 /// Different results that one arithmetic operator can give.
 pub const PARTIAL_RESULTS: usize = 20_000;
+/// Configurations that a test may explore after its array.
+pub const EXPLORED: u64 = 20_000_000;

@@ -1,5 +1,4 @@
-//! SplitMix64. Rows must not change with the platform or with a user's lock file, which no
-//! random-number crate promises.
+//! SplitMix64. The stream is our own, because rows must not change.
 
 #[derive(Clone, Debug)]
 pub(crate) struct Rng(u64);
@@ -24,6 +23,18 @@ impl Rng {
     /// A value in `0..size` other than `value`; `size` is at least 2.
     pub(crate) fn other_than(&mut self, value: u16, size: u16) -> u16 {
         (value + 1 + self.below(size as usize - 1) as u16) % size
+    }
+
+    /// `size` different numbers in `0..count`, in order.
+    pub(crate) fn subset(&mut self, count: usize, size: usize) -> Vec<usize> {
+        let mut subset = Vec::new();
+        while subset.len() < size {
+            let member = self.below(count);
+            if let Err(at) = subset.binary_search(&member) {
+                subset.insert(at, member);
+            }
+        }
+        subset
     }
 
     pub(crate) fn shuffle<T>(&mut self, items: &mut [T]) {

@@ -3,13 +3,14 @@
 
 use cla_core::FactorId;
 use proc_macro2::{Group, Ident, Literal, Span, TokenStream, TokenTree};
-use quote::{ToTokens, quote};
-use syn::{Error, GenericParam, Generics, Result};
+use quote::{ToTokens, quote, quote_spanned};
+use syn::{Error, GenericParam, Generics, LitStr, Result, Type};
 
+use crate::argument::{Argument, Future, Source};
 use crate::factor::{Factor, Role};
 use crate::function::Function;
 use crate::plan::Plan;
-use crate::text::mentions;
+use crate::text::{mentions, uses_as_a_variable};
 
 /// Each combination of types is another copy of the body for the compiler to build.
 const MOST_COPIES: usize = 512;
@@ -32,10 +33,7 @@ pub(crate) fn call_function(
 ) -> Result<TokenStream> {
     let signature = &function.body.sig;
     let is_factor = |name: &String| {
-        function
-            .factors
-            .iter()
-            .any(|factor| factor.name == *name && !matches!(factor.role, Role::Argument(_)))
+        function.factors.iter().any(|factor| factor.name == *name && factor.role != Role::Argument)
     };
     let inferred = signature
         .generics
@@ -50,12 +48,44 @@ pub(crate) fn call_function(
         Call { function, plan, private, inferred, row: Ident::new("row", Span::mixed_site()), awaited };
     let (attributes, asyncness, row, statements) =
         (&function.on_call, signature.asyncness, &call.row, call.statements()?);
+    let (supplied, types): (Vec<Ident>, Vec<TokenStream>) = supplied(function).into_iter().unzip();
     Ok(quote! {
-        #[allow(dead_code, non_snake_case)]
+        #[allow(dead_code, non_snake_case, clippy::used_underscore_binding)]
         #(#attributes)*
-        #asyncness fn #name() {
+        #asyncness fn #name(#(#supplied: #types),*) {
             let #row = &*#private::values();
             #statements
+        }
+    })
+}
+
+/// The arguments that the test attribute supplies, each with its type.
+pub(crate) fn supplied(function: &Function) -> Vec<(Ident, TokenStream)> {
+    let supplied = function
+        .arguments
+        .iter()
+        .enumerate()
+        .filter(|(_, argument)| matches!(argument.source, Source::Supplied));
+    supplied
+        .map(|(at, argument)| {
+            (
+                Ident::new(&format!("supplied_{at}"), Span::call_site()),
+                elide_lifetimes(argument.ty.to_token_stream()),
+            )
+        })
+        .collect()
+}
+
+/// Hands what `call` returns to the runner.
+pub(crate) fn finish(private: &TokenStream, call: TokenStream) -> TokenStream {
+    let result = Ident::new("result", Span::mixed_site());
+    quote!({
+        #[allow(unused_imports)]
+        use #private::{AnyReturn as _, FailingReturn as _};
+        #[allow(unreachable_code, clippy::all, clippy::pedantic)]
+        {
+            let #result = #call;
+            #private::finish((&&#private::Returned(&#result)).__cla_error(), #result);
         }
     })
 }
@@ -74,12 +104,13 @@ impl Call<'_> {
     }
 
     /// Whether the argument's type comes from its value, so that two values may differ in type.
-    fn is_open(&self, factor: &Factor) -> bool {
-        matches!(&factor.role, Role::Argument(ty) if mentions(ty, &|name| name == "impl" || self.inferred.iter().any(|own| own == name)))
+    fn is_open(&self, argument: &Argument) -> bool {
+        argument.future == Some(Future::Given)
+            || mentions(&argument.ty, &|name| name == "impl" || self.inferred.iter().any(|own| own == name))
     }
 
     fn statements(&self) -> Result<TokenStream> {
-        let generic = self.factors(|factor| !matches!(factor.role, Role::Argument(_)));
+        let generic = self.factors(|factor| factor.role != Role::Argument);
         let inner = self.evaluate_and_call()?;
         if generic.is_empty() {
             return Ok(inner);
@@ -88,16 +119,17 @@ impl Call<'_> {
         let (row, awaited, asyncness) = (&self.row, &self.awaited, self.function.body.sig.asyncness);
         let (generics, name) = (self.generics(), Ident::new("__cla_instance", Span::mixed_site()));
         let where_clause = &generics.where_clause;
+        let (supplied, types): (Vec<Ident>, Vec<TokenStream>) = supplied(self.function).into_iter().unzip();
         let dispatch = self.dispatch(&generic, |values| {
             let arguments = generic.iter().zip(values).map(|(&at, &value)| {
                 let (factor, code) =
                     (&self.function.factors[at], &self.function.factors[at].values[value].code);
                 if matches!(factor.role, Role::Const) { quote!({ #code }) } else { code.clone() }
             });
-            quote!(#name::<#(#arguments),*>(#row) #awaited)
+            quote!(#name::<#(#arguments),*>(#row, #(#supplied),*) #awaited)
         })?;
         Ok(
-            quote!(#asyncness fn #name #generics(#row: &[::core::primitive::u16]) #where_clause { #inner } #dispatch),
+            quote!(#asyncness fn #name #generics(#row: &[::core::primitive::u16], #(#supplied: #types),*) #where_clause { #inner } #dispatch),
         )
     }
 
@@ -120,44 +152,158 @@ impl Call<'_> {
         generics
     }
 
-    fn evaluate_and_call(&self) -> Result<TokenStream> {
-        let (factors, row, private, awaited) =
-            (&self.function.factors, &self.row, self.private, &self.awaited);
-        let local = |at: usize| Ident::new(&format!("value_{at}"), Span::mixed_site());
-        let mut statements: TokenStream = factors.iter().map(|factor| factor.guard.clone()).collect();
-        for (at, factor) in factors.iter().enumerate().filter(|(_, factor)| !self.is_open(factor)) {
-            let Role::Argument(ty) = &factor.role else { continue };
-            let (name, ty, index) =
-                (local(at), elide_lifetimes(ty.to_token_stream()), Literal::usize_unsuffixed(at));
-            let arms = factor.values.iter().enumerate().map(|(position, value)| {
-                let (pattern, code) = (Literal::usize_unsuffixed(position), &value.code);
-                if position + 1 == factor.values.len() {
-                    quote!(_ => #code,)
-                } else {
-                    quote!(#pattern => #code,)
-                }
-            });
-            statements.extend(quote!(let #name: #ty = match #row[#index] { #(#arms)* };));
+    /// The factor that an argument's value follows, and its code for each of that factor's values.
+    fn choices(&self, argument: &Argument) -> Option<(usize, Vec<TokenStream>)> {
+        let (factor, column) = match argument.source {
+            Source::Factor(factor) => (factor, None),
+            Source::Column(column) => (self.function.case?, Some(column)),
+            _ => return None,
+        };
+        let values = self.function.factors[factor].values.iter();
+        Some((
+            factor,
+            values.map(|value| column.map_or(&value.code, |column| &value.parts[column]).clone()).collect(),
+        ))
+    }
+
+    /// The variable for an argument. It has the argument's own name only if a later value uses that,
+    /// as otherwise it would hide a function of the same name.
+    fn local(&self, at: usize) -> Ident {
+        let is_used = |name: &&Ident| {
+            self.function.arguments[at + 1..].iter().any(|later| match &later.source {
+                Source::Fixture(call) => uses_as_a_variable(call.clone(), &name.to_string()),
+                _ => self
+                    .choices(later)
+                    .into_iter()
+                    .flat_map(|own| own.1)
+                    .any(|code| uses_as_a_variable(code, &name.to_string())),
+            })
+        };
+        let own = self.function.arguments[at].binding.as_ref().filter(is_used);
+        own.cloned().unwrap_or_else(|| Ident::new(&format!("value_{at}"), Span::mixed_site()))
+    }
+
+    /// One value, as the body takes it.
+    fn converted(&self, argument: &Argument, code: &TokenStream) -> TokenStream {
+        let (private, ty) = (self.private, elide_lifetimes(argument.ty.to_token_stream()));
+        let is_parsed = matches!(argument.ty, Type::Path(_) | Type::Group(_))
+            && !self.is_open(argument)
+            && syn::parse2::<LitStr>(code.clone()).is_ok();
+        match argument.future {
+            Some(Future::Awaited) => quote!((#code).await),
+            // As in rstest, a string stands for any type that can be parsed from one.
+            None if is_parsed && !ty.to_string().starts_with('&') => quote!(#private::from_text!(#ty, #code)),
+            _ => code.clone(),
         }
-        let signature = &self.function.body.sig;
+    }
+
+    /// The value of an open argument, among the `chosen` values of the open factors.
+    fn chosen(&self, argument: &Argument, chosen: &[(usize, usize)]) -> TokenStream {
+        let (factor, codes) = self.choices(argument).expect("an open argument follows a factor");
+        self.converted(argument, &codes[chosen.iter().find(|own| own.0 == factor).map_or(0, |own| own.1)])
+    }
+
+    /// Binds an argument's variable. `chosen` has the values of the open factors, where they are known.
+    fn binding(&self, at: usize, chosen: &[(usize, usize)]) -> TokenStream {
+        let (argument, row, private) = (&self.function.arguments[at], &self.row, self.private);
+        let (name, ty) = (self.local(at), elide_lifetimes(argument.ty.to_token_stream()));
+        let value = match (&argument.source, self.choices(argument)) {
+            (Source::Fixture(call), _) => self.converted(argument, call),
+            (Source::Unlisted(fixture), _) => self.converted(argument, &argument.fixture_or_error(fixture)),
+            (_, None) => Ident::new(&format!("supplied_{at}"), Span::call_site()).into_token_stream(),
+            (_, Some(_)) if self.is_open(argument) => self.chosen(argument, chosen),
+            (_, Some((factor, codes))) => {
+                let (index, last) = (Literal::usize_unsuffixed(factor), codes.len() - 1);
+                let arms = codes.iter().enumerate().map(|(position, code)| {
+                    let (pattern, code) =
+                        (Literal::usize_unsuffixed(position), self.converted(argument, code));
+                    if position == last { quote!(_ => #code,) } else { quote!(#pattern => #code,) }
+                });
+                let check = matches!(&codes[..], [only] if is_a_constant(only)).then(|| {
+                    let only = &codes[0];
+                    quote_spanned!(syn::spanned::Spanned::span(only)=> #private::is_one_value!(#ty, #only);)
+                });
+                let annotation = (!argument.by_ref).then(|| quote!(: #ty));
+                return quote!(#check #[allow(unused_mut)] let mut #name #annotation = match #row[#index] { #(#arms)* };);
+            }
+        };
+        quote!(#[allow(unused_mut, clippy::let_unit_value)] let mut #name = #value;)
+    }
+
+    /// Prints the arguments, in the rows whose case has `#[trace]`.
+    fn tracing(&self, bound: &dyn Fn(usize) -> bool) -> Option<TokenStream> {
+        let (function, row, private) = (self.function, &self.row, self.private);
+        let traced: Vec<Literal> = (0..function.conducts.len())
+            .filter(|&at| function.conducts[at].trace)
+            .map(Literal::usize_unsuffixed)
+            .collect();
+        let case = function.case.map_or(quote!(0), |at| quote!(#row[#at]));
+        let prints = function
+            .arguments
+            .iter()
+            .enumerate()
+            .filter(|&(at, argument)| argument.is_traced && bound(at))
+            .map(|(at, argument)| {
+                let (name, local) = (&argument.name, self.local(at));
+                quote!(#private::trace!(#name, #local);)
+            });
+        (!traced.is_empty()).then(|| quote!(if [#(#traced),*].contains(&#case) { #(#prints)* }))
+    }
+
+    fn evaluate_and_call(&self) -> Result<TokenStream> {
+        let (function, private, awaited) = (self.function, self.private, &self.awaited);
+        let guards = function.factors.iter().filter_map(|factor| factor.all_variants.as_ref());
+        let mut statements: TokenStream = guards.map(|(span, all)| quote_spanned!(Span::call_site().located_at(*span)=> #private::has_every_variant!(#all);)).collect();
+
+        // The open arguments come last, and with them whatever follows one that a value uses.
+        let arguments = &function.arguments;
+        let open_factor = |at: usize| {
+            self.choices(&arguments[at]).filter(|_| self.is_open(&arguments[at])).map(|own| own.0)
+        };
+        let is_used = |at: usize| Some(self.local(at)) == arguments[at].binding;
+        let first_used = (0..arguments.len())
+            .find(|&at| open_factor(at).is_some() && is_used(at))
+            .unwrap_or(arguments.len());
+        let (late, early): (Vec<usize>, Vec<usize>) =
+            (0..arguments.len()).partition(|&at| at >= first_used || open_factor(at).is_some());
+        statements.extend(early.into_iter().map(|at| self.binding(at, &[])));
+        let open: Vec<usize> = self
+            .factors(|_| true)
+            .into_iter()
+            .filter(|&factor| late.iter().any(|&at| open_factor(at) == Some(factor)))
+            .collect();
+
+        let signature = &function.body.sig;
         let parameter =
             |name: &Ident| if self.inferred.contains(&name.to_string()) { quote!(_) } else { quote!(#name) };
         let parameters: Vec<TokenStream> =
             signature.generics.params.iter().filter_map(parameter_name).map(parameter).collect();
-        let (body, open) = (&signature.ident, self.factors(|factor| self.is_open(factor)));
         let turbofish = (parameters.len() > self.inferred.len()).then(|| quote!(::<#(#parameters),*>));
-        let call = |values: &[usize]| {
-            let arguments =
-                self.factors(|factor| matches!(factor.role, Role::Argument(_))).into_iter().map(|at| {
-                    let chosen = open.iter().position(|&own| own == at);
-                    chosen.map_or_else(
-                        || local(at).into_token_stream(),
-                        |which| factors[at].values[values[which]].code.clone(),
-                    )
-                });
-            quote!(#private::finish(#body #turbofish(#(#arguments),*) #awaited))
+        let (name, locals): (_, Vec<Ident>) =
+            (&signature.ident, (0..arguments.len()).map(|at| self.local(at)).collect());
+        let body = if locals.contains(name) { quote!(self::#name) } else { quote!(#name) };
+
+        // Where it can be, an open value is written in the call, which gives a closure its signature.
+        let is_bound = |at: usize| open_factor(at).is_none() || is_used(at);
+        let arm = |values: &[usize]| {
+            let chosen: Vec<(usize, usize)> = open.iter().copied().zip(values.iter().copied()).collect();
+            let bindings = late.iter().filter(|&&at| is_bound(at)).map(|&at| self.binding(at, &chosen));
+            let passed = arguments.iter().enumerate().map(|(at, argument)| {
+                let value =
+                    if is_bound(at) { locals[at].to_token_stream() } else { self.chosen(argument, &chosen) };
+                match &argument.ty {
+                    Type::Reference(ty) if argument.by_ref && ty.mutability.is_some() => {
+                        quote!(&mut (#value))
+                    }
+                    _ if argument.by_ref => quote!(&(#value)),
+                    _ => value,
+                }
+            });
+            let (tracing, call) =
+                (self.tracing(&is_bound), finish(private, quote!(#body #turbofish(#(#passed),*) #awaited)));
+            quote!({ #(#bindings)* #tracing #call })
         };
-        statements.extend(if open.is_empty() { call(&[]) } else { self.dispatch(&open, call)? });
+        statements.extend(if open.is_empty() { arm(&[]) } else { self.dispatch(&open, arm)? });
         Ok(statements)
     }
 
@@ -186,6 +332,15 @@ impl Call<'_> {
             quote!(match [#(#row[#indices]),*] { #(#arms)* _ => ::core::unreachable!("only valid rows are run") }),
         )
     }
+}
+
+/// Whether a value is the bare name of a constant, which may be a whole list by mistake.
+fn is_a_constant(code: &TokenStream) -> bool {
+    syn::parse2::<syn::Path>(code.clone()).is_ok_and(|path| {
+        let mut names = path.segments.iter().rev().map(|segment| segment.ident.to_string());
+        names.next().is_some_and(|last| last.len() > 1 && last == last.to_uppercase())
+            && names.all(|module| module == module.to_lowercase())
+    })
 }
 
 /// The function's own lifetimes are not in scope where its arguments are evaluated.

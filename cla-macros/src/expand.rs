@@ -1,88 +1,58 @@
-//! Writes the body, the function that calls it, and a module with one test for each row.
+//! Writes the body, the function that calls it, the plan, and the module of tests.
 
-use cla_core::{Report, Row};
 use proc_macro2::{Ident, Literal, Span, TokenStream};
-use quote::{format_ident, quote, quote_spanned};
+use quote::{quote, quote_spanned};
 use syn::Result;
 
+use crate::attributes::Conduct;
 use crate::call::call_function;
-use crate::function::{Function, is_test};
+use crate::function::Function;
 use crate::invocation::Invocation;
 use crate::options::Options;
-use crate::plan::Plan;
-use crate::text::slug;
-
-const LONGEST_VALUE: usize = 16;
-const LONGEST_NAME: usize = 64;
+use crate::plan::{Plan, Rule};
+use crate::rows::{self, Names};
+use crate::skips::MARK_SKIPPED;
+use crate::text::{mentions, slug};
 
 pub(crate) fn expand(options: &Options, function: &Function, plan: &Plan) -> Result<TokenStream> {
-    let (body, runner) = (&function.body, &options.runner);
-    let name = &body.sig.ident;
-    // Everything that the user wrote stays in the user's module, so that its paths mean the same.
-    let [call, data, test] =
-        ["call", "plan", "test"].map(|role| format_ident!("__cla_{role}_{}", name, span = Span::call_site()));
+    let (mut body, runner) = (function.body.clone(), &options.runner);
     let private = quote!(#runner::__private);
-    let call_function = call_function(&call, function, plan, &private)?;
-    let names: Vec<String> =
-        plan.rows.iter().enumerate().map(|(position, row)| row_name(plan, position, row)).collect();
-    let plan_value = plan_value(options, function, plan, &names, &private);
-
-    // A bare `#[test]` may be one that the user imported, which a glob import would make ambiguous.
-    let mut attributes = function.on_rows.clone();
-    let mut import = None;
-    for attribute in attributes.iter_mut().filter(|attribute| attribute.path().is_ident("test")) {
-        let own = attribute.path().clone();
-        import = Some(quote!(#[cfg(test)] use #own as #test;));
-        match &mut attribute.meta {
-            syn::Meta::Path(path) | syn::Meta::List(syn::MetaList { path, .. }) => {
-                *path = syn::parse_quote!(super::#test)
-            }
-            syn::Meta::NameValue(_) => {}
-        }
+    if mentions(&body.block, &|word| word == MARK_SKIPPED) {
+        let alias = Ident::new(MARK_SKIPPED, Span::call_site());
+        body.block.stmts.insert(0, syn::parse_quote!(use #private::mark_skipped as #alias;));
     }
-    let plain_test = (!function.on_rows.iter().any(is_test)).then(|| quote!(#[::core::prelude::v1::test]));
-    let glob = (!attributes.is_empty()).then(|| {
-        quote!(
-            #[allow(unused_imports)]
-            use super::*;
-        )
-    });
-    let tests = names.iter().enumerate().map(|(position, name)| {
-        let (name, position) = (Ident::new(name, Span::call_site()), Literal::usize_unsuffixed(position));
-        let test = match body.sig.asyncness {
-            Some(_) => quote!(async fn #name() { super::#data.run_async(#position, super::#call).await; }),
-            None => quote!(fn #name() { super::#data.run(#position, super::#call); }),
-        };
-        quote!(#plain_test #(#attributes)* #test)
-    });
+
+    // Everything that the user wrote stays in the user's module, so that its paths mean the same.
+    let Names { call, data, .. } = Names::of(&body.sig.ident);
+    let call_function = call_function(&call, function, plan, &private)?;
+    let tests = rows::test_names(plan);
+    let plan_value = plan_value(options, function, plan, &tests, &private);
+    let module = rows::module(function, plan, &tests, &private);
     let warnings = plan.warnings.iter().map(|(span, message)| warning(*span, message));
-    let module = Ident::new_raw(
-        &syn::ext::IdentExt::unraw(name).to_string(),
-        name.span().resolved_at(Span::call_site()),
-    );
     Ok(quote! {
         #body
         #call_function
         #(#warnings)*
-        #import
         #[cfg(test)]
-        #[allow(non_upper_case_globals)]
-        static #data: #private::Plan = #plan_value;
-        #[cfg(test)]
-        mod #module { #glob #(#tests)* }
+        #[allow(non_upper_case_globals, clippy::unreadable_literal, clippy::approx_constant)]
+        static #data: #private::Test = #private::Test { plan: #plan_value, memory: #private::Memory::new() };
+        #module
     })
 }
 
-fn row_name(plan: &Plan, position: usize, row: &Row) -> String {
-    let mut name = Report::row_label(position, plan.rows.len());
-    for mut word in plan.model.values(row).into_iter().map(slug).filter(|word| !word.is_empty()) {
-        word.truncate(LONGEST_VALUE);
-        if name.len() + 1 + word.len() > LONGEST_NAME {
-            break;
-        }
-        name = format!("{name}_{}", word.trim_end_matches('_'));
-    }
-    name
+fn option(value: Option<TokenStream>) -> TokenStream {
+    value.map_or(quote!(::core::option::Option::None), |value| quote!(::core::option::Option::Some(#value)))
+}
+
+fn case_value(conduct: &Conduct, options: &Options, private: &TokenStream) -> TokenStream {
+    let (ignored, should_panic) =
+        (conduct.is_ignored(), option(conduct.should_panic.as_ref().map(|text| quote!(#text))));
+    let of_options = options
+        .timeout
+        .map(|timeout| timeout.as_millis() as u64)
+        .map(|ms| quote!(::core::time::Duration::from_millis(#ms)));
+    let timeout = option(conduct.timeout.clone().or(of_options).map(|timeout| quote!(|| #timeout)));
+    quote!(#private::Case { ignored: #ignored, should_panic: #should_panic, timeout: #timeout })
 }
 
 fn plan_value(
@@ -93,35 +63,46 @@ fn plan_value(
     private: &TokenStream,
 ) -> TokenStream {
     let factors = function.factors.iter().map(|factor| {
-        let (name, qualifier) = (&factor.name, factor.qualifier.as_deref().unwrap_or_default());
+        let (name, qualifier, strength) = (&factor.name, factor.qualifier.as_deref().unwrap_or_default(), factor.strength.unwrap_or(0));
         let labels = factor.values.iter().map(|value| &value.label);
-        quote!((#name, #qualifier, &[#(#labels),*]))
+        let slugs = labels.clone().map(|label| slug(label)).collect::<Vec<_>>().join(" ");
+        quote!(#private::Factor { name: #name, qualifier: #qualifier, values: &[#(#labels),*], slugs: #slugs, strength: #strength })
     });
-    let constraints = function.constraints.iter().map(|constraint| &constraint.text.string);
+    let rule = |Rule { text, expr }: &Rule| {
+        let code = expr.to_code();
+        quote!(#private::Rule { text: #text, code: #code })
+    };
+    let (constraints, known_bugs) = (plan.constraints.iter().map(rule), plan.known_bugs.iter().map(rule));
     // One literal compiles much faster than a table of numbers.
     let cells = plan.rows.iter().flat_map(|row| row.indices().flat_map(|value| (value as u16).to_le_bytes()));
     let cells = Literal::byte_string(&cells.collect::<Vec<u8>>());
-    let Options { t, d, covering, isolate, .. } = options;
-    let timeout_ms = options.timeout.map_or(0, |timeout| timeout.as_millis() as u64);
-    let (should_panic, expected) =
-        (function.should_panic.is_some(), function.should_panic.as_deref().unwrap_or_default());
-    let ignored = function.on_rows.iter().any(|attribute| attribute.path().is_ident("ignore"));
-    let (name, Invocation { root, features }) = (function.body.sig.ident.to_string(), Invocation::current());
+    let coverage = plan.coverage.iter().map(|cla_core::Coverage { strength, share, estimated, .. }| quote!(#private::Coverage::new(#strength, #share, #estimated)));
+
+    let Options { t, d, seed, covering, isolate, explore, .. } = options;
+    let isolate = *isolate || function.conducts.iter().any(|conduct| conduct.timeout.is_some());
+    let explore = explore.as_ref().map_or("0", |(text, _)| text);
+    let (case, cases) = (
+        option(function.case.map(|at| quote!(#at))),
+        function.conducts.iter().map(|own| case_value(own, options, private)),
+    );
+    let (name, Invocation { root, features, target }) =
+        (function.body.sig.ident.to_string(), Invocation::current());
     quote!(#private::Plan {
         module: ::core::module_path!(),
         function: #name,
         factors: &[#(#factors),*],
         constraints: &[#(#constraints),*],
+        known_bugs: &[#(#known_bugs),*],
         names: &[#(#names),*],
         cells: #cells,
+        coverage: &[#(#coverage),*],
         t: #t,
         d: #d,
+        seed: #seed,
         covering: #covering,
         isolate: #isolate,
-        timeout_ms: #timeout_ms,
-        should_panic: #should_panic,
-        expected: #expected,
-        ignored: #ignored,
+        explore: #explore,
+        cases: (#case, &[#(#cases),*]),
         origin: #private::Origin {
             package: ::core::option_env!("CARGO_PKG_NAME"),
             manifest_dir: ::core::option_env!("CARGO_MANIFEST_DIR"),
@@ -129,8 +110,8 @@ fn plan_value(
             integration: ::core::option_env!("CARGO_TARGET_TMPDIR").is_some(),
             root: #root,
             features: #features,
+            target: #target,
         },
-        memory: #private::Memory::new(),
     })
 }
 

@@ -1,29 +1,36 @@
-//! One argument or generic parameter, with its values.
+//! One factor, with its values.
 
 use std::collections::HashSet;
 
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::parse::ParseStream;
-use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::{Attribute, Error, Expr, ExprRange, Ident, Lit, LitInt, RangeLimits, Result, Token, Type, UnOp};
 
+use crate::argument::has_no_values;
+use crate::cfg::Cfg;
 use crate::text::{Text, mentions};
 
 pub(crate) struct Factor {
     pub(crate) name: String,
     pub(crate) role: Role,
     pub(crate) values: Vec<Value>,
+    /// The values that a `cfg` has switched off, which conditions may still name.
+    pub(crate) off: Vec<Value>,
+    /// The names of the parts of its values, if they are tuples or cases.
+    pub(crate) columns: Vec<String>,
     /// The enum's name, by which a constraint may qualify a `#[variants]` value.
     pub(crate) qualifier: Option<String>,
-    /// Code that stops compiling when the enum gains a variant.
-    pub(crate) guard: TokenStream,
+    pub(crate) strength: Option<usize>,
+    /// The type and its patterns, if `#[variants]` claims to list them all.
+    pub(crate) all_variants: Option<(Span, TokenStream)>,
     pub(crate) span: Span,
 }
 
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Role {
-    Argument(Box<Type>),
+    Argument,
     Type,
     Const,
 }
@@ -31,7 +38,11 @@ pub(crate) enum Role {
 pub(crate) struct Value {
     /// How constraints and verdicts name it.
     pub(crate) label: String,
+    /// A named value as it is written, which constraints may use too.
+    pub(crate) alias: Option<String>,
     pub(crate) code: TokenStream,
+    /// Its columns.
+    pub(crate) parts: Vec<TokenStream>,
     /// What an error about it points at.
     pub(crate) place: TokenStream,
 }
@@ -39,107 +50,158 @@ pub(crate) struct Value {
 impl Value {
     fn written(tokens: impl ToTokens) -> Self {
         let code = tokens.into_token_stream();
-        Self { label: Text::new(&code).string, place: code.clone(), code }
+        Self { label: Text::new(&code).string, alias: None, parts: Vec::new(), place: code.clone(), code }
     }
+
+    fn of_expr(expr: &Expr) -> Self {
+        let parts = if let Expr::Tuple(tuple) = ungroup(expr) {
+            tuple.elems.iter().map(ToTokens::to_token_stream).collect()
+        } else {
+            Vec::new()
+        };
+        Self { parts, ..Self::written(expr) }
+    }
+
+    fn named(self, name: Option<Ident>) -> Self {
+        let Some(name) = name else { return self };
+        Self { label: name.to_string(), alias: Some(self.label), place: name.into_token_stream(), ..self }
+    }
+}
+
+/// An argument or a generic parameter, as the user wrote it.
+#[derive(Clone, Copy)]
+pub(crate) struct Written<'a> {
+    /// Each with whether it is on.
+    pub(crate) attributes: &'a [(Attribute, bool)],
+    pub(crate) ty: Option<&'a Type>,
+    pub(crate) cfg: &'a Cfg,
 }
 
 pub(crate) fn is_list(attribute: &Attribute) -> bool {
     ["values", "variants", "types"].iter().any(|name| attribute.path().is_ident(name))
 }
 
+pub(crate) fn strength<'a>(attributes: impl IntoIterator<Item = &'a Attribute>) -> Result<Option<usize>> {
+    let read = |attribute: &Attribute| {
+        let number = attribute
+            .parse_args::<LitInt>()
+            .and_then(|number| number.base10_parse())
+            .ok()
+            .filter(|&number| number > 0);
+        number.ok_or_else(|| {
+            Error::new_spanned(attribute, "expected a whole number from 1, as in `#[strength(3)]`")
+        })
+    };
+    attributes.into_iter().find(|attribute| attribute.path().is_ident("strength")).map(read).transpose()
+}
+
+/// The entries of a list, each with whether it is on.
+type Entries = Vec<(Value, bool)>;
+
 impl Factor {
-    /// `place` is the name as it is written.
-    pub(crate) fn parse(
-        name: String,
-        place: &dyn ToTokens,
-        role: Role,
-        attributes: &[Attribute],
-        ty: Option<&Type>,
-    ) -> Result<Self> {
-        let mut factor = Self {
-            name,
-            role,
-            values: Vec::new(),
-            qualifier: None,
-            guard: TokenStream::new(),
-            span: place.span(),
-        };
-        let mut lists = attributes.iter().filter(|attribute| is_list(attribute));
+    pub(crate) fn new(name: String, role: Role, span: Span) -> Self {
+        let (values, off, columns) = (Vec::new(), Vec::new(), Vec::new());
+        Self { name, role, values, off, columns, qualifier: None, strength: None, all_variants: None, span }
+    }
+
+    pub(crate) fn parse(mut self, written: Written<'_>) -> Result<Self> {
+        let on = || written.attributes.iter().filter(|own| own.1).map(|own| &own.0);
+        self.strength = strength(on())?;
+        let mut lists = on().filter(|attribute| is_list(attribute));
         let Some(list) = lists.next() else {
-            factor.values = ty.and_then(implied_values).ok_or_else(|| {
-                let advice = "add `#[values(..)]`, or `#[variants(..)]` for an enum; only `bool` and `Option<bool>` need no list";
-                Error::new_spanned(place, format!("`{}` has no values; {advice}", factor.name))
-            })?;
-            return Ok(factor);
+            self.values = written
+                .ty
+                .and_then(implied_values)
+                .ok_or_else(|| Error::new(self.span, has_no_values(&self.name)))?;
+            return Ok(self);
         };
         if let Some(second) = lists.next() {
             return Err(Error::new_spanned(
                 second,
-                format!("`{}` already has a list of values; merge the two", factor.name),
+                format!("`{}` already has a list of values; merge the two", self.name),
             ));
         }
+
+        let mut entries = Vec::new();
+        for (other, _) in written.attributes.iter().filter(|(own, is_on)| !is_on && is_list(own)) {
+            entries.extend(self.read(other, written)?.into_iter().map(|(value, _)| (value, false)));
+        }
+        self.all_variants = None;
+        let (on, off): (Entries, Entries) =
+            self.read(list, written)?.into_iter().chain(entries).partition(|entry| entry.1);
+        self.values = on.into_iter().map(|entry| entry.0).collect();
+        for (value, _) in off {
+            if self.values.iter().chain(&self.off).all(|known| known.label != value.label) {
+                self.off.push(value);
+            }
+        }
+
+        if self.values.is_empty() {
+            let advice = if self.off.is_empty() {
+                "list at least one"
+            } else {
+                "all are switched off, so put `#[cfg]` on the function too"
+            };
+            return Err(Error::new_spanned(list, format!("`{}` has no values; {advice}", self.name)));
+        }
+        self.check_duplicates(written.ty)?;
+        Ok(self)
+    }
+
+    fn read(&mut self, list: &Attribute, Written { ty, cfg, .. }: Written<'_>) -> Result<Entries> {
         match (ty, list.path().is_ident("types")) {
-            (None, true) => {
-                let types = list.parse_args_with(Punctuated::<Type, Token![,]>::parse_terminated)?;
-                factor.values = types.iter().map(Value::written).collect();
+            (None, true) => entries(list, cfg, &|input, name| {
+                Ok(vec![Value::written(input.parse::<Type>()?).named(name)])
+            }),
+            (None, false) => Err(Error::new_spanned(list.path(), "a type parameter takes `#[types(..)]`")),
+            (Some(_), true) => Err(Error::new_spanned(
+                list.path(),
+                "`#[types(..)]` goes on a type parameter; use `#[values(..)]` here",
+            )),
+            (Some(ty), false) if list.path().is_ident("variants") => self.read_variants(list, ty, cfg),
+            (Some(ty), false) => {
+                let takes_ranges = mentions(ty, &|name| name.starts_with("Range") || name == "impl");
+                entries(list, cfg, &|input, name| {
+                    let expr: Expr = input.parse()?;
+                    match ungroup(&expr) {
+                        Expr::Range(range) if !takes_ranges && name.is_none() => members(range),
+                        _ => Ok(vec![Value::of_expr(&expr).named(name)]),
+                    }
+                })
             }
-            (None, false) => {
-                return Err(Error::new_spanned(list.path(), "a type parameter takes `#[types(..)]`"));
-            }
-            (Some(_), true) => {
-                return Err(Error::new_spanned(
-                    list.path(),
-                    "`#[types(..)]` goes on a type parameter; use `#[values(..)]` here",
-                ));
-            }
-            (Some(ty), false) if list.path().is_ident("variants") => factor.read_variants(list, ty)?,
-            (Some(ty), false) => factor.read_values(list, ty)?,
         }
-        if factor.values.is_empty() {
-            return Err(Error::new_spanned(
-                list,
-                format!("`{}` has no values; list at least one", factor.name),
-            ));
-        }
-        factor.check_duplicates()?;
-        Ok(factor)
     }
 
-    fn read_values(&mut self, list: &Attribute, ty: &Type) -> Result<()> {
-        let takes_ranges = mentions(ty, &|name| name.starts_with("Range") || name == "impl");
-        for expr in list.parse_args_with(Punctuated::<Expr, Token![,]>::parse_terminated)? {
-            match ungroup(&expr) {
-                Expr::Range(range) if !takes_ranges => self.values.extend(members(range)?),
-                _ => self.values.push(Value::written(&expr)),
-            }
-        }
-        Ok(())
-    }
-
-    fn read_variants(&mut self, list: &Attribute, ty: &Type) -> Result<()> {
-        let (variants, open) = list.parse_args_with(variant_names)?;
+    fn read_variants(&mut self, list: &Attribute, ty: &Type, cfg: &Cfg) -> Result<Entries> {
+        let (variants, open) = list.parse_args_with(|input: ParseStream<'_>| variant_names(input, cfg))?;
         let path = |variant: &Ident| quote_spanned!(variant.span()=> <#ty>::#variant);
-        self.values =
-            variants.iter().map(|variant| Value { code: path(variant), ..Value::written(variant) }).collect();
         if let Type::Path(path) = ungroup_type(ty) {
             self.qualifier = path.path.segments.last().map(|segment| segment.ident.to_string());
         }
-        if !open {
-            // Not a `match`, for which the compiler would suggest adding an arm to the attribute.
-            let (span, patterns) =
-                (Span::call_site().located_at(list.path().span()), variants.iter().map(path));
-            self.guard = quote_spanned!(span=> let _ = |(#(#patterns)|*): #ty| (););
+        // A variant that is off here may be there all the same.
+        if !open && variants.iter().all(|variant| variant.1) {
+            let patterns = variants.iter().map(|variant| path(&variant.0));
+            self.all_variants = Some((list.path().span(), quote!(#ty, #(#patterns)|*)));
         }
-        Ok(())
+        Ok(variants
+            .iter()
+            .map(|(variant, is_on)| (Value { code: path(variant), ..Value::written(variant) }, *is_on))
+            .collect())
     }
 
-    fn check_duplicates(&self) -> Result<()> {
+    fn check_duplicates(&self, ty: Option<&Type>) -> Result<()> {
+        let mixed_types =
+            self.role == Role::Argument && mentions(ty, &|name| name == "impl" || name.len() == 1);
         let mut seen = HashSet::new();
         for value in &self.values {
             let integer =
                 syn::parse2::<LitInt>(value.code.clone()).map(|literal| literal.base10_digits().to_owned());
-            let mixed_types = matches!(&self.role, Role::Argument(ty) if mentions(ty, &|name| name == "impl" || name.len() == 1));
-            if !seen.insert(integer.ok().filter(|_| !mixed_types).unwrap_or_else(|| value.label.clone())) {
+            if !seen.insert(
+                integer
+                    .ok()
+                    .filter(|_| !mixed_types && value.alias.is_none())
+                    .unwrap_or_else(|| value.label.clone()),
+            ) {
                 let message = format!("`{}` has the value `{}` twice; remove one", self.name, value.label);
                 return Err(Error::new_spanned(&value.place, message));
             }
@@ -148,8 +210,29 @@ impl Factor {
     }
 }
 
-/// The names, and whether a closing `..` follows them.
-fn variant_names(input: ParseStream<'_>) -> Result<(Vec<Ident>, bool)> {
+type ReadValues<'a> = dyn Fn(ParseStream<'_>, Option<Ident>) -> Result<Vec<Value>> + 'a;
+
+/// A list of `#[cfg(..)] name = value`, where only the value is needed.
+fn entries(list: &Attribute, cfg: &Cfg, read: &ReadValues<'_>) -> Result<Entries> {
+    list.parse_args_with(|input: ParseStream<'_>| {
+        let mut entries = Vec::new();
+        while !input.is_empty() {
+            let is_on = cfg.entry_is_on(input)?;
+            let is_named = input.peek(Ident) && input.peek2(Token![=]) && !input.peek2(Token![==]);
+            let name = is_named
+                .then(|| input.parse().and_then(|name| input.parse::<Token![=]>().map(|_| name)))
+                .transpose()?;
+            entries.extend(read(input, name)?.into_iter().map(|value| (value, is_on)));
+            if !input.is_empty() {
+                input.parse::<Token![,]>()?;
+            }
+        }
+        Ok(entries)
+    })
+}
+
+/// The names, each with whether it is on, and whether a closing `..` follows them.
+fn variant_names(input: ParseStream<'_>, cfg: &Cfg) -> Result<(Vec<(Ident, bool)>, bool)> {
     let mut names = Vec::new();
     while !input.is_empty() {
         if input.parse::<Option<Token![..]>>()?.is_some() {
@@ -160,16 +243,17 @@ fn variant_names(input: ParseStream<'_>) -> Result<(Vec<Ident>, bool)> {
                 Err(input.error("`..` must come last"))
             };
         }
+        let is_on = cfg.entry_is_on(input)?;
         let name = input.parse().ok().filter(|_| input.is_empty() || input.peek(Token![,]));
         let advice = "`#[variants]` takes bare names of unit variants; use `#[values(..)]` for anything else";
-        names.push(name.ok_or_else(|| input.error(advice))?);
+        names.push((name.ok_or_else(|| input.error(advice))?, is_on));
         input.parse::<Option<Token![,]>>()?;
     }
     Ok((names, false))
 }
 
-fn implied_values(ty: &Type) -> Option<Vec<Value>> {
-    let value = |label: &str, code| Value { label: label.to_owned(), code, place: ty.to_token_stream() };
+pub(crate) fn implied_values(ty: &Type) -> Option<Vec<Value>> {
+    let value = |label: &str, code| Value { label: label.to_owned(), code, ..Value::written(ty) };
     let option = quote!(::core::option::Option);
     match Text::new(ty).string.rsplit("::").next()? {
         "bool" => Some(vec![value("false", quote!(false)), value("true", quote!(true))]),
@@ -184,7 +268,8 @@ fn implied_values(ty: &Type) -> Option<Vec<Value>> {
 
 fn members(range: &ExprRange) -> Result<Vec<Value>> {
     let bound = |end: &Option<Box<Expr>>| {
-        let advice = "a range lists its members, so both ends must be integer literals; put it in parentheses to make it one value";
+        let advice = "a range lists its members, so both ends must be integer literals; put it in parentheses to make it one value\n\
+            to use the items of a constant, write them out, as in `#[values(small = SIZES[0], large = SIZES[1])]`";
         end.as_deref().and_then(integer).ok_or_else(|| Error::new_spanned(range, advice))
     };
     let ((start, first_suffix), (end, last_suffix)) = (bound(&range.start)?, bound(&range.end)?);
@@ -206,7 +291,7 @@ fn members(range: &ExprRange) -> Result<Vec<Value>> {
             (number < 0).then(|| quote!(-)),
             LitInt::new(&format!("{}{suffix}", number.unsigned_abs()), range.span()),
         );
-        Value { label: number.to_string(), code: quote!(#sign #digits), place: range.to_token_stream() }
+        Value { label: number.to_string(), code: quote!(#sign #digits), ..Value::written(range) }
     };
     Ok((0..count).map(|offset| member(start + offset)).collect())
 }
@@ -226,7 +311,7 @@ fn integer(expr: &Expr) -> Option<(i128, String)> {
 }
 
 /// Looks through the invisible group around a macro's fragment.
-fn ungroup(expr: &Expr) -> &Expr {
+pub(crate) fn ungroup(expr: &Expr) -> &Expr {
     if let Expr::Group(group) = expr { ungroup(&group.expr) } else { expr }
 }
 

@@ -1,231 +1,246 @@
-//! The annotated function: its factors, and where each of its attributes belongs.
+//! The annotated function: its factors, its arguments, and what its attributes ask.
 
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
-use syn::{
-    Attribute, Error, Expr, FnArg, GenericParam, ItemFn, Lit, Meta, MetaNameValue, Pat, Result, parse_quote,
-};
+use syn::punctuated::Punctuated;
+use syn::spanned::Spanned;
+use syn::{Attribute, Error, FnArg, GenericParam, ItemFn, Pat, Result, parse_quote};
 
-use crate::factor::{Factor, Role, is_list};
-use crate::text::Text;
+use crate::argument::{Argument, Future, Source, has_no_values};
+use crate::attributes::{Condition, Conduct, Home, check_known, condition, home, stays_on_the_body};
+use crate::cases::{self, Case};
+use crate::cfg::Cfg;
+use crate::factor::{self, Factor, Role, Written, is_list};
+use crate::text::mentions;
 
 pub(crate) struct Function {
     /// The function, less every attribute that belongs elsewhere.
     pub(crate) body: ItemFn,
     /// Generic parameters first, as they are declared.
     pub(crate) factors: Vec<Factor>,
+    pub(crate) arguments: Vec<Argument>,
     pub(crate) constraints: Vec<Condition>,
     pub(crate) includes: Vec<Condition>,
-    /// Attributes for each row's test, such as `#[ignore]`, `#[serial]` and `#[tokio::test]`.
-    pub(crate) on_rows: Vec<Attribute>,
+    pub(crate) known_bugs: Vec<Condition>,
     /// Attributes for the function that evaluates the values and calls the body.
     pub(crate) on_call: Vec<Attribute>,
-    /// With the text that the message must contain, which may be empty.
-    pub(crate) should_panic: Option<String>,
-}
-
-pub(crate) struct Condition {
-    pub(crate) text: Text,
-    pub(crate) attribute: Attribute,
-}
-
-enum Home {
-    Constraint,
-    Include,
-    ShouldPanic,
-    Body,
-    BodyAndCall,
-    Call,
-    Rows,
-}
-
-fn last_segment(attribute: &Attribute) -> String {
-    attribute.path().segments.last().map(|segment| segment.ident.to_string()).unwrap_or_default()
-}
-
-pub(crate) fn is_test(attribute: &Attribute) -> bool {
-    last_segment(attribute) == "test"
-}
-
-fn home(attribute: &Attribute) -> Home {
-    let is_tool = attribute
-        .path()
-        .segments
-        .first()
-        .is_some_and(|first| first.ident == "rustfmt" || first.ident == "clippy");
-    match last_segment(attribute).as_str() {
-        "constraint" => Home::Constraint,
-        "include" => Home::Include,
-        "should_panic" => Home::ShouldPanic,
-        "allow" => Home::BodyAndCall,
-        "doc" | "expect" | "warn" | "deny" | "forbid" | "inline" | "cold" | "track_caller" | "instrument" => {
-            Home::Body
-        }
-        // A lock on a file must not be held by a row that waits for another process to take it.
-        "file_serial" | "file_parallel" => Home::Call,
-        _ if is_tool => Home::Body,
-        _ => Home::Rows,
-    }
+    /// The position of the factor `case`.
+    pub(crate) case: Option<usize>,
+    /// One for each case, or else one for all rows.
+    pub(crate) conducts: Vec<Conduct>,
+    /// For the tests that are no row.
+    pub(crate) general: Conduct,
 }
 
 impl Function {
-    pub(crate) fn parse(item: &ItemFn) -> Result<Self> {
+    pub(crate) fn parse(item: &ItemFn, cfg: &Cfg) -> Result<Self> {
         let mut function = Self {
-            body: strip(item.clone()),
-            factors: factors(item)?,
+            body: item.clone(),
+            factors: Vec::new(),
+            arguments: Vec::new(),
             constraints: Vec::new(),
             includes: Vec::new(),
-            on_rows: Vec::new(),
+            known_bugs: Vec::new(),
             on_call: Vec::new(),
-            should_panic: None,
+            case: None,
+            conducts: Vec::new(),
+            general: Conduct::default(),
         };
+        let mut cases = function.read_attributes(item, cfg)?;
+        if !cases.is_empty() {
+            cases.extend(cases::switched_off(item, &cases, cfg));
+        }
+        function.read_generics(item, cfg)?;
+        function.read_arguments(item, &cases, cfg)?;
+        function.settle_conducts(&cases);
+        function.check(item)?;
+        crate::skips::mark(&mut function.body, &function.arguments, &function.factors);
+        function.body = strip(function.body);
+        Ok(function)
+    }
+
+    /// As in rstest, an attribute before a case is that case's, and one after the last is every row's.
+    fn read_attributes(&mut self, item: &ItemFn, cfg: &Cfg) -> Result<Vec<Case>> {
+        let mut cases = Vec::new();
         for attribute in &item.attrs {
             check_known(attribute)?;
             match home(attribute) {
-                Home::Constraint => function.constraints.push(condition(attribute)?),
-                Home::Include => function.includes.push(condition(attribute)?),
-                Home::ShouldPanic => function.should_panic = Some(expected_message(attribute)?),
-                Home::BodyAndCall | Home::Call => function.on_call.push(outer(attribute)),
-                Home::Rows => function.on_rows.push(attribute.clone()),
-                Home::Body => {}
+                Home::Constraint => self.constraints.push(condition(attribute)?),
+                Home::Include => self.includes.push(condition(attribute)?),
+                Home::KnownBug => self.known_bugs.push(condition(attribute)?),
+                Home::Case => {
+                    cases.push(Case::parse(&attribute.meta, std::mem::take(&mut self.general), cfg)?)
+                }
+                Home::Conduct => self.general.add(attribute)?,
+                // `#![allow(..)]` at the top of the body is among the function's attributes too.
+                Home::BodyAndCall | Home::Call => {
+                    self.on_call.push(Attribute { style: syn::AttrStyle::Outer, ..attribute.clone() })
+                }
+                Home::Body | Home::Nowhere => {}
             }
         }
-        if function.factors.is_empty() {
-            let message =
-                "this function has no arguments to vary; give it some with `#[values(..)]`, or use `#[test]`";
-            return Err(Error::new_spanned(&item.sig.ident, message));
+        Ok(cases)
+    }
+
+    fn settle_conducts(&mut self, cases: &[Case]) {
+        self.conducts =
+            cases.iter().filter(|case| case.is_on()).map(|case| case.conduct.or(&self.general)).collect();
+        // A runtime that is named before a case serves the rows that have none too.
+        if let Some(with_test) = self.conducts.iter().find(|own| own.has_test).cloned() {
+            let tests = with_test.on_rows.iter().position(crate::attributes::is_test).unwrap_or(0);
+            for conduct in self.conducts.iter_mut().chain([&mut self.general]).filter(|own| !own.has_test) {
+                conduct.on_rows.insert(0, with_test.on_rows[tests].clone());
+                conduct.has_test = true;
+            }
         }
-        if let Some(keyword) = item.sig.asyncness.filter(|_| !function.on_rows.iter().any(is_test)) {
-            let message = "an async test needs a runtime; put `#[tokio::test]`, or your runtime's test attribute, below `#[cla_test]`";
+        if self.conducts.is_empty() {
+            self.conducts.push(self.general.clone());
+        }
+    }
+
+    fn read_generics(&mut self, item: &ItemFn, cfg: &Cfg) -> Result<()> {
+        for parameter in &item.sig.generics.params {
+            let (name, attributes, role, ty) = match parameter {
+                GenericParam::Type(own) => (&own.ident, &own.attrs, Role::Type, None),
+                GenericParam::Const(own) => (&own.ident, &own.attrs, Role::Const, Some(&own.ty)),
+                GenericParam::Lifetime(_) => continue,
+            };
+            let attributes = cfg.opened(attributes)?;
+            let has_a_list = attributes.iter().any(|(own, is_on)| *is_on && is_list(own));
+            // With no list, it is inferred from the values of the arguments.
+            if !has_a_list && item.sig.inputs.iter().any(|argument| matches!(argument, FnArg::Typed(own) if mentions(&own.ty, &|word| name == word))) {
+                continue;
+            }
+            if !has_a_list && ty.is_none() {
+                return Err(Error::new_spanned(name, format!("`{name}` has no types; add `#[types(..)]`")));
+            }
+            self.factors.push(Factor::parse(
+                Factor::new(name.to_string(), role, name.span()),
+                Written { attributes: &attributes, ty, cfg },
+            )?);
+        }
+        Ok(())
+    }
+
+    fn read_arguments(&mut self, item: &ItemFn, cases: &[Case], cfg: &Cfg) -> Result<()> {
+        let awaits_all = item.attrs.iter().any(|attribute| attribute.path().is_ident("awt"));
+        let (mut columns, mut inputs, mut case_strength) = (Vec::new(), Punctuated::new(), None);
+        for (position, input) in (1..).zip(&item.sig.inputs) {
+            let FnArg::Typed(input) = input else {
+                return Err(Error::new_spanned(
+                    input,
+                    "a test cannot take `self`; move it out of the `impl`",
+                ));
+            };
+            let opened = cfg.opened(&input.attrs)?;
+            let attributes: Vec<Attribute> =
+                opened.iter().filter(|own| own.1).map(|own| own.0.clone()).collect();
+            if !cfg.keeps(&attributes)? {
+                continue;
+            }
+
+            let mut argument = Argument::parse(input, &attributes, position, awaits_all)?;
+            match &mut argument.source {
+                Source::Factor(at) => {
+                    *at = self.factors.len();
+                    let mut factor = Factor::new(argument.name.clone(), Role::Argument, input.pat.span());
+                    if let Pat::Tuple(tuple) = &*input.pat {
+                        factor.columns = tuple
+                            .elems
+                            .iter()
+                            .map(|own| crate::text::Text::new(own).string.replace("mut ", ""))
+                            .collect();
+                    }
+                    self.factors.push(Factor::parse(
+                        factor,
+                        Written { attributes: &opened, ty: Some(&input.ty), cfg },
+                    )?);
+                }
+                Source::Column(at) => {
+                    *at = columns.len();
+                    columns.push(argument.name.clone());
+                    case_strength = case_strength.max(factor::strength(&attributes)?);
+                    if self.case.is_none() {
+                        self.case = Some(self.factors.len());
+                        self.factors.push(Factor::new(String::new(), Role::Argument, input.pat.span()));
+                    }
+                }
+                _ => {}
+            }
+
+            let (mut input, ty) = (syn::PatType { attrs: attributes, ..input.clone() }, &argument.ty);
+            if argument.future == Some(Future::Given) {
+                *input.ty = parse_quote!(impl ::core::future::Future<Output = #ty>);
+            }
+            inputs.push(FnArg::Typed(input));
+            self.arguments.push(argument);
+        }
+        self.body.sig.inputs = inputs;
+
+        if self.case.is_none() && !cases.is_empty() {
+            self.case = Some(self.factors.len());
+            self.factors.push(Factor::new(String::new(), Role::Argument, item.sig.ident.span()));
+        }
+        if let Some(at) = self.case {
+            self.factors[at] =
+                Factor { strength: case_strength, ..cases::factor(cases, columns, self.factors[at].span)? };
+        }
+        Ok(())
+    }
+
+    fn check(&self, item: &ItemFn) -> Result<()> {
+        let name = &item.sig.ident;
+        if self.factors.is_empty() {
+            let unlisted =
+                self.arguments.iter().find(|argument| matches!(argument.source, Source::Unlisted(_)));
+            // An attribute that ran first has moved the function, with its arguments, into the body.
+            let is_nested = item.block.to_token_stream().to_string().contains(&format!("fn {name}"));
+            return Err(match unlisted {
+                Some(argument) => Error::new_spanned(&argument.place, has_no_values(&argument.name)),
+                None if is_nested => Error::new_spanned(
+                    name,
+                    "another attribute has taken this function's arguments; put `#[cla_test]` first, and that attribute below it",
+                ),
+                None => Error::new_spanned(
+                    name,
+                    "this function has no arguments to vary; give it some with `#[values(..)]`, or use `#[test]`",
+                ),
+            });
+        }
+
+        let has_test = self.conducts.iter().all(|conduct| conduct.has_test);
+        if let Some(keyword) = item.sig.asyncness.filter(|_| !has_test) {
+            let message = "an async test needs a runtime; put `#[tokio::test]` below `#[cla_test]`, or `#[test_attr(..)]` around an attribute of another name";
             return Err(Error::new_spanned(keyword, message));
         }
-        Ok(function)
-    }
-}
-
-/// `#![allow(..)]` at the top of the body is among the function's attributes too.
-fn outer(attribute: &Attribute) -> Attribute {
-    Attribute { style: syn::AttrStyle::Outer, ..attribute.clone() }
-}
-
-fn check_known(attribute: &Attribute) -> Result<()> {
-    let message = match last_segment(attribute).as_str() {
-        "cla_test" => "`#[cla_test]` is given twice; remove one",
-        "rstest" | "case" | "test_case" => {
-            "`#[cla_test]` makes the cases itself; remove this, and list values on the arguments"
-        }
-        "constraints" => "unknown attribute; write one `#[constraint(..)]` for each constraint",
-        "values" | "variants" | "types" => {
-            "this attribute goes on an argument or a generic parameter, not on the function"
-        }
-        _ => return Ok(()),
-    };
-    Err(Error::new_spanned(attribute.path(), message))
-}
-
-fn condition(attribute: &Attribute) -> Result<Condition> {
-    match &attribute.meta {
-        Meta::List(list) if !list.tokens.is_empty() => {
-            Ok(Condition { text: Text::of_condition(list.tokens.clone()), attribute: attribute.clone() })
-        }
-        _ => Err(Error::new_spanned(
-            attribute,
-            format!("expected a condition, as in `#[{}(a != 1 || b)]`", last_segment(attribute)),
-        )),
-    }
-}
-
-fn expected_message(attribute: &Attribute) -> Result<String> {
-    let pair = match &attribute.meta {
-        Meta::Path(_) => return Ok(String::new()),
-        Meta::NameValue(pair) => Some(pair.clone()),
-        Meta::List(list) => {
-            list.parse_args::<MetaNameValue>().ok().filter(|pair| pair.path.is_ident("expected"))
-        }
-    };
-    let literal = pair.and_then(|pair| match syn::parse2(pair.value.into_token_stream()).ok()? {
-        Expr::Group(group) => syn::parse2(group.expr.into_token_stream()).ok(),
-        other => syn::parse2(other.into_token_stream()).ok(),
-    });
-    match literal {
-        Some(Lit::Str(text)) => Ok(text.value()),
-        _ => Err(Error::new_spanned(
-            attribute,
-            "write `#[should_panic]` or `#[should_panic(expected = \"text\")]`",
-        )),
-    }
-}
-
-fn factors(item: &ItemFn) -> Result<Vec<Factor>> {
-    let mut factors = Vec::new();
-    for parameter in &item.sig.generics.params {
-        match parameter {
-            // With no list, it is inferred from the values of the arguments.
-            GenericParam::Type(own) if own.attrs.iter().any(is_list) || !is_inferred(item, &own.ident) => {
-                if !own.attrs.iter().any(is_list) {
-                    return Err(Error::new_spanned(
-                        &own.ident,
-                        format!("`{}` has no types; add `#[types(..)]`", own.ident),
-                    ));
+        for argument in &self.arguments {
+            let message = match argument.source {
+                Source::Supplied if !has_test => {
+                    "`#[ignore]` leaves an argument to the test attribute, and there is none; put one, such as `#[sqlx::test]`, below `#[cla_test]`"
                 }
-                factors.push(Factor::parse(own.ident.to_string(), &own.ident, Role::Type, &own.attrs, None)?);
-            }
-            GenericParam::Const(own) if own.attrs.iter().any(is_list) || !is_inferred(item, &own.ident) => {
-                factors.push(Factor::parse(
-                    own.ident.to_string(),
-                    &own.ident,
-                    Role::Const,
-                    &own.attrs,
-                    Some(&own.ty),
-                )?);
-            }
-            _ => {}
+                _ if argument.future == Some(Future::Awaited) && item.sig.asyncness.is_none() => {
+                    "only an `async fn` can await an argument"
+                }
+                _ => continue,
+            };
+            return Err(Error::new_spanned(&argument.place, message));
         }
+        Ok(())
     }
-    for (position, argument) in (1..).zip(&item.sig.inputs) {
-        let FnArg::Typed(argument) = argument else {
-            return Err(Error::new_spanned(argument, "a test cannot take `self`; move it out of the `impl`"));
-        };
-        let is_lint = |attribute: &&Attribute| matches!(home(attribute), Home::Body | Home::BodyAndCall);
-        if let Some(other) =
-            argument.attrs.iter().find(|attribute| !is_list(attribute) && !is_lint(attribute))
-        {
-            let message = "unknown attribute; an argument takes `#[values(..)]` or `#[variants(..)]`, and a fixture is a call in the body";
-            return Err(Error::new_spanned(other.path(), message));
-        }
-        let name = match &*argument.pat {
-            Pat::Ident(binding) => binding.ident.to_string(),
-            Pat::Wild(_) => format!("_{position}"),
-            pattern => Text::new(pattern).string,
-        };
-        let role = Role::Argument(argument.ty.clone());
-        factors.push(Factor::parse(name, &argument.pat, role, &argument.attrs, Some(&argument.ty))?);
-    }
-    Ok(factors)
-}
-
-fn is_inferred(item: &ItemFn, parameter: &syn::Ident) -> bool {
-    let types = item
-        .sig
-        .inputs
-        .iter()
-        .filter_map(|argument| if let FnArg::Typed(own) = argument { Some(&own.ty) } else { None });
-    types.into_iter().any(|ty| crate::text::mentions(ty, &|name| parameter == name))
 }
 
 fn strip(mut item: ItemFn) -> ItemFn {
-    let stays = |attribute: &Attribute| matches!(home(attribute), Home::Body | Home::BodyAndCall);
-    item.attrs.retain(stays);
+    item.attrs.retain(stays_on_the_body);
     for parameter in &mut item.sig.generics.params {
         match parameter {
-            GenericParam::Type(own) => own.attrs.retain(stays),
-            GenericParam::Const(own) => own.attrs.retain(stays),
+            GenericParam::Type(own) => own.attrs.retain(stays_on_the_body),
+            GenericParam::Const(own) => own.attrs.retain(stays_on_the_body),
             GenericParam::Lifetime(_) => {}
         }
     }
     for argument in &mut item.sig.inputs {
         if let FnArg::Typed(own) = argument {
-            own.attrs.retain(stays);
+            own.attrs.retain(stays_on_the_body);
         }
     }
     // Factors are arguments, so advice on the shape of a signature does not apply.

@@ -2,14 +2,15 @@
 
 use std::time::Duration;
 
-use cla_core::__private::{hint, parse_duration};
+use cla_core::__private::{Extent, hint, parse_duration};
 use cla_core::{Effort, Goal};
-use proc_macro2::TokenStream;
+use proc_macro2::{Span, TokenStream};
+use quote::ToTokens;
 use syn::meta::ParseNestedMeta;
 use syn::parse::Parser;
-use syn::{Error, LitBool, LitInt, LitStr, Path, Result, Token, parse_quote};
+use syn::{Error, Lit, LitBool, LitInt, LitStr, Path, Result, Token, parse_quote};
 
-const NAMES: [&str; 8] = ["t", "d", "seed", "effort", "covering", "isolate", "timeout", "crate"];
+const NAMES: [&str; 9] = ["t", "d", "seed", "effort", "covering", "isolate", "timeout", "explore", "crate"];
 
 pub(crate) struct Options {
     pub(crate) t: usize,
@@ -19,6 +20,8 @@ pub(crate) struct Options {
     pub(crate) covering: bool,
     pub(crate) isolate: bool,
     pub(crate) timeout: Option<Duration>,
+    /// As `CLA_EXPLORE` would say it.
+    pub(crate) explore: Option<(String, Span)>,
     pub(crate) runner: Path,
 }
 
@@ -32,6 +35,7 @@ impl Options {
             covering: false,
             isolate: false,
             timeout: None,
+            explore: None,
             runner: parse_quote!(::cla_runner),
         };
         let mut seen = Vec::new();
@@ -66,6 +70,15 @@ impl Options {
             "covering" => self.covering = flag(meta)?,
             "isolate" => self.isolate = flag(meta)?,
             "crate" => self.runner = value(meta, "crate = my_name_for_cla_runner")?,
+            "explore" => {
+                let (text, span) = match value(meta, "explore = 1000` or `explore = \"all\"")? {
+                    Lit::Int(runs) => (runs.base10_digits().to_owned(), runs.span()),
+                    Lit::Str(text) => (text.value(), text.span()),
+                    other => (other.to_token_stream().to_string(), other.span()),
+                };
+                text.parse::<Extent>().map_err(|message| Error::new(span, message))?;
+                self.explore = Some((text, span));
+            }
             "effort" => {
                 let name: LitStr = value(meta, "effort = \"normal\"")?;
                 let unknown =

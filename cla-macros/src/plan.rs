@@ -1,70 +1,168 @@
 //! Builds the model and its rows, and turns what is wrong with them into errors at the right tokens.
 
-use cla_core::{ErrorKind, Expr, FactorId, Generator, Interaction, Model, Row, ValueId};
+use cla_core::__private::{Exploration, Extent, Request};
+use cla_core::{Coverage, ErrorKind, Expr, FactorId, Generator, Interaction, Model, Row, ValueId};
 use proc_macro2::Span;
 use syn::{Error, Result};
 
-use crate::factor::Factor;
-use crate::function::{Condition, Function};
+use crate::attributes::Condition;
+use crate::function::Function;
+use crate::glossary::{Glossary, Values, bare_model};
 use crate::options::Options;
 
 /// Each row is a test function for the compiler to build.
 const MOST_ROWS: usize = 2_000;
 /// The search runs unoptimised in most builds.
 const MOST_INTERACTIONS: usize = 1_000_000;
+/// The tests that share `explore`, for the harness to spread over threads and partitions.
+const EXPLORERS: u64 = 8;
 
 pub(crate) struct Plan {
+    /// Known bugs are valid here, as their tests run them.
     pub(crate) model: Model,
+    pub(crate) constraints: Vec<Rule>,
+    pub(crate) known_bugs: Vec<Rule>,
     pub(crate) rows: Vec<Row>,
+    pub(crate) coverage: Vec<Coverage>,
+    pub(crate) explorers: usize,
     pub(crate) warnings: Vec<(Span, String)>,
+}
+
+pub(crate) struct Rule {
+    pub(crate) text: String,
+    pub(crate) expr: Expr,
+}
+
+struct Planner<'f> {
+    function: &'f Function,
+    glossary: Glossary<'f>,
+    model: Model,
+    /// The model with the values that are switched off, if there are any. What is impossible only
+    /// without those is no mistake.
+    with_all: Option<Model>,
 }
 
 impl Plan {
     pub(crate) fn new(options: &Options, function: &Function) -> Result<Self> {
-        let mut model = Model::new();
-        for factor in &function.factors {
-            model.add_factor(model_factor(factor)).map_err(|error| Error::new(factor.span, error))?;
+        let planner = Planner::new(function)?;
+        let (model, refused) = (&planner.model, |error| refusal(function, &error));
+        let mut dead = model.dead_values().map_err(refused)?;
+        if let Some(with_all) = &planner.with_all {
+            let always_dead = with_all.dead_values().map_err(refused)?;
+            dead.retain(|value| always_dead.contains(value));
         }
-        let bare = model.clone();
-        for constraint in &function.constraints {
-            model
-                .add_constraint(parse(&model, constraint)?)
-                .map_err(|error| Error::new_spanned(&constraint.attribute, error))?;
-        }
-        let refused = |error| refusal(function, &error);
-        let dead = model.dead_values().map_err(refused)?;
-        let warnings = check_dead_values(function, &bare, &model, &dead)?;
+        let warnings = check_dead_values(function, &bare_model(function, Values::On)?, model, &dead)?;
 
-        let mut generator = Generator::new(&model, options.goal()).seed(options.seed).effort(options.effort);
-        for include in &function.includes {
-            let condition = parse(&model, include)?;
-            if let Some(conflict) = model.conflicts_with(&condition).map_err(refused)? {
-                let message =
-                    format!("no valid row satisfies this `#[include]`{}", because_of(function, &conflict));
-                return Err(Error::new_spanned(&include.attribute, message));
+        let known_bugs = planner.possible(&function.known_bugs, "known_bug")?;
+        let tested = planner.tested(&known_bugs)?;
+        let mut generator = Generator::new(&tested, options.goal()).seed(options.seed).effort(options.effort);
+        for Rule { expr, .. } in planner.possible(&function.includes, "include")? {
+            // One that only a known bug satisfies is held by that bug's test.
+            if tested.conflicts_with(&expr).map_err(refused)?.is_none() {
+                generator = generator.include(expr);
             }
-            generator = generator.include(condition);
         }
         let rows = generator.at_most(MOST_ROWS, MOST_INTERACTIONS).generate().map_err(refused)?.rows;
-        Ok(Self { model, rows, warnings })
+
+        let rule = |(condition, expr): (&Condition, &Expr)| Rule {
+            text: condition.text.string.clone(),
+            expr: expr.clone(),
+        };
+        Ok(Self {
+            constraints: function.constraints.iter().zip(model.constraints()).map(rule).collect(),
+            coverage: Coverage::of(&tested, &rows, options.t).map_err(refused)?,
+            explorers: explorers(options, &tested, &rows)?,
+            model: planner.model,
+            known_bugs,
+            rows,
+            warnings,
+        })
     }
 }
 
-fn model_factor(factor: &Factor) -> cla_core::Factor {
-    let labels = || factor.values.iter().map(|value| &value.label);
-    let aliases = labels()
-        .enumerate()
-        .filter_map(|(at, label)| Some((at, format!("{}::{label}", factor.qualifier.as_ref()?))));
-    aliases.fold(cla_core::Factor::new(&factor.name, labels()), |factor, (at, alias)| {
-        factor.with_alias(ValueId::new(at), alias)
-    })
+fn explorers(options: &Options, model: &Model, array: &[Row]) -> Result<usize> {
+    let Some((text, span)) = &options.explore else { return Ok(0) };
+    let (extent, limit) =
+        (text.parse().map_err(|message| Error::new(*span, message))?, cla_core::limits::EXPLORED);
+    let runs = match extent {
+        Extent::Runs(runs) if runs <= limit => runs,
+        _ => {
+            let request = Request { array, t: options.t, extent, seed: options.seed, limit };
+            Exploration::new(model, request).map_err(|error| Error::new(*span, error))?.runs()
+        }
+    };
+    Ok(runs.min(EXPLORERS) as usize)
 }
 
-fn parse(model: &Model, condition: &Condition) -> Result<Expr> {
-    model.parse(&condition.text.string).map_err(|error| {
-        let at_token = error.span().and_then(|bytes| condition.text.error(bytes, &error));
-        at_token.unwrap_or_else(|| Error::new_spanned(&condition.attribute, error))
-    })
+impl<'f> Planner<'f> {
+    fn new(function: &'f Function) -> Result<Self> {
+        let glossary = Glossary::new(function)?;
+        let constrained = |which: Values| {
+            let mut model = bare_model(function, which)?;
+            for constraint in &function.constraints {
+                let expr = glossary.read(constraint, which)?;
+                model
+                    .add_constraint(expr)
+                    .map_err(|error| Error::new_spanned(&constraint.attribute, error))?;
+            }
+            Ok::<_, Error>(model)
+        };
+        let has_off_values = function.factors.iter().any(|factor| !factor.off.is_empty());
+        let (model, with_all) =
+            (constrained(Values::On)?, has_off_values.then(|| constrained(Values::All)).transpose()?);
+        Ok(Self { function, glossary, model, with_all })
+    }
+
+    /// The conditions that some valid row satisfies. Another is an error, unless it needs what is off.
+    fn possible(&self, conditions: &[Condition], attribute: &str) -> Result<Vec<Rule>> {
+        let (mut rules, refused) = (Vec::new(), |error| refusal(self.function, &error));
+        for condition in conditions {
+            let expr = self.glossary.read(condition, Values::On)?;
+            let Some(conflict) = self.model.conflicts_with(&expr).map_err(refused)? else {
+                rules.push(Rule { text: condition.text.string.clone(), expr });
+                continue;
+            };
+            let whole = self.glossary.read(condition, Values::All)?;
+            if self.with_all.as_ref().is_none_or(|model| model.conflicts_with(&whole) != Ok(None)) {
+                let message = format!(
+                    "no valid row satisfies this `#[{attribute}]`{}",
+                    because_of(self.function, &conflict)
+                );
+                return Err(Error::new_spanned(&condition.attribute, message));
+            }
+        }
+        Ok(rules)
+    }
+
+    /// The model that the rows are for: less the known bugs, and with each factor's own strength.
+    fn tested(&self, known_bugs: &[Rule]) -> Result<Model> {
+        let mut model = self.model.clone();
+        for Rule { text, expr } in known_bugs {
+            let written = self
+                .function
+                .known_bugs
+                .iter()
+                .find(|own| own.text.string == *text)
+                .map(|own| &own.attribute);
+            model.add_constraint(!expr.clone()).map_err(|error| Error::new_spanned(written, error))?;
+            model.dead_values().map_err(|error| match error.kind() {
+                ErrorKind::Contradiction => Error::new_spanned(
+                    written,
+                    "with this, every valid row is a known bug; use `#[ignore]` or `#[should_panic]`",
+                ),
+                _ => Error::new_spanned(written, error),
+            })?;
+        }
+        for (at, factor) in self.function.factors.iter().enumerate() {
+            let strengthen = |strength| {
+                model
+                    .add_strength(FactorId::new(at), strength)
+                    .map_err(|error| Error::new(factor.span, error))
+            };
+            factor.strength.map(strengthen).transpose()?;
+        }
+        Ok(model)
+    }
 }
 
 fn refusal(function: &Function, error: &cla_core::Error) -> Error {

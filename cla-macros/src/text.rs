@@ -164,6 +164,26 @@ pub(crate) fn mentions(tokens: impl ToTokens, test: &dyn Fn(&str) -> bool) -> bo
     })
 }
 
+/// Whether `name` stands in `tokens` as a variable would: not as a function, a field or part of a path.
+pub(crate) fn uses_as_a_variable(tokens: TokenStream, name: &str) -> bool {
+    let tokens = flatten(tokens, false);
+    let punct = |at: Option<usize>| match at.and_then(|at| tokens.get(at)) {
+        Some(TokenTree::Punct(punct)) => punct.as_char(),
+        Some(TokenTree::Group(group)) if group.delimiter() == Delimiter::Parenthesis => '(',
+        _ => ' ',
+    };
+    tokens.iter().enumerate().any(|(at, token)| match token {
+        TokenTree::Ident(word) => {
+            let is_a_member = matches!((punct(at.checked_sub(2)), punct(at.checked_sub(1))), (':', ':') | (..='-' | '/'.., '.'));
+            let is_a_macro = punct(Some(at + 1)) == '!' && punct(Some(at + 2)) != '=';
+            word == name && !is_a_member && !is_a_macro && !matches!(punct(Some(at + 1)), '(' | ':')
+        }
+        TokenTree::Group(group) => uses_as_a_variable(group.stream(), name),
+        TokenTree::Literal(text) => ["}", ":"].iter().any(|end| text.to_string().contains(&format!("{{{name}{end}"))),
+        TokenTree::Punct(_) => false,
+    })
+}
+
 /// A value as part of a test's name: `Camera::OneMp` is `onemp`, `-1.5` is `neg1_5`, `b','` is `x2c`.
 pub(crate) fn slug(value: &str) -> String {
     let character = match value.ends_with('\'').then(|| syn::parse_str(value)) {

@@ -2,27 +2,25 @@
 //! that fails. Add this crate as a dev-dependency, and see [`cla_test`].
 
 mod body;
-mod child;
-mod event;
-mod findings;
+mod diagnosis;
+mod expansion;
 mod harness;
-mod journal;
-mod leader;
 mod plan;
-mod process;
-mod rerun;
-mod settings;
-mod store;
-mod turn;
+mod row;
+mod sharing;
 
-pub use body::row_name;
+pub use body::{random_seed, row_name};
 #[doc = include_str!("reference.md")]
 pub use cla_macros::cla_test;
 
-/// For the macro's expansion. Not for use.
+/// For the macros' expansions. Not for use.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::body::{finish, values};
-    pub use crate::journal::Memory;
-    pub use crate::plan::{Origin, Plan};
+    pub use cla_core::Coverage;
+    pub use cla_macros::{configured, outermost};
+
+    pub use crate::body::{AnyReturn, FailingReturn, Returned, Skipped, finish, mark_skipped, skip, values};
+    pub use crate::expansion::*;
+    pub use crate::plan::{Case, Factor, Origin, Plan, Rule, Test};
+    pub use crate::sharing::Memory;
 }

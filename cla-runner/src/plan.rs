@@ -2,32 +2,71 @@
 
 use std::time::Duration;
 
-use cla_core::{Factor, Goal, Model, Row, ValueId};
-
-use crate::journal::Memory;
+use cla_core::{Coverage, Expr, FactorId, Goal, Model, Row, ValueId};
 
 #[doc(hidden)]
 pub struct Plan {
     pub module: &'static str,
     pub function: &'static str,
-    /// Each factor's name, the enum that qualifies its values (or nothing), and its values.
-    pub factors: &'static [(&'static str, &'static str, &'static [&'static str])],
-    pub constraints: &'static [&'static str],
-    /// The name of each row's test function.
+    pub factors: &'static [Factor],
+    pub constraints: &'static [Rule],
+    pub known_bugs: &'static [Rule],
+    /// The name of each test function: the rows, then the explorers, then one for each known bug.
     pub names: &'static [&'static str],
     /// The rows end to end, two bytes for each value, little-endian.
     pub cells: &'static [u8],
+    pub coverage: &'static [Coverage],
     pub t: usize,
     pub d: usize,
+    pub seed: u64,
     pub covering: bool,
     pub isolate: bool,
-    /// 0 for none.
-    pub timeout_ms: u64,
-    pub should_panic: bool,
-    pub expected: &'static str,
-    pub ignored: bool,
+    /// As `CLA_EXPLORE` would say it.
+    pub explore: &'static str,
+    /// The position of the factor `case`, and what each of its values asks for. With no cases,
+    /// there is one entry, for the whole test.
+    pub cases: (Option<usize>, &'static [Case]),
     pub origin: Origin,
-    pub memory: Memory,
+}
+
+/// A plan, and what its tests share in this process.
+#[doc(hidden)]
+pub struct Test {
+    pub plan: Plan,
+    pub memory: crate::sharing::Memory,
+}
+
+#[doc(hidden)]
+pub struct Factor {
+    pub name: &'static str,
+    /// The enum that qualifies its values, or nothing.
+    pub qualifier: &'static str,
+    pub values: &'static [&'static str],
+    /// The values as test names have them, between spaces.
+    pub slugs: &'static str,
+    /// 0 unless it has its own.
+    pub strength: usize,
+}
+
+/// A condition, as it was written and as [`Expr::from_code`] reads it.
+#[doc(hidden)]
+pub struct Rule {
+    pub text: &'static str,
+    pub code: &'static str,
+}
+
+impl Rule {
+    pub(crate) fn expr(&self) -> Expr {
+        Expr::from_code(self.code).expect("the macro wrote this")
+    }
+}
+
+#[doc(hidden)]
+pub struct Case {
+    pub ignored: bool,
+    /// The text that a panic must contain, if the body must panic.
+    pub should_panic: Option<&'static str>,
+    pub timeout: Option<fn() -> Duration>,
 }
 
 /// How Cargo built the test.
@@ -37,8 +76,19 @@ pub struct Origin {
     pub manifest_dir: Option<&'static str>,
     pub binary: Option<&'static str>,
     pub integration: bool,
+    /// The crate's root file, from the manifest's folder.
     pub root: &'static str,
     pub features: &'static str,
+    /// What `--target` named, or nothing.
+    pub target: &'static str,
+}
+
+/// What one of the generated test functions is for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    Row,
+    Explorer(usize),
+    KnownBug(usize),
 }
 
 impl Plan {
@@ -54,13 +104,36 @@ impl Plan {
         }
     }
 
-    /// The name by which the harness selects a row.
+    /// The name by which the harness selects a test function.
     pub(crate) fn test_name(&self, position: usize) -> String {
         format!("{}::{}", self.path(), self.names[position])
     }
 
+    /// The name that a configuration has as a row, or would have but for its number.
+    pub(crate) fn would_be_name(&self, row: &Row) -> String {
+        if let Some(position) = self.position(row) {
+            return self.test_name(position);
+        }
+        let slugs =
+            self.factors.iter().zip(row.indices()).filter_map(|(own, value)| own.slugs.split(' ').nth(value));
+        format!("{}::{}", self.path(), cla_core::__private::row_name("row_xx", slugs))
+    }
+
+    /// The number of rows.
     pub(crate) fn len(&self) -> usize {
-        self.names.len()
+        self.cells.len() / (2 * self.factors.len())
+    }
+
+    pub(crate) fn explorers(&self) -> usize {
+        self.names.len() - self.len() - self.known_bugs.len()
+    }
+
+    pub(crate) fn purpose(&self, position: usize) -> Purpose {
+        match position.checked_sub(self.len()) {
+            None => Purpose::Row,
+            Some(after) if after < self.explorers() => Purpose::Explorer(after),
+            Some(after) => Purpose::KnownBug(after - self.explorers()),
+        }
     }
 
     pub(crate) fn row(&self, position: usize) -> Row {
@@ -74,12 +147,35 @@ impl Plan {
     }
 
     pub(crate) fn position(&self, row: &Row) -> Option<usize> {
-        let bytes: Vec<u8> = row.indices().flat_map(|value| (value as u16).to_le_bytes()).collect();
-        self.cells.chunks(2 * self.factors.len()).position(|own| own == bytes)
+        let mut bytes = Vec::with_capacity(2 * self.factors.len());
+        row.indices().for_each(|value| bytes.extend_from_slice(&(value as u16).to_le_bytes()));
+        // Every explored configuration comes here, unoptimised.
+        let (width, mut at) = (bytes.len(), 0);
+        while at < self.cells.len() && (self.cells[at] != bytes[0] || self.cells[at..at + width] != bytes[..])
+        {
+            at += width;
+        }
+        (at < self.cells.len()).then_some(at / width)
     }
 
-    pub(crate) fn timeout(&self) -> Option<Duration> {
-        (self.timeout_ms > 0).then(|| Duration::from_millis(self.timeout_ms))
+    pub(crate) fn case(&self, row: &Row) -> &'static Case {
+        let (factor, cases) = self.cases;
+        &cases[factor.map_or(0, |factor| row.value(FactorId::new(factor)).index())]
+    }
+
+    /// The test function whose attributes suit a configuration: its own, or `usual` if that has the same case.
+    pub(crate) fn host_of(&self, row: &Row, usual: usize) -> usize {
+        let is_alike = |&position: &usize| {
+            position >= self.len() || std::ptr::eq(self.case(&self.row(position)), self.case(row))
+        };
+        self.position(row)
+            .or_else(|| [usual].into_iter().chain(0..self.len()).find(is_alike))
+            .unwrap_or(usual)
+    }
+
+    pub(crate) fn timeout(&self, row: &Row) -> Option<Duration> {
+        // The cap, some thirty years, keeps a deadline from overflowing.
+        self.case(row).timeout.map(|timeout| timeout().min(Duration::from_secs(1_000_000_000)))
     }
 
     pub(crate) fn goal(&self) -> Goal {
@@ -89,21 +185,32 @@ impl Plan {
     /// The model without its constraints, which is enough to name things.
     pub(crate) fn names_only(&self) -> Model {
         let mut model = Model::new();
-        for &(name, qualifier, values) in self.factors {
+        for &Factor { name, qualifier, values, .. } in self.factors {
             let qualified = values.iter().enumerate().filter(|_| !qualifier.is_empty());
-            let add_alias = |factor: Factor, (at, value)| {
+            let add_alias = |factor: cla_core::Factor, (at, value)| {
                 factor.with_alias(ValueId::new(at), format!("{qualifier}::{value}"))
             };
-            model
-                .add_factor(qualified.fold(Factor::new(name, values), add_alias))
-                .expect("the macro has checked the factors");
+            let factor = qualified.fold(cla_core::Factor::new(name, values), add_alias);
+            model.add_factor(factor).expect("the macro has checked the factors");
         }
         model
     }
 
+    /// The model with the known bugs still in it.
+    pub(crate) fn whole_model(&self) -> Model {
+        let mut model = self.names_only();
+        self.constraints.iter().try_for_each(|rule| model.add_constraint(rule.expr())).expect(CHECKED);
+        model
+    }
+
     pub(crate) fn model(&self) -> Model {
-        let model =
-            self.constraints.iter().try_fold(self.names_only(), |model, text| model.with_constraint(text));
-        model.expect("the macro has checked the constraints")
+        let mut model = self.whole_model();
+        self.known_bugs.iter().try_for_each(|rule| model.add_constraint(!rule.expr())).expect(CHECKED);
+        for (at, factor) in self.factors.iter().enumerate().filter(|(_, factor)| factor.strength > 0) {
+            model.add_strength(FactorId::new(at), factor.strength).expect(CHECKED);
+        }
+        model
     }
 }
+
+const CHECKED: &str = "the macro has checked the model";

@@ -3,12 +3,16 @@
 use std::path::Path;
 
 use anyhow::Result;
-use cla_core::{Diagnosis, Goal, Model, Outcome, Report, Row, Verdict};
+use cla_core::__private::{Exploration, Extent, Request};
+use cla_core::{Diagnosis, Goal, Model, Observation, Report, Row, Verdict};
 
 use super::show::{header, write_file};
 use crate::cli::RunOptions;
-use crate::exec::{Campaign, Journal, Record, Subject};
+use crate::exec::{Campaign, Journal, Limits, Record, Spending, Subject};
 use crate::output::{self, Format};
+
+/// Each is a process, and leaves a log.
+const MOST_EXPLORED: u64 = 1_000_000;
 
 pub struct Job<'a> {
     pub name: &'a str,
@@ -22,6 +26,8 @@ pub struct Job<'a> {
     /// Outcomes from elsewhere.
     pub known: Vec<Record>,
     pub jobs: usize,
+    pub skip_status: Option<i32>,
+    pub seed: u64,
     pub directory: &'a Path,
 }
 
@@ -32,23 +38,39 @@ pub struct Finished {
 }
 
 pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<Finished> {
-    let Job { name, model, array, goal, subject, mut identity, known, jobs, directory } = job;
+    let Job { name, model, array, goal, subject, mut identity, known, jobs, skip_status, seed, directory } =
+        job;
+    let (explored, is_whole) = explore(model, array, goal, seed, options)?;
     identity.extend(
         header(model).into_iter().map(str::to_owned).chain(options.partition.map(|share| share.to_string())),
     );
+    identity.extend(skip_status.map(|status| format!("skip {status}")));
     let (journal, resumed) = Journal::open(directory, &identity, model, options.resume)?;
-    let records = [known, resumed].concat();
-    let mut campaign = Campaign { model, array, subject, journal, records, jobs, timeout: options.timeout };
+    let (records, limits) = ([known, resumed].concat(), Limits { timeout: options.timeout, skip_status });
+    let mut campaign = Campaign {
+        model,
+        array,
+        explored: &explored,
+        subject,
+        journal,
+        records,
+        jobs,
+        limits,
+        times: Vec::new(),
+    };
+
     // Written first too, so that a path that cannot be written is found before hours of runs.
     write_results(options, model, &campaign.records)?;
+    let spending = Spending { most_extra_runs: options.max_extra_runs, spare_runs: options.spare_runs };
     let located = campaign
-        .run_array(|position| options.partition.is_none_or(|share| share.has(position)))
+        .run_planned(|position| options.partition.is_none_or(|share| share.has(position)))
         .and_then(|()| {
             goal.filter(|_| options.partition.is_none())
-                .map(|goal| campaign.locate(goal, options.max_extra_runs))
+                .map(|goal| campaign.locate(goal, spending))
                 .transpose()
         });
     write_results(options, model, &campaign.records)?;
+
     let (mut diagnosis, note) = match located? {
         Some((diagnosis, false)) => (diagnosis, None),
         Some((diagnosis, true)) => (
@@ -61,24 +83,45 @@ pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<Finished> {
         None => {
             let share =
                 options.partition.map_or("the given rows".to_owned(), |share| format!("partition {share}"));
-            (
-                Diagnosis::new(Verdict::Incomplete),
-                Some(format!(
-                    "only {share} ran, with no diagnosis; merge the tables from `--out` for the verdict"
-                )),
-            )
+            let note =
+                format!("only {share} ran, with no diagnosis; merge the tables from `--out` for the verdict");
+            (Diagnosis::new(Verdict::Incomplete), Some(note))
         }
     };
+    let is_all_skipped =
+        note.is_none() && campaign.records.iter().all(|record| record.observation == Observation::Skip);
+    // With nothing failed, a diagnosis is cut short only while it makes up for skipped runs.
+    let has_gaps = note.is_some() && goal.is_some() && options.partition.is_none();
     if note.is_some() && diagnosis.verdict == Verdict::Located {
         diagnosis.verdict = Verdict::Incomplete;
     }
-    let mut report = campaign.report(name, &diagnosis);
+    diagnosis.exact =
+        is_whole && matches!(diagnosis.verdict, Verdict::Pass | Verdict::Located | Verdict::AlwaysFails);
+
+    let mut report = campaign.report(name, &diagnosis)?;
     report.notes.splice(..0, note);
-    Ok(Finished {
-        report,
-        diagnosis,
-        any_failed: campaign.records.iter().any(|record| record.outcome == Outcome::Fail),
-    })
+    let any_failed = is_all_skipped || has_gaps || campaign.records.iter().any(Record::has_failed);
+    Ok(Finished { report, diagnosis, any_failed })
+}
+
+/// The rows to run after the array, and whether those are all the rest.
+fn explore(
+    model: &Model,
+    array: &[Row],
+    goal: Option<Goal>,
+    seed: u64,
+    options: &RunOptions,
+) -> Result<(Vec<Row>, bool)> {
+    let Some((extent, goal)) = options
+        .explore
+        .zip(goal)
+        .filter(|&(extent, _)| extent != Extent::Runs(0) && !model.factors().is_empty())
+    else {
+        return Ok((Vec::new(), false));
+    };
+    let exploration =
+        Exploration::new(model, Request { array, t: goal.strength(), extent, seed, limit: MOST_EXPLORED })?;
+    Ok((exploration.share(0, 1).map(|(_, row)| row).collect(), exploration.is_whole()))
 }
 
 fn write_results(options: &RunOptions, model: &Model, records: &[Record]) -> Result<()> {
@@ -89,9 +132,14 @@ fn write_results(options: &RunOptions, model: &Model, records: &[Record]) -> Res
     } else {
         "result"
     };
-    let rows: Vec<Vec<&str>> = records
-        .iter()
-        .map(|record| [model.values(&record.row), vec![record.outcome.as_str()]].concat())
-        .collect();
-    write_file(path, &output::table(Format::of(path), &[header(model), vec![column]].concat(), &rows))
+    let mut columns = [header(model), vec![column]].concat();
+    columns.extend(["message", "location"].into_iter().filter(|_| options.messages));
+    let rows = records.iter().map(|record| {
+        let mut cells = [model.values(&record.row), vec![record.result()]].concat();
+        let first = record.observation.symptoms().first();
+        let how = [first.map(|own| own.message.as_str()), first.and_then(|own| own.location.as_deref())];
+        cells.extend(how.into_iter().filter(|_| options.messages).map(Option::unwrap_or_default));
+        cells
+    });
+    write_file(path, &output::table(Format::of(path), &columns, &rows.collect::<Vec<_>>()))
 }

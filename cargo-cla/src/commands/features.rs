@@ -2,7 +2,7 @@
 
 use anyhow::{Result, anyhow, bail};
 use cargo_metadata::Package;
-use cla_core::{Effort, Expr, FactorId, Fault, Goal, Model, Row, ValueId};
+use cla_core::{Effort, Expr, FactorId, Goal, Model, Row, ValueId};
 
 use super::array::build;
 use super::execute::{Finished, Job, execute};
@@ -10,7 +10,7 @@ use super::show::{Status, rows_table, show};
 use crate::cli::Features;
 use crate::console;
 use crate::exec::{self, Record};
-use crate::features::{self, Builds, Graph, Invocation, Rules};
+use crate::features::{self, Builds, Graph, Invocation, Resolver, Rules};
 use crate::input::{self, Source};
 use crate::output::Format;
 
@@ -76,10 +76,15 @@ impl<'a> Plan<'a> {
         options: &Features,
     ) -> Result<Self> {
         let mut graph = Graph::new(package);
-        let notes = invocation.find_meddling(package, &mut graph)?;
+        let notes = Resolver { invocation, package }.correct(&mut graph)?;
         notes.iter().for_each(|note| console::warn(format_args!("{}: {note}", package.name)));
         let (mut model, mut reasons) = graph.model()?;
-        Rules::of(package)?.apply(
+        for feature in invocation.required_features(package).into_iter().filter_map(|name| graph.find(name)) {
+            model.add_constraint(features::is_on(feature))?;
+            reasons.push(format!("the target requires `{}`", graph.names[feature]));
+        }
+        let declared = Rules::of(package)?;
+        declared.apply(
             &format!("{} [package.metadata.cla]", package.manifest_path),
             &graph,
             &mut model,
@@ -128,7 +133,13 @@ impl<'a> Plan<'a> {
         let mut usual = [Vec::new(), Vec::from_iter(graph.find("default")), usable]
             .map(|asked| graph.row(&graph.closure(always_on().chain(asked))))
             .to_vec();
-        usual.dedup();
+        if declared.each_feature || options.rules.each_feature {
+            usual.extend(
+                (0..graph.names.len()).filter_map(|feature| features::alone(&model, &graph, feature)),
+            );
+        }
+        let mut seen = std::collections::HashSet::new();
+        usual.retain(|row| seen.insert(row.clone()));
         let exactly = |row: &Row| {
             Expr::All(
                 row.indices()
@@ -164,7 +175,11 @@ impl<'a> Plan<'a> {
                         "these features cannot be the active set, or the rules exclude them",
                     ));
                 }
-                known.extend(entry.outcome.map(|outcome| Record { row: entry.row, outcome, log: None }));
+                known.extend(entry.observation.map(|observation| Record {
+                    row: entry.row,
+                    observation,
+                    log: None,
+                }));
             }
         }
         let job = Job {
@@ -177,23 +192,13 @@ impl<'a> Plan<'a> {
             known,
             // Cargo locks the target directory, and uses every core by itself.
             jobs: 1,
+            skip_status: None,
+            seed: options.search.seed,
             directory,
         };
         let mut finished = execute(job, &options.running)?;
-        let findings = finished.diagnosis.faults.iter().filter(|fault| fault.confirmed);
-        finished
-            .report
-            .notes
-            .splice(..0, findings.map(|fault| self.in_words(fault)).chain(self.notes.clone()));
+        let notes = features::advice::notes(&finished.report);
+        finished.report.notes.splice(..0, notes.into_iter().chain(self.notes.clone()));
         Ok(finished)
-    }
-
-    fn in_words(&self, fault: &Fault) -> String {
-        let states = self
-            .model
-            .names(&fault.interaction)
-            .into_iter()
-            .map(|(name, value)| format!("`{name}` is {}", if value == "true" { "on" } else { "off" }));
-        format!("it breaks when {}", states.collect::<Vec<_>>().join(" and "))
     }
 }

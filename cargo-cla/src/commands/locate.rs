@@ -4,13 +4,13 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use anyhow::Result;
-use cla_core::{Localiser, Outcome, Row, Settings, Verdict};
+use cla_core::{Localiser, Observation, Outcome, Row, Settings, Verdict};
 
 use super::array::goal_for;
 use super::show::{Status, exclusions, name_of, rows_table, show, write_file};
 use crate::cli::Locate;
 use crate::console;
-use crate::exec::{Campaign, Record};
+use crate::exec::{Record, Table};
 use crate::input::{self, Entry, Source, Spec};
 use crate::output::Format;
 
@@ -52,7 +52,9 @@ pub fn locate(options: &Locate) -> Result<Status> {
     let planned = options.array.as_deref().map(|path| read_array(&spec, path)).transpose()?;
     let records: Vec<Record> = results
         .iter()
-        .filter_map(|entry| Some(Record { row: entry.row.clone(), outcome: entry.outcome?, log: None }))
+        .filter_map(|entry| {
+            Some(Record { row: entry.row.clone(), observation: entry.observation.clone()?, log: None })
+        })
         .collect();
     let (done, mut seen): (HashSet<&Row>, _) =
         (records.iter().map(|record| &record.row).collect(), HashSet::new());
@@ -64,7 +66,7 @@ pub fn locate(options: &Locate) -> Result<Status> {
     let missing: Vec<&Entry> = listed.into_iter().filter(|entry| !done.contains(&entry.row)).collect();
 
     let mut localiser = Localiser::new(model, &array, goal).map_err(|error| spec.blame(error))?.in_batches();
-    records.iter().try_for_each(|record| localiser.record(&record.row, record.outcome))?;
+    records.iter().try_for_each(|record| localiser.observe(&record.row, &record.observation))?;
     let mut diagnosis = if options.rows_only { localiser.decoded() } else { localiser.diagnosis() };
     if options.goal.d > 1
         && diagnosis.verdict == Verdict::Incomplete
@@ -78,8 +80,8 @@ pub fn locate(options: &Locate) -> Result<Status> {
     let wants_more = diagnosis.verdict == Verdict::Incomplete && !options.rows_only;
     let next = localiser.next_rows(if wants_more { BATCH.max(missing.len()) } else { 0 });
 
-    let mut report =
-        Campaign::tabulate(&name_of(&options.model), model, &array, &records, &diagnosis, |_| None);
+    let table = Table { model, array: &array, explored: &[], records: &records };
+    let mut report = table.report(&name_of(&options.model), &diagnosis, &|_| None)?;
     report.next_rows = next.iter().map(|row| Settings::of_row(model, row)).collect();
     if !missing.is_empty() {
         report.notes.push(format!(
@@ -94,7 +96,10 @@ pub fn locate(options: &Locate) -> Result<Status> {
     }
     for row in &diagnosis.flaky {
         let with = |outcome| {
-            places(results.iter().filter(|entry| entry.row == *row && entry.outcome == Some(outcome)))
+            places(results.iter().filter(|entry| {
+                entry.row == *row
+                    && entry.observation.as_ref().and_then(Observation::outcome) == Some(outcome)
+            }))
         };
         report.notes.push(format!(
             "conflicting results: the same row passes at {} and fails at {}",

@@ -12,7 +12,7 @@ use crate::{cli, console, exec};
 
 pub fn report(options: &cli::Report) -> Result<Status> {
     let mut reports = match &options.files[..] {
-        [] => latest(&exec::cla_directory(None), options.all)?,
+        [] => latest(&exec::report_directories(), options.all)?,
         files => files.iter().map(|path| read(path)).collect::<Result<Vec<_>>>()?.concat(),
     };
     reports.sort_by(|a, b| (a.verdict == Verdict::Pass, &a.name).cmp(&(b.verdict == Verdict::Pass, &b.name)));
@@ -43,8 +43,9 @@ fn read(path: &Path) -> Result<Vec<Report>> {
     }
 }
 
-fn latest(directory: &Path, all: bool) -> Result<Vec<Report>> {
-    let entries = std::fs::read_dir(directory).into_iter().flatten().flatten().map(|entry| entry.path());
+fn latest(directories: &[PathBuf], all: bool) -> Result<Vec<Report>> {
+    let entries =
+        directories.iter().flat_map(std::fs::read_dir).flatten().flatten().map(|entry| entry.path());
     let mut paths: Vec<PathBuf> =
         entries.filter(|path| path.extension().is_some_and(|extension| extension == "json")).collect();
     paths.sort_by_cached_key(|path| path.metadata().and_then(|file| file.modified()).ok());
@@ -53,7 +54,10 @@ fn latest(directory: &Path, all: bool) -> Result<Vec<Report>> {
         .filter_map(|path| read(path).inspect_err(|error| console::warn(format_args!("{error:#}"))).ok());
     let mut reports: Vec<Report> = readable.flatten().collect();
     let Some(run) = reports.last().map(|newest| newest.run_id.clone()) else {
-        bail!("there is no report in {}; run the tests first, with the same CLA_DIR", directory.display());
+        bail!(
+            "there is no report in {}; run the tests first, with the same CLA_DIR",
+            directories[0].display()
+        );
     };
     let count = reports.len();
     reports.retain(|report| all || report.run_id == run);

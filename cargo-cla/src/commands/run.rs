@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use anyhow::{Result, bail};
-use cla_core::__private::{nearest, shell_word};
+use cla_core::__private::{Shell, nearest};
 use cla_core::{Row, Verdict};
 
 use super::array::{build_for, goal_for};
@@ -38,6 +38,8 @@ pub fn run(options: &Run) -> Result<Status> {
             .collect(),
         known: Vec::new(),
         jobs: options.jobs,
+        skip_status: options.skip_status,
+        seed: options.search.seed,
         directory: &directory,
     };
     let mut finished = execute(job, &options.running)?;
@@ -159,26 +161,14 @@ impl Subject for Template<'_> {
         // A command that takes every value as an argument, and names no variable, is taken not to need them.
         let needs_variables =
             self.in_arguments.contains(&false) || words.iter().any(|word| word.contains("CLA_FACTOR_"));
-        let settings = self
-            .variables
-            .iter()
-            .zip(&values)
-            .filter(|_| needs_variables)
-            .map(|(name, value)| format!("{name}={}", shell_word(value)));
-        let env =
-            (needs_variables && !self.variables.iter().all(|name| name.is_ascii())).then(|| "env".to_owned());
-        env.into_iter()
-            .chain(settings)
-            .chain(words.iter().map(|word| shell_word(word)))
-            .collect::<Vec<_>>()
-            .join(" ")
+        let settings = self.variables.iter().zip(values).filter(|_| needs_variables);
+        Shell::NATIVE.command(
+            &settings.map(|(name, value)| (name.clone(), value.to_owned())).collect::<Vec<_>>(),
+            &words,
+        )
     }
 
-    fn error(&self, log: &str) -> Option<String> {
-        let mut lines = log.lines().map(str::trim).filter(|line| !line.is_empty());
-        let telling = lines
-            .clone()
-            .find(|line| ["error", "panicked"].iter().any(|word| line.to_lowercase().contains(word)));
-        telling.or(lines.next_back()).map(|line| line.chars().take(300).collect())
+    fn error(&self, output: &str) -> Option<String> {
+        exec::telling_line(output)
     }
 }

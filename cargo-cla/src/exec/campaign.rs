@@ -1,19 +1,19 @@
-//! Runs an array, then whatever the localiser asks for.
+//! Runs an array, then what is to be explored, then whatever the localiser asks for.
 
-use std::collections::HashMap;
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::process::Command;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use cla_core::{Diagnosis, Fault, Goal, Localiser, Model, Outcome, Report, Row, Verdict};
-use indicatif::ProgressBar;
+use cla_core::__private::{SPARE_TIME, counted, spare_runs};
+use cla_core::{Diagnosis, Fault, Goal, Localiser, Model, Observation, Outcome, Report, Row, Verdict};
 
 use super::journal::{Journal, Record};
-use super::process;
-use crate::console;
+use super::process::{self, Limits};
+use crate::console::{self, Progress};
 
 /// What is being tested.
 pub trait Subject: Sync {
@@ -23,32 +23,47 @@ pub trait Subject: Sync {
     fn rerun(&self, row: &Row) -> String;
 
     /// The gist of a failing run's output.
-    fn error(&self, log: &str) -> Option<String>;
+    fn error(&self, output: &str) -> Option<String>;
 
-    /// Ends the campaign with an error if a run failed for a reason that has nothing to do with its values.
-    fn vet(&self, _row: &Row, _log: &str) -> Result<()> {
-        Ok(())
+    /// Whether a failing run says something of its values, or did not apply to them. An error ends the
+    /// campaign: the run failed for a reason that has nothing to do with them.
+    fn applies(&self, _row: &Row, _output: &str) -> Result<bool> {
+        Ok(true)
     }
 
-    /// The plainest row that shows `fault` and none of `faults` besides, if that is worth running.
+    /// The plainest row that holds `fault` and none of `faults` besides, if rows differ in that.
     fn plainest(&self, _fault: &Fault, _faults: &[Fault]) -> Option<Row> {
         None
     }
+
+    /// Rows that may pass although every row of the array has failed, with this `output` for one.
+    fn last_resorts(&self, _output: &str) -> Vec<Row> {
+        Vec::new()
+    }
+
+    /// Puts rows in the order in which they run quickest.
+    fn arrange(&self, _rows: &mut [Row]) {}
+}
+
+/// What a diagnosis may spend.
+#[derive(Clone, Copy)]
+pub struct Spending {
+    pub most_extra_runs: usize,
+    /// `None` to go by how long a run takes.
+    pub spare_runs: Option<usize>,
 }
 
 pub struct Campaign<'a> {
     pub model: &'a Model,
     pub array: &'a [Row],
+    pub explored: &'a [Row],
     pub subject: &'a dyn Subject,
     pub journal: Journal,
     pub records: Vec<Record>,
     pub jobs: usize,
-    pub timeout: Option<Duration>,
-}
-
-fn read_log(record: &Record) -> String {
-    String::from_utf8_lossy(&record.log.as_ref().and_then(|log| std::fs::read(log).ok()).unwrap_or_default())
-        .into_owned()
+    pub limits: Limits,
+    /// The time of each run of this process.
+    pub times: Vec<Duration>,
 }
 
 impl Campaign<'_> {
@@ -56,163 +71,146 @@ impl Campaign<'_> {
         self.records.iter().any(|record| record.row == *row)
     }
 
-    /// Runs the rows of the array at the `chosen` positions that have no outcome yet.
-    pub fn run_array(&mut self, chosen: impl Fn(usize) -> bool) -> Result<()> {
-        let done: std::collections::HashSet<&Row> = self.records.iter().map(|record| &record.row).collect();
-        let rows =
-            self.array.iter().enumerate().filter(|&(position, row)| chosen(position) && !done.contains(row));
-        let rows: Vec<Row> = rows.map(|(_, row)| row.clone()).collect();
-        self.run(&rows, &console::progress(Some(rows.len()), "running rows"))
+    /// Runs the rows of the array, then those to explore, that are at the `chosen` positions and have
+    /// no outcome yet.
+    pub fn run_planned(&mut self, chosen: impl Fn(usize) -> bool) -> Result<()> {
+        for (planned, doing) in [(self.array, "running rows"), (self.explored, "exploring")] {
+            let done: HashSet<&Row> = self.records.iter().map(|record| &record.row).collect();
+            let rows =
+                planned.iter().enumerate().filter(|&(position, row)| chosen(position) && !done.contains(row));
+            let mut rows: Vec<Row> = rows.map(|(_, row)| row.clone()).collect();
+            self.subject.arrange(&mut rows);
+            self.run(&rows, Some(&console::progress(Some(rows.len()), doing)))?;
+        }
+        Ok(())
     }
 
-    /// The diagnosis, and whether it stopped at `most_extra_runs`.
-    pub fn locate(&mut self, goal: Goal, most_extra_runs: usize) -> Result<(Diagnosis, bool)> {
+    /// The diagnosis, and whether it stopped at the most extra runs.
+    pub fn locate(&mut self, goal: Goal, spending: Spending) -> Result<(Diagnosis, bool)> {
         if self.model.factors().is_empty() {
-            let failed = self.records.iter().any(|record| record.outcome == Outcome::Fail);
+            let failed = self.records.iter().any(Record::has_failed);
             return Ok((Diagnosis::new(if failed { Verdict::AlwaysFails } else { Verdict::Pass }), false));
         }
-        let (mut localiser, mut known) = (Localiser::new(self.model, self.array, goal)?, 0);
+        let quickest = self.times.iter().min().map(|&time| time / self.jobs.min(2) as u32);
+        let by_time =
+            quickest.map_or(0, |time| spare_runs(SPARE_TIME, time)).min(spending.most_extra_runs / 2);
+        let spare = spending.spare_runs.unwrap_or(by_time);
+        let mut localiser = Localiser::new(self.model, self.array, goal)?.with_spare_runs(spare);
+        // Other rows may be much slower than the quickest.
+        let mut spare_until = spending.spare_runs.is_none().then(|| Instant::now() + 2 * SPARE_TIME);
+
+        let (mut unseen, mut known): (HashSet<&Row>, _) = (self.explored.iter().collect(), 0);
         let bar = console::progress(None, "locating");
         loop {
-            self.records[known..]
-                .iter()
-                .try_for_each(|record| localiser.record(&record.row, record.outcome))?;
+            for Record { row, observation, .. } in &self.records[known..] {
+                match unseen.remove(row) {
+                    true => localiser.observe_explored(row, observation),
+                    false => localiser.observe(row, observation)?,
+                }
+            }
             known = self.records.len();
-            let mut rows = localiser.next_rows(self.jobs);
+            if spare_until.take_if(|until| Instant::now() > *until).is_some() {
+                localiser.end_spare_runs();
+            }
+
+            let mut rows = self.last_resort().map_or_else(|| localiser.next_rows(self.jobs), |row| vec![row]);
             if rows.is_empty() {
-                let faults = localiser.diagnosis().faults;
                 rows.extend(
-                    faults
-                        .iter()
-                        .filter_map(|fault| self.subject.plainest(fault, &faults))
-                        .find(|row| !self.has_run(row)),
+                    self.plainest_rows(&localiser.diagnosis()).into_iter().find(|row| !self.has_run(row)),
                 );
             }
-            let (wanted, extra) = (rows.len(), known.saturating_sub(self.array.len()));
-            rows.truncate(most_extra_runs.saturating_sub(extra));
+            let (wanted, extra) = (rows.len(), known.saturating_sub(self.array.len() + self.explored.len()));
+            rows.truncate(spending.most_extra_runs.saturating_sub(extra));
             if rows.is_empty() {
                 return Ok((localiser.diagnosis(), wanted > 0));
             }
-            bar.set_message(format!("locating: {}", console::counted(extra, "extra run")));
-            self.run(&rows, &ProgressBar::hidden())?;
+            bar.set_message(format!("locating: {}", counted(extra, "extra run")));
+            self.run(&rows, None)?;
         }
     }
 
+    fn last_resort(&self) -> Option<Row> {
+        let first = self.records.first().filter(|_| self.records.iter().all(Record::has_failed))?;
+        self.subject.last_resorts(&first.output()).into_iter().find(|row| !self.has_run(row))
+    }
+
+    /// For each failure, the plainest row of its faults. Its command is shown, so it is tried.
+    fn plainest_rows(&self, diagnosis: &Diagnosis) -> Vec<Row> {
+        let of_failure = |failure: usize| {
+            let faults = diagnosis.faults.iter().filter(|fault| fault.failure == Some(failure));
+            let rows = faults.filter_map(|fault| self.subject.plainest(fault, &diagnosis.faults));
+            rows.min_by_key(|row| self.brevity(row))
+        };
+        (0..diagnosis.failures.len()).filter_map(of_failure).collect()
+    }
+
+    /// Less for a row with a shorter command.
+    pub(super) fn brevity(&self, row: &Row) -> (usize, usize) {
+        let command = self.subject.rerun(row);
+        (command.split([' ', ',']).count(), command.len())
+    }
+
     /// What finished is kept, even if something else fails to start or the user interrupts.
-    fn run(&mut self, rows: &[Row], bar: &ProgressBar) -> Result<()> {
+    fn run(&mut self, rows: &[Row], bar: Option<&Progress>) -> Result<()> {
         let (next, finished) = (AtomicUsize::new(0), Mutex::new(Vec::new()));
         let work = || loop {
-            let at = next.fetch_add(1, Ordering::Relaxed);
+            let (at, start) = (next.fetch_add(1, Ordering::Relaxed), Instant::now());
             let Some(row) = rows.get(at) else { return Ok(()) };
-            let record = self.run_one(row).inspect_err(|_| next.store(rows.len(), Ordering::Relaxed))?;
-            finished.lock().expect("no worker panics").push((at, record));
-            bar.inc(1);
+            let record = self
+                .run_one(row, self.records.len() + at)
+                .inspect_err(|_| next.store(rows.len(), Ordering::Relaxed))?;
+            finished.lock().expect("no worker panics").push((at, record, start.elapsed()));
+            bar.iter().for_each(|bar| bar.inc(1));
         };
         let results: Vec<Result<()>> = std::thread::scope(|scope| {
             let workers: Vec<_> = (0..self.jobs.min(rows.len())).map(|_| scope.spawn(work)).collect();
             workers.into_iter().map(|worker| worker.join().expect("no worker panics")).collect()
         });
+
         let mut finished = finished.into_inner().expect("no worker panics");
-        finished.sort_by_key(|&(at, _)| at);
-        self.records.extend(finished.into_iter().map(|(_, record)| record));
+        finished.sort_by_key(|&(at, ..)| at);
+        for (_, record, time) in finished {
+            self.records.push(record);
+            self.times.push(time);
+        }
         results.into_iter().collect()
     }
 
-    fn run_one(&self, row: &Row) -> Result<Record> {
-        let log = self.new_log(row)?;
-        let record = Record {
-            row: row.clone(),
-            outcome: process::run(self.subject.command(row), &log, self.timeout)?,
-            log: Some(log),
-        };
-        let output = if record.outcome == Outcome::Fail { read_log(&record) } else { String::new() };
-        if record.outcome == Outcome::Fail && !output.contains(process::TIMED_OUT) {
-            self.subject.vet(row, &output)?;
+    fn run_one(&self, row: &Row, number: usize) -> Result<Record> {
+        let log = self.new_log(row, number)?;
+        let outcome = process::run(self.subject.command(row), &log, self.limits)?;
+        let mut record = Record::from_log(row.clone(), outcome, log);
+        if outcome == Some(Outcome::Fail) {
+            let output = record.output();
+            if !output.contains(process::TIMED_OUT) && !self.subject.applies(row, &output)? {
+                record.observation = Observation::Skip;
+            }
         }
         self.journal.append(self.model, &record)?;
         Ok(record)
     }
 
-    /// A new file, named after the row, that starts with the command.
-    fn new_log(&self, row: &Row) -> Result<PathBuf> {
+    /// A new file, named after the row or the run's `number`, that starts with the command.
+    fn new_log(&self, row: &Row, number: usize) -> Result<PathBuf> {
         let position = self.array.iter().position(|own| own == row);
         let label =
             position.map_or("extra".to_owned(), |position| Report::row_label(position, self.array.len()));
-        let mut names = (1..).map(|count| {
-            if count == 1 && position.is_some() {
+        let mut count = if position.is_some() { 1 } else { number.saturating_sub(self.array.len()) + 1 };
+        loop {
+            let name = if count == 1 && position.is_some() {
                 format!("{label}.log")
             } else {
                 format!("{label}-{count}.log")
-            }
-        });
-        loop {
-            let path = self.journal.folder.join(names.next().unwrap_or_default());
+            };
+            let path = self.journal.folder.join(name);
             match std::fs::File::create_new(&path) {
                 Ok(mut file) => {
-                    return Ok(std::io::Write::write_all(
-                        &mut file,
-                        format!("$ {}\n", self.subject.rerun(row).replace('\n', " ")).as_bytes(),
-                    )
-                    .map(|()| path)?);
+                    let line = format!("$ {}\n", self.subject.rerun(row).replace('\n', " "));
+                    return Ok(std::io::Write::write_all(&mut file, line.as_bytes()).map(|()| path)?);
                 }
-                Err(error) if error.kind() == std::io::ErrorKind::AlreadyExists => {}
+                Err(error) if error.kind() == std::io::ErrorKind::AlreadyExists => count += 1,
                 Err(error) => anyhow::bail!("cannot write {}: {error}", path.display()),
             }
         }
-    }
-
-    pub fn report(&self, name: &str, diagnosis: &Diagnosis) -> Report {
-        let mut report = Self::tabulate(name, self.model, self.array, &self.records, diagnosis, |row| {
-            Some(self.subject.rerun(row))
-        });
-        for (fault, reported) in diagnosis.faults.iter().zip(&mut report.faults) {
-            let only_this = |record: &&Record| {
-                diagnosis.faults.iter().all(|other| record.row.covers(&other.interaction) == (other == fault))
-            };
-            let shortest = self
-                .records
-                .iter()
-                .filter(only_this)
-                .min_by_key(|record| (record.log.is_none(), self.subject.rerun(&record.row).len()));
-            if let Some(record) = shortest {
-                (reported.rerun, reported.error) = (Some(self.subject.rerun(&record.row)), self.gist(record));
-            }
-        }
-        if let Some(failing) = self.records.iter().find(|record| record.outcome == Outcome::Fail) {
-            if diagnosis.faults.is_empty() {
-                report.notes.extend(self.gist(failing).map(|gist| format!("the first failure: {gist}")));
-            }
-            report.notes.push(format!("the output of each run is in {}", self.journal.folder.display()));
-        }
-        report
-    }
-
-    fn gist(&self, record: &Record) -> Option<String> {
-        let log = anstream::adapter::strip_str(&read_log(record)).to_string();
-        let output = log.split_once('\n').map_or("", |(_, output)| output);
-        let own = output.lines().next_back().filter(|last| last.starts_with("cla: "));
-        own.map(|line| line["cla: ".len()..].to_owned()).or_else(|| self.subject.error(output))
-    }
-
-    /// A report in which a row's first record is its outcome, and every other record is an extra run.
-    pub fn tabulate(
-        name: &str,
-        model: &Model,
-        array: &[Row],
-        records: &[Record],
-        diagnosis: &Diagnosis,
-        rerun: impl Fn(&Row) -> Option<String>,
-    ) -> Report {
-        let mut unrun: HashMap<&Row, usize> =
-            array.iter().enumerate().map(|(position, row)| (row, position)).collect();
-        let (mut outcomes, mut extra): (Vec<_>, Vec<_>) =
-            (array.iter().map(|row| (row.clone(), None)).collect(), Vec::new());
-        for record in records {
-            match unrun.remove(&record.row) {
-                Some(position) => outcomes[position].1 = Some(record.outcome),
-                None => extra.push((record.row.clone(), record.outcome)),
-            }
-        }
-        Report::new(name, model, &outcomes, &extra, diagnosis, rerun)
     }
 }

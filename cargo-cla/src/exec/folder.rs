@@ -6,21 +6,29 @@ use cla_core::Report;
 
 use crate::console;
 
+fn variable(name: &str) -> Option<PathBuf> {
+    std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
+}
+
+fn workspace() -> Option<cargo_metadata::Metadata> {
+    std::env::current_dir().ok()?.ancestors().find(|folder| folder.join("Cargo.toml").exists())?;
+    cargo_metadata::MetadataCommand::new().no_deps().exec().ok()
+}
+
 /// `CLA_DIR`, or `cla` in the target directory. `target` is that directory, if the caller knows it.
 pub fn cla_directory(target: Option<&Path>) -> PathBuf {
-    let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
-    let of_workspace = || {
-        std::env::current_dir().ok()?.ancestors().find(|folder| folder.join("Cargo.toml").exists())?;
-        Some(cargo_metadata::MetadataCommand::new().no_deps().exec().ok()?.target_directory.into())
-    };
-    let target = || {
-        target
-            .map(Path::to_owned)
-            .or_else(|| variable("CARGO_TARGET_DIR"))
-            .or_else(of_workspace)
-            .unwrap_or("target".into())
-    };
+    let given = || target.map(Path::to_owned).or_else(|| variable("CARGO_TARGET_DIR"));
+    let target = || given().or_else(|| Some(workspace()?.target_directory.into())).unwrap_or("target".into());
     variable("CLA_DIR").unwrap_or_else(|| target().join("cla"))
+}
+
+/// That folder, and the one that tests use if `build.build-dir` puts their binaries elsewhere.
+pub fn report_directories() -> Vec<PathBuf> {
+    let build = variable("CLA_DIR").is_none().then(|| workspace()?.build_directory).flatten();
+    let mut directories = vec![cla_directory(None)];
+    let is_another = |folder: &PathBuf| folder.canonicalize().ok() != directories[0].canonicalize().ok();
+    directories.extend(build.map(|folder| folder.join("cla").into()).filter(is_another));
+    directories
 }
 
 /// Keeps a report for `cargo cla report`. The verdict is printed anyway, so failing to is a warning.

@@ -3,21 +3,25 @@
 use std::fs::{self, File, TryLockError};
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Context, Result, bail};
 use cla_core::__private::checksum;
-use cla_core::{Model, Outcome, Row};
+use cla_core::{Model, Observation, Outcome, Row};
 use serde::{Deserialize, Serialize};
 
+use super::symptoms;
 use crate::console;
 
-const VERSION: u32 = 1;
+/// Version 1 had no skipped runs.
+const VERSION: u32 = 2;
 
 #[derive(Serialize, Deserialize)]
 struct Line {
     version: u32,
     values: Vec<String>,
-    result: Outcome,
+    /// `None` for a skipped run.
+    result: Option<Outcome>,
     /// The file with its output, beside the journal.
     log: String,
 }
@@ -25,13 +29,43 @@ struct Line {
 #[derive(Clone)]
 pub struct Record {
     pub row: Row,
-    pub outcome: Outcome,
+    pub observation: Observation,
     pub log: Option<PathBuf>,
+}
+
+impl Record {
+    /// How a run failed is not stored, but read from its log.
+    pub(super) fn from_log(row: Row, outcome: Option<Outcome>, log: PathBuf) -> Self {
+        let mut record =
+            Self { row, observation: outcome.map_or(Observation::Skip, Into::into), log: Some(log) };
+        if record.has_failed() {
+            record.observation = Observation::Fail(symptoms::symptoms(&record.output()));
+        }
+        record
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.observation.outcome() == Some(Outcome::Fail)
+    }
+
+    /// As a table of results has it.
+    pub fn result(&self) -> &'static str {
+        self.observation.outcome().map_or("skip", Outcome::as_str)
+    }
+
+    /// What the command printed, as plain text.
+    pub(super) fn output(&self) -> String {
+        let log = self.log.as_ref().and_then(|log| fs::read(log).ok()).unwrap_or_default();
+        symptoms::plain(
+            String::from_utf8_lossy(&log).split_once('\n').map_or("", |(_command, output)| output),
+        )
+    }
 }
 
 pub struct Journal {
     pub folder: PathBuf,
-    file: File,
+    /// At its end. It is not open for appending, as Windows could then neither lock nor empty it.
+    file: Mutex<File>,
 }
 
 impl Journal {
@@ -48,8 +82,13 @@ impl Journal {
         let context =
             || format!("cannot write {}; set CLA_DIR to a folder that can be written", path.display());
         fs::create_dir_all(&folder).with_context(context)?;
-        let mut file =
-            File::options().create(true).read(true).append(true).open(&path).with_context(context)?;
+        let mut file = File::options()
+            .create(true)
+            .read(true)
+            .write(true)
+            .truncate(false)
+            .open(&path)
+            .with_context(context)?;
         if let Err(TryLockError::WouldBlock) = file.try_lock() {
             bail!("the same command is already running here; wait for it, or set CLA_DIR to another folder");
         }
@@ -68,7 +107,7 @@ impl Journal {
         if resume {
             console::note(format_args!("resuming after {}", console::counted(records.len(), "finished run")));
         }
-        Ok((Self { folder, file }, records))
+        Ok((Self { folder, file: Mutex::new(file) }, records))
     }
 
     pub fn append(&self, model: &Model, record: &Record) -> Result<()> {
@@ -82,11 +121,12 @@ impl Journal {
         let line = Line {
             version: VERSION,
             values: model.values(&record.row).into_iter().map(str::to_owned).collect(),
-            result: record.outcome,
+            result: record.observation.outcome(),
             log,
         };
         // One write, which starts a fresh line in case the last one was torn.
-        let written = (&self.file).write_all(format!("\n{}\n", serde_json::to_string(&line)?).as_bytes());
+        let text = format!("\n{}\n", serde_json::to_string(&line)?);
+        let written = self.file.lock().unwrap_or_else(PoisonError::into_inner).write_all(text.as_bytes());
         written.with_context(|| format!("cannot write the journal in {}", self.folder.display()))
     }
 }
@@ -95,15 +135,15 @@ impl Journal {
 fn read(text: &str, folder: &Path, model: &Model) -> Result<Vec<Record>> {
     let mut records = Vec::new();
     for value in text.lines().filter_map(|line| serde_json::from_str::<serde_json::Value>(line).ok()) {
-        if value["version"] != VERSION {
+        if !value["version"].as_u64().is_some_and(|version| (1..=VERSION.into()).contains(&version)) {
             bail!(
-                "it is of format version {}, and this cargo-cla reads version {VERSION}; upgrade it",
+                "it is of format version {}, and this cargo-cla reads up to {VERSION}; upgrade it",
                 value["version"]
             );
         }
         let line: Line = serde_json::from_value(value)?;
         let row = model.row(&line.values).ok().filter(|row| model.is_valid(row));
-        records.extend(row.map(|row| Record { row, outcome: line.result, log: Some(folder.join(line.log)) }));
+        records.extend(row.map(|row| Record::from_log(row, line.result, folder.join(line.log))));
     }
     Ok(records)
 }
@@ -113,14 +153,24 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_journal_of_version_1_opens_whole_and_a_later_one_is_refused() {
+    fn journals_of_every_version_open_whole_and_a_later_one_is_refused() {
         let model =
             Model::new().with_factor("os", ["linux", "mac"]).unwrap().with_factor("n", 1..=2).unwrap();
-        let stored = include_str!("../../tests/samples/journal-1.jsonl");
-        let records = read(stored, Path::new(""), &model).unwrap();
-        let found: Vec<_> =
-            records.iter().map(|record| (model.values(&record.row), record.outcome)).collect();
-        assert_eq!(found, [(vec!["linux", "1"], Outcome::Pass), (vec!["mac", "2"], Outcome::Fail)]);
-        assert!(read(&stored.replace("\"version\":1", "\"version\":2"), Path::new(""), &model).is_err());
+        let open = |stored: &str| {
+            let records = read(stored, Path::new(""), &model)?;
+            anyhow::Ok(
+                records
+                    .iter()
+                    .map(|own| [model.values(&own.row), vec![own.result()]].concat().join(" "))
+                    .collect::<Vec<_>>(),
+            )
+        };
+        let (first, second) = (
+            include_str!("../../tests/samples/journal-1.jsonl"),
+            include_str!("../../tests/samples/journal-2.jsonl"),
+        );
+        assert_eq!(open(first).unwrap(), ["linux 1 pass", "mac 2 fail"]);
+        assert_eq!(open(second).unwrap(), ["linux 1 pass", "mac 2 fail", "mac 1 skip"]);
+        assert!(open(&second.replace("\"version\":2", "\"version\":3")).is_err());
     }
 }

@@ -2,18 +2,17 @@
 
 use std::fmt;
 use std::fs::File;
-use std::io::Write;
+use std::io::{Seek, SeekFrom, Write};
 use std::path::Path;
 use std::process::{Command, Stdio};
-use std::sync::Once;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use cla_core::Outcome;
-use process_wrap::std::CommandWrap;
+use process_wrap::std::{ChildWrapper, CommandWrap};
 
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+use super::symptoms::OURS;
+use crate::interrupt;
 
 #[derive(Debug)]
 pub struct Interrupted;
@@ -29,21 +28,47 @@ impl std::error::Error for Interrupted {}
 /// Starts the last line of the log of a run that was killed for taking too long.
 pub const TIMED_OUT: &str = "cla: timed out";
 
-fn check_interrupt() -> Result<()> {
-    // Commands have their own process group, so the terminal's Ctrl-C reaches only this process.
-    static HANDLER: Once = Once::new();
-    HANDLER.call_once(|| drop(ctrlc::set_handler(|| INTERRUPTED.store(true, Ordering::Relaxed))));
-    if INTERRUPTED.load(Ordering::Relaxed) { Err(Interrupted.into()) } else { Ok(()) }
+/// After each request to stop, a command has this long. nextest passes the first on to its tests,
+/// which have process groups of their own, and kills them at the second.
+#[cfg(unix)]
+const GRACE: [Duration; 2] = [Duration::from_secs(2), Duration::from_secs(1)];
+
+#[derive(Clone, Copy)]
+pub struct Limits {
+    pub timeout: Option<Duration>,
+    /// The exit status of a run that does not apply.
+    pub skip_status: Option<i32>,
 }
 
-/// Writes all of the command's output to `log`.
-pub fn run(mut command: Command, log: &Path, timeout: Option<Duration>) -> Result<Outcome> {
+/// Commands have their own process group, so the terminal's Ctrl-C reaches only this process.
+fn check_interrupt() -> Result<()> {
+    if interrupt::has_come() { Err(Interrupted.into()) } else { Ok(()) }
+}
+
+/// Asks before killing, so that the command can end what it has started outside its group.
+fn stop(child: &mut dyn ChildWrapper) {
+    #[cfg(unix)]
+    for grace in GRACE {
+        const SIGTERM: i32 = 15;
+        let (start, _) = (Instant::now(), child.signal(SIGTERM));
+        while start.elapsed() < grace && matches!(child.try_wait(), Ok(None)) {
+            std::thread::sleep(Duration::from_millis(2));
+        }
+    }
+    let _ = child.kill();
+}
+
+/// Writes all of the command's output to `log`. The outcome is `None` for a skipped run.
+pub fn run(
+    mut command: Command,
+    log: &Path,
+    Limits { timeout, skip_status }: Limits,
+) -> Result<Option<Outcome>> {
     check_interrupt()?;
-    let mut file = File::options()
-        .append(true)
-        .create(true)
-        .open(log)
-        .with_context(|| format!("cannot write {}", log.display()))?;
+    // Not only for appending: on Windows, many programs cannot write to such a file.
+    let mut file =
+        File::options().write(true).open(log).with_context(|| format!("cannot write {}", log.display()))?;
+    let silent = file.seek(SeekFrom::End(0))?;
     command.stdin(Stdio::null()).stdout(file.try_clone()?).stderr(file.try_clone()?);
     let program = command.get_program().to_string_lossy().into_owned();
     let mut command = CommandWrap::from(command);
@@ -57,16 +82,19 @@ pub fn run(mut command: Command, log: &Path, timeout: Option<Duration>) -> Resul
         let (status, interrupt) = (child.try_wait()?, check_interrupt());
         let late = timeout.filter(|&timeout| start.elapsed() > timeout);
         if let (Some(status), Ok(())) = (status, &interrupt) {
-            if status.code().is_none() {
-                let _ = writeln!(file, "cla: the command ended with {status}");
+            let is_silent = file.seek(SeekFrom::End(0))? == silent;
+            if status.code().is_none() || is_silent && !status.success() {
+                let _ = writeln!(file, "\n{OURS}the command ended with {status}");
             }
-            return Ok(Outcome::fail_if(!status.success()));
+            let is_skipped = skip_status.is_some() && status.code() == skip_status;
+            return Ok((!is_skipped).then_some(Outcome::fail_if(!status.success())));
         }
         if interrupt.is_err() || late.is_some() {
-            let _ = child.kill();
+            stop(&mut *child);
             interrupt?;
+            file.seek(SeekFrom::End(0))?;
             let _ = writeln!(file, "\n{TIMED_OUT} after {:?}", late.unwrap_or_default());
-            return Ok(Outcome::Fail);
+            return Ok(Some(Outcome::Fail));
         }
         std::thread::sleep(
             (start.elapsed() / 16).clamp(Duration::from_micros(200), Duration::from_millis(20)),

@@ -1,16 +1,11 @@
-//! Every call to Cargo.
+//! The packages, and what Cargo is to do with them.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::{Context, Result, anyhow, bail};
-use cargo_metadata::{DependencyKind, Metadata, MetadataCommand, Package};
-use cla_core::__private::{hint, shell_word};
-use cla_core::{Expr, FactorId, Fault, Model, Row};
-
-use super::graph::{Graph, Set, active};
-use super::output::{first_error, is_the_crates_fault};
-use crate::exec::Subject;
+use anyhow::{Result, anyhow, bail};
+use cargo_metadata::{Metadata, MetadataCommand, Package};
+use cla_core::__private::hint;
 
 /// The workspace, and the packages that the command line selects, as Cargo would.
 pub fn packages(
@@ -45,10 +40,11 @@ pub fn packages(
 /// What Cargo is to do, less the choice of package and features.
 pub struct Invocation {
     /// The arguments up to any `--`, and those from it on.
-    head: Vec<String>,
-    tail: Vec<String>,
+    pub(super) head: Vec<String>,
+    pub(super) tail: Vec<String>,
     /// As the user gave it, for the commands that are shown.
     manifest: Option<PathBuf>,
+    current_package: Option<PathBuf>,
     several_members: bool,
 }
 
@@ -61,8 +57,8 @@ impl Invocation {
         if head.get(subcommand).is_none_or(|word| word.starts_with('-')) {
             head.insert(subcommand, "check".to_owned());
         }
-        for flag in head.iter().map(|argument| argument.split('=').next().unwrap_or_default()) {
-            match flag {
+        for flag in head.iter().map(|word| flag_of(word)) {
+            match &*flag {
                 "--features" | "-F" | "--all-features" | "--no-default-features" => {
                     bail!(
                         "`{flag}` would change the features under test; use `--always-on` or `--skip`, before the `--`"
@@ -80,6 +76,7 @@ impl Invocation {
             head,
             tail: tail.to_vec(),
             manifest: manifest.map(Path::to_owned),
+            current_package: current_package(manifest, metadata),
             several_members: metadata.workspace_members.len() > 1,
         })
     }
@@ -88,11 +85,11 @@ impl Invocation {
         [&self.head[..], &self.tail].concat()
     }
 
-    fn subcommand(&self) -> &str {
+    pub(super) fn subcommand(&self) -> &str {
         self.head.iter().find(|word| !word.starts_with('+')).map_or("check", String::as_str)
     }
 
-    fn builds_dev_dependencies(&self) -> bool {
+    pub(super) fn builds_dev_dependencies(&self) -> bool {
         let is_dev_target = |word: &String| {
             ["--all-targets", "--test", "--bench", "--example"].iter().any(|flag| word.starts_with(flag))
         };
@@ -101,186 +98,79 @@ impl Invocation {
     }
 
     /// `cargo` from the path understands `+toolchain`; otherwise it is the Cargo that started us.
-    fn cargo(&self) -> Command {
+    pub(super) fn cargo(&self) -> Command {
         let own = std::env::var_os("CARGO").filter(|_| !self.head[0].starts_with('+'));
         let mut command = Command::new(own.unwrap_or("cargo".into()));
         command.env("CARGO_TERM_COLOR", "never");
         command
     }
 
-    /// Adds to `graph` what other packages switch on, and says what that is. It can happen only through
-    /// a dev-dependency that leads back to the package, so only then is Cargo's resolver asked.
-    pub fn find_meddling(&self, package: &Package, graph: &mut Graph) -> Result<Vec<String>> {
-        if graph.names.is_empty()
-            || !package
-                .dependencies
-                .iter()
-                .any(|own| own.kind == DependencyKind::Development && own.path.is_some())
-        {
-            return Ok(Vec::new());
-        }
-        let list = |set: &Set, graph: &Graph| {
-            set.iter().map(|&feature| format!("`{}`", graph.names[feature])).collect::<Vec<_>>().join(", ")
+    /// The values that a flag is given, as in `--test a` or `--test=a`.
+    pub(super) fn values_of(&self, flag: &str) -> Vec<&str> {
+        let attached = self.head.iter().filter_map(|word| word.strip_prefix(flag)?.strip_prefix('='));
+        attached
+            .chain(self.head.windows(2).filter(|pair| pair[0] == flag).map(|pair| pair[1].as_str()))
+            .collect()
+    }
+
+    /// The features without which a target that the command names cannot be built.
+    pub fn required_features<'p>(&self, package: &'p Package) -> Vec<&'p str> {
+        let is_named = |target: &&cargo_metadata::Target| {
+            let flags = [
+                ("--bin", target.is_bin()),
+                ("--test", target.is_test()),
+                ("--bench", target.is_bench()),
+                ("--example", target.is_example()),
+            ];
+            flags.iter().any(|&(flag, is_one)| is_one && self.values_of(flag).contains(&target.name.as_str()))
         };
-        let mut notes = Vec::new();
-        graph.forced = self.resolve(package, graph, "")?;
-        if !graph.forced.is_empty() {
-            let (list, subcommand) = (list(&graph.forced, graph), self.subcommand());
-            notes.push(format!("a dev-dependency or workspace member switches on {list} in every `cargo {subcommand}`, so no build is without it"));
-        }
-        let is_dev = |name: &str| {
-            package.dependencies.iter().any(|own| {
-                own.kind == DependencyKind::Development && own.rename.as_ref().unwrap_or(&own.name) == name
-            })
-        };
-        for (feature, entries) in package.features.values().enumerate() {
-            if entries.iter().any(|entry| {
-                entry.split_once('/').is_some_and(|(name, _)| is_dev(name.trim_end_matches('?')))
-            }) {
-                let unexpected =
-                    &self.resolve(package, graph, &graph.names[feature])? - &graph.closure([feature]);
-                if !unexpected.is_empty() {
-                    notes.push(format!(
-                        "through a dev-dependency, `{}` also switches on {}",
-                        graph.names[feature],
-                        list(&unexpected, graph)
-                    ));
-                    graph.enables[feature].extend(unexpected);
-                }
+        package
+            .targets
+            .iter()
+            .filter(is_named)
+            .flat_map(|target| &target.required_features)
+            .map(String::as_str)
+            .collect()
+    }
+
+    /// The words that pick a package, from where the user is. With resolver 1, the feature flags go to
+    /// the package of the manifest in use and not to that of `-p`, so `-p` is for a bare workspace.
+    pub(super) fn selecting(&self, package: &Package) -> Vec<String> {
+        let (own, given) = (package.manifest_path.as_std_path(), self.manifest.as_deref());
+        let path = |path: &Path| vec!["--manifest-path".to_owned(), path.display().to_string()];
+        let mut words = given.map_or(Vec::new(), path);
+        match &self.current_package {
+            Some(current) if current != own => {
+                let here = std::env::current_dir().unwrap_or_default();
+                return path(own.strip_prefix(here).unwrap_or(own));
             }
+            _ if self.several_members => words.extend(["-p".to_owned(), package.name.to_string()]),
+            _ => {}
         }
-        Ok(notes)
-    }
-
-    /// The features that Cargo's resolver makes active when `asked` is asked for.
-    fn resolve(&self, package: &Package, graph: &Graph, asked: &str) -> Result<Set> {
-        let mut command = self.cargo();
-        command.args(self.head.iter().take(1).filter(|word| word.starts_with('+')));
-        command.args([
-            "tree",
-            "--depth=0",
-            "--prefix=none",
-            "--format={f}",
-            "--no-default-features",
-            "--features",
-            asked,
-        ]);
-        command.arg(if self.builds_dev_dependencies() {
-            "--edges=normal,build,dev"
-        } else {
-            "--edges=normal,build"
-        });
-        command.args([
-            "--manifest-path",
-            package.manifest_path.as_str(),
-            "--package",
-            package.id.repr.as_str(),
-        ]);
-        let output = command
-            .args(
-                self.head
-                    .iter()
-                    .filter(|word| ["--offline", "--locked", "--frozen"].contains(&word.as_str())),
-            )
-            .output();
-        let output = output.context("cannot run `cargo tree`")?;
-        if !output.status.success() {
-            bail!(
-                "Cargo cannot resolve `{}`, whatever its features:\n{}",
-                package.name,
-                String::from_utf8_lossy(&output.stderr).trim()
-            );
-        }
-        Ok(String::from_utf8_lossy(&output.stdout)
-            .lines()
-            .next()
-            .unwrap_or_default()
-            .split(',')
-            .filter_map(|name| graph.find(name.trim()))
-            .collect())
+        words
     }
 }
 
-/// Builds of one package.
-pub struct Builds<'a> {
-    pub invocation: &'a Invocation,
-    pub package: &'a Package,
-    pub graph: &'a Graph,
-    pub model: &'a Model,
-}
-
-impl Builds<'_> {
-    fn list(&self, features: impl IntoIterator<Item = usize>) -> String {
-        features.into_iter().map(|feature| self.graph.names[feature].as_str()).collect::<Vec<_>>().join(",")
+/// The flag that a word gives. Short ones may be run together, and have their value attached: `-qFa`.
+fn flag_of(word: &str) -> String {
+    match word.strip_prefix('-').filter(|rest| !rest.starts_with('-')) {
+        Some(letters) => {
+            format!("-{}", letters.chars().find(|letter| !"qvr".contains(*letter)).unwrap_or('q'))
+        }
+        None => word.split('=').next().unwrap_or_default().to_owned(),
     }
 }
 
-impl Subject for Builds<'_> {
-    fn command(&self, row: &Row) -> Command {
-        let mut command = self.invocation.cargo();
-        command.args(&self.invocation.head).args([
-            "--manifest-path",
-            self.package.manifest_path.as_str(),
-            "--package",
-            self.package.id.repr.as_str(),
-        ]);
-        command
-            .args(["--no-default-features", "--features", &self.list(active(row))])
-            .args(&self.invocation.tail);
-        // A set of features that gates every test out has failed nothing.
-        command.env("NEXTEST_NO_TESTS", std::env::var_os("NEXTEST_NO_TESTS").unwrap_or("pass".into()));
-        command
-    }
-
-    fn rerun(&self, row: &Row) -> String {
-        let Invocation { head, tail, manifest, several_members } = self.invocation;
-        let mut words = [&["cargo".to_owned()], &head[..]].concat();
-        words.extend(
-            manifest.iter().flat_map(|path| ["--manifest-path".to_owned(), path.display().to_string()]),
-        );
-        words.extend(
-            ["-p".to_owned(), self.package.name.to_string()].into_iter().filter(|_| *several_members),
-        );
-        let (active, default) = (active(row), self.graph.find("default"));
-        let mut roots = self.graph.roots(&active);
-        if default.is_some_and(|default| !roots.remove(&default) && !active.contains(&default)) {
-            words.push("--no-default-features".to_owned());
-        }
-        words.extend(
-            ["--features".to_owned(), self.list(roots.iter().copied())]
-                .into_iter()
-                .filter(|_| !roots.is_empty()),
-        );
-        words.iter().chain(tail).map(|word| shell_word(word)).collect::<Vec<_>>().join(" ")
-    }
-
-    fn error(&self, log: &str) -> Option<String> {
-        first_error(log)
-    }
-
-    fn vet(&self, row: &Row, log: &str) -> Result<()> {
-        if is_the_crates_fault(self.invocation.subcommand(), log) {
-            return Ok(());
-        }
-        let from_error: Vec<&str> =
-            log.lines().skip_while(|line| !line.starts_with("error")).take(15).collect();
-        let shown = if from_error.is_empty() { log.trim().to_owned() } else { from_error.join("\n") };
-        bail!(
-            "`{}` failed for a reason outside the crate's code, so no feature is blamed:\n{shown}",
-            self.rerun(row)
-        )
-    }
-
-    /// The first valid row in order has every feature off that can be.
-    fn plainest(&self, fault: &Fault, faults: &[Fault]) -> Option<Row> {
-        let mut model = self.model.clone();
-        let only_this = faults.iter().map(|other| {
-            if other == fault { Expr::from(&other.interaction) } else { !Expr::from(&other.interaction) }
-        });
-        model.add_constraint(Expr::All(only_this.collect())).ok()?;
-        let factors: Vec<FactorId> = (0..self.graph.names.len()).map(FactorId::new).collect();
-        Some(Row::from_indices(
-            model.combinations(&factors, 1).ok()?.first()?.iter().map(|(_, value)| value.index()),
-        ))
-    }
+/// The manifest of the package that Cargo takes for the current one, unless that is a bare workspace's.
+fn current_package(manifest: Option<&Path>, metadata: &Metadata) -> Option<PathBuf> {
+    let nearest = || {
+        std::env::current_dir()
+            .ok()?
+            .ancestors()
+            .map(|folder| folder.join("Cargo.toml"))
+            .find(|path| path.exists())
+    };
+    let current = manifest.map(Path::to_owned).or_else(nearest)?.canonicalize().ok()?;
+    let mut manifests = metadata.packages.iter().map(|package| package.manifest_path.as_std_path());
+    manifests.find(|path| path.canonicalize().is_ok_and(|path| path == current)).map(Path::to_owned)
 }

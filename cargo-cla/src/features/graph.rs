@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use cargo_metadata::Package;
+use cargo_metadata::{Dependency, DependencyKind, Package};
 use cla_core::{Expr, FactorId, Model, Row, ValueId};
 
 pub type Set = BTreeSet<usize>;
@@ -14,6 +14,9 @@ pub struct Graph {
     pub enables: Vec<Set>,
     /// Of those, the ones that its own list names, which hold on every platform.
     named: Vec<Set>,
+    /// The pairs among `enables` that go through a dependency which may not be built here: one for another
+    /// platform, or of another kind.
+    pub doubtful: Vec<(usize, usize)>,
     /// What is on whatever is asked for.
     pub forced: Set,
 }
@@ -59,8 +62,21 @@ impl Graph {
         let both = |(list, named): (&Vec<String>, &Set)| {
             list.iter().filter_map(through_dependency).chain(named.iter().copied()).collect()
         };
+        let enables: Vec<Set> = package.features.values().zip(&named).map(both).collect();
+        let is_everywhere = |name: &str| {
+            let is_plain =
+                |own: &Dependency| own.optional && own.target.is_none() && own.kind == DependencyKind::Normal;
+            package
+                .dependencies
+                .iter()
+                .any(|own| is_plain(own) && own.rename.as_ref().unwrap_or(&own.name) == name)
+        };
+        let indirect = (0..names.len()).flat_map(|feature| {
+            (&enables[feature] - &named[feature]).into_iter().map(move |other| (feature, other))
+        });
         Self {
-            enables: package.features.values().zip(&named).map(both).collect(),
+            doubtful: indirect.filter(|&(_, other)| !is_everywhere(&names[other])).collect(),
+            enables,
             names,
             named,
             forced: Set::new(),
@@ -78,13 +94,23 @@ impl Graph {
 
     /// The fewest features to ask for, so that `active` is on.
     pub fn roots(&self, active: &Set) -> Set {
-        let mut roots = active.clone();
-        for feature in active {
-            let others =
-                roots.iter().copied().filter(|other| other != feature).chain(self.forced.iter().copied());
-            if closure(&self.named, others).contains(feature) {
-                roots.remove(feature);
-            }
+        // Most are enabled by no other, and a crate may have thousands.
+        let enabled: Set = active
+            .iter()
+            .chain(&self.forced)
+            .flat_map(|&own| &self.named[own])
+            .chain(&self.forced)
+            .copied()
+            .collect();
+        let mut roots = active - &enabled;
+        let mut reached = closure(&self.named, roots.iter().chain(&self.forced).copied());
+        // What is left is in cycles, or below them. The one that enables most stands for its cycle.
+        while let Some(&root) = active
+            .difference(&reached)
+            .min_by_key(|&&own| std::cmp::Reverse(closure(&self.named, [own]).len()))
+        {
+            roots.insert(root);
+            reached.extend(closure(&self.named, [root]));
         }
         roots
     }

@@ -52,3 +52,8 @@ pub fn first_error(log: &str) -> Option<String> {
     let second = lines.next().filter(|next| is_panic(first) || next.trim_start().starts_with("-->"));
     Some(second.map_or(first.to_owned(), |second| format!("{}\n{}", first.trim(), second.trim())))
 }
+
+/// Whether a target that the command names is not built with these features.
+pub fn lacks_required_features(log: &str) -> bool {
+    log.lines().any(|line| line.starts_with("error: target `") && line.contains("requires the features"))
+}

@@ -12,9 +12,11 @@ use crate::input::Source;
 const KEYS: [&str; 6] =
     ["skip", "always-on", "groups", "mutually-exclusive", "at-least-one-of", "constraints"];
 
+const EACH_FEATURE: &str = "each-feature";
+
 /// Each entry but a constraint is a list of names between commas.
 #[derive(Clone, Default, clap::Args)]
-#[command(next_help_heading = "Ruling combinations out (also in [package.metadata.cla])")]
+#[command(next_help_heading = "Choosing combinations (also in [package.metadata.cla])")]
 pub struct Rules {
     /// Never enable these features, nor any that enables one of them
     #[arg(long, value_name = "A,B")]
@@ -34,6 +36,9 @@ pub struct Rules {
     /// A condition that every build meets, as in `if tls { std }` or `!(a && c && !b)`
     #[arg(long = "constraint", value_name = "EXPR")]
     constraints: Vec<String>,
+    /// Also build each feature alone, with what it enables
+    #[arg(long)]
+    pub each_feature: bool,
 }
 
 fn names(list: &str) -> impl Iterator<Item = &str> {
@@ -62,8 +67,13 @@ impl Rules {
             .or(table.is_null().then(Default::default))
             .with_context(|| format!("{place} must be a table"))?;
         for (key, value) in entries {
+            if key.replace('_', "-") == EACH_FEATURE {
+                rules.each_feature =
+                    value.as_bool().with_context(|| format!("{place}: `{key}` must be true or false"))?;
+                continue;
+            }
             let Some(kind) = KEYS.iter().position(|own| *own == key.replace('_', "-")) else {
-                bail!("{place}: unknown key `{key}`; {}", hint(&key, KEYS));
+                bail!("{place}: unknown key `{key}`; {}", hint(&key, KEYS.into_iter().chain([EACH_FEATURE])));
             };
             let strings = |value: &Value| {
                 value

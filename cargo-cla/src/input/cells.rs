@@ -1,7 +1,7 @@
 //! What a cell of a table means, after people and spreadsheets have had their way with it.
 
 use cla_core::__private::hint;
-use cla_core::{Factor, Outcome, Relation, ValueId};
+use cla_core::{Factor, Observation, Relation, ValueId};
 use unicode_normalization::UnicodeNormalization;
 
 use super::spec::number;
@@ -56,20 +56,20 @@ pub fn resolve(factor: &Factor, cell: &str) -> Result<ValueId, String> {
 }
 
 /// `None` for a row that has not been run.
-pub fn outcome(cell: &str) -> Result<Option<Outcome>, String> {
+pub fn observation(cell: &str) -> Result<Option<Observation>, String> {
     match cell.trim().trim_matches('"').to_lowercase().as_str() {
-        "pass" | "passed" | "passes" | "ok" | "success" | "✓" | "✔" => Ok(Some(Outcome::Pass)),
+        "pass" | "passed" | "passes" | "ok" | "success" | "✓" | "✔" => Ok(Some(Observation::Pass)),
         "fail" | "failed" | "fails" | "failure" | "error" | "timeout" | "✗" | "✘" => {
-            Ok(Some(Outcome::Fail))
+            Ok(Some(Observation::Fail(Vec::new())))
         }
-        "" | "-" | "?" | "n/a" | "skip" | "skipped" | "cancelled" | "pending" | "not run" | "todo" => {
-            Ok(None)
-        }
+        "skip" => Ok(Some(Observation::Skip)),
+        // `skipped` is what a CI job says of a step that it did not reach.
+        "" | "-" | "?" | "n/a" | "skipped" | "cancelled" | "pending" | "not run" | "todo" => Ok(None),
         "0" | "1" | "true" | "false" | "yes" | "no" => {
             Err(format!("`{}` could mean either; write `pass` or `fail`", cell.trim()))
         }
         _ => Err(format!(
-            "`{}` is not a result; write `pass` or `fail`, or leave it empty if the row has not run",
+            "`{}` is not a result; write `pass`, `fail` or `skip`, or leave it empty if the row has not run",
             cell.trim()
         )),
     }

@@ -2,9 +2,9 @@
 
 use anyhow::Result;
 use cla_core::__private::nearest;
-use cla_core::{Expr, FactorId, Model, Outcome, Row, ValueId};
+use cla_core::{Expr, FactorId, Model, Observation, Row, Symptom, ValueId};
 
-use super::cells::{outcome, resolve};
+use super::cells::{observation, resolve};
 use super::grid::{self, Record, factor_named};
 use super::source::{Source, Span};
 use super::spec::Seed;
@@ -12,7 +12,7 @@ use super::spec::Seed;
 /// A row, and where it was written.
 pub struct Entry {
     pub row: Row,
-    pub outcome: Option<Outcome>,
+    pub observation: Option<Observation>,
     pub source: Source,
     pub span: Span,
 }
@@ -105,7 +105,7 @@ impl<'a> Table<'a> {
             let Some(factor) = factor_named(model, name) else { continue };
             // A factor named `result` has the first such column, and the results have the second.
             if columns[factor].is_some()
-                && !name.trim().eq_ignore_ascii_case("result")
+                && !["result", "message", "location"].iter().any(|own| name.trim().eq_ignore_ascii_case(own))
                 && !name.trim().is_empty()
             {
                 return Err(source.error(header.span, format!("there are two columns for `{}`", name.trim())));
@@ -177,6 +177,17 @@ impl<'a> Table<'a> {
         Ok(Row::from_indices(values.collect::<Result<Vec<_>>>()?))
     }
 
+    /// How a run failed, from the optional `message` and `location` columns.
+    fn symptom(&self, record: &Record) -> Option<Symptom> {
+        let cell = |wanted: &str| {
+            let (column, _) =
+                self.spare_columns().find(|(_, name)| name.trim().eq_ignore_ascii_case(wanted))?;
+            record.cells.get(column).map(|cell| cell.trim()).filter(|cell| !cell.is_empty())
+        };
+        let symptom = Symptom::new(cell("message").unwrap_or_default());
+        cell("location").map(|location| symptom.clone().at(location)).or(cell("message").map(|_| symptom))
+    }
+
     fn entries(&self, results: Option<usize>) -> Result<Vec<Entry>> {
         if let Some(missing) = self.columns.iter().position(Option::is_none) {
             let name = self.model.factors()[missing].name();
@@ -189,15 +200,14 @@ impl<'a> Table<'a> {
         let entry = |record: &Record| {
             let row = self.row(record)?;
             let read = |column: usize| {
-                outcome(record.cells.get(column).map_or("", String::as_str))
+                observation(record.cells.get(column).map_or("", String::as_str))
                     .map_err(|message| self.error(record, column, message))
             };
-            Ok(Entry {
-                row,
-                outcome: results.map(read).transpose()?.flatten(),
-                source: self.source.clone(),
-                span: record.span.clone(),
-            })
+            let mut observation = results.map(read).transpose()?.flatten();
+            if let Some(Observation::Fail(symptoms)) = &mut observation {
+                symptoms.extend(self.symptom(record));
+            }
+            Ok(Entry { row, observation, source: self.source.clone(), span: record.span.clone() })
         };
         self.records.iter().map(entry).collect()
     }

@@ -7,6 +7,9 @@ use cla_core::{Outcome, Report, ReportedRun, Verdict};
 /// Past this many factors, names are turned on end and the blamed factors come first.
 const WIDE: usize = 12;
 
+/// Cheap runs may be a thousand, and the report has every command.
+const MOST_COMMANDS: usize = 40;
+
 struct Text<'a>(&'a str);
 
 impl fmt::Display for Text<'_> {
@@ -53,11 +56,15 @@ fn section(page: &mut String, report: &Report) -> fmt::Result {
             writeln!(page, "{}", Text(line))?
         }
     }
-    writeln!(page, "</pre>\n<details{}>\n<summary>Runs</summary>", if passed { "" } else { " open" })?;
+    writeln!(page, "</pre>")?;
+    failures(page, report)?;
+    writeln!(page, "<details{}>\n<summary>Runs</summary>", if passed { "" } else { " open" })?;
     grid(page, report)?;
     writeln!(page, "</details>")?;
-    let commands: Vec<_> =
-        labelled(report).filter_map(|(label, run)| Some((label, run.rerun.as_ref()?))).collect();
+    let commands: Vec<_> = labelled(report)
+        .filter_map(|(label, run)| Some((label, run.rerun.as_ref()?)))
+        .take(MOST_COMMANDS)
+        .collect();
     if !commands.is_empty() {
         writeln!(page, "<details open>\n<summary>Commands to rerun the failures</summary>\n<dl>")?;
         commands.iter().try_for_each(|(label, command)| {
@@ -66,6 +73,30 @@ fn section(page: &mut String, report: &Report) -> fmt::Result {
         writeln!(page, "</dl>\n</details>")?;
     }
     writeln!(page, "</section>")
+}
+
+/// Each failure's whole message, under the number that the grid gives its runs.
+fn failures(page: &mut String, report: &Report) -> fmt::Result {
+    for (number, failure) in (1..).zip(&report.failures).filter(|(_, failure)| !failure.message.is_empty()) {
+        let place = failure.location.as_ref().map_or(String::new(), |location| format!(" at {location}"));
+        writeln!(
+            page,
+            "<details>\n<summary>Failure {number}{}: {}</summary>",
+            Text(&place),
+            Text(&failure.message)
+        )?;
+        let lines = [&failure.message]
+            .into_iter()
+            .chain(&failure.details)
+            .chain(&failure.variants)
+            .chain(&failure.rerun);
+        writeln!(
+            page,
+            "<pre>{}</pre>\n</details>",
+            Text(&lines.map(String::as_str).collect::<Vec<_>>().join("\n"))
+        )?;
+    }
+    Ok(())
 }
 
 fn labelled(report: &Report) -> impl Iterator<Item = (String, &ReportedRun)> {
@@ -104,8 +135,15 @@ fn grid(page: &mut String, report: &Report) -> fmt::Result {
     for (label, run) in labelled(report) {
         let (class, result) =
             if run.result == Outcome::Fail { ("fail", "✗ FAIL") } else { ("pass", "pass") };
+        let which = run
+            .failure
+            .filter(|_| report.failures.len() > 1)
+            .map_or(String::new(), |own| format!(" {}", own + 1));
         let divider = if label == "extra 1" { " divider" } else { "" };
-        write!(page, "<tr class=\"{class}{divider}\"><th scope=\"row\">{label}</th><td>{result}</td>")?;
+        write!(
+            page,
+            "<tr class=\"{class}{divider}\"><th scope=\"row\">{label}</th><td>{result}{which}</td>"
+        )?;
         let values: Vec<&str> = run.values.iter().map(|(_, value)| value).collect();
         for &(at, factor) in &factors {
             let value = Text(values.get(at).copied().unwrap_or_default());

@@ -32,7 +32,10 @@ pub fn markdown(reports: &[Report]) -> String {
 fn section(report: &Report) -> String {
     let heading = format!("### {}: {}\n\n", text(&report.name), report.verdict.to_string().replace('_', " "));
     if report.verdict == Verdict::Pass {
-        return format!("{heading}{}.\n", report.tally());
+        let covered: Vec<String> = report.coverage.iter().map(ToString::to_string).collect();
+        let covered =
+            if covered.is_empty() { String::new() } else { format!(" Covered: {}.", covered.join(", ")) };
+        return format!("{heading}{}.{covered}\n", report.tally());
     }
     let mut page = heading + &fenced(&report.to_string());
     let failing: Vec<_> = report.runs.iter().filter(|run| run.result == Outcome::Fail).collect();

@@ -6,33 +6,33 @@ use crate::rng::Rng;
 
 /// A row under change. A value that was set is *pinned*: no later step may alter it.
 #[derive(Clone)]
-pub(super) struct Editor<'a> {
+pub(crate) struct Editor<'a> {
     rules: &'a Rules,
     sizes: &'a [u16],
-    pub(super) row: Box<[u16]>,
+    pub(crate) row: Box<[u16]>,
     pinned: Box<[bool]>,
     /// Each pinned factor with the value it had, up to `pins`.
     log: Box<[Cell]>,
-    pub(super) pins: usize,
-    pub(super) rng: Rng,
+    pub(crate) pins: usize,
+    pub(crate) rng: Rng,
     /// Steps taken, the measure of effort.
-    pub(super) work: u64,
+    pub(crate) work: u64,
 }
 
 impl<'a> Editor<'a> {
-    pub(super) fn new(rules: &'a Rules, sizes: &'a [u16], rng: Rng) -> Self {
+    pub(crate) fn new(rules: &'a Rules, sizes: &'a [u16], rng: Rng) -> Self {
         let count = sizes.len();
         let (row, pinned) = (vec![0; count].into(), vec![false; count].into());
         Self { rules, sizes, row, pinned, log: vec![Cell::new(0, 0); count].into(), pins: 0, rng, work: 0 }
     }
 
-    pub(super) fn load(&mut self, row: &[u16]) {
+    pub(crate) fn load(&mut self, row: &[u16]) {
         self.release(0);
         self.row.copy_from_slice(row);
     }
 
     /// False if the factor is pinned at another value.
-    pub(super) fn pin(&mut self, cell: Cell) -> bool {
+    pub(crate) fn pin(&mut self, cell: Cell) -> bool {
         let factor = cell.factor as usize;
         if !self.pinned[factor] {
             self.log[self.pins] = Cell { factor: cell.factor, value: self.row[factor] };
@@ -43,7 +43,7 @@ impl<'a> Editor<'a> {
         self.row[factor] == cell.value
     }
 
-    pub(super) fn pin_all(&mut self, cells: &[Cell]) -> bool {
+    pub(crate) fn pin_all(&mut self, cells: &[Cell]) -> bool {
         let mut at = 0;
         while at < cells.len() && self.pin(cells[at]) {
             at += 1;
@@ -52,7 +52,7 @@ impl<'a> Editor<'a> {
     }
 
     /// Pins one factor of `cells` at another value, so that the row cannot cover them.
-    pub(super) fn spoil(&mut self, cells: &[Cell]) -> bool {
+    pub(crate) fn spoil(&mut self, cells: &[Cell]) -> bool {
         if cells.iter().any(|cell| self.pinned[cell.factor as usize] && !cell.is_in(&self.row)) {
             return true;
         }
@@ -69,7 +69,7 @@ impl<'a> Editor<'a> {
     }
 
     /// Undoes every pin after the first `mark`.
-    pub(super) fn rollback(&mut self, mark: usize) {
+    pub(crate) fn rollback(&mut self, mark: usize) {
         while self.pins > mark {
             self.pins -= 1;
             let Cell { factor, value } = self.log[self.pins];
@@ -79,7 +79,7 @@ impl<'a> Editor<'a> {
     }
 
     /// Keeps the values pinned after the first `mark`, but lets them change again.
-    pub(super) fn release(&mut self, mark: usize) {
+    pub(crate) fn release(&mut self, mark: usize) {
         while self.pins > mark {
             self.pins -= 1;
             self.pinned[self.log[self.pins].factor as usize] = false;
@@ -87,7 +87,7 @@ impl<'a> Editor<'a> {
     }
 
     /// Writes the factors whose value has changed to the start of `factors`, and counts them.
-    pub(super) fn changed(&self, factors: &mut [u16]) -> usize {
+    pub(crate) fn changed(&self, factors: &mut [u16]) -> usize {
         let (mut at, mut count) = (0, 0);
         while at < self.pins {
             if self.row[self.log[at].factor as usize] != self.log[at].value {
@@ -101,7 +101,7 @@ impl<'a> Editor<'a> {
 
     /// Makes the row valid again, if it was when `mark` factors were pinned. It may fail although a
     /// way exists. Each step pins a factor, so it ends.
-    pub(super) fn repair(&mut self, mark: usize) -> bool {
+    pub(crate) fn repair(&mut self, mark: usize) -> bool {
         let mut at = mark;
         while at < self.pins {
             let Cell { factor, value } = self.log[at];
@@ -164,7 +164,7 @@ impl<'a> Editor<'a> {
     }
 
     /// Gives the factors that are not pinned random values, as far as the constraints let it.
-    pub(super) fn scramble(&mut self) {
+    pub(crate) fn scramble(&mut self) {
         let (mark, count) = (self.pins, self.sizes.len());
         let first = self.rng.below(count);
         for factor in (first..count).chain(0..first) {

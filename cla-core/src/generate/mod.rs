@@ -16,8 +16,10 @@ mod targets;
 use std::collections::HashSet;
 use std::fmt;
 
+pub(crate) use editor::Editor;
 use job::Job;
 pub use job::Method;
+pub(crate) use rules::Rules;
 pub use shrink::Effort;
 
 use crate::error::{Error, ErrorKind, Result};

@@ -6,22 +6,22 @@ type ClauseList = Box<[u32]>;
 
 /// A factor, and which of its values satisfy a clause.
 #[derive(Clone)]
-pub(super) struct Literal {
-    pub(super) factor: usize,
-    pub(super) allowed: Box<[bool]>,
+pub(crate) struct Literal {
+    pub(crate) factor: usize,
+    pub(crate) allowed: Box<[bool]>,
 }
 
 type Clause = Vec<Literal>;
 
-pub(super) enum Rule {
+pub(crate) enum Rule {
     /// Satisfied by any one literal.
     Clause(Box<[Literal]>),
     /// Arithmetic, or logic whose clauses would be too many.
     General { expr: Expr, factors: Vec<FactorId>, cost: u64 },
 }
 
-pub(super) struct Rules {
-    pub(super) rules: Box<[Rule]>,
+pub(crate) struct Rules {
+    pub(crate) rules: Box<[Rule]>,
     /// By factor and value: the rules that a row can break by taking that value.
     watchers: Box<[Box<[ClauseList]>]>,
 }
@@ -30,7 +30,7 @@ pub(super) struct Rules {
 const MOST_CLAUSES: usize = 512;
 
 impl Rules {
-    pub(super) fn new(sizes: &[u16], constraints: &[Expr]) -> Self {
+    pub(crate) fn new(sizes: &[u16], constraints: &[Expr]) -> Self {
         let mut rules = Vec::new();
         constraints.iter().for_each(|constraint| split(constraint, true, sizes, &mut rules));
         let mut watchers: Vec<Vec<Vec<u32>>> =
@@ -56,7 +56,7 @@ impl Rules {
     }
 
     /// A rule that `row` breaks and that the value of `factor` has a part in.
-    pub(super) fn broken(&self, row: &[u16], factor: usize, work: &mut u64) -> Option<usize> {
+    pub(crate) fn broken(&self, row: &[u16], factor: usize, work: &mut u64) -> Option<usize> {
         let watchers = &*self.watchers[factor][row[factor] as usize];
         let mut at = 0;
         while at < watchers.len() {

@@ -8,12 +8,35 @@ pub(crate) struct RowSet(Vec<u64>);
 
 impl RowSet {
     pub(crate) fn from_fn(rows: usize, mut has: impl FnMut(usize) -> bool) -> Self {
-        let mut set = Self(vec![0; rows.div_ceil(64)]);
-        (0..rows).filter(|&row| has(row)).for_each(|row| set.insert(row));
+        let (mut set, mut row) = (Self::none(rows), 0);
+        while row < rows {
+            if has(row) {
+                set.insert(row);
+            }
+            row += 1;
+        }
         set
     }
 
-    fn insert(&mut self, row: usize) {
+    pub(crate) fn none(rows: usize) -> Self {
+        Self(vec![0; rows.div_ceil(64)])
+    }
+
+    pub(crate) fn has(&self, row: usize) -> bool {
+        self.0[row / 64] >> (row % 64) & 1 == 1
+    }
+
+    /// The member that has `before` members before it.
+    pub(crate) fn nth(&self, mut before: usize) -> usize {
+        let mut at = 0;
+        while self.0[at].count_ones() as usize <= before {
+            before -= self.0[at].count_ones() as usize;
+            at += 1;
+        }
+        at * 64 + (0..before).fold(self.0[at], |word, _| word & (word - 1)).trailing_zeros() as usize
+    }
+
+    pub(crate) fn insert(&mut self, row: usize) {
         self.0[row / 64] |= 1 << (row % 64);
     }
 
@@ -22,7 +45,7 @@ impl RowSet {
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.0.iter().map(|word| word.count_ones() as usize).sum()
+        self.shared(self)
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = usize> + '_ {
@@ -33,15 +56,25 @@ impl RowSet {
     }
 
     pub(crate) fn and(&self, other: &Self) -> Self {
-        Self(self.0.iter().zip(&other.0).map(|(a, b)| a & b).collect())
+        self.combine(other, |a, b| a & b)
     }
 
     pub(crate) fn or(&self, other: &Self) -> Self {
-        Self(self.0.iter().zip(&other.0).map(|(a, b)| a | b).collect())
+        self.combine(other, |a, b| a | b)
     }
 
     pub(crate) fn minus(&self, other: &Self) -> Self {
-        Self(self.0.iter().zip(&other.0).map(|(a, b)| a & !b).collect())
+        self.combine(other, |a, b| a & !b)
+    }
+
+    fn combine(&self, other: &Self, word: fn(u64, u64) -> u64) -> Self {
+        let mut set = self.clone();
+        let (own, other, mut at) = (&mut set.0[..], &other.0[..], 0);
+        while at < own.len() {
+            own[at] = word(own[at], other[at]);
+            at += 1;
+        }
+        set
     }
 
     /// The number of rows in both sets.
@@ -71,18 +104,28 @@ impl RowSet {
 pub(crate) struct Columns {
     values: Vec<Vec<RowSet>>,
     all: RowSet,
+    rows: usize,
 }
 
 impl Columns {
     pub(crate) fn new<'r>(sizes: &[u16], rows: impl IntoIterator<Item = &'r Row>) -> Self {
         let rows: Vec<&Row> = rows.into_iter().collect();
-        let none = RowSet::from_fn(rows.len(), |_| false);
+        let none = RowSet::none(rows.len());
         let mut values: Vec<Vec<RowSet>> =
             sizes.iter().map(|&size| vec![none.clone(); size as usize]).collect();
         for (index, row) in rows.iter().enumerate() {
             row.indices().enumerate().for_each(|(factor, value)| values[factor][value].insert(index));
         }
-        Self { values, all: RowSet::from_fn(rows.len(), |_| true) }
+        Self { values, all: RowSet::from_fn(rows.len(), |_| true), rows: rows.len() }
+    }
+
+    pub(crate) fn push(&mut self, row: &Row) {
+        if self.rows.is_multiple_of(64) {
+            self.values.iter_mut().flatten().chain([&mut self.all]).for_each(|set| set.0.push(0));
+        }
+        row.indices().enumerate().for_each(|(factor, value)| self.values[factor][value].insert(self.rows));
+        self.all.insert(self.rows);
+        self.rows += 1;
     }
 
     pub(crate) fn all(&self) -> &RowSet {
@@ -95,15 +138,24 @@ impl Columns {
 
     /// The rows that cover `cells`: the paper's ρ.
     pub(crate) fn covering(&self, cells: &[Cell]) -> RowSet {
-        let mut rows = self.all.clone();
-        self.covering_into(cells, &mut rows);
+        self.covering_among(cells, &self.all)
+    }
+
+    pub(crate) fn covering_among(&self, cells: &[Cell], rows: &RowSet) -> RowSet {
+        let mut rows = rows.clone();
+        self.narrow(cells, &mut rows);
         rows
     }
 
     /// As [`Self::covering`], into a set of the right size.
     pub(crate) fn covering_into(&self, cells: &[Cell], rows: &mut RowSet) {
+        rows.0.copy_from_slice(&self.all.0);
+        self.narrow(cells, rows);
+    }
+
+    #[inline(always)]
+    fn narrow(&self, cells: &[Cell], rows: &mut RowSet) {
         let words = &mut rows.0[..];
-        words.copy_from_slice(&self.all.0);
         for &cell in cells {
             let column = &self.with(cell).0[..];
             let mut at = 0;

@@ -2,16 +2,18 @@
 
 use std::fmt;
 
-use crate::model::{Interaction, Row};
+use super::observation::Symptom;
+use crate::model::{FactorId, Interaction, Row, ValueId};
 
 /// The overall result of a diagnosis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "snake_case"))]
 #[non_exhaustive]
 pub enum Verdict {
-    /// Every run passed, and every valid interaction was in one.
+    /// No run failed, and every valid interaction was in one that passed, or is [`Diagnosis::hidden`].
     Pass,
-    /// The faults explain every failure, and hide no other of strength up to `t`.
+    /// The faults explain every failure that is not [`Failure::ragged`], and hide no other of strength
+    /// up to `t`.
     Located,
     /// Runs fail whatever the values.
     AlwaysFails,
@@ -44,12 +46,39 @@ pub struct Fault {
     /// The values to blame.
     pub interaction: Interaction,
     /// Whether it failed beside every allowed value of every other factor, and apart from the other
-    /// faults' values; and a passing run shows that each of its values is needed.
+    /// faults' values, in runs whose other interactions have all passed; and a passing run shows that each of its values is needed.
     pub confirmed: bool,
     /// Interactions that the constraints make indistinguishable from it, shortest first.
     pub equivalent: Vec<Interaction>,
     /// A failing row that holds this fault and, where possible, no other.
     pub witness: Row,
+    /// The position of the failure that it causes, in [`Diagnosis::failures`].
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
+    pub failure: Option<usize>,
+}
+
+/// One way of failing, and what it needs.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Failure {
+    /// How the witness failed. It is empty if only outcomes were recorded.
+    pub symptom: Symptom,
+    /// Other messages at the same place, which the runs do not tell apart from it.
+    pub variants: Vec<Symptom>,
+    /// A row that showed it.
+    pub witness: Row,
+    /// The runs that showed it.
+    pub runs: usize,
+    /// The values that it needs; a factor that is left out may have any. `None` until each other
+    /// value has been tried.
+    pub only_when: Option<Vec<(FactorId, Vec<ValueId>)>>,
+    /// The runs that had those values.
+    pub runs_inside: usize,
+    /// The runs that had all of them but one, and passed.
+    pub passing_tries: usize,
+    /// Whether no short list of faults explains it, so that `only_when` is the answer.
+    pub ragged: bool,
 }
 
 /// A verdict, and what it rests on.
@@ -63,11 +92,20 @@ pub struct Diagnosis {
     pub faults: Vec<Fault>,
     /// The configurations that both passed and failed.
     pub flaky: Vec<Row>,
+    /// The ways of failing, in the order they were first seen.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub failures: Vec<Failure>,
+    /// The valid interactions of strength `t` that only skipped runs could hold.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub hidden: usize,
+    /// Whether every valid row was run, so that each condition is exact.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub exact: bool,
 }
 
 impl Diagnosis {
     /// A verdict that blames nothing.
     pub fn new(verdict: Verdict) -> Self {
-        Self { verdict, faults: Vec::new(), flaky: Vec::new() }
+        Self { verdict, faults: Vec::new(), flaky: Vec::new(), failures: Vec::new(), hidden: 0, exact: false }
     }
 }

@@ -1,9 +1,30 @@
 //! The adaptive localiser. What to run next is worked out from all the outcomes so far,
 //! so they may come in any order, from any process, and a diagnosis can be resumed from them.
+//!
+//! | module | job |
+//! |---|---|
+//! | `observation`, `evidence`, `failures` | What was run, and the ways in which it failed |
+//! | `outline` | What must be run for a failure's `only when` |
+//! | `suspects`, `group`, `case` | The simplest faults that explain the runs |
+//! | `trial`, `sweep`, `inquiry` | What must be run to confirm them, and to find what they hide |
+//! | `allowance` | What may be spent |
+//! | `planning`, `conclusion`, `decoded` | The next rows, and the diagnosis |
 
+mod allowance;
+mod case;
+mod chooser;
+mod conclusion;
+mod decoded;
 mod diagnosis;
 mod evidence;
+mod failures;
+mod group;
 mod inquiry;
+mod neighbours;
+mod observation;
+mod outline;
+mod planning;
+mod region;
 mod suspects;
 mod sweep;
 mod trial;
@@ -11,21 +32,25 @@ mod trial;
 use std::collections::HashSet;
 use std::fmt;
 
-pub use diagnosis::{Diagnosis, Fault, Verdict};
-use evidence::{Evidence, Run};
-use inquiry::{Case, Inquiry};
+pub use allowance::{SPARE_TIME, spare_runs};
+pub use diagnosis::{Diagnosis, Failure, Fault, Verdict};
+use evidence::Evidence;
+use inquiry::Inquiry;
+pub use neighbours::neighbours;
+pub use observation::{Observation, Symptom, Wording};
+use planning::Queue;
 
-use crate::decode::decode;
 use crate::error::{Error, Result};
 use crate::goal::Goal;
-use crate::model::{Interaction, Model, Outcome, Row};
-use crate::order;
+use crate::model::{Cell, Model, Outcome, Row, holds};
+use crate::solver::Solver;
 
 /// Finds the interactions that make rows fail, by asking its caller to run more rows.
 ///
 /// It starts from any array, finds any number of faults of any strength, and asks for valid rows
 /// only. [`Localiser::run`] is the whole loop; [`Localiser::next_rows`] and [`Localiser::record`]
-/// are its steps, for callers that run rows in parallel or elsewhere.
+/// are its steps, for callers that run rows in parallel or elsewhere. With [`Localiser::observe`] in
+/// place of `record`, it tells failures apart by their messages, and learns what each one needs.
 ///
 /// ```
 /// use cla_core::{Generator, Goal, Localiser, Model, Outcome, Verdict};
@@ -43,15 +68,18 @@ pub struct Localiser<'m> {
     model: &'m Model,
     array: Vec<Row>,
     goal: Goal,
-    repeat: bool,
+    may_repeat: bool,
+    spare: usize,
+    /// The runs of [`Localiser::observe_explored`].
+    explored: usize,
     evidence: Evidence,
+    /// For every valid row.
+    solver: Solver,
     /// The rows with no negative value, then those of each negative value.
     inquiries: Vec<Inquiry<'m>>,
     /// The rows of the array that have no outcome, last first.
     unrun: Vec<Row>,
-    /// Rows planned ahead, last first. They stand for as long as `suspects` predict every outcome.
-    queue: Vec<Row>,
-    suspects: Vec<Interaction>,
+    queue: Queue,
 }
 
 impl<'m> Localiser<'m> {
@@ -62,22 +90,41 @@ impl<'m> Localiser<'m> {
     ///
     /// If the model has no valid row or passes a limit, or a row is not valid.
     pub fn new(model: &'m Model, array: &[Row], goal: Goal) -> Result<Self> {
+        Self::sweeping(model, array, goal, &|_| true)
+    }
+
+    /// A localiser for the interactions of one `skipped` row alone, less those in the `pending` rows.
+    #[doc(hidden)]
+    pub fn making_up_for(model: &'m Model, skipped: &Row, pending: &[Row], goal: Goal) -> Result<Self> {
+        let wanted =
+            |cells: &[Cell]| holds(&skipped.0, cells) && !pending.iter().any(|row| holds(&row.0, cells));
+        Self::sweeping(model, &[], goal, &wanted)
+    }
+
+    fn sweeping(
+        model: &'m Model,
+        array: &[Row],
+        goal: Goal,
+        wanted: &dyn Fn(&[Cell]) -> bool,
+    ) -> Result<Self> {
         model.check_consistent()?;
         array.iter().try_for_each(|row| check_valid(model, row))?;
         let goal = goal.fitted_to(model);
         let negatives = model.cells().filter(|&cell| model.is_negative(cell)).map(Some);
         let inquiries =
-            [None].into_iter().chain(negatives).map(|negative| Inquiry::new(model, goal.t, negative));
+            [None].into_iter().chain(negatives).map(|own| Inquiry::new(model, goal.t, own, wanted));
         Ok(Self {
             model,
             array: array.to_vec(),
             goal,
-            repeat: true,
-            evidence: Evidence::default(),
+            may_repeat: true,
+            spare: 0,
+            explored: 0,
+            evidence: Evidence::new(model),
+            solver: model.solver()?,
             inquiries: inquiries.collect::<Result<_>>()?,
             unrun: array.iter().rev().cloned().collect(),
-            queue: Vec::new(),
-            suspects: Vec::new(),
+            queue: Queue::default(),
         })
     }
 
@@ -85,7 +132,21 @@ impl<'m> Localiser<'m> {
     /// and no batch is asked for that the verdict does not need. Flakiness may then go unseen.
     #[must_use]
     pub fn in_batches(self) -> Self {
-        Self { repeat: false, ..self }
+        Self { may_repeat: false, ..self }
+    }
+
+    /// For cheap runs: until there have been this many extra ones, more is run than the verdict
+    /// needs, to find rare values of a failure and rare exceptions to a fault. The default is none.
+    #[must_use]
+    pub fn with_spare_runs(self, spare: usize) -> Self {
+        Self { spare, ..self }
+    }
+
+    /// Gives up the spare runs that are left, for runs that have turned out to be dear.
+    #[doc(hidden)]
+    pub fn end_spare_runs(&mut self) {
+        self.spare = self.spare.min(1);
+        self.queue = Queue::default();
     }
 
     /// Takes note of one run, whether or not it was asked for.
@@ -94,16 +155,36 @@ impl<'m> Localiser<'m> {
     ///
     /// If the row is not valid.
     pub fn record(&mut self, row: &Row, outcome: Outcome) -> Result<()> {
+        self.observe(row, &outcome.into())
+    }
+
+    /// As [`Localiser::record`], with how the run failed, or that it was skipped.
+    ///
+    /// # Errors
+    ///
+    /// If the row is not valid.
+    pub fn observe(&mut self, row: &Row, observation: &Observation) -> Result<()> {
         check_valid(self.model, row)?;
-        self.note(row, outcome);
+        self.note(row, observation);
         Ok(())
     }
 
-    fn note(&mut self, row: &Row, outcome: Outcome) {
-        self.evidence.record(row, outcome);
+    /// As [`Localiser::observe`], for a new, valid row that was run before the diagnosis, and is not charged to it.
+    #[doc(hidden)]
+    pub fn observe_explored(&mut self, row: &Row, observation: &Observation) {
+        self.explored += 1;
+        self.evidence.record(row, observation);
+        self.queue = Queue::default();
+    }
+
+    fn note(&mut self, row: &Row, observation: &Observation) {
+        let was_flaky = self.evidence.is_flaky;
+        let grew = self.evidence.record(row, observation);
         self.unrun.retain(|own| own != row);
-        let expected = Outcome::fail_if(self.suspects.iter().any(|suspect| row.covers(suspect)));
-        self.queue.retain(|own| own != row && outcome == expected);
+        self.queue.update(row, observation, grew);
+        if self.evidence.is_flaky != was_flaky {
+            self.queue = Queue::default();
+        }
     }
 
     /// Runs rows one at a time until the diagnosis is settled, or `run` returns `None`.
@@ -111,7 +192,7 @@ impl<'m> Localiser<'m> {
     pub fn run(&mut self, mut run: impl FnMut(&Row) -> Option<Outcome>) -> Diagnosis {
         while let Some(row) = self.next_rows(1).pop() {
             let Some(outcome) = run(&row) else { break };
-            self.note(&row, outcome);
+            self.note(&row, &outcome.into());
         }
         self.diagnosis()
     }
@@ -119,151 +200,13 @@ impl<'m> Localiser<'m> {
     /// Up to `limit` different rows to run next, the most useful first; none when the diagnosis is
     /// settled. The rows of the array come first. Asking for fewer at a time takes fewer runs in all.
     pub fn next_rows(&mut self, limit: usize) -> Vec<Row> {
-        if self.unrun.is_empty() && self.evidence.flaky().next().is_some() {
-            return Vec::new();
-        }
-        if self.unrun.is_empty() && self.queue.len() < limit {
-            // Planning costs more as runs pile up, so a long diagnosis plans further ahead.
-            let ahead = self.evidence.runs.len().saturating_sub(self.array.len()) / 8;
-            self.queue = self.extra_rows(limit.max(ahead));
-            self.queue.reverse();
+        if self.unrun.is_empty() && self.queue.rows.len() < limit {
+            self.queue = self.plan(limit);
         }
         let mut seen = HashSet::new();
-        let source = if self.unrun.is_empty() { &self.queue } else { &self.unrun };
+        let source = if self.unrun.is_empty() { &self.queue.rows } else { &self.unrun };
         source.iter().rev().filter(|&row| seen.insert(row)).take(limit).cloned().collect()
     }
-
-    /// What the runs so far show.
-    pub fn diagnosis(&mut self) -> Diagnosis {
-        let flaky: Vec<Row> = self.evidence.flaky().cloned().collect();
-        if !flaky.is_empty() {
-            return Diagnosis { flaky, ..Diagnosis::new(Verdict::Flaky) };
-        }
-        let mut complete = self.unrun.is_empty();
-        let mut faults = Vec::new();
-        let cases = cases(&self.inquiries, &self.evidence);
-        for (inquiry, case) in self.inquiries.iter_mut().zip(&cases) {
-            faults.extend(inquiry.faults(case, self.repeat));
-            complete = complete && inquiry.is_complete(case);
-        }
-        order::sort_by_key(&mut faults, |fault: &Fault| fault.interaction.clone());
-        let settled = complete && faults.iter().all(|fault| fault.confirmed);
-        let blames_nothing = faults.iter().any(|fault| fault.interaction.strength() == 0);
-        match (settled, blames_nothing) {
-            (true, true) => Diagnosis::new(Verdict::AlwaysFails),
-            (false, true) => Diagnosis::new(Verdict::Incomplete),
-            (true, false) if faults.is_empty() => Diagnosis::new(Verdict::Pass),
-            (true, false) => Diagnosis { faults, ..Diagnosis::new(Verdict::Located) },
-            (false, false) => Diagnosis { faults, ..Diagnosis::new(Verdict::Incomplete) },
-        }
-    }
-
-    /// What the array's outcomes alone show, *if* the faults are no more and no longer than the goal
-    /// says. The verdict is `Located` when [`decode`] gives one class; nothing is confirmed.
-    pub fn decoded(&mut self) -> Diagnosis {
-        let mut diagnosis = self.diagnosis();
-        diagnosis.faults.iter_mut().for_each(|fault| fault.confirmed = false);
-        let outcome = |row| self.evidence.get(row).map(|run| Outcome::fail_if(run.failures > 0));
-        let outcomes: Option<Vec<Outcome>> = self.array.iter().map(outcome).collect();
-        let answers = outcomes
-            .and_then(|outcomes| decode(self.model, &self.array, &outcomes, self.goal).ok())
-            .unwrap_or_default();
-        let (Some((first, others)), Ok(mut solver)) = (answers.split_first(), self.model.solver()) else {
-            let undecided = diagnosis.verdict == Verdict::Located;
-            return Diagnosis {
-                verdict: if undecided { Verdict::Incomplete } else { diagnosis.verdict },
-                ..diagnosis
-            };
-        };
-        if diagnosis.verdict == Verdict::Flaky || first.is_empty() {
-            return diagnosis;
-        }
-        if first[0].strength() == 0 {
-            return Diagnosis::new(Verdict::AlwaysFails);
-        }
-        if others.iter().any(|other| solver.separate(first, other).is_some()) {
-            return Diagnosis { verdict: Verdict::Incomplete, ..diagnosis };
-        }
-        let fault = |interaction: &Interaction| {
-            let witness = self.array.iter().find(|row| row.covers(interaction))?.clone();
-            let equivalent = others
-                .iter()
-                .filter(|other| first.len() == 1 && other.len() == 1)
-                .flatten()
-                .cloned()
-                .collect();
-            Some(Fault { interaction: interaction.clone(), confirmed: false, equivalent, witness })
-        };
-        Diagnosis { faults: first.iter().filter_map(fault).collect(), ..Diagnosis::new(Verdict::Located) }
-    }
-
-    fn extra_rows(&mut self, limit: usize) -> Vec<Row> {
-        let cases = cases(&self.inquiries, &self.evidence);
-        let suspects: Vec<Interaction> = cases.iter().flat_map(Case::interactions).collect();
-        // One short fault is what the array was built for. Anything else earns closer scrutiny.
-        let plain = suspects.len() <= 1 && suspects.iter().all(|suspect| suspect.strength() <= self.goal.t);
-        let in_array: HashSet<&Row> = self.array.iter().collect();
-        let extra = self.evidence.runs.iter().filter(|run| !in_array.contains(&run.row)).count();
-        let mut rows = Vec::new();
-        if self.repeat && !suspects.is_empty() {
-            rows = repeats(&self.evidence.runs, if plain { 1 } else { 3 + extra / 10 });
-        }
-        for (inquiry, case) in self.inquiries.iter_mut().zip(&cases) {
-            if rows.len() < limit {
-                rows.extend(inquiry.required_rows(case, self.repeat, limit - rows.len()));
-            }
-        }
-        let largest = self.model.sizes().into_iter().max().map_or(0, usize::from);
-        let failing =
-            self.evidence.runs.iter().filter(|run| run.failures > 0 && in_array.contains(&run.row)).count();
-        let planned = rows.len();
-        // A covering array has spent fewer runs, and has put fewer beside the suspect.
-        let spare = if self.goal.covering { 8 } else { 2 };
-        let always = suspects.iter().any(|suspect| suspect.strength() == 0);
-        let allowance = |beside: usize| match (self.repeat, plain) {
-            (true, _) if always => 4_usize.saturating_sub(extra + planned),
-            (false, _) if always => 0,
-            (true, true) => (largest + failing + spare).saturating_sub(extra + planned),
-            (true, false) => (2 * largest + 8).saturating_sub(beside),
-            (false, _) => (largest + 4).saturating_sub(beside),
-        };
-        // In batches, probes ride along with rows that are needed. Otherwise they wait for them.
-        if rows.is_empty() == self.repeat {
-            for (inquiry, case) in self.inquiries.iter_mut().zip(&cases) {
-                let room = limit.saturating_sub(rows.len());
-                rows.extend(inquiry.probing_rows(
-                    case,
-                    allowance,
-                    if self.repeat || plain { room } else { 0 },
-                ));
-            }
-        }
-        self.suspects = suspects;
-        rows
-    }
-}
-
-/// The faults among ordinary values explain failures beside a negative value too. In turn, a
-/// negative value is blamed only once the rest of its fault has passed without it.
-fn cases<'e>(inquiries: &[Inquiry<'_>], evidence: &'e Evidence) -> Vec<Case<'e>> {
-    let mut positive = inquiries[0].case(evidence, Vec::new());
-    let mut cases: Vec<Case<'e>> =
-        inquiries[1..].iter().map(|inquiry| inquiry.case(evidence, positive.interactions())).collect();
-    positive.asked = cases.iter().flat_map(Case::interactions).collect();
-    cases.insert(0, positive);
-    cases
-}
-
-/// The runs to do again so that `wanted` have been done twice: two failing for each passing one.
-fn repeats(runs: &[Run], wanted: usize) -> Vec<Row> {
-    let mut rows = Vec::new();
-    for (failing, wanted) in [(true, wanted - wanted / 3), (false, wanted / 3)] {
-        let alike = || runs.iter().rev().filter(|run| (run.failures > 0) == failing);
-        let done = alike().filter(|run| run.passes + run.failures > 1).count();
-        let once = alike().filter(|run| run.passes + run.failures == 1);
-        rows.extend(once.take(wanted.saturating_sub(done)).map(|run| run.row.clone()));
-    }
-    rows
 }
 
 fn check_valid(model: &Model, row: &Row) -> Result<()> {

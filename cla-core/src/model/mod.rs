@@ -1,5 +1,6 @@
 //! Factors, values and constraints.
 
+mod code;
 mod expr;
 mod factor;
 mod number;
@@ -13,7 +14,7 @@ pub use row::{FactorId, Interaction, Outcome, Row, ValueId};
 
 use crate::error::{Error, Result};
 use crate::order;
-use crate::{limits, suggest};
+use crate::{limits, subsets, suggest};
 
 /// The system under test: its factors, and the constraints that a valid row satisfies.
 ///
@@ -114,6 +115,28 @@ impl Model {
         }
         self.groups.push(Group { factors, strength });
         Ok(())
+    }
+
+    /// Asks that every interaction of `strength` values in which `factor` takes part is tested.
+    ///
+    /// # Errors
+    ///
+    /// If the model lacks the factor, or the interactions are past the limit.
+    #[doc(hidden)]
+    pub fn add_strength(&mut self, factor: FactorId, strength: usize) -> Result<()> {
+        const MOST_GROUPS: u64 = 100_000;
+        self.size_of(factor)?;
+        let others: Vec<FactorId> =
+            (0..self.factors.len()).map(FactorId::new).filter(|&own| own != factor).collect();
+        let partners = strength.saturating_sub(1).min(others.len());
+        if subsets::count(others.len(), partners) > MOST_GROUPS {
+            return Err(Error::limit(format!(
+                "strength {strength} makes over {MOST_GROUPS} sets of factors, the limit; lower it"
+            )));
+        }
+        subsets::of(others.len(), partners).try_for_each(|set| {
+            self.add_group(set.into_iter().map(|at| others[at]).chain([factor]), partners + 1)
+        })
     }
 
     /// The factors, in the order they were added.

@@ -28,6 +28,10 @@ pub enum Operator {
     Div,
     /// `%`
     Rem,
+    /// `<<`
+    Shl,
+    /// `>>`
+    Shr,
 }
 
 /// A comparison.
@@ -69,6 +73,8 @@ impl Number {
                 Operator::Mul => a.checked_mul(b),
                 Operator::Div => a.checked_div(b),
                 Operator::Rem => a.checked_rem(b),
+                Operator::Shl => u32::try_from(b).ok().and_then(|b| a.checked_mul(2_i128.checked_pow(b)?)),
+                Operator::Shr => u32::try_from(b).ok().map(|b| a >> b.min(127)),
             };
             if let Some(int) = exact {
                 return Some(Self::Int(int));
@@ -81,6 +87,8 @@ impl Number {
             Operator::Mul => a * b,
             Operator::Div => a / b,
             Operator::Rem => a % b,
+            Operator::Shl => a * b.exp2(),
+            Operator::Shr => a / b.exp2(),
         };
         (!float.is_nan()).then_some(Self::Float(float))
     }

@@ -1,11 +1,15 @@
 //! Writes a report as JSON. The test runner needs only this much, and serde would add several
 //! seconds to every user's clean build. A test holds it equal to what serde writes.
 
-use super::{Report, ReportedFault, ReportedRun, Settings};
+use super::{Report, ReportedFailure, ReportedFault, ReportedRun, Settings};
+use crate::coverage::Coverage;
 
 impl Report {
     /// The report as a JSON document.
     pub fn to_json(&self) -> String {
+        let count = |count: usize| (count > 0).then(|| count.to_string());
+        // A stored report whose faults have no failures is written as it was.
+        let has_failures = !self.failures.is_empty() || self.faults.is_empty();
         let fields = [
             ("version", Some(self.version.to_string())),
             ("name", Some(string(&self.name))),
@@ -13,6 +17,12 @@ impl Report {
             ("rows", Some(self.rows.to_string())),
             ("failed_rows", Some(list(&self.failed_rows, usize::to_string))),
             ("extra_runs", Some(self.extra_runs.to_string())),
+            ("explored", count(self.explored)),
+            ("skipped", count(self.skipped)),
+            ("hidden", count(self.hidden)),
+            ("exact", self.exact.then(|| "true".to_owned())),
+            ("coverage", (!self.coverage.is_empty()).then(|| lines(&self.coverage, coverage))),
+            ("failures", has_failures.then(|| lines(&self.failures, failure))),
             ("faults", Some(lines(&self.faults, fault))),
             ("flaky", Some(lines(&self.flaky, settings))),
             ("next_rows", Some(lines(&self.next_rows, settings))),
@@ -24,6 +34,35 @@ impl Report {
     }
 }
 
+fn coverage(coverage: &Coverage) -> String {
+    object([
+        ("strength", Some(coverage.strength.to_string())),
+        ("share", Some(format!("{:?}", coverage.share))),
+        ("estimated", Some(coverage.estimated.to_string())),
+    ])
+}
+
+fn failure(failure: &ReportedFailure) -> String {
+    let strings = |texts: &[String]| list(texts, |text| string(text));
+    let only_when = failure
+        .only_when
+        .as_ref()
+        .map(|own| object(own.iter().map(|(factor, values)| (factor, Some(strings(values))))));
+    object([
+        ("message", Some(string(&failure.message))),
+        ("details", failure.details.as_deref().map(string)),
+        ("variants", Some(strings(&failure.variants))),
+        ("location", failure.location.as_deref().map(string)),
+        ("panicked", Some(failure.panicked.to_string())),
+        ("runs", Some(failure.runs.to_string())),
+        ("only_when", only_when),
+        ("runs_inside", Some(failure.runs_inside.to_string())),
+        ("passing_tries", Some(failure.passing_tries.to_string())),
+        ("ragged", Some(failure.ragged.to_string())),
+        ("rerun", failure.rerun.as_deref().map(string)),
+    ])
+}
+
 fn fault(fault: &ReportedFault) -> String {
     object([
         ("interaction", Some(settings(&fault.interaction))),
@@ -31,6 +70,7 @@ fn fault(fault: &ReportedFault) -> String {
         ("equivalent", Some(list(&fault.equivalent, settings))),
         ("rerun", fault.rerun.as_deref().map(string)),
         ("error", fault.error.as_deref().map(string)),
+        ("failure", fault.failure.map(|position| position.to_string())),
     ])
 }
 
@@ -40,6 +80,7 @@ fn run(run: &ReportedRun) -> String {
         ("values", Some(settings(&run.values))),
         ("result", Some(string(run.result.as_str()))),
         ("rerun", run.rerun.as_deref().map(string)),
+        ("failure", run.failure.map(|position| position.to_string())),
     ])
 }
 
@@ -67,6 +108,9 @@ fn lines<T>(items: &[T], write: impl Fn(&T) -> String) -> String {
 }
 
 fn string(text: &str) -> String {
+    if !text.bytes().any(|byte| matches!(byte, b'"' | b'\\' | ..0x20)) {
+        return ["\"", text, "\""].concat();
+    }
     let mut quoted = String::from('"');
     for character in text.chars() {
         match character {

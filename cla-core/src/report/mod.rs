@@ -1,44 +1,56 @@
 //! The report that every front end writes: a diagnosis in names, which needs no model to be read.
 
+mod build;
 mod json;
+mod lines;
+mod settings;
 mod text;
 
-pub use text::{expression, shell_word};
+pub use build::{FailureIndex, Runs};
+pub use lines::{Line, expression, lines};
+pub use settings::{Choices, Settings};
+pub use text::{counted, field, row_name};
 
-use crate::locate::{Diagnosis, Verdict};
-use crate::model::{Interaction, Model, Outcome, Row};
+use crate::coverage::Coverage;
+use crate::locate::Verdict;
+use crate::model::Outcome;
 
-/// Names of factors, each with the name of a value, in the order of the factors.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Settings(Vec<(String, String)>);
-
-impl Settings {
-    /// The names of an interaction.
-    pub fn of_interaction(model: &Model, interaction: &Interaction) -> Self {
-        model.names(interaction).into_iter().collect()
-    }
-
-    /// The names of a row.
-    pub fn of_row(model: &Model, row: &Row) -> Self {
-        Self::of_interaction(model, &Interaction::of(row.cells()))
-    }
-
-    /// Each factor with its value.
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = (&str, &str)> {
-        self.0.iter().map(|(factor, value)| (factor.as_str(), value.as_str()))
-    }
-
-    /// Whether each of `other`'s settings is among these.
-    #[doc(hidden)]
-    pub fn contains(&self, other: &Self) -> bool {
-        other.0.iter().all(|setting| self.0.contains(setting))
-    }
-}
-
-impl<F: Into<String>, V: Into<String>> FromIterator<(F, V)> for Settings {
-    fn from_iter<I: IntoIterator<Item = (F, V)>>(settings: I) -> Self {
-        Self(settings.into_iter().map(|(factor, value)| (factor.into(), value.into())).collect())
-    }
+/// A [`Failure`](crate::Failure), in names.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct ReportedFailure {
+    /// The first line of its message.
+    pub message: String,
+    /// The rest of the message.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
+    pub details: Option<String>,
+    /// The first lines of other messages at the same place, which the runs do not tell apart from it.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub variants: Vec<String>,
+    /// Where, as `file:line:column`.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
+    pub location: Option<String>,
+    /// Whether it is a panic.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub panicked: bool,
+    /// The runs that showed it.
+    pub runs: usize,
+    /// The values that it needs, once runs have put that to the test.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
+    pub only_when: Option<Choices>,
+    /// The runs that had those values.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub runs_inside: usize,
+    /// The runs that had all of them but one, and passed.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub passing_tries: usize,
+    /// Whether no short list of faults explains it.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub ragged: bool,
+    /// A command that reproduces it.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
+    pub rerun: Option<String>,
 }
 
 /// A [`Fault`](crate::Fault), in names.
@@ -59,6 +71,9 @@ pub struct ReportedFault {
     /// The first error that it causes.
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
     pub error: Option<String>,
+    /// The position of the failure that it causes, in [`Report::failures`].
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
+    pub failure: Option<usize>,
 }
 
 /// One run of one configuration.
@@ -76,6 +91,9 @@ pub struct ReportedRun {
     /// A command that runs it again.
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
     pub rerun: Option<String>,
+    /// The position of the first failure that it showed, in [`Report::failures`].
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
+    pub failure: Option<usize>,
 }
 
 /// A verdict with its evidence. `Display` gives the text that people read, [`Report::to_json`] the
@@ -97,6 +115,24 @@ pub struct Report {
     pub failed_rows: Vec<usize>,
     /// The number of runs that the diagnosis added.
     pub extra_runs: usize,
+    /// The number of configurations that were explored after the array.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub explored: usize,
+    /// The number of runs that were skipped. They are not among [`Report::runs`].
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub skipped: usize,
+    /// The number of valid interactions that only skipped runs could hold.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub hidden: usize,
+    /// Whether every valid configuration was run, so that each condition is exact.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub exact: bool,
+    /// What a run with no failure covered.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Vec::is_empty"))]
+    pub coverage: Vec<Coverage>,
+    /// The ways of failing.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub failures: Vec<ReportedFailure>,
     /// The faults, or the suspects where they are not confirmed.
     pub faults: Vec<ReportedFault>,
     /// The configurations that both passed and failed.
@@ -119,55 +155,6 @@ pub struct Report {
 impl Report {
     /// The version of the format that this crate writes.
     pub const VERSION: u32 = 1;
-
-    /// A report on `array`, with the outcome of each row where it is known, and the `extra` runs.
-    /// `rerun` gives the command for a configuration, if there is one.
-    ///
-    /// # Panics
-    ///
-    /// If a row or the diagnosis belongs to another model.
-    pub fn new(
-        name: impl Into<String>,
-        model: &Model,
-        array: &[(Row, Option<Outcome>)],
-        extra: &[(Row, Outcome)],
-        diagnosis: &Diagnosis,
-        rerun: impl Fn(&Row) -> Option<String>,
-    ) -> Self {
-        let run = |position, row: &Row, result| ReportedRun {
-            row: position,
-            values: Settings::of_row(model, row),
-            result,
-            rerun: if result == Outcome::Fail { rerun(row) } else { None },
-        };
-        let known = array
-            .iter()
-            .enumerate()
-            .filter_map(|(position, (row, outcome))| Some(run(Some(position), row, (*outcome)?)));
-        let faults = diagnosis.faults.iter().map(|fault| ReportedFault {
-            interaction: Settings::of_interaction(model, &fault.interaction),
-            confirmed: fault.confirmed,
-            equivalent: fault.equivalent.iter().map(|other| Settings::of_interaction(model, other)).collect(),
-            rerun: rerun(&fault.witness),
-            error: None,
-        });
-        Self {
-            version: Self::VERSION,
-            name: name.into(),
-            verdict: diagnosis.verdict,
-            rows: array.len(),
-            failed_rows: (0..array.len())
-                .filter(|&position| array[position].1 == Some(Outcome::Fail))
-                .collect(),
-            extra_runs: extra.len(),
-            faults: faults.collect(),
-            flaky: diagnosis.flaky.iter().map(|row| Settings::of_row(model, row)).collect(),
-            next_rows: Vec::new(),
-            notes: Vec::new(),
-            run_id: None,
-            runs: known.chain(extra.iter().map(|(row, outcome)| run(None, row, *outcome))).collect(),
-        }
-    }
 
     /// Whether `fault` is stated as a finding, rather than as a suspect.
     #[doc(hidden)]
@@ -194,29 +181,6 @@ impl Report {
 }
 
 #[cfg(feature = "serde")]
-impl serde::Serialize for Settings {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.iter())
-    }
-}
-
-#[cfg(feature = "serde")]
-impl<'de> serde::Deserialize<'de> for Settings {
-    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct InOrder;
-
-        impl<'de> serde::de::Visitor<'de> for InOrder {
-            type Value = Settings;
-
-            fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.write_str("a map from factors to values")
-            }
-
-            fn visit_map<A: serde::de::MapAccess<'de>>(self, mut map: A) -> Result<Settings, A::Error> {
-                std::iter::from_fn(|| map.next_entry::<String, String>().transpose()).collect()
-            }
-        }
-
-        deserializer.deserialize_map(InOrder)
-    }
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }

@@ -1,89 +1,21 @@
-//! A report as text. The words `fails when` mark a finding, and appear in no other line.
+//! A report as text. A line that starts with `cla:` and has `fails when` is a finding, and no other is.
 
-use std::fmt;
+use std::fmt::{self, Write};
 
-use super::{Report, ReportedFault, Settings};
+use super::lines::{Line, Terms, expression, lines};
+use super::{Report, ReportedFailure, ReportedFault, Settings};
 use crate::locate::Verdict;
 use crate::syntax::spell;
 
 const SHOWN_ROWS: usize = 8;
 const SHOWN_EQUIVALENTS: usize = 4;
-const SHOWN_SUSPECTS: usize = 6;
-
-/// Faults that differ only in one factor's value, which share a line.
-struct Line<'r> {
-    factors: Vec<(&'r str, Vec<&'r str>)>,
-    faults: Vec<&'r ReportedFault>,
-}
-
-impl<'r> Line<'r> {
-    fn new(fault: &'r ReportedFault) -> Self {
-        Self {
-            factors: fault.interaction.iter().map(|(factor, value)| (factor, vec![value])).collect(),
-            faults: vec![fault],
-        }
-    }
-
-    /// The one position at which two lines over the same factors differ.
-    fn difference(&self, other: &Self) -> Option<usize> {
-        let pairs = || self.factors.iter().zip(&other.factors);
-        let alike = self.faults[0].confirmed == other.faults[0].confirmed
-            && self.factors.len() == other.factors.len()
-            && pairs().all(|(a, b)| a.0 == b.0)
-            && pairs().filter(|(a, b)| a.1 != b.1).count() == 1;
-        pairs().position(|(a, b)| a.1 != b.1).filter(|_| alike)
-    }
-
-    fn expression(&self) -> String {
-        let term = |(factor, values): &(&str, Vec<&str>)| match &values[..] {
-            [value] => format!("{factor} == {}", spell(value)),
-            _ => format!(
-                "matches!({factor}, {})",
-                values.iter().map(|value| spell(value)).collect::<Vec<_>>().join(" | ")
-            ),
-        };
-        self.factors.iter().map(term).collect::<Vec<_>>().join(" && ")
-    }
-}
-
-fn lines(faults: &[ReportedFault]) -> Vec<Line<'_>> {
-    let mut lines: Vec<Line<'_>> = faults.iter().map(Line::new).collect();
-    loop {
-        let (before, mut merged) = (lines.len(), Vec::<Line<'_>>::new());
-        for line in lines {
-            match merged.iter_mut().find_map(|kept| Some((kept.difference(&line)?, kept))) {
-                Some((at, kept)) => {
-                    kept.factors[at].1.extend(&line.factors[at].1);
-                    kept.faults.extend(line.faults);
-                }
-                None => merged.push(line),
-            }
-        }
-        lines = merged;
-        if lines.len() == before {
-            return lines;
-        }
-    }
-}
-
-/// The settings as a constraint: `email == Text && camera == Camera::OneMp`.
-pub fn expression(settings: &Settings) -> String {
-    settings
-        .iter()
-        .map(|(factor, value)| format!("{factor} == {}", spell(value)))
-        .collect::<Vec<_>>()
-        .join(" && ")
-}
-
-/// `text` as one word of a POSIX shell command.
-pub fn shell_word(text: &str) -> String {
-    let safe = |character: char| character.is_ascii_alphanumeric() || "_-+=:,./@%".contains(character);
-    if !text.is_empty() && text.chars().all(safe) {
-        text.to_owned()
-    } else {
-        format!("'{}'", text.replace('\'', r"'\''"))
-    }
-}
+const SHOWN_SUSPECTS: usize = 3;
+const SHOWN_VARIANTS: usize = 2;
+const SHOWN_DETAILS: usize = 3;
+/// Findings for one failure: beside its `only when`, and where they are the whole answer.
+const SHOWN_FINDINGS: [usize; 2] = [5, 12];
+/// Of a longer line of a message, this many characters are shown.
+const LONGEST_LINE: usize = 300;
 
 /// `email = Text, camera = Camera::OneMp`.
 impl fmt::Display for Settings {
@@ -94,103 +26,273 @@ impl fmt::Display for Settings {
     }
 }
 
+/// `1 run`, `2 runs`.
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// Adds a labelled line. Lines of `text` after the first are indented under it, unless it is a command.
+pub fn field(out: &mut String, label: &str, text: &str) {
+    let text = if label == "rerun" { text.to_owned() } else { text.replace('\n', "\n             ") };
+    let _ = writeln!(out, "  {:<10} {text}", format!("{label}:"));
+}
+
+fn shortened(line: &str) -> String {
+    line.char_indices().nth(LONGEST_LINE).map_or(line.to_owned(), |(end, _)| format!("{}…", &line[..end]))
+}
+
+impl ReportedFailure {
+    fn terms(&self) -> Terms<'_> {
+        let terms = self.only_when.iter().flat_map(|own| own.iter());
+        terms.map(|(factor, values)| (factor, values.iter().map(String::as_str).collect())).collect()
+    }
+
+    fn headline(&self, name: &str, out: &mut String) {
+        if self.message.is_empty() && self.location.is_none() {
+            return;
+        }
+        let place = self.location.as_deref().map_or(String::new(), |location| {
+            let has_column = location.rsplit(':').take(2).all(|part| part.parse::<u32>().is_ok());
+            format!(
+                " at {}",
+                location.rsplit_once(':').filter(|_| has_column).map_or(location, |(line, _)| line)
+            )
+        });
+        let start = format!("cla: {name} {}{place}", if self.panicked { "panics" } else { "fails" });
+        if self.message.contains("fails when") {
+            *out += &(start + "\n");
+            field(out, "message", &shortened(&self.message));
+        } else {
+            *out += &format!("{start}: {}\n", shortened(&self.message));
+        }
+    }
+
+    fn details(&self, out: &mut String) {
+        let details =
+            self.details.iter().flat_map(|details| details.lines()).filter(|line| !line.trim().is_empty());
+        details.take(SHOWN_DETAILS).for_each(|line| *out += &format!("    | {}\n", shortened(line)));
+        self.variants.iter().take(SHOWN_VARIANTS).for_each(|other| field(out, "or", &shortened(other)));
+    }
+}
+
 impl Report {
-    /// How many rows failed and which, and how many extra runs there were.
+    /// How many rows failed and which, and how many other runs there were.
     #[doc(hidden)]
     pub fn tally(&self) -> String {
         let mut names: Vec<String> =
             self.failed_rows.iter().take(SHOWN_ROWS).map(|&row| Self::row_label(row, self.rows)).collect();
-        if self.failed_rows.len() > SHOWN_ROWS {
-            names.push("…".to_owned());
-        }
+        names.extend((self.failed_rows.len() > SHOWN_ROWS).then(|| "…".to_owned()));
         let names = if names.is_empty() { String::new() } else { format!(" ({})", names.join(", ")) };
-        let plural = if self.extra_runs == 1 { "" } else { "s" };
-        format!(
-            "{} of {} rows failed{names}, {} extra run{plural}",
-            self.failed_rows.len(),
-            self.rows,
-            self.extra_runs
-        )
+
+        let (failed, extra) = (self.failed_rows.len(), counted(self.extra_runs, "extra run"));
+        let mut tally = format!("{failed} of {} rows failed{names}, {extra}", self.rows);
+        for (count, what) in [(self.explored, "explored"), (self.skipped, "skipped")] {
+            tally.extend((count > 0).then(|| format!(", {count} {what}")));
+        }
+        tally
     }
 
-    fn write_faults(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let is_finding = |line: &Line<'_>| self.is_finding(line.faults[0]);
-        let (findings, suspects): (Vec<_>, Vec<_>) = lines(&self.faults).into_iter().partition(is_finding);
-        for line in &findings {
-            writeln!(f, "cla: {} fails when {}", self.name, line.expression())?;
-            write_details(f, line)?;
+    /// The findings, or the suspects, for one failure or for none.
+    fn lines_of(&self, failure: Option<usize>, findings: bool) -> Vec<Line<'_>> {
+        let known = |fault: &ReportedFault| fault.failure.filter(|&own| own < self.failures.len());
+        let own =
+            self.faults.iter().filter(|fault| known(fault) == failure && self.is_finding(fault) == findings);
+        lines(&own.collect::<Vec<_>>())
+    }
+
+    /// Conditions that between them hold every failure that is settled, for pasting.
+    #[doc(hidden)]
+    pub fn conditions(&self) -> Vec<String> {
+        let mut conditions = Vec::new();
+        for (position, failure) in self.failures.iter().enumerate() {
+            let (findings, terms) = (self.lines_of(Some(position), true), failure.terms());
+            let is_open =
+                failure.ragged || findings.is_empty() || !self.lines_of(Some(position), false).is_empty();
+            match !terms.is_empty() && (is_open || findings.len() > SHOWN_FINDINGS[0]) {
+                true => conditions.push(self.condition(&terms)),
+                false => conditions.extend(findings.iter().map(|line| self.line_condition(line))),
+            }
         }
-        if self.verdict == Verdict::Incomplete {
-            let state = match (suspects.is_empty(), findings.is_empty()) {
-                (true, false) => "may have more faults",
-                (true, true) if self.failed_rows.is_empty() => "has not been fully run",
-                _ => "has failures that are not settled",
+        conditions
+    }
+
+    /// What one failing row shows, where another has shown the whole verdict.
+    #[doc(hidden)]
+    pub fn excerpt(&self, failure: Option<usize>, row: &Settings) -> String {
+        let mut out = self.state();
+        let all = (0..self.failures.len()).map(Some).chain([None]).flat_map(|own| self.lines_of(own, true));
+        let mut held: Vec<Line<'_>> =
+            all.filter(|line| line.faults.iter().any(|fault| row.contains(&fault.interaction))).collect();
+        crate::order::sort_by_key(&mut held, |line| line.faults[0].failure != failure);
+
+        let own = failure.and_then(|position| self.failures.get(position));
+        let terms = own.map(ReportedFailure::terms).unwrap_or_default();
+        match (held.first(), own) {
+            (Some(line), _) => {
+                out += &format!("cla: {} fails when {}\n", self.name, self.line_condition(line))
+            }
+            (None, Some(own)) if !terms.is_empty() => {
+                own.headline(&self.name, &mut out);
+                field(&mut out, "only when", &self.condition(&terms));
+            }
+            (None, _) => self.write_suspects(failure, &mut out),
+        }
+        out
+    }
+
+    fn write_failure(&self, position: usize, out: &mut String) {
+        let (failure, findings) = (&self.failures[position], self.lines_of(Some(position), true));
+        failure.headline(&self.name, out);
+        failure.details(out);
+
+        let terms = failure.terms();
+        let is_said = |line: &Line<'_>| {
+            let is_same = |(own, values): &(&str, Vec<&str>)| {
+                terms.iter().any(|term| term.0 == *own && term.1.len() == values.len())
             };
-            writeln!(f, "cla: {} {state}: the verdict is incomplete", self.name)?;
+            line.terms.len() == terms.len() && line.terms.iter().all(is_same)
+                || line
+                    .faults
+                    .iter()
+                    .flat_map(|fault| &fault.equivalent)
+                    .any(|other| expression(other) == self.condition(&terms))
+        };
+        if !terms.is_empty() && !matches!(&findings[..], [only] if is_said(only)) {
+            let ReportedFailure { runs, runs_inside, passing_tries, .. } = failure;
+            let basis = match self.exact {
+                true => format!("{runs} of the {runs_inside} such configurations; exact"),
+                false => format!(
+                    "{runs} of {runs_inside} such runs; changing any of these passed in {passing_tries} tries"
+                ),
+            };
+            field(out, "only when", &format!("{}\n({basis})", self.condition(&terms)));
         }
+
+        self.write_findings(&findings, SHOWN_FINDINGS[usize::from(terms.is_empty())], out);
+        if !failure.ragged {
+            self.write_suspects(Some(position), out);
+        }
+        let rerun = failure.rerun.as_ref().or(findings.iter().find_map(|line| line.faults[0].rerun.as_ref()));
+        rerun.iter().for_each(|rerun| field(out, "rerun", rerun));
+    }
+
+    fn write_findings(&self, findings: &[Line<'_>], most: usize, out: &mut String) {
+        for line in findings.iter().take(most) {
+            *out += &format!("cla: {} fails when {}\n", self.name, self.line_condition(line));
+            write_equivalents(line, out);
+        }
+        if findings.len() > most {
+            field(out, "and", &format!("{} more, listed in the JSON report", findings.len() - most));
+        }
+    }
+
+    fn write_suspects(&self, failure: Option<usize>, out: &mut String) {
+        let suspects = self.lines_of(failure, false);
         for line in suspects.iter().take(SHOWN_SUSPECTS) {
-            field(f, "suspect", &format!("{} (not confirmed)", line.expression()))?;
+            field(out, "suspect", &format!("{} (not confirmed)", self.line_condition(line)));
         }
         if suspects.len() > SHOWN_SUSPECTS {
-            field(f, "suspect", &format!("and {} more", suspects.len() - SHOWN_SUSPECTS))?;
+            field(out, "suspect", &format!("and {} more", suspects.len() - SHOWN_SUSPECTS));
         }
-        Ok(())
+    }
+
+    /// The line for a verdict other than `located`.
+    fn state(&self) -> String {
+        let has_only_when = self.failures.iter().any(|failure| !failure.terms().is_empty());
+        let is_open = |fault: &ReportedFault| !self.is_finding(fault);
+        let state = match self.verdict {
+            Verdict::Located => return String::new(),
+            Verdict::Pass => "passes",
+            Verdict::AlwaysFails => "always fails, whatever the values",
+            Verdict::Flaky if has_only_when => "is flaky: one configuration both passed and failed",
+            Verdict::Flaky => "is flaky: one configuration both passed and failed, so no values are blamed",
+            Verdict::SharedState => {
+                "has shared state: its rows fail beside other tests and pass alone, so no values are blamed"
+            }
+            Verdict::Incomplete
+                if self.faults.is_empty() && self.failed_rows.is_empty() && self.failures.is_empty() =>
+            {
+                "has not been fully run: the verdict is incomplete"
+            }
+            Verdict::Incomplete if self.faults.is_empty() || self.faults.iter().any(is_open) => {
+                "has failures that are not settled: the verdict is incomplete"
+            }
+            Verdict::Incomplete => "may have more faults: the verdict is incomplete",
+        };
+        format!("cla: {} {state}\n", self.name)
+    }
+
+    fn write_basis(&self, out: &mut String) {
+        self.flaky.iter().take(SHOWN_SUSPECTS).for_each(|row| field(out, "flaky", &row.to_string()));
+        let confirmed = self.verdict == Verdict::Located && self.faults.iter().all(|fault| fault.confirmed);
+        field(out, if confirmed && !self.faults.is_empty() { "confirmed" } else { "runs" }, &self.tally());
+        if self.exact {
+            field(out, "exact", "every valid configuration was run");
+        }
+        if self.hidden > 0 {
+            field(
+                out,
+                "hidden",
+                &format!("{} only in skipped runs", counted(self.hidden, "valid interaction")),
+            );
+        }
+        if !self.coverage.is_empty() {
+            let each: Vec<String> = self.coverage.iter().map(ToString::to_string).collect();
+            field(out, "covered", &each.join(", "));
+        }
+        self.notes.iter().for_each(|note| field(out, "note", note));
     }
 }
 
-fn write_details(f: &mut fmt::Formatter<'_>, line: &Line<'_>) -> fmt::Result {
-    let equivalents =
+fn write_equivalents(line: &Line<'_>, out: &mut String) {
+    let pairs =
         line.faults.iter().flat_map(|fault| fault.equivalent.iter().map(|other| (&fault.interaction, other)));
-    let equivalents: Vec<_> = equivalents.collect();
-    for &(own, other) in equivalents.iter().take(SHOWN_EQUIVALENTS) {
+    let pairs: Vec<_> = pairs.collect();
+    for &(own, other) in pairs.iter().take(SHOWN_EQUIVALENTS) {
         let from = if line.faults.len() > 1 { format!(" from {}", expression(own)) } else { String::new() };
         field(
-            f,
+            out,
             "same as",
             &format!("{} (indistinguishable{from} under the constraints)", expression(other)),
-        )?;
+        );
     }
-    if equivalents.len() > SHOWN_EQUIVALENTS {
+    if pairs.len() > SHOWN_EQUIVALENTS {
         field(
-            f,
+            out,
             "same as",
-            &format!("{} more, listed in the JSON report", equivalents.len() - SHOWN_EQUIVALENTS),
-        )?;
+            &format!("{} more, listed in the JSON report", pairs.len() - SHOWN_EQUIVALENTS),
+        );
     }
-    let fault = line.faults[0];
-    fault.error.iter().try_for_each(|error| field(f, "output", error))?;
-    fault.rerun.iter().try_for_each(|rerun| field(f, "rerun", rerun))
-}
-
-/// Lines of `text` after the first are indented under it.
-fn field(f: &mut fmt::Formatter<'_>, label: &str, text: &str) -> fmt::Result {
-    let text = if label == "rerun" {
-        text.to_owned()
-    } else {
-        text.replace('\n', "\n             ").replace("fails when", "fails if")
-    };
-    writeln!(f, "  {:<10} {text}", format!("{label}:"))
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let name = &self.name;
-        match self.verdict {
-            Verdict::Pass => writeln!(f, "cla: {name} passes")?,
-            Verdict::AlwaysFails => writeln!(f, "cla: {name} always fails, whatever the values")?,
-            Verdict::Flaky => writeln!(
-                f,
-                "cla: {name} is flaky: one configuration both passed and failed, so no values are blamed"
-            )?,
-            Verdict::SharedState => writeln!(
-                f,
-                "cla: {name} has shared state: its rows fail beside other tests and pass alone, so no values are blamed"
-            )?,
-            Verdict::Located | Verdict::Incomplete => self.write_faults(f)?,
+        let mut out = self.state();
+        (0..self.failures.len()).for_each(|position| self.write_failure(position, &mut out));
+
+        // Faults with no failure, as reports had them before there were failures.
+        for line in self.lines_of(None, true) {
+            self.write_findings(std::slice::from_ref(&line), 1, &mut out);
+            line.faults[0].error.iter().for_each(|error| field(&mut out, "output", error));
+            line.faults[0].rerun.iter().for_each(|rerun| field(&mut out, "rerun", rerun));
         }
-        self.flaky.iter().take(SHOWN_ROWS).try_for_each(|row| field(f, "flaky", &row.to_string()))?;
-        let confirmed = self.verdict == Verdict::Located && self.faults.iter().all(|fault| fault.confirmed);
-        field(f, if confirmed { "confirmed" } else { "runs" }, &self.tally())?;
-        self.notes.iter().try_for_each(|note| field(f, "note", note))
+        self.write_suspects(None, &mut out);
+
+        self.write_basis(&mut out);
+        f.write_str(&out)
     }
+}
+
+/// A row's test: its label, and as many of its values' `slugs` as fit.
+pub fn row_name<'s>(label: &str, slugs: impl Iterator<Item = &'s str>) -> String {
+    const LONGEST_VALUE: usize = 16;
+    const LONGEST_NAME: usize = 64;
+    let mut name = label.to_owned();
+    for word in slugs.filter(|word| !word.is_empty()).map(|word| &word[..word.len().min(LONGEST_VALUE)]) {
+        if name.len() + 1 + word.len() > LONGEST_NAME {
+            break;
+        }
+        name = format!("{name}_{}", word.trim_end_matches('_'));
+    }
+    name
 }

@@ -135,10 +135,15 @@ impl Model {
 
     /// A solver for every valid row, with a negative value or without.
     pub(crate) fn solver(&self) -> Result<Solver> {
+        Solver::new(&self.sizes(), &self.rules())
+    }
+
+    /// All that a valid row satisfies.
+    pub(crate) fn rules(&self) -> Vec<Expr> {
         let at_most_one = |count| Expr::Compare(count, Relation::Le, Term::Constant(Number::Int(1)));
         let mut rules = self.constraints().to_vec();
         rules.extend(part::negatives_in_row(self).map(at_most_one));
-        Solver::new(&self.sizes(), &rules)
+        rules
     }
 
     pub(crate) fn check_consistent(&self) -> Result<()> {

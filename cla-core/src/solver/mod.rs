@@ -84,6 +84,18 @@ impl Solver {
         answer
     }
 
+    /// A valid row that satisfies `assumptions` and is none of `rows`.
+    pub(crate) fn other_than(&mut self, rows: &[&Row], assumptions: &[Lit]) -> Option<Row> {
+        let switch = self.cnf.fresh();
+        for row in rows {
+            let differs: Vec<Lit> = row.cells().map(|cell| !self.lit(cell)).collect();
+            self.cnf.clause(differs.into_iter().chain([!switch]));
+        }
+        let found = self.allows(&[assumptions, &[switch]].concat()).then(|| self.cnf.read(&self.row));
+        self.cnf.clause([!switch]);
+        found
+    }
+
     pub(crate) fn allows(&mut self, assumptions: &[Lit]) -> bool {
         self.cnf.solve(assumptions) == Some(true)
     }

@@ -1,5 +1,6 @@
 //! Constraints as text, in the syntax of `#[constraint(..)]`.
 
+mod constant;
 mod lex;
 mod names;
 mod parse;
@@ -11,8 +12,9 @@ use crate::model::{Expr, Model};
 impl Model {
     /// Reads a condition on this model's factors.
     ///
-    /// The syntax is that of a Rust expression: `== != < <= > >= && || ! + - * / %`, `matches!`,
-    /// and `if a { b }` (a implies b), with or without `else`. A value is named as it is listed, by
+    /// The syntax is that of a Rust expression: `== != < <= > >= && || ! + - * / % << >>`, `matches!`,
+    /// and `if a { b }` (a implies b), with or without `else`; and `more_than_one!(a, b, ..)`, of any
+    /// conditions. A value is named as it is listed, by
     /// the unambiguous end of its path, or in double quotes. A factor whose values are `true` and
     /// `false` is a condition by itself.
     ///

@@ -1,5 +1,6 @@
 //! Finds the factors and values that a run of tokens names.
 
+use super::constant;
 use super::lex::{self, is_word, nesting};
 use crate::model::{Factor, FactorId, Model, Number, Relation, ValueId};
 use crate::order;
@@ -28,7 +29,10 @@ pub(super) fn values(
 ) -> Option<(Vec<ValueId>, usize)> {
     // A longer match beats a shorter one, and a whole name beats the end of a path.
     let mut found: Vec<((usize, bool), ValueId)> = Vec::new();
-    let literal = leading_number(words);
+    let length = extent(words, &ends);
+    let literal = leading_number(words)
+        .filter(|&(_, own)| own >= length)
+        .or_else(|| Some((constant::fold(&words[..length])?, length)));
     for (value, spelling) in factor.spellings() {
         let name = lex::words(spelling);
         for start in segment_starts(&name) {
@@ -36,7 +40,8 @@ pub(super) fn values(
                 found.push(((name.len() - start, start == 0), value));
             }
         }
-        if let (Some((written, length)), Some(own)) = (literal, lex::number(spelling))
+        if let (Some((written, length)), Some(own)) =
+            (literal, literal.and_then(|_| constant::of_text(spelling)))
             && Relation::Eq.holds(written, own)
         {
             found.push(((length, false), value));
@@ -71,7 +76,7 @@ fn segment_starts(name: &[&str]) -> Vec<usize> {
 pub(super) fn leading_number(words: &[&str]) -> Option<(Number, usize)> {
     match words {
         ["-", digits, ..] => Some((lex::number(&format!("-{digits}"))?, 2)),
-        [digits, ..] => Some((lex::number(digits)?, 1)),
+        [digits, ..] => constant::limit(words).or_else(|| Some((lex::number(digits)?, 1))),
         [] => None,
     }
 }

@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use super::constant;
 use super::lex::{self, Token};
 use super::names::{self, Names};
 use crate::error::{Error, Result};
@@ -207,9 +208,19 @@ impl<'a> Parser<'a> {
             return Ok(Expr::All(vec![left.clone().implies(right.clone()), right.implies(left)]));
         }
         if let (Piece::Factor(a), Piece::Factor(b)) = (&left.piece, &right.piece)
-            && (self.numbers(*a).is_err() || self.numbers(*b).is_err())
+            && [a, b]
+                .iter()
+                .any(|&&own| self.factor(own).values().iter().any(|value| lex::number(value).is_none()))
         {
-            return self.same_value(*a, *b, left.tokens.start);
+            // Numbers that are written in other ways are compared as numbers, unless their names agree.
+            let by_name = self.same_value(*a, *b, left.tokens.start);
+            let (Ok(own), Ok(other)) = (self.numbers(*a), self.numbers(*b)) else { return by_name };
+            let is_alike = |x: usize, y: usize| self.factor(*a).values()[x] == self.factor(*b).values()[y];
+            let agree =
+                |x: usize| (0..other.len()).all(|y| is_alike(x, y) == Relation::Eq.holds(own[x], other[y]));
+            if by_name.is_ok() && (0..own.len()).all(agree) {
+                return by_name;
+            }
         }
         Ok(Expr::Compare(self.number(left)?, Relation::Eq, self.number(right)?))
     }
@@ -244,23 +255,17 @@ impl<'a> Parser<'a> {
     }
 
     fn sum(&mut self) -> Result<Operand> {
-        self.arithmetic(&[("+", Operator::Add), ("-", Operator::Sub)], |parser| {
-            parser
-                .arithmetic(&[("*", Operator::Mul), ("/", Operator::Div), ("%", Operator::Rem)], Self::unary)
-        })
+        self.arithmetic(0)
     }
 
-    fn arithmetic(
-        &mut self,
-        operators: &[(&str, Operator)],
-        part: fn(&mut Self) -> Result<Operand>,
-    ) -> Result<Operand> {
+    fn arithmetic(&mut self, level: usize) -> Result<Operand> {
+        let Some(operators) = constant::OPERATORS.get(level) else { return self.unary() };
         let (start, depth) = (self.at, self.depth);
-        let mut left = part(self)?;
-        while let Some(&(_, operator)) = operators.iter().find(|(sign, _)| self.eat(&[sign])) {
+        let mut left = self.arithmetic(level + 1)?;
+        while let Some(&(_, operator)) = operators.iter().find(|(sign, _)| self.eat(sign)) {
             self.deeper()?;
             let term = self.number(left)?;
-            let right = part(self)?;
+            let right = self.arithmetic(level + 1)?;
             left = self.operand(start, Piece::Number(term.apply(operator, self.number(right)?)));
         }
         self.depth = depth;
@@ -282,7 +287,12 @@ impl<'a> Parser<'a> {
         if self.eat(&["matches", "!", "("]) {
             return Ok(Piece::Condition(self.matches()?));
         }
-        if let Some((factor, length)) = self.names.factor(self.rest()) {
+        if self.eat(&["more_than_one", "!", "("]) {
+            return Ok(Piece::Condition(self.more_than_one()?));
+        }
+        if let Some((factor, length)) =
+            self.names.factor(self.rest()).filter(|&(_, length)| length > 1 || !self.is_at_a_conditional())
+        {
             self.at += length;
             return Ok(Piece::Factor(factor));
         }
@@ -311,6 +321,18 @@ impl<'a> Parser<'a> {
         })
     }
 
+    /// A factor may be named `if`, but no operand follows a factor.
+    fn is_at_a_conditional(&self) -> bool {
+        match self.rest() {
+            ["if", "!", "=", ..] => false,
+            ["if", next, ..] => {
+                self.tokens[self.at].span.len() == 2
+                    && next.starts_with(|own| lex::is_word(own) || "!(".contains(own))
+            }
+            _ => false,
+        }
+    }
+
     pub(super) fn not_a_factor(&self) -> Error {
         let word = self.rest().first().copied().unwrap_or_default();
         if !word.starts_with(lex::is_word) || matches!(word, "match" | "let" | "else") {
@@ -326,6 +348,17 @@ impl<'a> Parser<'a> {
         let start = self.tokens[self.at].span.start;
         let name = self.text[start..].split(|c| !lex::is_word(c) && !"-#".contains(c)).next().unwrap_or(word);
         Error::syntax(start..start + name.len(), self.model.unknown_factor(name))
+    }
+
+    /// What follows `more_than_one!(`.
+    fn more_than_one(&mut self) -> Result<Expr> {
+        let mut parts = Vec::new();
+        while parts.is_empty() || self.eat(&[","]) && self.rest().first() != Some(&")") {
+            parts.push(self.disjunction().and_then(|part| self.truth_term(part))?);
+        }
+        self.expect(")")?;
+        let with_an_earlier = |at: usize| Expr::All(vec![parts[at].clone(), Expr::Any(parts[..at].to_vec())]);
+        Ok(Expr::Any((1..parts.len()).map(with_an_earlier).collect()))
     }
 
     /// What follows `if`.
@@ -390,7 +423,13 @@ impl<'a> Parser<'a> {
                 "order and arithmetic need number literals, but `{name}` has the value `{value}`; use `==` or `matches!`"
             )
         };
-        factor.values().iter().map(|value| lex::number(value).ok_or_else(|| not_a_number(value))).collect()
+        let number = |(at, value): (usize, &String)| {
+            let mut spellings = factor.spellings().filter(|(own, _)| own.index() == at);
+            constant::of_text(value)
+                .or_else(|| spellings.find_map(|(_, name)| constant::of_text(name)))
+                .ok_or_else(|| not_a_number(value))
+        };
+        factor.values().iter().enumerate().map(number).collect()
     }
 }
 

@@ -8,8 +8,7 @@ use std::time::Duration;
 use cla_core::__private::checksum;
 use cla_core::Report;
 
-use crate::harness::HARNESS;
-use crate::journal::unique;
+use crate::harness::{HARNESS, Layout, unique};
 use crate::plan::Plan;
 
 /// The journals of this many runs are kept, for runs that are still going on.
@@ -17,15 +16,10 @@ const RUNS_KEPT: usize = 8;
 const OLDEST_KEPT: Duration = Duration::from_secs(24 * 60 * 60);
 
 fn root() -> Option<PathBuf> {
-    if let Some(chosen) = HARNESS.variable("CLA_DIR") {
-        return Some(HARNESS.directory.clone().unwrap_or_default().join(chosen));
+    match HARNESS.variable("CLA_DIR") {
+        Some(chosen) => Some(HARNESS.start.directory.clone().unwrap_or_default().join(chosen)),
+        None => Some(Layout::of(HARNESS.executable.as_ref()?)?.root.join("cla")),
     }
-    // The binary is in `target/[triple/]profile/deps`, and Cargo tags the target directory.
-    let above: Vec<&Path> = HARNESS.executable.as_ref()?.ancestors().skip(3).take(2).collect();
-    let has_triple =
-        above.first()?.file_name().is_some_and(|name| name.to_string_lossy().matches('-').count() >= 2);
-    let outer = above.get(1).filter(|outer| has_triple && outer.join(".rustc_info.json").exists());
-    Some(outer.unwrap_or(&above[0]).join("cla"))
 }
 
 fn file_name(text: &str) -> String {
@@ -84,7 +78,7 @@ fn run_id() -> Option<String> {
 }
 
 /// Replaces the test's report in one step, so that a reader never sees half of one.
-pub(crate) fn write_report(plan: &Plan, report: &Report) -> io::Result<()> {
+pub(crate) fn write_report(plan: &Plan, report: &mut Report) -> io::Result<()> {
     let root = root().ok_or_else(|| io::Error::other("the target directory was not found; set CLA_DIR"))?;
     let kind = if plan.origin.integration {
         "test"
@@ -99,7 +93,6 @@ pub(crate) fn write_report(plan: &Plan, report: &Report) -> io::Result<()> {
         plan.crate_name(),
         plan.path()
     ));
-    let mut report = report.clone();
     report.run_id = run_id();
     let draft = root.join(format!("{:016x}.tmp", unique()));
     let written = fs::create_dir_all(&root)

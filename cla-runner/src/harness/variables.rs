@@ -2,10 +2,13 @@
 
 use std::time::Duration;
 
-use cla_core::__private::{hint, parse_duration};
+use cla_core::__private::{Extent, hint, parse_duration};
 use cla_core::{Model, Row};
 
-use crate::harness::HARNESS;
+use super::HARNESS;
+use crate::plan::Plan;
+
+const BUDGET: &str = "45s";
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Locate {
@@ -14,14 +17,24 @@ pub(crate) enum Locate {
     Confirm,
 }
 
-pub(crate) struct Settings {
+pub(crate) struct Variables {
     pub(crate) locate: Locate,
     pub(crate) budget: Duration,
+    pub(crate) spare_runs: Option<usize>,
+    /// The test's own `explore`, unless the variable overrides it.
+    pub(crate) explore: Extent,
     pub(crate) row: Option<String>,
 }
 
-impl Settings {
-    pub(crate) fn read() -> Result<Self, String> {
+pub(super) fn number(name: &str) -> Result<Option<u64>, String> {
+    let read = |text: String| {
+        text.trim().parse().map_err(|_| format!("{name} is `{text}`; set it to a whole number"))
+    };
+    HARNESS.variable(name).map(read).transpose()
+}
+
+impl Variables {
+    pub(crate) fn read(plan: &Plan) -> Result<Self, String> {
         let locate = match HARNESS.variable("CLA_LOCATE").as_deref().map(str::to_lowercase).as_deref() {
             None | Some("confirm") => Locate::Confirm,
             Some("rows") => Locate::Rows,
@@ -30,10 +43,14 @@ impl Settings {
                 return Err(format!("CLA_LOCATE is `{other}`; set it to `off`, `rows` or `confirm`"));
             }
         };
-        let budget = parse_duration(HARNESS.variable("CLA_BUDGET").as_deref().unwrap_or("45s"));
+        let budget = parse_duration(HARNESS.variable("CLA_BUDGET").as_deref().unwrap_or(BUDGET));
+        let explore = HARNESS.variable("CLA_EXPLORE").as_deref().unwrap_or(plan.explore).parse();
+        number("CLA_RANDOM_SEED")?;
         Ok(Self {
             locate,
             budget: budget.map_err(|message| format!("CLA_BUDGET: {message}"))?,
+            spare_runs: number("CLA_SPARE_RUNS")?.map(|runs| runs.min(u32::MAX.into()) as usize),
+            explore: explore.map_err(|message| format!("CLA_EXPLORE: {message}"))?,
             row: HARNESS.variable("CLA_ROW"),
         })
     }

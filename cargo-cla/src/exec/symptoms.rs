@@ -1,0 +1,117 @@
+//! Reads from a command's output how it failed.
+
+use cla_core::Symptom;
+
+/// Starts a line that we add to a log, on how the command ended.
+pub const OURS: &str = "cla: ";
+/// Of a longer line, this many characters are kept.
+const LONGEST_LINE: usize = 300;
+
+/// How Cargo, rustc and nextest sum up errors that they have already shown.
+const SUMMARIES: [&str; 8] = [
+    "error: could not compile",
+    "error: could not document",
+    "error: aborting due to",
+    "error: test failed",
+    "error: doctest failed",
+    "error: bench failed",
+    "error: test run failed",
+    "error: command `",
+];
+
+/// The output as a person would read it: with no colour, and a compiler's JSON as its text.
+pub fn plain(output: &str) -> String {
+    let rendered = |line: &str| {
+        let message: serde_json::Value = serde_json::from_str(line).ok()?;
+        message["message"]["rendered"].as_str().map(str::to_owned)
+    };
+    let line = |line: &str| {
+        line.starts_with("{\"reason\":").then(|| rendered(line)).flatten().unwrap_or(format!("{line}\n"))
+    };
+    anstream::adapter::strip_str(&output.lines().map(line).collect::<String>()).to_string()
+}
+
+fn shortened(line: &str) -> String {
+    line.trim().chars().take(LONGEST_LINE).collect()
+}
+
+fn is_a_place(text: &str) -> bool {
+    text.rsplit_once(':').is_some_and(|(file, line)| !file.is_empty() && line.parse::<u32>().is_ok())
+}
+
+/// Each panic, and each compiler's error that has a place, in order.
+fn placed(output: &str) -> Vec<Symptom> {
+    let lines: Vec<&str> = output.lines().map(str::trim).collect();
+    let mut symptoms = Vec::new();
+    for (at, line) in lines.iter().enumerate() {
+        let next = lines.get(at + 1).copied().unwrap_or_default();
+        if let Some((_, place)) = line.split_once(" panicked at ").filter(|_| line.starts_with("thread '")) {
+            symptoms.push(Symptom::panic(&shortened(next)).at(place.trim_end_matches(':')));
+        } else if line.starts_with("error") {
+            // A message may have several lines before its place.
+            let mut rest = lines[at + 1..].iter().take_while(|own| {
+                !own.is_empty() && !own.starts_with("error") && !own.starts_with("warning")
+            });
+            symptoms.extend(
+                rest.find_map(|own| own.strip_prefix("--> "))
+                    .map(|place| Symptom::new(&shortened(line)).at(place)),
+            );
+        } else if let Some((place, _)) = line.split_once(": error").filter(|(place, _)| is_a_place(place)) {
+            symptoms.push(Symptom::new(&shortened(&line[place.len() + 2..])).at(place));
+        }
+    }
+    symptoms
+}
+
+/// The first line that speaks of an error, or else the last.
+pub fn telling_line(output: &str) -> Option<String> {
+    let mut lines = output.lines().map(str::trim).filter(|line| !line.is_empty());
+    let speaks = |line: &&str| ["error", "panicked"].iter().any(|word| line.to_lowercase().contains(word));
+    let is_own = |line: &&str| speaks(line) && !SUMMARIES.iter().any(|summary| line.starts_with(summary));
+    let building = ["Compiling ", "Checking ", "Downloaded "];
+    let mut telling = lines.clone().filter(|line| !building.iter().any(|start| line.starts_with(start)));
+    telling.clone().find(is_own).or_else(|| telling.find(speaks)).or(lines.next_back()).map(shortened)
+}
+
+/// What we said of a timeout, a signal or a silent end.
+pub fn ending(output: &str) -> Option<&str> {
+    output.lines().next_back()?.strip_prefix(OURS)
+}
+
+/// The ways in which a run failed, from its plain output.
+pub fn symptoms(output: &str) -> Vec<Symptom> {
+    match (ending(output), placed(output)) {
+        (Some(ending), _) => vec![Symptom::new(ending)],
+        (None, placed) if placed.is_empty() => {
+            telling_line(output).iter().map(|line| Symptom::new(line)).collect()
+        }
+        (None, placed) => placed,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_form_of_error_gives_its_message_and_place() {
+        let json = r#"{"reason":"compiler-message","message":{"rendered":"error: two\n --> b.rs:3:4\n"}}"#;
+        let cases = [
+            (
+                "warning: w\n --> a.rs:1:1\n\n\u{1b}[1merror[E0425]\u{1b}[0m: one\n  more\n --> a.rs:2:9\n\nerror: could not compile `x`",
+                vec![Symptom::new("error[E0425]: one").at("a.rs:2:9")],
+            ),
+            (json, vec![Symptom::new("error: two").at("b.rs:3:4")]),
+            ("c.c:7:1: error: three\n", vec![Symptom::new("error: three").at("c.c:7:1")]),
+            ("thread 't' (7) panicked at d.rs:5:6:\nfour\n", vec![Symptom::panic("four").at("d.rs:5:6")]),
+            (
+                "  Compiling thiserror v1\nerror: linking failed\nerror: could not compile",
+                vec![Symptom::new("error: linking failed")],
+            ),
+            ("error: on the way\ncla: timed out after 1s\n", vec![Symptom::new("timed out after 1s")]),
+        ];
+        for (output, expected) in cases {
+            assert_eq!(symptoms(&plain(output)), expected, "{output}");
+        }
+    }
+}

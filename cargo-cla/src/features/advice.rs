@@ -1,0 +1,69 @@
+//! What a diagnosis means for features: in words, and as the rules that would set it aside.
+
+use cla_core::__private::{Line, expression, lines};
+use cla_core::{Report, ReportedFault};
+
+/// The keys of `[package.metadata.cla]`, in the order in which they are printed.
+const KEYS: [&str; 5] = ["skip", "always-on", "mutually-exclusive", "at-least-one-of", "constraints"];
+
+/// JSON's strings are TOML's too.
+fn quoted(text: &str) -> String {
+    serde_json::Value::from(text).to_string()
+}
+
+fn listed(names: &[&str], write: impl Fn(&str) -> String) -> String {
+    names.iter().map(|name| write(name)).collect::<Vec<_>>().join(", ")
+}
+
+/// A line of the verdict in words, with the key and the entry that rule it out.
+fn read(line: &Line<'_>) -> (String, &'static str, String) {
+    let fault: &ReportedFault = line.faults[0];
+    let having = |state: &str| {
+        fault.interaction.iter().filter(|own| own.1 == state).map(|own| own.0).collect::<Vec<_>>()
+    };
+    let (on, off) = if line.group.is_empty() {
+        (having("true"), having("false"))
+    } else {
+        (line.group.clone(), Vec::new())
+    };
+    let (in_words, as_a_list) =
+        (|names| listed(names, |name| format!("`{name}`")), |names| format!("[{}]", listed(names, quoted)));
+
+    let states = fault
+        .interaction
+        .iter()
+        .map(|(name, value)| format!("`{name}` is {}", if value == "true" { "on" } else { "off" }));
+    let breaks = format!("it breaks when {}", states.collect::<Vec<_>>().join(" and "));
+    match (&on[..], &off[..]) {
+        ([only], []) => (breaks, "skip", quoted(only)),
+        ([], [only]) => (breaks, "always-on", quoted(only)),
+        ([_, _], []) => (breaks, "mutually-exclusive", as_a_list(&on)),
+        (_, []) if !line.group.is_empty() => {
+            (format!("at most one of {} may be on", in_words(&on)), "mutually-exclusive", as_a_list(&on))
+        }
+        ([], _) => {
+            (format!("at least one of {} must be on", in_words(&off)), "at-least-one-of", as_a_list(&off))
+        }
+        _ => (breaks, "constraints", quoted(&format!("!({})", expression(&fault.interaction)))),
+    }
+}
+
+pub fn notes(report: &Report) -> Vec<String> {
+    let confirmed: Vec<&ReportedFault> = report.faults.iter().filter(|fault| fault.confirmed).collect();
+    // Only a group is one rule: other faults that share a line are taken one by one.
+    let apart = |line: Line<'_>| match line.group.is_empty() {
+        true => line.faults.iter().flat_map(|&fault| lines(&[fault])).map(|own| read(&own)).collect(),
+        false => vec![read(&line)],
+    };
+    let readings: Vec<_> = lines(&confirmed).into_iter().flat_map(apart).collect();
+
+    let rules = KEYS.into_iter().filter_map(|key| {
+        let entries: Vec<&str> =
+            readings.iter().filter(|own| own.1 == key).map(|own| own.2.as_str()).collect();
+        (!entries.is_empty()).then(|| format!("\n{key} = [{}]", entries.join(", ")))
+    });
+    let rules: String = rules.collect();
+    let paste = (!rules.is_empty())
+        .then(|| format!("if this is meant, say so in Cargo.toml:\n[package.metadata.cla]{rules}"));
+    readings.iter().map(|own| own.0.clone()).chain(paste).collect()
+}

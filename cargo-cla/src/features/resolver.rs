@@ -1,0 +1,108 @@
+//! Asks Cargo's resolver wherever a manifest alone does not say which features become active.
+
+use anyhow::{Context, Result, bail};
+use cargo_metadata::{DependencyKind, Package};
+
+use super::cargo::Invocation;
+use super::graph::{Graph, Set};
+
+pub struct Resolver<'a> {
+    pub invocation: &'a Invocation,
+    pub package: &'a Package,
+}
+
+impl Resolver<'_> {
+    /// Corrects `graph`, and says what other packages switch on.
+    pub fn correct(&self, graph: &mut Graph) -> Result<Vec<String>> {
+        if graph.names.is_empty() {
+            return Ok(Vec::new());
+        }
+        for (feature, implicit) in graph.doubtful.clone() {
+            if !self.resolve(graph, &graph.names[feature])?.contains(&implicit) {
+                graph.enables[feature].remove(&implicit);
+            }
+        }
+        // Only a dev-dependency can lead back to the package: by its path, or through a `[patch]`.
+        let dev_dependencies =
+            || self.package.dependencies.iter().filter(|own| own.kind == DependencyKind::Development);
+        if dev_dependencies().next().is_none() {
+            return Ok(Vec::new());
+        }
+
+        let mut notes = Vec::new();
+        graph.forced = self.resolve(graph, "")?;
+        if !graph.forced.is_empty() {
+            let (list, subcommand) = (list(graph, &graph.forced), self.invocation.subcommand());
+            notes.push(format!("a dev-dependency or workspace member switches on {list} in every `cargo {subcommand}`, so no build is without it"));
+        }
+        let is_dev =
+            |name: &str| dev_dependencies().any(|own| own.rename.as_ref().unwrap_or(&own.name) == name);
+        for (feature, entries) in self.package.features.values().enumerate() {
+            if entries.iter().any(|entry| {
+                entry.split_once('/').is_some_and(|(name, _)| is_dev(name.trim_end_matches('?')))
+            }) {
+                let unexpected = &self.resolve(graph, &graph.names[feature])? - &graph.closure([feature]);
+                if !unexpected.is_empty() {
+                    notes.push(format!(
+                        "through a dev-dependency, `{}` also switches on {}",
+                        graph.names[feature],
+                        list(graph, &unexpected)
+                    ));
+                    graph.enables[feature].extend(unexpected);
+                }
+            }
+        }
+        Ok(notes)
+    }
+
+    /// The features that are active when `asked` is asked for.
+    fn resolve(&self, graph: &Graph, asked: &str) -> Result<Set> {
+        let (Self { invocation, package }, mut command) = (self, self.invocation.cargo());
+        command.args(invocation.head.iter().take(1).filter(|word| word.starts_with('+')));
+        command.args([
+            "tree",
+            "--depth=0",
+            "--prefix=none",
+            "--format={f}",
+            "--no-default-features",
+            "--features",
+            asked,
+        ]);
+        command.arg(if invocation.builds_dev_dependencies() {
+            "--edges=normal,build,dev"
+        } else {
+            "--edges=normal,build"
+        });
+        command.args(["--manifest-path", package.manifest_path.as_str(), "--package", &package.id.repr]);
+        command.args(
+            invocation
+                .head
+                .iter()
+                .filter(|word| ["--offline", "--locked", "--frozen"].contains(&word.as_str())),
+        );
+        for flag in ["--target", "--config"] {
+            command.args(invocation.values_of(flag).iter().map(|value| format!("{flag}={value}")));
+        }
+
+        let output = command.output().context("cannot run `cargo tree`")?;
+        if !output.status.success() {
+            let (name, error) = (&package.name, String::from_utf8_lossy(&output.stderr));
+            bail!(
+                "Cargo cannot resolve `{name}`, whatever its features, so no feature is blamed:\n{}",
+                error.trim()
+            );
+        }
+        let text = String::from_utf8_lossy(&output.stdout);
+        Ok(text
+            .lines()
+            .next()
+            .unwrap_or_default()
+            .split(',')
+            .filter_map(|name| graph.find(name.trim()))
+            .collect())
+    }
+}
+
+fn list(graph: &Graph, set: &Set) -> String {
+    set.iter().map(|&feature| format!("`{}`", graph.names[feature])).collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,142 @@
+//! Puts a diagnosis, and the runs that it rests on, into names.
+
+use std::collections::HashMap;
+
+use super::{Choices, Report, ReportedFailure, ReportedFault, ReportedRun, Settings};
+use crate::locate::{Diagnosis, Failure, Fault, Observation, Wording};
+use crate::model::{Model, Outcome, Row};
+
+/// The runs behind a report.
+#[derive(Clone, Copy)]
+pub struct Runs<'a> {
+    /// The rows of the array, each with how it went if it has run.
+    pub array: &'a [(Row, Option<Observation>)],
+    /// The runs that the diagnosis added.
+    pub extra: &'a [(Row, Observation)],
+}
+
+impl Report {
+    /// A report on `array`, with the outcome of each row where it is known, and the `extra` runs.
+    /// `rerun` gives the command for a configuration, if there is one.
+    ///
+    /// # Panics
+    ///
+    /// If a row or the diagnosis belongs to another model.
+    pub fn new(
+        name: impl Into<String>,
+        model: &Model,
+        array: &[(Row, Option<Outcome>)],
+        extra: &[(Row, Outcome)],
+        diagnosis: &Diagnosis,
+        rerun: impl Fn(&Row) -> Option<String>,
+    ) -> Self {
+        let array: Vec<_> =
+            array.iter().map(|(row, outcome)| (row.clone(), outcome.map(Into::into))).collect();
+        let extra: Vec<_> = extra.iter().map(|(row, outcome)| (row.clone(), (*outcome).into())).collect();
+        Self::observed(&name.into(), model, Runs { array: &array, extra: &extra }, diagnosis, &rerun)
+    }
+
+    /// As [`Report::new`], from observations.
+    #[doc(hidden)]
+    pub fn observed(
+        name: &str,
+        model: &Model,
+        Runs { array, extra }: Runs<'_>,
+        diagnosis: &Diagnosis,
+        rerun: &dyn Fn(&Row) -> Option<String>,
+    ) -> Self {
+        let rows =
+            array.iter().enumerate().filter_map(|(at, (row, seen))| Some((Some(at), row, seen.as_ref()?)));
+        let all = rows.chain(extra.iter().map(|(row, observation)| (None, row, observation)));
+        let index = std::cell::LazyCell::new(|| FailureIndex::new(model, diagnosis));
+        let run = |(position, row, observation): (Option<usize>, &Row, &Observation)| {
+            let result = observation.outcome()?;
+            let (rerun, failure) = match result {
+                Outcome::Fail => (rerun(row), index.find(observation)),
+                Outcome::Pass => (None, None),
+            };
+            Some(ReportedRun { row: position, values: Settings::of_row(model, row), result, rerun, failure })
+        };
+        let runs: Vec<ReportedRun> = all.clone().filter_map(run).collect();
+
+        Self {
+            version: Self::VERSION,
+            name: name.to_owned(),
+            verdict: diagnosis.verdict,
+            rows: array.len(),
+            failed_rows: runs
+                .iter()
+                .filter(|run| run.result == Outcome::Fail)
+                .filter_map(|run| run.row)
+                .collect(),
+            extra_runs: extra.len(),
+            explored: 0,
+            skipped: all.count() - runs.len(),
+            hidden: diagnosis.hidden,
+            exact: diagnosis.exact,
+            coverage: Vec::new(),
+            failures: diagnosis.failures.iter().map(|own| failure(model, own, rerun)).collect(),
+            faults: diagnosis.faults.iter().map(|own| fault(model, own, rerun)).collect(),
+            flaky: diagnosis.flaky.iter().map(|row| Settings::of_row(model, row)).collect(),
+            next_rows: Vec::new(),
+            notes: Vec::new(),
+            run_id: None,
+            runs,
+        }
+    }
+}
+
+fn fault(model: &Model, fault: &Fault, rerun: &dyn Fn(&Row) -> Option<String>) -> ReportedFault {
+    ReportedFault {
+        interaction: Settings::of_interaction(model, &fault.interaction),
+        confirmed: fault.confirmed,
+        equivalent: fault.equivalent.iter().map(|other| Settings::of_interaction(model, other)).collect(),
+        rerun: rerun(&fault.witness),
+        error: None,
+        failure: fault.failure,
+    }
+}
+
+fn failure(model: &Model, failure: &Failure, rerun: &dyn Fn(&Row) -> Option<String>) -> ReportedFailure {
+    let symptom = &failure.symptom;
+    ReportedFailure {
+        message: symptom.headline().to_owned(),
+        details: symptom.message.split_once('\n').map(|(_, rest)| rest.to_owned()),
+        variants: failure.variants.iter().map(|other| other.headline().to_owned()).collect(),
+        location: symptom.location.clone(),
+        panicked: symptom.panicked,
+        runs: failure.runs,
+        only_when: failure.only_when.as_ref().map(|terms| Choices::new(model, terms)),
+        runs_inside: failure.runs_inside,
+        passing_tries: failure.passing_tries,
+        ragged: failure.ragged,
+        rerun: rerun(&failure.witness),
+    }
+}
+
+/// Finds which of a diagnosis's failures a run showed.
+pub struct FailureIndex {
+    wording: Wording,
+    positions: HashMap<String, usize>,
+}
+
+impl FailureIndex {
+    /// The index of a diagnosis of `model`.
+    pub fn new(model: &Model, diagnosis: &Diagnosis) -> Self {
+        let (wording, mut positions) = (Wording::new(model), HashMap::new());
+        for (position, failure) in diagnosis.failures.iter().enumerate() {
+            positions.extend(
+                failure.variants.iter().chain([&failure.symptom]).map(|own| (wording.kind(own), position)),
+            );
+        }
+        Self { wording, positions }
+    }
+
+    /// The position of the first failure that the run showed.
+    pub fn find(&self, observation: &Observation) -> Option<usize> {
+        observation
+            .symptoms()
+            .iter()
+            .find_map(|symptom| self.positions.get(&self.wording.kind(symptom)).copied())
+    }
+}

@@ -1,0 +1,140 @@
+//! Faults and regions as conditions, in as few lines as can be pasted into a constraint.
+
+use super::{Report, ReportedFault, Settings};
+use crate::syntax::spell;
+
+/// Fewer clashing options than this are no group.
+const SMALLEST_GROUP: usize = 3;
+
+/// Factors, each with the values that it may have.
+pub(super) type Terms<'r> = Vec<(&'r str, Vec<&'r str>)>;
+
+/// Faults that share a line: they differ only in values, or are every pair of a group.
+pub struct Line<'r> {
+    pub(super) terms: Terms<'r>,
+    /// The factors of which at most one may be `true`. Empty unless the line is such a group.
+    pub group: Vec<&'r str>,
+    /// The faults that it stands for.
+    pub faults: Vec<&'r ReportedFault>,
+}
+
+impl<'r> Line<'r> {
+    fn new(fault: &'r ReportedFault) -> Self {
+        let terms = fault.interaction.iter().map(|(factor, value)| (factor, vec![value])).collect();
+        Self { terms, group: Vec::new(), faults: vec![fault] }
+    }
+
+    /// The one position at which two lines over the same factors differ.
+    fn difference(&self, other: &Self) -> Option<usize> {
+        let pairs = || self.terms.iter().zip(&other.terms);
+        let differs = |(a, b): &(&(&str, Vec<&str>), &(&str, Vec<&str>))| {
+            a.1.len() != b.1.len() || a.1.iter().any(|value| !b.1.contains(value))
+        };
+        let alike = self.terms.len() == other.terms.len()
+            && pairs().all(|(a, b)| a.0 == b.0)
+            && pairs().filter(differs).count() == 1;
+        pairs().position(|pair| differs(&pair)).filter(|_| alike)
+    }
+}
+
+fn merged(mut lines: Vec<Line<'_>>) -> Vec<Line<'_>> {
+    loop {
+        let (before, mut merged) = (lines.len(), Vec::<Line<'_>>::new());
+        for line in lines {
+            let disjoint = |kept: &Line<'_>, at: usize| {
+                line.terms[at].1.iter().all(|own| !kept.terms[at].1.contains(own))
+            };
+            match merged
+                .iter_mut()
+                .find_map(|kept| Some((kept.difference(&line).filter(|&at| disjoint(kept, at))?, kept)))
+            {
+                Some((at, kept)) => {
+                    kept.terms[at].1.extend(&line.terms[at].1);
+                    kept.faults.extend(line.faults);
+                }
+                None => merged.push(line),
+            }
+        }
+        lines = merged;
+        if lines.len() == before {
+            return lines;
+        }
+    }
+}
+
+/// The two factors of a fault that is two options on.
+fn clash(fault: &ReportedFault) -> Option<[&str; 2]> {
+    match fault.interaction.iter().collect::<Vec<_>>()[..] {
+        [(a, "true"), (b, "true")] => Some([a, b]),
+        _ => None,
+    }
+}
+
+/// The faults in lines, groups first.
+pub fn lines<'r>(faults: &[&'r ReportedFault]) -> Vec<Line<'r>> {
+    let clashes: Vec<[&str; 2]> = faults.iter().filter_map(|fault| clash(fault)).collect();
+    let (mut groups, mut rest) = (Vec::<Line<'r>>::new(), Vec::new());
+    for &fault in faults {
+        if groups.iter().any(|group| group.faults.contains(&fault)) {
+            continue;
+        }
+        let mut group = clash(fault).map_or(Vec::new(), Vec::from);
+        for &factor in clashes.iter().flatten().filter(|_| clash(fault).is_some()) {
+            if group.iter().all(|&own| clashes.contains(&[own, factor]) || clashes.contains(&[factor, own])) {
+                group.push(factor);
+            }
+        }
+        if group.len() < SMALLEST_GROUP {
+            rest.push(Line::new(fault));
+            continue;
+        }
+        let is_inside =
+            |own: &&ReportedFault| clash(own).is_some_and(|pair| pair.iter().all(|own| group.contains(own)));
+        groups.push(Line {
+            terms: Vec::new(),
+            faults: faults.iter().copied().filter(is_inside).collect(),
+            group,
+        });
+    }
+    groups.into_iter().chain(merged(rest)).collect()
+}
+
+/// The settings as a constraint: `email == Text && camera == Camera::OneMp`.
+pub fn expression(settings: &Settings) -> String {
+    settings
+        .iter()
+        .map(|(factor, value)| format!("{factor} == {}", spell(value)))
+        .collect::<Vec<_>>()
+        .join(" && ")
+}
+
+impl Report {
+    pub(super) fn line_condition(&self, line: &Line<'_>) -> String {
+        match &line.group[..] {
+            [] => self.condition(&line.terms),
+            group => format!("more_than_one!({})", group.join(", ")),
+        }
+    }
+
+    pub(super) fn condition(&self, terms: &Terms<'_>) -> String {
+        let term = |(factor, values): &(&str, Vec<&str>)| {
+            let spelled: Vec<String> = values.iter().map(|value| spell(value)).collect();
+            match &spelled[..] {
+                [value] => format!("{factor} == {value}"),
+                // `A | B` in a pattern could be one value or two.
+                _ if self.has_a_value_with_a_bar(factor)
+                    || spelled.iter().any(|value| value.contains('|')) =>
+                {
+                    format!("({factor} == {})", spelled.join(&format!(" || {factor} == ")))
+                }
+                _ => format!("matches!({factor}, {})", spelled.join(" | ")),
+            }
+        };
+        terms.iter().map(term).collect::<Vec<_>>().join(" && ")
+    }
+
+    fn has_a_value_with_a_bar(&self, factor: &str) -> bool {
+        let mut values = self.runs.iter().take(self.rows.max(1)).flat_map(|run| run.values.iter());
+        values.any(|(own, value)| own == factor && value.contains('|'))
+    }
+}

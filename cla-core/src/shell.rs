@@ -1,0 +1,80 @@
+//! Commands as a person would type them: in a POSIX shell, or on Windows in PowerShell.
+
+/// The shell that a command is written for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Shell {
+    /// `sh` and its kin.
+    Posix,
+    /// PowerShell.
+    Power,
+}
+
+impl Shell {
+    /// The usual shell of this platform.
+    pub const NATIVE: Self = if cfg!(windows) { Self::Power } else { Self::Posix };
+
+    fn quoted(self, text: &str) -> String {
+        match self {
+            Self::Posix => format!("'{}'", text.replace('\'', r"'\''")),
+            // PowerShell takes curly quotes for straight ones.
+            Self::Power => format!(
+                "'{}'",
+                text.chars().fold(String::new(), |mut all, own| {
+                    all.extend(std::iter::repeat_n(own, 1 + usize::from("'‘’‚‛".contains(own))));
+                    all
+                })
+            ),
+        }
+    }
+
+    fn word(self, text: &str) -> String {
+        let safe = match self {
+            Self::Posix => "_-+=:,./@%",
+            // It splits a bare flag at a dot or a colon.
+            Self::Power if text.starts_with('-') => "_-+=/",
+            Self::Power => "_-+=:./\\",
+        };
+        let is_plain =
+            !text.is_empty() && text.chars().all(|own| own.is_ascii_alphanumeric() || safe.contains(own));
+        if is_plain { text.to_owned() } else { self.quoted(text) }
+    }
+
+    /// The command of these `words`, with `variables` set for it alone.
+    pub fn command(self, variables: &[(String, String)], words: &[String]) -> String {
+        let line = words.iter().map(|word| self.word(word)).collect::<Vec<_>>().join(" ");
+        let each = |write: &dyn Fn(&str, &str) -> String| -> String {
+            variables.iter().map(|(name, value)| write(name, value)).collect()
+        };
+        match self {
+            Self::Posix => {
+                let env = if variables.iter().all(|(name, _)| name.is_ascii()) { "" } else { "env " };
+                format!("{env}{}{line}", each(&|name, value| format!("{name}={} ", self.word(value))))
+            }
+            Self::Power => format!(
+                "{}{}{line}{}",
+                each(&|name, value| format!("$env:{name}={}; ", self.quoted(value))),
+                if line.starts_with('\'') { "& " } else { "" },
+                each(&|name, _| format!("; $env:{name}=$null")),
+            ),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Shell;
+
+    #[test]
+    fn each_shell_gets_its_own_quoting_and_variables() {
+        let variables = [("CLA_ROW".to_owned(), "a=it's,b=$x".to_owned())];
+        let words = ["my tool", "--features=a,b", "--", "t::row_01"].map(str::to_owned);
+        assert_eq!(
+            Shell::Posix.command(&variables, &words),
+            r"CLA_ROW='a=it'\''s,b=$x' 'my tool' --features=a,b -- t::row_01"
+        );
+        assert_eq!(
+            Shell::Power.command(&variables, &words),
+            "$env:CLA_ROW='a=it''s,b=$x'; & 'my tool' '--features=a,b' -- t::row_01; $env:CLA_ROW=$null"
+        );
+    }
+}

@@ -1,0 +1,115 @@
+//! Sees each panic's place and message. The hook that was there before goes on being called.
+
+use std::collections::VecDeque;
+use std::panic::{self, PanicHookInfo};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError};
+
+use cla_core::Symptom;
+
+use super::{Audience, current, text_of};
+
+/// Of a run's own panics, and of the latest on other threads, this many are kept.
+const KEPT: usize = 16;
+
+/// What a thread says when it finds that another thread or task has panicked.
+const ECHOES: [&str; 9] = [
+    "Any { .. }",
+    "Box<dyn Any>",
+    "JoinError",
+    "panicked",
+    "PoisonError",
+    "RecvError",
+    "SendError",
+    "Disconnected",
+    "Canceled",
+];
+
+static IS_INSTALLED: AtomicBool = AtomicBool::new(false);
+/// The number of panics on threads that run no row, and the latest of them with their numbers.
+static STRAYS: AtomicUsize = AtomicUsize::new(0);
+static LATEST_STRAYS: Mutex<VecDeque<(usize, Symptom)>> = Mutex::new(VecDeque::new());
+
+/// Dropped with the hook, if a test replaces that. The next run then wraps the test's hook.
+struct Installed;
+
+impl Drop for Installed {
+    fn drop(&mut self) {
+        IS_INSTALLED.store(false, Ordering::Release);
+    }
+}
+
+pub(crate) fn watch_panics() {
+    static INSTALLING: Mutex<()> = Mutex::new(());
+    let _turn = INSTALLING.lock().unwrap_or_else(PoisonError::into_inner);
+    if IS_INSTALLED.load(Ordering::Acquire) || std::thread::panicking() {
+        return;
+    }
+    let (previous, installed) = (panic::take_hook(), Installed);
+    panic::set_hook(Box::new(move |info| {
+        let _ = &installed;
+        if note(info) == Audience::Harness {
+            previous(info);
+        }
+    }));
+    IS_INSTALLED.store(true, Ordering::Release);
+}
+
+fn note(info: &PanicHookInfo<'_>) -> Audience {
+    let symptom = Symptom::panic(text_of(info.payload()).unwrap_or("Box<dyn Any>"));
+    let symptom = info.location().map_or(symptom.clone(), |place| symptom.at(place.to_string()));
+    let Some(attempt) = current() else {
+        let mut latest = LATEST_STRAYS.lock().unwrap_or_else(PoisonError::into_inner);
+        latest.push_back((STRAYS.fetch_add(1, Ordering::AcqRel), symptom));
+        let excess = latest.len().saturating_sub(KEPT);
+        latest.drain(..excess);
+        return Audience::Harness;
+    };
+
+    attempt.on_panic.iter().for_each(|tell| tell(&symptom));
+    let panics = &mut attempt.state().panics;
+    let excess = (panics.len() + 1).saturating_sub(KEPT);
+    panics.drain(..excess);
+    panics.push(symptom);
+    attempt.audience
+}
+
+/// The time of one run.
+pub(super) struct Watch {
+    first_stray: usize,
+}
+
+impl Watch {
+    pub(super) fn start() -> Self {
+        if !IS_INSTALLED.load(Ordering::Acquire) {
+            watch_panics();
+        }
+        Self { first_stray: STRAYS.load(Ordering::Acquire) }
+    }
+
+    /// The panics that may be what made the run end with `last`, the likeliest first. `caught` are
+    /// its own earlier ones, as of tasks on its thread. Other tests' threads panic too, so in a shared
+    /// process those of other threads count only if `last` sounds like their echo.
+    pub(super) fn causes(
+        self,
+        last: Option<&Symptom>,
+        mut caught: Vec<Symptom>,
+        owns_the_process: bool,
+    ) -> Vec<Symptom> {
+        let sounds_like_one = |own: &Symptom| {
+            ECHOES.iter().any(|echo| own.message.lines().next().is_some_and(|line| line.contains(echo)))
+        };
+        let is_echo =
+            last.is_some_and(|last| sounds_like_one(last) || last.panicked && last.location.is_none());
+        let mut causes = Vec::new();
+        if (is_echo || owns_the_process) && STRAYS.load(Ordering::Acquire) != self.first_stray {
+            let latest = LATEST_STRAYS.lock().unwrap_or_else(PoisonError::into_inner);
+            causes.extend(
+                latest.iter().filter(|(number, _)| *number >= self.first_stray).map(|(_, own)| own.clone()),
+            );
+        }
+        caught.retain(|_| is_echo);
+        causes.extend(caught.into_iter().rev());
+        causes
+    }
+}

@@ -1,0 +1,173 @@
+//! Runs the user's function in this process, and judges how it ended as libtest would.
+
+mod api;
+mod hook;
+mod returned;
+
+use std::any::Any;
+use std::cell::RefCell;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::Poll;
+
+pub(crate) use api::is_seen;
+pub use api::{Skipped, mark_skipped, random_seed, row_name, skip, values};
+use cla_core::{Row, Symptom};
+pub(crate) use hook::watch_panics;
+pub use returned::{AnyReturn, FailingReturn, Returned, finish};
+
+use crate::sharing::{End, Trace};
+
+/// What a failed test unwinds with.
+pub(crate) type Payload = Box<dyn Any + Send>;
+
+/// Who sees a run's output.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Audience {
+    Harness,
+    /// Its panics are not printed, so they make no backtrace.
+    Nobody,
+}
+
+/// One run of the body, with the attributes around it.
+pub(crate) struct Attempt {
+    pub(crate) row: Row,
+    /// `None` for a name made from the values.
+    pub(crate) name: Option<&'static str>,
+    /// The text that a panic must contain, if the body must panic.
+    pub(crate) should_panic: Option<&'static str>,
+    pub(crate) audience: Audience,
+    /// Whether every thread of the process is this run's.
+    pub(crate) owns_the_process: bool,
+    /// Told of each panic at once, for when the process will not survive it.
+    pub(crate) on_panic: Option<Box<dyn Fn(&Symptom) + Send + Sync>>,
+    pub(crate) state: Mutex<State>,
+}
+
+#[derive(Default)]
+pub(crate) struct State {
+    panics: Vec<Symptom>,
+    /// A failure that was no panic.
+    returned: Option<Symptom>,
+    skipped: bool,
+    used_the_seed: bool,
+}
+
+/// How a run ended, and what the test must unwind with to fail as it did.
+pub(crate) struct Ending {
+    pub(crate) trace: Trace,
+    pub(crate) payload: Option<Payload>,
+}
+
+thread_local! {
+    static CURRENT: RefCell<Option<Arc<Attempt>>> = const { RefCell::new(None) };
+}
+
+fn current() -> Option<Arc<Attempt>> {
+    CURRENT.try_with(|current| current.borrow().clone()).ok().flatten()
+}
+
+fn text_of(payload: &(dyn Any + Send)) -> Option<&str> {
+    payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied())
+}
+
+/// The name of a configuration that is no row of the array.
+pub(crate) fn extra_name(row: &Row) -> String {
+    let sum = cla_core::__private::checksum(crate::sharing::write_indices(row).as_bytes());
+    format!("extra_{:012x}", sum >> 16)
+}
+
+impl Attempt {
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// A future may be polled on any thread, so the attempt is installed around each step.
+    fn step<T>(self: &Arc<Self>, step: impl FnOnce() -> T) -> Result<T, Payload> {
+        let outer = CURRENT.replace(Some(Arc::clone(self)));
+        let result = catch_unwind(AssertUnwindSafe(step));
+        CURRENT.set(outer);
+        result
+    }
+
+    /// Runs the body, inside its attributes. It unwinds if the body fails, so that they see that, and
+    /// may run it again.
+    pub(crate) fn run_body(self: &Arc<Self>, call: &mut dyn FnMut()) {
+        self.state().returned = None;
+        self.judge_body(self.step(call));
+    }
+
+    pub(crate) async fn run_async_body(
+        self: &Arc<Self>,
+        mut call: std::pin::Pin<Box<dyn Future<Output = ()> + '_>>,
+    ) {
+        self.state().returned = None;
+        let polled = std::future::poll_fn(|context| match self.step(|| call.as_mut().poll(context)) {
+            Ok(poll) => poll.map(Ok),
+            Err(panic) => Poll::Ready(Err(panic)),
+        });
+        let result = polled.await;
+        drop(call);
+        self.judge_body(result);
+    }
+
+    fn judge_body(&self, result: Result<(), Payload>) {
+        let complaint = match (result, self.should_panic) {
+            (Err(payload), _) if payload.is::<api::Skip>() => return,
+            (Ok(()), _) if self.state().skipped => return,
+            (Ok(()), None) => match self.state().returned.is_some() {
+                true => "the test returned a failure".to_owned(),
+                false => return,
+            },
+            (Ok(()), Some(_)) => "the test did not panic as expected".to_owned(),
+            (Err(payload), None) => resume_unwind(payload),
+            (Err(payload), Some(expected)) if text_of(&*payload).unwrap_or_default().contains(expected) => {
+                return self.state().panics.clear();
+            }
+            (Err(payload), Some(expected)) => {
+                self.say(&format!("the panic did not contain the expected string {expected:?}"));
+                resume_unwind(payload)
+            }
+        };
+        self.say(&complaint);
+        self.state().returned.get_or_insert_with(|| Symptom::new(&complaint));
+        resume_unwind(Box::new(complaint));
+    }
+
+    /// Prints why a run failed, where no panic message does.
+    fn say(&self, message: &str) {
+        if self.audience == Audience::Harness {
+            eprintln!("{message}");
+        }
+    }
+
+    /// Runs `test`, which is the attributes and the body inside them.
+    pub(crate) fn run(self: &Arc<Self>, test: &mut dyn FnMut()) -> Ending {
+        let watch = hook::Watch::start();
+        let result = self.step(test);
+        let mut state = std::mem::take(&mut *self.state());
+
+        let (symptom, payload) = match (result, state.returned.take()) {
+            (Ok(()), None) => (None, None),
+            (Ok(()), Some(symptom)) => {
+                (Some(symptom), Some(Box::new("the test returned a failure") as Payload))
+            }
+            (Err(payload), Some(symptom)) => (Some(symptom), Some(payload)),
+            (Err(payload), None) => {
+                // A payload that was resumed, as from another thread, comes with no place of its own.
+                let unwound = Symptom::panic(text_of(&*payload).unwrap_or("Box<dyn Any>"));
+                let position = state.panics.iter().rposition(|own| own.message == unwound.message);
+                (Some(position.map_or(unwound, |position| state.panics.remove(position))), Some(payload))
+            }
+        };
+
+        let causes = watch.causes(symptom.as_ref(), state.panics, self.owns_the_process);
+        let end = symptom.map_or(if state.skipped { End::Skip } else { End::Pass }, End::Fail);
+        let used_the_seed = state.used_the_seed || api::seed_was_used_elsewhere();
+        Ending { trace: Trace { end, causes, used_the_seed }, payload }
+    }
+
+    pub(crate) fn was_skipped(&self) -> bool {
+        self.state().skipped
+    }
+}

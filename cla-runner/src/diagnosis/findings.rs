@@ -1,0 +1,336 @@
+//! Sorts a journal's events by configuration, and decides which of them are evidence about values.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use cla_core::__private::{Exploration, Wording};
+use cla_core::{Localiser, Observation, Row, Symptom};
+
+use super::Host;
+use super::explore::{MOST_KEPT, exploration, sharers};
+use crate::sharing::{End, Event, Explored, Setting, Stop, Trace};
+
+/// Of the explored configurations that failed in one way, this many are checked in a fresh process.
+const SAMPLES: usize = 3;
+/// With more explored configurations than this, only those that did not pass go to the localiser.
+const MOST_WEIGHED: u64 = 2_000_000;
+
+/// What is known about a row of the array, or another configuration that a test ran by itself.
+pub(super) struct Record {
+    pub(super) row: Row,
+    /// The test function that answers for it.
+    pub(super) host: usize,
+    /// Its runs under the harness.
+    pub(super) own: Vec<(Trace, Setting)>,
+    /// Its runs in the leader's fresh processes.
+    pub(super) fresh: Vec<Trace>,
+    is_explored: bool,
+}
+
+impl Record {
+    pub(super) fn own_failure(&self) -> Option<&Symptom> {
+        self.own.iter().find_map(|(trace, _)| trace.failure())
+    }
+
+    fn fresh_failure(&self) -> Option<&Trace> {
+        self.fresh.iter().find(|trace| trace.failure().is_some())
+    }
+
+    fn has_own_pass(&self) -> bool {
+        self.own.iter().any(|(trace, _)| trace.passed())
+    }
+
+    /// It failed only where other tests may have been the cause, and passed in a process of its own.
+    pub(super) fn is_victim(&self) -> bool {
+        let is_excused =
+            |(trace, setting): &(Trace, Setting)| trace.failure().is_none() || *setting != Setting::Alone;
+        self.own_failure().is_some()
+            && self.own.iter().all(is_excused)
+            && !self.fresh.is_empty()
+            && self.fresh_failure().is_none()
+    }
+
+    pub(super) fn is_unchecked(&self) -> bool {
+        self.own_failure().is_some() && self.fresh.is_empty()
+    }
+
+    /// Every run of it has passed.
+    pub(super) fn is_steady(&self) -> bool {
+        let mut traces = self.own.iter().map(|(trace, _)| trace).chain(&self.fresh).peekable();
+        traces.peek().is_some() && traces.all(Trace::passed)
+    }
+}
+
+pub(super) struct Findings<'h> {
+    host: &'h Host,
+    events: Vec<Arc<Event>>,
+    /// The rows of the array, in order, then the others.
+    pub(super) records: Vec<Record>,
+    /// The leader's runs, less each that was the first check of a failure.
+    pub(super) probes: Vec<(Row, Trace)>,
+    /// The places of panics that passing runs have too.
+    harmless: HashSet<Option<String>>,
+}
+
+impl<'h> Findings<'h> {
+    pub(super) fn read(host: &'h Host) -> Self {
+        let record =
+            |(host, row)| Record { row, host, own: Vec::new(), fresh: Vec::new(), is_explored: false };
+        let records = host.plan.rows().into_iter().enumerate().map(record).collect();
+        let mut findings =
+            Self { host, events: host.journal.read(), records, probes: Vec::new(), harmless: HashSet::new() };
+        findings.sample_explored();
+        for event in findings.events.clone() {
+            findings.add(&event);
+        }
+        findings
+    }
+
+    fn record_of(&mut self, row: &Row, host: usize) -> &mut Record {
+        let known = self.records.iter().position(|record| record.row == *row);
+        if known.is_none() {
+            self.records.push(Record {
+                row: row.clone(),
+                host,
+                own: Vec::new(),
+                fresh: Vec::new(),
+                is_explored: false,
+            });
+        }
+        let last = self.records.len() - 1;
+        &mut self.records[known.unwrap_or(last)]
+    }
+
+    fn add(&mut self, event: &Event) {
+        let trace = match event {
+            Event::Row { position, trace, setting, by_leader } if *position < self.host.plan.len() => {
+                let record = &mut self.records[*position];
+                match by_leader {
+                    true if *setting == Setting::Alone => record.fresh.push(trace.clone()),
+                    _ => record.own.push((trace.clone(), *setting)),
+                }
+                trace
+            }
+            Event::MadeUp { host, row, trace } => {
+                self.record_of(row, *host).own.push((trace.clone(), Setting::SharedProcess));
+                trace
+            }
+            Event::Probe(row, trace) => {
+                let record = self.records.iter_mut().find(|record| record.row == *row);
+                if !record.as_ref().is_some_and(|record| record.is_unchecked()) {
+                    self.probes.push((row.clone(), trace.clone()));
+                }
+                record.into_iter().for_each(|record| record.fresh.push(trace.clone()));
+                trace
+            }
+            _ => return,
+        };
+        if trace.passed() {
+            self.harmless.extend(trace.causes.iter().map(|cause| cause.location.clone()));
+        }
+    }
+
+    fn exploration(&self) -> Option<&'static Exploration> {
+        exploration(self.host).ok().flatten()
+    }
+
+    /// For each share, the record that reached furthest. They are in the order of the shares.
+    pub(super) fn shares(&self) -> Vec<Option<&Explored>> {
+        let mut shares =
+            vec![None::<&Explored>; self.exploration().map_or(0, |_| sharers(self.host.plan).len())];
+        for event in &self.events {
+            let Event::Explored(explored) = &**event else { continue };
+            let worth = |own: &Explored| own.reached - own.left_out;
+            if let Some(best) = shares
+                .get_mut(explored.share)
+                .filter(|best| best.is_none_or(|best| worth(best) < worth(explored)))
+            {
+                *best = Some(explored);
+            }
+        }
+        shares
+    }
+
+    /// Gives the first few explored configurations of each kind of failure, and each share's first, a record.
+    fn sample_explored(&mut self) {
+        let (Some(exploration), hosts) = (self.exploration(), sharers(self.host.plan)) else { return };
+        let (wording, mut counts, mut samples) =
+            (Wording::new(self.host.model()), HashMap::new(), Vec::new());
+        for explored in self.shares().into_iter().flatten() {
+            for (trace, numbers) in explored.unusual.iter().filter(|(trace, _)| trace.failure().is_some()) {
+                let count: &mut usize = counts.entry(kind_of(&wording, trace)).or_default();
+                let mut rows = exploration.share(explored.share, hosts.len());
+                let found =
+                    (*count < SAMPLES).then(|| rows.find(|(number, _)| *number == numbers[0])).flatten();
+                samples.extend(found.map(|(_, row)| (row, hosts.start + explored.share, trace.clone())));
+                *count += 1;
+            }
+        }
+        for (row, host, trace) in samples {
+            let record = self.record_of(&row, host);
+            record.own.push((trace, Setting::SharedProcess));
+            record.is_explored = true;
+        }
+    }
+
+    pub(super) fn stop(&self) -> Option<&Stop> {
+        self.events
+            .iter()
+            .rev()
+            .find_map(|event| if let Event::Done(stop) = &**event { Some(stop) } else { None })
+    }
+
+    pub(super) fn rows(&self) -> &[Record] {
+        &self.records[..self.host.plan.len()]
+    }
+
+    /// The positions of the rows that nobody has run.
+    pub(super) fn unrun(&self) -> Vec<usize> {
+        self.rows()
+            .iter()
+            .filter(|record| record.own.is_empty() && record.fresh.is_empty())
+            .map(|record| record.host)
+            .collect()
+    }
+
+    pub(super) fn own_runs(&self) -> impl Iterator<Item = (&Row, &Trace)> {
+        self.records.iter().flat_map(|record| record.own.iter().map(|(trace, _)| (&record.row, trace)))
+    }
+
+    pub(super) fn has_a_failure(&self) -> bool {
+        self.records.iter().any(|record| record.own_failure().is_some() || record.fresh_failure().is_some())
+    }
+
+    pub(super) fn has_a_failure_of_its_own(&self) -> bool {
+        self.records.iter().any(|record| record.fresh_failure().is_some())
+    }
+
+    /// Whether some configuration has both passed and failed in fresh processes.
+    pub(super) fn is_flaky(&self) -> bool {
+        let passed: HashSet<&Row> =
+            self.probes.iter().filter(|(_, trace)| trace.passed()).map(|(row, _)| row).collect();
+        self.probes.iter().any(|(row, trace)| trace.failure().is_some() && passed.contains(row))
+    }
+
+    pub(super) fn victims(&self) -> Vec<&Record> {
+        self.records.iter().filter(|record| record.is_victim()).collect()
+    }
+
+    pub(super) fn used_the_seed(&self) -> bool {
+        self.own_runs()
+            .map(|(_, trace)| trace)
+            .chain(self.probes.iter().map(|(_, trace)| trace))
+            .any(|trace| trace.used_the_seed)
+    }
+
+    pub(super) fn observation(&self, trace: &Trace) -> Observation {
+        trace.observation(&self.harmless)
+    }
+
+    /// The runs of a record that count, the first being its result. A fresh process sees more of why
+    /// a run failed, so its symptom stands for the harness's.
+    pub(super) fn evidence(&self, record: &Record, trusts_children: bool) -> Vec<Observation> {
+        let fresh = if trusts_children { &record.fresh[..] } else { &[] };
+        let stand_in = record.fresh_failure().filter(|_| trusts_children);
+        let mut evidence = Vec::new();
+        for (trace, _) in &record.own {
+            match trace.failure() {
+                Some(_) if trusts_children && record.is_victim() && !record.has_own_pass() => {}
+                Some(_) => evidence.push(self.observation(stand_in.unwrap_or(trace))),
+                None => evidence.push(self.observation(trace)),
+            }
+        }
+        evidence.into_iter().chain(fresh.iter().map(|trace| self.observation(trace))).collect()
+    }
+
+    /// A localiser that knows every run that the values can be held to, and whether those are all the
+    /// valid configurations.
+    pub(super) fn localiser(&self, stop: Option<&Stop>) -> (Localiser<'h>, bool) {
+        let trusts_children = stop.is_none_or(Stop::trusts_children);
+        let trusts_others = trusts_children && stop != Some(&Stop::OnlyRowsPass);
+        let is_wanted = |record: &&Record| !record.own.is_empty() || self.host.scope().allows(&record.row);
+        let array: Vec<Row> = self.rows().iter().filter(is_wanted).map(|record| record.row.clone()).collect();
+        let mut localiser = Localiser::new(self.host.model(), &array, self.host.plan.goal())
+            .expect("the macro generated valid rows");
+
+        let mut is_whole = trusts_others && array.len() == self.rows().len() && self.unrun().is_empty();
+        let (first, rest): (Vec<_>, Vec<_>) = (self.records.iter().enumerate())
+            .filter(|&(position, _)| position < self.rows().len() || stop != Some(&Stop::OnlyRowsPass))
+            .flat_map(|(_, record)| {
+                self.evidence(record, trusts_children)
+                    .into_iter()
+                    .enumerate()
+                    .map(move |(at, own)| (at, record, own))
+            })
+            .partition(|(at, ..)| *at == 0);
+        for (_, record, observation) in first {
+            match record.is_explored {
+                true => localiser.observe_explored(&record.row, &observation),
+                false => localiser.observe(&record.row, &observation).expect("only valid rows are run"),
+            }
+        }
+        if stop != Some(&Stop::OnlyRowsPass) {
+            is_whole &= self.weigh_explored(&mut localiser, trusts_children);
+        }
+
+        let is_recorded = |row: &Row| self.records.iter().any(|record| record.row == *row);
+        let probes = self.probes.iter().filter(|(row, _)| trusts_others && !is_recorded(row));
+        let later = rest.into_iter().map(|(_, record, own)| (&record.row, own));
+        for (row, observation) in later.chain(probes.map(|(row, trace)| (row, self.observation(trace)))) {
+            localiser.observe(row, &observation).expect("only valid rows are run");
+        }
+        (localiser, is_whole)
+    }
+
+    /// Gives the localiser the explored runs that have no record, and says whether those are all the rest.
+    fn weigh_explored(&self, localiser: &mut Localiser<'_>, trusts_children: bool) -> bool {
+        let Some(exploration) = self.exploration() else { return false };
+        let (wording, shares) = (Wording::new(self.host.model()), self.shares());
+        let sampled: Vec<&Record> = self.records.iter().filter(|record| record.is_explored).collect();
+        // A kind of failure is as good as its samples were in a fresh process.
+        let vetted = |trace: &Trace| {
+            let alike = || {
+                sampled
+                    .iter()
+                    .filter(|record| kind_of(&wording, &record.own[0].0) == kind_of(&wording, trace))
+            };
+            let fresh = alike().find_map(|record| record.fresh_failure()).filter(|_| trusts_children);
+            let is_spurious =
+                trusts_children && trace.end != End::Skip && alike().any(|record| record.is_victim());
+            (!is_spurious).then(|| self.observation(fresh.unwrap_or(trace)))
+        };
+
+        let (mut weighed, mut is_whole) = (0, exploration.is_whole());
+        for explored in shares.iter().flatten() {
+            let kinds: Vec<Option<Observation>> =
+                explored.unusual.iter().map(|(trace, _)| vetted(trace)).collect();
+            let numbered = explored
+                .unusual
+                .iter()
+                .enumerate()
+                .flat_map(|(kind, (_, numbers))| numbers.iter().map(move |&own| (own, kind)));
+            let unusual: HashMap<u64, usize> = numbered.collect();
+            let knows_passes = explored.skipped + explored.left_out <= MOST_KEPT as u64
+                && exploration.runs() <= MOST_WEIGHED;
+            is_whole &= knows_passes && explored.left_out == 0 && !kinds.contains(&None);
+            weighed += explored.reached;
+
+            for (number, row) in
+                exploration.share(explored.share, shares.len()).take(explored.reached as usize)
+            {
+                let observation = match unusual.get(&number) {
+                    Some(&kind) => {
+                        kinds[kind].as_ref().filter(|_| !sampled.iter().any(|record| record.row == row))
+                    }
+                    None => Some(&Observation::Pass).filter(|_| knows_passes),
+                };
+                observation.into_iter().for_each(|observation| localiser.observe_explored(&row, observation));
+            }
+        }
+        is_whole && weighed == exploration.runs()
+    }
+}
+
+fn kind_of(wording: &Wording, trace: &Trace) -> String {
+    trace.failure().map_or(String::new(), |last| wording.kind(trace.causes.first().unwrap_or(last)))
+}

@@ -1,0 +1,108 @@
+//! Knows the harness: what libtest or nextest has been told to do, how it starts a test, and the
+//! state that this process started in.
+
+mod filterset;
+mod launcher;
+mod layout;
+mod nextest;
+pub(crate) mod process;
+mod rerun;
+mod scope;
+mod selection;
+mod start;
+mod toml;
+mod variables;
+
+use std::hash::{BuildHasher, RandomState};
+use std::io::Write;
+use std::path::PathBuf;
+
+pub(crate) use launcher::Launcher;
+pub(crate) use layout::Layout;
+use once_cell::sync::Lazy;
+pub(crate) use rerun::Rerun;
+pub(crate) use scope::Scope;
+use selection::Selection;
+use start::Start;
+pub(crate) use variables::{Locate, Variables, read_row};
+
+/// Under Miri and on WebAssembly there are no files, clocks or processes to use, so rows simply run.
+pub(crate) const IS_BARE: bool = cfg!(any(miri, target_family = "wasm"));
+
+pub(crate) static HARNESS: Lazy<Harness> = Lazy::new(Harness::detect);
+
+/// Under nextest it follows from the run's name, which every row's process has.
+pub(crate) static RANDOM_SEED: Lazy<u64> = Lazy::new(|| {
+    if IS_BARE {
+        return std::env::var("CLA_RANDOM_SEED")
+            .ok()
+            .and_then(|seed| seed.parse().ok())
+            .unwrap_or_else(unique);
+    }
+    let of_the_run = || HARNESS.nextest_run.as_ref().map(|run| cla_core::__private::checksum(run.as_bytes()));
+    variables::number("CLA_RANDOM_SEED").ok().flatten().or_else(of_the_run).unwrap_or_else(unique)
+});
+
+/// A number that no other call, in any process, returns.
+pub(crate) fn unique() -> u64 {
+    RandomState::new().hash_one(if IS_BARE { 0 } else { std::process::id() })
+}
+
+pub(crate) struct Harness {
+    pub(crate) start: &'static Start,
+    pub(crate) executable: Option<PathBuf>,
+    /// The run's name, if nextest started this process for one test.
+    pub(crate) nextest_run: Option<String>,
+    /// Whether the harness runs one test at a time.
+    pub(crate) one_at_a_time: bool,
+    /// What this process's own command line selects.
+    selection: Selection,
+}
+
+impl Harness {
+    fn detect() -> Self {
+        let start = Start::get();
+        let arguments = std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned());
+        let selection = Selection::of_libtest(arguments);
+        // The variables alone do not tell: a test under nextest may itself run `cargo test`.
+        let started_by_nextest = selection.exact
+            && selection.filters.len() == 1
+            && start.variable("NEXTEST_TEST_NAME").is_none_or(|name| name == selection.filters[0]);
+        // Each round of a stress run is a run of its own.
+        let round = start
+            .variable("NEXTEST_STRESS_CURRENT")
+            .filter(|round| round != "none")
+            .map(|round| format!("-{round}"));
+        let nextest_run = start
+            .variable("NEXTEST_RUN_ID")
+            .filter(|_| started_by_nextest)
+            .map(|run| run + &round.unwrap_or_default());
+        let threads = match nextest_run {
+            Some(_) => start.variable("NEXTEST_TEST_THREADS"),
+            None => selection.threads.clone().or(start.variable("RUST_TEST_THREADS")),
+        };
+        let one_at_a_time = threads.is_some_and(|threads| threads == "1");
+        Self { start, executable: std::env::current_exe().ok(), nextest_run, one_at_a_time, selection }
+    }
+
+    /// A variable as it was when the process started, unless it was empty.
+    pub(crate) fn variable(&self, name: &str) -> Option<String> {
+        self.start.variable(name)
+    }
+
+    /// Whether this process's own command line runs tests that have `#[ignore]`.
+    pub(crate) fn runs_ignored(&self) -> bool {
+        self.selection.ignored
+    }
+}
+
+/// Writes past the harness's capture. libtest captures `eprint!` but not standard error; nextest
+/// captures that too, but not the terminal.
+pub(crate) fn show_now(line: &str) {
+    let _ = std::io::stderr().write_all(line.as_bytes());
+    if HARNESS.nextest_run.is_some() && !std::io::IsTerminal::is_terminal(&std::io::stderr()) {
+        let terminal =
+            std::fs::File::options().write(true).open(if cfg!(windows) { "CONOUT$" } else { "/dev/tty" });
+        let _ = terminal.and_then(|mut terminal| terminal.write_all(format!("\r\x1b[K{line}").as_bytes()));
+    }
+}

@@ -1,0 +1,68 @@
+//! A row that simply runs: under Miri, on WebAssembly, or inside an attribute that left the function
+//! in a form that cannot be wrapped. It touches no file, clock, folder or process.
+
+use std::sync::{Arc, Mutex};
+
+use cla_core::Symptom;
+
+use crate::body::{self, Attempt, Audience};
+use crate::diagnosis::rows_so_far;
+use crate::plan::Test;
+use crate::sharing::{End, Event, Journal, Setting, Trace};
+
+/// Records the row's outcome when it is dropped.
+pub(super) struct Turn {
+    test: &'static Test,
+    position: usize,
+    pub(super) attempt: Arc<Attempt>,
+}
+
+impl Turn {
+    /// `None` for an explorer, or the test of a known bug.
+    pub(super) fn begin(test: &'static Test, position: usize) -> Option<Self> {
+        let plan = &test.plan;
+        let row = (position < plan.len()).then(|| plan.row(position))?;
+        let should_panic = plan.case(&row).should_panic;
+        // Where a panic aborts, nothing is dropped, so the hook must speak.
+        let speak = move |_: &Symptom| record(test, position, End::Fail(Symptom::default()));
+        let on_panic = (cfg!(panic = "abort") && should_panic.is_none()).then(|| Box::new(speak) as _);
+        if on_panic.is_some() {
+            body::watch_panics();
+        }
+        let should_panic = should_panic.filter(|_| cfg!(panic = "unwind"));
+        let name = Some(plan.names[position]);
+        let attempt = Attempt {
+            row,
+            name,
+            should_panic,
+            audience: Audience::Harness,
+            owns_the_process: false,
+            on_panic,
+            state: Mutex::default(),
+        };
+        Some(Self { test, position, attempt: Arc::new(attempt) })
+    }
+}
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            record(self.test, self.position, End::Fail(Symptom::default()));
+        } else if !self.attempt.was_skipped() {
+            record(self.test, self.position, End::Pass);
+        }
+    }
+}
+
+fn record(test: &'static Test, position: usize, end: End) {
+    let (journal, has_failed) = (Journal::new(&test.memory, None), end != End::Pass);
+    journal.append(Event::Row {
+        position,
+        trace: Trace::of(end),
+        setting: Setting::SharedProcess,
+        by_leader: false,
+    });
+    if has_failed {
+        eprint!("\n{}", rows_so_far(&test.plan, &journal.read(), &test.plan.row(position)));
+    }
+}

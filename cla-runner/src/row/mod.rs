@@ -1,0 +1,225 @@
+//! One test function from start to end: decide what to run, run it, record it, and on failure get
+//! the verdict. A row's result is always its own run, and a failing row fails with its own panic.
+
+mod bare;
+
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::time::Instant;
+
+use cla_core::__private::{Exploration, field};
+use cla_core::{Row, Settings};
+
+use crate::body::{Audience, Ending, Payload};
+use crate::diagnosis::{self, Closing, Function, Host, Instruction};
+use crate::harness::{HARNESS, IS_BARE, Locate, Scope, Variables, read_row, show_now};
+use crate::plan::{Plan, Purpose, Test};
+use crate::sharing::{self, End, Event, Journal, Lock, POLL, Trace};
+
+/// Others take a lock for an instant to see whether it is held, so it is tried this often.
+const LOCK_TRIES: usize = 20;
+
+#[doc(hidden)]
+impl Test {
+    /// A test function with no attribute that wraps its body.
+    pub fn run(&'static self, position: usize, call: fn()) {
+        if IS_BARE { self.enter(position, call) } else { run(self, position, Function::Bare(call)) }
+    }
+
+    /// A test function whose `attributes` call [`Self::enter`] or [`Self::enter_async`].
+    pub fn wrap(&'static self, position: usize, attributes: fn()) {
+        if IS_BARE { attributes() } else { run(self, position, Function::Wrapped(attributes)) }
+    }
+
+    pub fn enter(&'static self, position: usize, call: impl FnOnce()) {
+        let mut call = Some(call);
+        self.enter_once(position, &mut || call.take().into_iter().for_each(|call| call()));
+    }
+
+    fn enter_once(&'static self, position: usize, call: &mut dyn FnMut()) {
+        match diagnosis::entered(self, position) {
+            Some(attempt) => attempt.run_body(call),
+            None => bare::Turn::begin(self, position).iter().for_each(|turn| turn.attempt.run_body(call)),
+        }
+    }
+
+    pub async fn enter_async(&'static self, position: usize, call: impl Future<Output = ()>) {
+        // Boxed so that it can be dropped, and let go of what it holds, before the run is judged.
+        let call = Box::pin(call);
+        if let Some(attempt) = diagnosis::entered(self, position) {
+            attempt.run_async_body(call).await;
+        } else if let Some(turn) = bare::Turn::begin(self, position) {
+            turn.attempt.run_async_body(call).await;
+        }
+    }
+}
+
+/// What fails a test for a reason other than its own run.
+fn complaint(message: &str) -> Payload {
+    eprintln!("cla: {message}");
+    Box::new(format!("cla: {message}"))
+}
+
+fn run(test: &'static Test, position: usize, function: Function) {
+    let payload = Variables::read(&test.plan)
+        .and_then(|variables| take_turn(Host::new(test, position, function, variables)));
+    if let Some(payload) = payload.unwrap_or_else(|message| Some(complaint(&message))) {
+        resume_unwind(payload);
+    }
+}
+
+/// What the test must unwind with, if it fails.
+fn take_turn(mut host: Host) -> Result<Option<Payload>, String> {
+    let (plan, position) = (host.plan, host.position);
+    if let Some(instruction) = Instruction::received(plan) {
+        return Ok(host.obey(&instruction).payload);
+    }
+    if let Some(text) = &host.variables.row {
+        let row =
+            chosen_row(plan, text).map_err(|message| format!("CLA_ROW, for {}: {message}", plan.path()))?;
+        // Past the harness's capture, so that a forgotten variable cannot pass for a green run.
+        show_now(&format!("cla: {} runs CLA_ROW in place of its own values\n", plan.test_name(position)));
+        return Ok(alone(&host, &row, host.run(&row, Audience::Harness)));
+    }
+    let own = match plan.purpose(position) {
+        Purpose::KnownBug(which) => return diagnosis::check_known_bug(&host, which).map(|()| None),
+        Purpose::Explorer(_) => None,
+        Purpose::Row => Some(plan.row(position)),
+    };
+
+    // Under nextest that costs a look at another process, which a green row is spared.
+    let is_explored = host.variables.explore != cla_core::__private::Extent::Runs(0);
+    let is_single = own.is_some()
+        && (HARNESS.nextest_run.is_none() || is_explored)
+        && Scope::singles_out_one(plan, position);
+    if !is_single && host.variables.locate != Locate::Off {
+        host.journal = Journal::new(&host.test.memory, sharing::journal_folder(plan));
+    }
+    // If another process holds the lock, this one was started by the row's own body.
+    let running = (0..LOCK_TRIES).find_map(|_| {
+        host.journal.try_lock(Lock::Running(position)).or_else(|| {
+            std::thread::sleep(POLL);
+            None
+        })
+    });
+    if let Some(row) = own.as_ref().filter(|_| is_single || running.is_none()) {
+        return Ok(alone(&host, row, host.run(row, Audience::Harness)));
+    }
+
+    let exploration = diagnosis::exploration(&host)?;
+    let own = own.map(|row| {
+        let start = Instant::now();
+        let ending = host.run(&row, Audience::Harness);
+        host.own_time.set(start.elapsed());
+        (row, ending)
+    });
+    let own = match own {
+        Some((row, ending))
+            if !ending.trace.passed()
+                && HARNESS.nextest_run.is_some()
+                && Scope::singles_out_one(plan, position) =>
+        {
+            return Ok(alone(&host, &row, ending));
+        }
+        own => own,
+    };
+    let stray = run_others(&host, own.as_ref().map(|(row, ending)| (row, &ending.trace)), exploration);
+    drop(running);
+    Ok(finish(&host, own, stray))
+}
+
+/// Records the test's own run, makes up for it if it was skipped, and explores its share. Gives the
+/// first of those other configurations that failed.
+fn run_others(
+    host: &Host,
+    own: Option<(&Row, &Trace)>,
+    exploration: Option<&Exploration>,
+) -> Option<(Row, Trace)> {
+    let mut stray = None;
+    if let Some((row, trace)) = own {
+        if trace.end == End::Skip {
+            stray = diagnosis::make_up_for(host, row);
+        }
+        host.journal.append(Event::Row {
+            position: host.position,
+            trace: trace.clone(),
+            setting: host.setting(),
+            by_leader: false,
+        });
+    }
+    let has_failed = stray.is_some() || own.is_some_and(|(_, trace)| trace.failure().is_some());
+    let Some((exploration, share)) = exploration.zip(diagnosis::share_of(host.plan, host.position)) else {
+        return stray;
+    };
+    // The leader of a diagnosis may have explored it already.
+    if diagnosis::is_explored(host, exploration, share) {
+        return stray;
+    }
+    stray.or(diagnosis::explore_share(host, exploration, share, has_failed))
+}
+
+fn finish(host: &Host, own: Option<(Row, Ending)>, mut stray: Option<(Row, Trace)>) -> Option<Payload> {
+    let is_diagnosed = host.variables.locate != Locate::Off;
+    let has_a_row = own.is_some();
+    if let Some((row, Ending { trace, payload: Some(payload) })) = own {
+        if is_diagnosed {
+            eprint!("\n{}{}", verdict(host), diagnosis::own_lines(host, "this row", &row, &trace));
+        }
+        return Some(payload);
+    }
+
+    if stray.is_none() && is_diagnosed {
+        let mut closing = diagnosis::close_if_last(host, false);
+        if closing == Closing::HasSkips {
+            stray = diagnosis::make_up_for_all(host);
+            closing = diagnosis::close_if_last(host, true);
+        }
+        if closing == Closing::AllSkipped {
+            return Some(complaint(&format!(
+                "{} skipped every row, so it has tested nothing",
+                host.plan.path()
+            )));
+        }
+    }
+
+    let (row, trace) = stray?;
+    let symptom = trace.causes.first().or(trace.failure()).expect("a stray configuration is one that failed");
+    let whose = if has_a_row {
+        "this row's own values did not fail, but another configuration that it ran did"
+    } else {
+        "an explored configuration failed"
+    };
+    let payload = complaint(whose);
+    let mut lines = String::new();
+    let place = symptom.location.as_ref().map_or(String::new(), |location| format!("{location}: "));
+    field(&mut lines, "message", &format!("{place}{}", symptom.message.lines().next().unwrap_or_default()));
+    eprint!("{}{lines}", diagnosis::own_lines(host, "values", &row, &trace));
+    if is_diagnosed {
+        eprint!("{}", verdict(host));
+    }
+    Some(payload)
+}
+
+fn verdict(host: &Host) -> String {
+    let verdict = catch_unwind(AssertUnwindSafe(|| diagnosis::await_verdict(host)));
+    verdict
+        .unwrap_or_else(|_| "cla: the diagnosis broke down, as shown above; please report this\n".to_owned())
+}
+
+fn alone(host: &Host, row: &Row, ending: Ending) -> Option<Payload> {
+    if ending.payload.is_some() && host.variables.locate != Locate::Off {
+        eprintln!(
+            "\ncla: this row ran alone, with no diagnosis: {}",
+            Settings::of_row(&host.plan.names_only(), row)
+        );
+    }
+    ending.payload
+}
+
+fn chosen_row(plan: &Plan, text: &str) -> Result<Row, String> {
+    let model = plan.whole_model();
+    let row = read_row(&model, text)?;
+    match model.constraints().iter().position(|constraint| !constraint.holds(&row)) {
+        Some(broken) => Err(format!("these values break `#[constraint({})]`", plan.constraints[broken].text)),
+        None => Ok(row),
+    }
+}

@@ -1,0 +1,279 @@
+//! Events as the lines of a journal.
+//!
+//! A line is `version unique-id kind fields… checksum`, with texts escaped. One that is torn, or of
+//! a later version, is skipped: the row is then simply run again. Version 1 had no symptoms.
+
+use cla_core::__private::checksum;
+use cla_core::{Row, Symptom};
+
+use super::event::{End, Event, Explored, Setting, Stop, Told, Trace};
+
+const VERSION: u32 = 2;
+const SETTINGS: [(Setting, &str); 3] =
+    [(Setting::SharedProcess, "s"), (Setting::BesideOthers, "b"), (Setting::Alone, "a")];
+const STOPS: [(Stop, &str); 6] = [
+    (Stop::Settled, "settled"),
+    (Stop::Unsteady, "unsteady"),
+    (Stop::RowsOnly, "rows"),
+    (Stop::OutOfTime, "time"),
+    (Stop::HarnessLimit, "limit"),
+    (Stop::OnlyRowsPass, "name"),
+];
+
+pub(crate) fn write_indices(row: &Row) -> String {
+    row.indices().map(|value| value.to_string()).collect::<Vec<_>>().join(",")
+}
+
+pub(crate) fn read_indices(text: &str) -> Option<Row> {
+    text.split(',').map(|value| value.parse().ok()).collect::<Option<Vec<usize>>>().map(Row::from_indices)
+}
+
+/// Words, each with a space before it.
+#[derive(Default)]
+pub(crate) struct Fields(pub(crate) String);
+
+impl Fields {
+    fn word(&mut self, word: &dyn std::fmt::Display) -> &mut Self {
+        let _ = std::fmt::Write::write_fmt(&mut self.0, format_args!(" {word}"));
+        self
+    }
+
+    fn text(&mut self, text: &str) -> &mut Self {
+        self.word(&format!(
+            "\"{}",
+            text.replace('%', "%p").replace(' ', "%s").replace('\n', "%n").replace('\r', "%r")
+        ))
+    }
+
+    pub(crate) fn symptom(&mut self, symptom: &Symptom) -> &mut Self {
+        self.word(&u8::from(symptom.panicked))
+            .text(symptom.location.as_deref().unwrap_or_default())
+            .text(&symptom.message)
+    }
+
+    pub(crate) fn trace(&mut self, trace: &Trace) -> &mut Self {
+        match &trace.end {
+            End::Pass => self.word(&"pass"),
+            End::Skip => self.word(&"skip"),
+            End::Fail(symptom) => self.word(&"fail").symptom(symptom),
+        };
+        self.word(&u8::from(trace.used_the_seed)).word(&trace.causes.len());
+        trace.causes.iter().fold(self, Self::symptom)
+    }
+
+    fn event(&mut self, event: &Event) -> &mut Self {
+        match event {
+            Event::Row { position, trace, setting, by_leader } => {
+                let setting = SETTINGS.iter().find(|own| own.0 == *setting).map_or("a", |own| own.1);
+                self.word(&format_args!("row {position:05}"))
+                    .trace(trace)
+                    .word(&setting)
+                    .word(&u8::from(*by_leader))
+            }
+            Event::Probe(row, trace) => self.word(&"probe").trace(trace).word(&write_indices(row)),
+            Event::MadeUp { host, row, trace } => {
+                self.word(&"made").word(host).trace(trace).word(&write_indices(row))
+            }
+            Event::Explored(Explored { share, reached, skipped, left_out, unusual }) => {
+                self.word(&format_args!("explored {share} {reached} {skipped} {left_out} {}", unusual.len()));
+                unusual.iter().fold(self, |fields, (trace, numbers)| {
+                    numbers
+                        .iter()
+                        .fold(fields.trace(trace).word(&numbers.len()), |fields, own| fields.word(own))
+                })
+            }
+            Event::Waiting(position) => self.word(&"waiting").word(position),
+            Event::Done(Stop::NoProcess(why)) => self.word(&"done process").text(why),
+            Event::Done(Stop::Unlike(how)) => self.word(&"done unlike").text(how),
+            Event::Done(stop) => {
+                self.word(&"done").word(&STOPS.iter().find(|own| own.0 == *stop).map_or("", |own| own.1))
+            }
+            Event::Told(Told { parts }) => {
+                self.word(&"told").word(&parts.len());
+                parts.iter().fold(self, |fields, (host, part)| fields.word(host).text(part))
+            }
+        }
+    }
+}
+
+/// Reads what [`Fields`] wrote.
+pub(crate) struct Reader<'a> {
+    words: std::str::Split<'a, char>,
+    version: u32,
+}
+
+impl<'a> Reader<'a> {
+    pub(crate) fn new(text: &'a str) -> Self {
+        Self { words: text.split(' '), version: VERSION }
+    }
+
+    pub(crate) fn word(&mut self) -> Option<&'a str> {
+        self.words.next()
+    }
+
+    fn number(&mut self) -> Option<u64> {
+        self.word()?.parse().ok()
+    }
+
+    fn text(&mut self) -> Option<String> {
+        if self.version == 1 {
+            return Some(self.words.by_ref().collect::<Vec<_>>().join(" "));
+        }
+        let text = self.word()?.strip_prefix('"')?;
+        Some(text.replace("%r", "\r").replace("%n", "\n").replace("%s", " ").replace("%p", "%"))
+    }
+
+    fn list<T>(&mut self, read: impl Fn(&mut Self) -> Option<T>) -> Option<Vec<T>> {
+        let mut items = Vec::new();
+        for _ in 0..self.number()? {
+            items.push(read(self)?);
+        }
+        Some(items)
+    }
+
+    pub(crate) fn symptom(&mut self) -> Option<Symptom> {
+        let mut symptom = Symptom::default();
+        symptom.panicked = self.number()? == 1;
+        symptom.location = Some(self.text()?).filter(|location| !location.is_empty());
+        symptom.message = self.text()?;
+        Some(symptom)
+    }
+
+    pub(crate) fn trace(&mut self) -> Option<Trace> {
+        let end = match self.word()? {
+            "pass" => End::Pass,
+            "skip" => End::Skip,
+            _ if self.version == 1 => End::Fail(Symptom::default()),
+            _ => End::Fail(self.symptom()?),
+        };
+        if self.version == 1 {
+            return Some(Trace::of(end));
+        }
+        Some(Trace { end, used_the_seed: self.number()? == 1, causes: self.list(Self::symptom)? })
+    }
+
+    fn event(&mut self) -> Option<Event> {
+        Some(match self.word()? {
+            "row" => {
+                let (position, trace, setting) = (self.number()? as usize, self.trace()?, self.word()?);
+                let setting = SETTINGS.iter().find(|own| own.1 == setting)?.0;
+                Event::Row { position, trace, setting, by_leader: self.number()? == 1 }
+            }
+            "probe" => {
+                let trace = self.trace()?;
+                Event::Probe(read_indices(self.word()?)?, trace)
+            }
+            "made" => Event::MadeUp {
+                host: self.number()? as usize,
+                trace: self.trace()?,
+                row: read_indices(self.word()?)?,
+            },
+            "explored" => Event::Explored(Explored {
+                share: self.number()? as usize,
+                reached: self.number()?,
+                skipped: self.number()?,
+                left_out: self.number()?,
+                unusual: self.list(|reader| Some((reader.trace()?, reader.list(Self::number)?)))?,
+            }),
+            "waiting" => Event::Waiting(self.number()? as usize),
+            "done" => Event::Done(match self.word()? {
+                "process" => Stop::NoProcess(self.text()?),
+                "unlike" => Stop::Unlike(self.text()?),
+                word => STOPS.iter().find(|own| own.1 == word)?.0.clone(),
+            }),
+            "told" => Event::Told(Told {
+                parts: self.list(|reader| Some((reader.number()? as usize, reader.text()?)))?,
+            }),
+            _ => return None,
+        })
+    }
+}
+
+impl Event {
+    /// No line of an [`Event::Row`], with a line break on each side, is shorter.
+    pub(super) const ROW_BYTES: usize = 60;
+
+    pub(super) fn to_line(&self, id: u64) -> String {
+        let record = format!("{VERSION} {id:016x}{}", Fields::default().event(self).0);
+        format!("{record} {:016x}", checksum(record.as_bytes()))
+    }
+
+    /// The line's id and event.
+    pub(super) fn from_line(line: &str) -> Option<(u64, Self)> {
+        let (record, sum) = line.rsplit_once(' ')?;
+        if u64::from_str_radix(sum, 16) != Ok(checksum(record.as_bytes())) {
+            return None;
+        }
+        let mut reader = Reader::new(record);
+        reader.version = reader.word()?.parse().ok().filter(|version| (1..=VERSION).contains(version))?;
+        Some((u64::from_str_radix(reader.word()?, 16).ok()?, reader.event()?))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn first_samples(fail: &Trace) -> Vec<Event> {
+        let pass = Trace::of(End::Pass);
+        let row = |position, trace: &Trace, setting, by_leader| Event::Row {
+            position,
+            trace: trace.clone(),
+            setting,
+            by_leader,
+        };
+        let stops = [
+            Stop::Settled,
+            Stop::Unsteady,
+            Stop::RowsOnly,
+            Stop::OutOfTime,
+            Stop::OnlyRowsPass,
+            Stop::NoProcess("not found".into()),
+        ];
+        let events = [
+            row(0, &pass, Setting::SharedProcess, false),
+            row(7, fail, Setting::BesideOthers, true),
+            row(1999, fail, Setting::Alone, false),
+            Event::Probe(Row::from_indices([0, 12, 1]), pass.clone()),
+            Event::Waiting(3),
+        ];
+        events.into_iter().chain(stops.map(Event::Done)).collect()
+    }
+
+    fn samples() -> Vec<Event> {
+        let end = End::Fail(Symptom::panic("100%s of\r\n it").at("my tests/t.rs:1:2"));
+        let (fail, skip) =
+            (Trace { end, causes: vec![Symptom::new("")], used_the_seed: true }, Trace::of(End::Skip));
+        let unusual = vec![(fail.clone(), vec![1, 9]), (skip.clone(), vec![5])];
+        let more = [
+            Event::MadeUp { host: 2, row: Row::from_indices([1, 0]), trace: skip },
+            Event::Explored(Explored { share: 1, reached: 3, skipped: 1, left_out: 0, unusual }),
+            Event::Done(Stop::HarnessLimit),
+            Event::Done(Stop::Unlike("a b".into())),
+            Event::Told(Told { parts: vec![(2, "cla: t\n".into()), (4, String::new())] }),
+        ];
+        first_samples(&fail).into_iter().chain(more).collect()
+    }
+
+    fn open(stored: &str) -> Option<Vec<Event>> {
+        stored.lines().map(|line| Some(Event::from_line(line)?.1)).collect()
+    }
+
+    #[test]
+    fn journals_of_every_version_open_whole() {
+        let bare_failure = Trace::of(End::Fail(Symptom::default()));
+        assert_eq!(open(include_str!("../../tests/journal-1.txt")), Some(first_samples(&bare_failure)));
+        assert_eq!(open(include_str!("../../tests/journal-2.txt")), Some(samples()));
+    }
+
+    #[test]
+    fn every_event_reads_back_and_no_torn_line_does() {
+        for event in samples() {
+            let line = event.to_line(42);
+            println!("{line}");
+            assert_eq!(Event::from_line(&line), Some((42, event.clone())));
+            assert!((0..line.len()).all(|length| Event::from_line(&line[..length]).is_none()));
+            assert!(!matches!(event, Event::Row { .. }) || line.len() + 2 >= Event::ROW_BYTES);
+        }
+    }
+}
