@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::goal::Goal;
-use crate::interactions::{Columns, Sets, Space, equal_groups};
+use crate::interactions::{Columns, RowSet, Sets, Space, equal_groups};
 use crate::model::{Interaction, Model, Row};
 use crate::solver::{Part, Solver};
 
@@ -80,7 +80,7 @@ fn judge(part: &Part<'_>, solver: &mut Solver, columns: &Columns, goal: Goal) ->
     }
     let space = Space::new(part.model, goal.t..=goal.t)?;
     let (uncovered, groups) = match goal.covering {
-        true => (digests(part, &space, columns).0, Vec::new()),
+        true => (sift(part, &space, columns, &mut |_, _| ()), Vec::new()),
         false => same_rows(part, &space, columns),
     };
     let mut uncovered = uncovered.into_iter().map(|id| space.interaction(id));
@@ -111,18 +111,19 @@ fn judge_groups(
 
 /// The interactions that no row covers, and the groups of those that the same rows cover.
 pub(crate) fn same_rows(part: &Part<'_>, space: &Space, columns: &Columns) -> (Vec<usize>, Vec<Vec<usize>>) {
-    let (uncovered, digests) = digests(part, space, columns);
+    let mut digests = Vec::with_capacity(space.len());
+    let uncovered = sift(part, space, columns, &mut |id, rows| digests.push((rows.digest(), id as u32)));
     (uncovered, equal_groups(digests, |id| columns.covering(&space.interaction(id).0)))
 }
 
-fn digests(part: &Part<'_>, space: &Space, columns: &Columns) -> (Vec<usize>, Vec<(u64, u32)>) {
-    let (mut uncovered, mut digests) = (Vec::new(), Vec::with_capacity(space.len()));
-    let mut rows = columns.all().clone();
+/// Gives the interactions that no row covers, and calls `covered` with each of the others.
+fn sift(part: &Part<'_>, space: &Space, columns: &Columns, covered: &mut dyn FnMut(usize, &RowSet)) -> Vec<usize> {
+    let (mut uncovered, mut rows) = (Vec::new(), columns.all().clone());
     space.each(|id, cells| {
         if part.wants(cells) {
             columns.covering_into(cells, &mut rows);
-            if rows.is_empty() { uncovered.push(id) } else { digests.push((rows.digest(), id as u32)) }
+            if rows.is_empty() { uncovered.push(id) } else { covered(id, &rows) }
         }
     });
-    (uncovered, digests)
+    uncovered
 }

@@ -5,6 +5,7 @@ use super::draft::Draft;
 use super::editor::Editor;
 use super::table::{Conflict, NONE};
 use super::targets::Targets;
+use super::watch::{Phase, Watch};
 use crate::model::Row;
 use crate::solver::{Lit, Solver};
 
@@ -28,8 +29,9 @@ const WINDOW: usize = 2_000;
 const MISSES: usize = 12;
 
 impl<T: Targets> Draft<'_, T> {
-    /// Adds rows until there is no conflict. `None` if that needs more than `most_rows`.
-    pub(super) fn complete(&mut self, solver: &mut Solver, most_rows: usize) -> Option<Retired> {
+    /// Adds rows until there is no conflict. `None` if that needs more than `most_rows`, or the
+    /// watch says to stop.
+    pub(super) fn complete(&mut self, solver: &mut Solver, most_rows: usize, watch: Watch<'_>) -> Option<Retired> {
         let (mut retired, mut conflicts) = (Vec::new(), Vec::new());
         loop {
             self.table.conflicts(WINDOW, &mut conflicts);
@@ -46,7 +48,7 @@ impl<T: Targets> Draft<'_, T> {
                 let row = self.editor.row.clone();
                 self.push(&row);
             }
-            if self.len() > most_rows {
+            if self.len() > most_rows || watch.says_stop(Phase::Growing, self.len()) {
                 return None;
             }
         }
@@ -94,7 +96,7 @@ impl<T: Targets> Draft<'_, T> {
             }
             if !self.aim(conflict) {
                 self.editor.rollback(mark);
-            } else if !self.mend(mark) {
+            } else if !self.editor.mend(mark) {
                 misses += 1;
             }
         }
@@ -106,19 +108,7 @@ impl<T: Targets> Draft<'_, T> {
             if !aimed {
                 self.editor.rollback(0);
             }
-            aimed && self.mend(0)
+            aimed && self.editor.mend(0)
         })
-    }
-
-    /// Repairs what was pinned since `mark`, or undoes it. What the repair changed stays free.
-    fn mend(&mut self, mark: usize) -> bool {
-        let wanted = self.editor.pins;
-        let repaired = self.editor.repair(mark);
-        if repaired {
-            self.editor.release(wanted)
-        } else {
-            self.editor.rollback(mark)
-        }
-        repaired
     }
 }

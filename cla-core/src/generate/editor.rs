@@ -43,6 +43,19 @@ impl<'a> Editor<'a> {
         self.row[factor] == cell.value
     }
 
+    /// Whether no factor of `cells` is pinned at another value.
+    pub(crate) fn allows(&self, cells: &[Cell]) -> bool {
+        let mut at = 0;
+        while at < cells.len() {
+            let factor = cells[at].factor as usize;
+            if self.pinned[factor] && self.row[factor] != cells[at].value {
+                return false;
+            }
+            at += 1;
+        }
+        true
+    }
+
     pub(crate) fn pin_all(&mut self, cells: &[Cell]) -> bool {
         let mut at = 0;
         while at < cells.len() && self.pin(cells[at]) {
@@ -116,6 +129,13 @@ impl<'a> Editor<'a> {
             at += 1;
         }
         true
+    }
+
+    /// Repairs what was pinned since `mark`, or undoes it. What the repair changed stays free.
+    pub(crate) fn mend(&mut self, mark: usize) -> bool {
+        let (wanted, is_repaired) = (self.pins, self.repair(mark));
+        if is_repaired { self.release(wanted) } else { self.rollback(mark) }
+        is_repaired
     }
 
     /// A change that satisfies `rule`, by preference one that breaks nothing else.

@@ -2,13 +2,16 @@
 
 use super::bound::Bounded;
 use super::build::random_row;
+use super::cover::{self, cover};
 use super::draft::Draft;
 use super::editor::Editor;
 use super::exact::{self, Stop};
 use super::paper;
 use super::rules::Rules;
+use super::search::{self, Search};
 use super::shrink::{Effort, shrink};
 use super::targets::{Singles, Targets, Unions};
+use super::watch::{Phase, Watch};
 use crate::error::{Error, Result};
 use crate::goal::Goal;
 use crate::interactions::{Sets, Space};
@@ -42,7 +45,13 @@ pub(super) struct Job<'a> {
     pub(super) max_rows: usize,
     pub(super) max_targets: usize,
     pub(super) stop: &'a dyn Fn() -> bool,
+    pub(super) watch: Watch<'a>,
 }
+
+/// The rows at strengths below this are users' test names, and stay as they are. From here on, and
+/// past the interactions that a macro takes, an array starts as a small covering one.
+const COVER_FIRST_STRENGTH: usize = 3;
+const COVER_FIRST_INTERACTIONS: usize = 1_000_000;
 
 pub(super) fn too_many_rows(count: &str, limit: usize) -> Error {
     Error::limit(format!(
@@ -56,13 +65,50 @@ impl Job<'_> {
         let mut solver = self.part.solver()?;
         let space = Space::new(self.part.model, self.goal.t..=self.goal.t)?;
         self.check_size(&space, &solver)?;
-        if self.goal.is_simple() {
-            let targets = Singles::new(space, !self.goal.covering);
-            return self.solve(&targets, &mut solver, |id| self.part.wants(targets.member(id, 0)));
+        let rules = Rules::new(&self.part.sizes, &self.part.rules);
+        if !self.goal.is_simple() {
+            self.check_targets(Sets::bound(space.len(), self.goal), "sets of interactions", "lower d or t")?;
+            let targets = Unions::new(Sets::new(self.part, &mut solver, self.goal)?);
+            let start = self.start(&rules, &mut solver, first_rows(&targets))?;
+            return self.solve(&targets, start, &mut solver, |_| true);
         }
-        self.check_targets(Sets::bound(space.len(), self.goal), "sets of interactions", "lower d or t")?;
-        let targets = Unions::new(Sets::new(self.part, &mut solver, self.goal)?);
-        self.solve(&targets, &mut solver, |_| true)
+
+        let is_large = self.goal.t >= COVER_FIRST_STRENGTH || self.goal.t == 2 && space.len() > COVER_FIRST_INTERACTIONS;
+        let covers_first = is_large && space.width == self.goal.t && self.method != Method::Paper;
+        let is_enough = self.goal.covering && self.method == Method::Anneal;
+        let mut covering = None;
+        if covers_first {
+            let (rows, bound) = self.cover(&space, &rules, &mut solver, if is_enough { self.effort } else { Effort::Quick })?;
+            if is_enough {
+                return Ok((rows, bound));
+            }
+            covering = Some(rows);
+        }
+
+        let targets = Singles::new(space, !self.goal.covering);
+        let (editor, rows) = self.start(&rules, &mut solver, first_rows(&targets))?;
+        let start = (editor, covering.unwrap_or(rows));
+        self.solve(&targets, start, &mut solver, |id| self.part.wants(targets.member(id, 0)))
+    }
+
+    /// A covering array of the space's one strength, and a lower bound.
+    fn cover(self, space: &Space, rules: &Rules, solver: &mut Solver, effort: Effort) -> Result<(Vec<Row>, usize)> {
+        let (editor, rows) = self.start(rules, solver, 1)?;
+        let Self { part, includes, watch, .. } = self;
+        let request = cover::Request { part, space, includes, effort, most_rows: self.most_grown(), watch };
+        cover(&request, &rows, editor, solver).ok_or_else(|| self.not_grown())
+    }
+
+    /// The search removes up to half of what growing adds.
+    fn most_grown(self) -> usize {
+        2 * self.max_rows
+    }
+
+    fn not_grown(self) -> Error {
+        match self.watch.says_stop(Phase::Growing, 0) {
+            true => Error::limit("stopped before there was an array"),
+            false => too_many_rows(&format!("over {}", self.max_rows), self.max_rows),
+        }
     }
 
     fn check_size(self, space: &Space, solver: &Solver) -> Result<()> {
@@ -100,41 +146,34 @@ impl Job<'_> {
     fn solve<T: Bounded>(
         self,
         targets: &T,
+        (editor, rows): Start<'_>,
         solver: &mut Solver,
         wanted: impl Fn(u32) -> bool,
     ) -> Result<(Vec<Row>, usize)> {
-        let rules = Rules::new(&self.part.sizes, &self.part.rules);
-        let mut draft = self.start(targets, &rules, solver, wanted)?;
-        // The search removes up to half of what growing adds.
-        let retired = draft.complete(solver, 2 * self.max_rows);
-        let retired =
-            retired.ok_or_else(|| too_many_rows(&format!("over {}", self.max_rows), self.max_rows))?;
+        let mut draft = Draft::new(targets, &self.part.sizes, self.includes, editor, &rows, wanted);
+        let retired = draft.complete(solver, self.most_grown(), self.watch).ok_or_else(|| self.not_grown())?;
         let bound = T::lower_bound(&draft, &retired);
         if bound > self.max_rows {
             return Err(too_many_rows(&format!("at least {bound}"), self.max_rows));
         }
+
         let floor = bound.max(self.includes.len()).max(1);
+        let shrunk = |draft| {
+            let budget = search::budget(self.effort, targets.len());
+            shrink(Search::new(draft), self.part.sizes.len(), floor, budget, self.watch)
+        };
         match self.method {
-            Method::Anneal => Ok((shrink(draft, floor, self.effort), bound)),
+            Method::Anneal => Ok((shrunk(draft), bound)),
             Method::Paper => Ok((
                 paper::delete_redundant_rows(draft.with_rows(&self.wider_covering_array(solver)?)),
                 bound,
             )),
-            Method::Exact => {
-                let best = shrink(draft.clone(), floor, self.effort);
-                exact::minimise(self.part, &draft, best, bound, Stop(self.stop))
-            }
+            Method::Exact => exact::minimise(self.part, &draft, shrunk(draft.clone()), bound, Stop(self.stop)),
         }
     }
 
-    /// A row for each include, then random valid rows.
-    fn start<'d, T: Targets>(
-        &'d self,
-        targets: &'d T,
-        rules: &'d Rules,
-        solver: &mut Solver,
-        wanted: impl Fn(u32) -> bool,
-    ) -> Result<Draft<'d, T>> {
+    /// A row for each include, then `count` random valid rows.
+    fn start<'d>(&'d self, rules: &'d Rules, solver: &mut Solver, count: usize) -> Result<Start<'d>> {
         let sizes = &self.part.sizes;
         let mut editor = Editor::new(rules, sizes, Rng::new(self.seed));
         let mut rows = Vec::new();
@@ -142,18 +181,15 @@ impl Job<'_> {
             let assumption = solver.satisfying(include)?;
             rows.extend(random_row(solver, &mut editor, sizes, &[assumption]));
         }
-        // Nearly as many rows as two-valued factors need. They are cheaper now than one by one.
-        let bits = (targets.len() + 2).ilog2() as usize;
-        for count in 0..if targets.demands().distinct { bits * bits / 8 + 1 } else { bits } {
-            match count {
-                0 => editor.load(
-                    &random_row(solver, &mut editor.clone(), sizes, &[]).expect("a part has a valid row").0,
-                ),
-                _ => editor.scramble(),
-            }
+
+        let first = random_row(solver, &mut editor.clone(), sizes, &[]).expect("a part has a valid row");
+        editor.load(&first.0);
+        rows.push(first);
+        for _ in 1..count {
+            editor.scramble();
             rows.push(Row(editor.row.to_vec()));
         }
-        Ok(Draft::new(targets, sizes, self.includes, editor, &rows, wanted))
+        Ok((editor, rows))
     }
 
     /// A covering array of one more strength, which is a locating array by the paper's fourth theorem.
@@ -163,13 +199,16 @@ impl Job<'_> {
             return Err(Error::invalid("the paper's method does not handle groups of a higher strength"));
         }
         let strength = (self.goal.t + 1).min(model.factors().len());
-        let targets = Singles::new(Space::new(model, strength..=strength)?, false);
-        let rules = Rules::new(&self.part.sizes, &self.part.rules);
-        let mut draft = self.start(&targets, &rules, solver, |id| self.part.wants(targets.member(id, 0)))?;
-        let retired = draft
-            .complete(solver, limits::ROWS)
-            .ok_or_else(|| too_many_rows(&format!("over {}", limits::ROWS), limits::ROWS))?;
-        let floor = Singles::lower_bound(&draft, &retired).max(self.includes.len());
-        Ok(shrink(draft, floor, Effort::Quick))
+        let (space, rules) = (Space::new(model, strength..=strength)?, Rules::new(&self.part.sizes, &self.part.rules));
+        Ok(Self { max_rows: limits::ROWS, ..self }.cover(&space, &rules, solver, Effort::Quick)?.0)
     }
+}
+
+/// The rows that growing starts from, and the editor that made them.
+type Start<'a> = (Editor<'a>, Vec<Row>);
+
+/// Nearly as many rows as two-valued factors need. They are cheaper at the start than one by one.
+fn first_rows(targets: &impl Targets) -> usize {
+    let bits = (targets.len() + 2).ilog2() as usize;
+    if targets.demands().distinct { bits * bits / 8 + 1 } else { bits }
 }

@@ -2,6 +2,7 @@
 
 mod bound;
 mod build;
+mod cover;
 mod draft;
 mod editor;
 mod exact;
@@ -12,6 +13,7 @@ mod search;
 mod shrink;
 mod table;
 mod targets;
+mod watch;
 
 use std::collections::HashSet;
 use std::fmt;
@@ -21,6 +23,8 @@ use job::Job;
 pub use job::Method;
 pub(crate) use rules::Rules;
 pub use shrink::Effort;
+pub use watch::Phase;
+use watch::Watch;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::goal::Goal;
@@ -77,6 +81,7 @@ pub struct Generator<'a> {
     max_rows: usize,
     max_targets: usize,
     stop: &'a dyn Fn() -> bool,
+    watch: Watch<'a>,
 }
 
 impl<'a> Generator<'a> {
@@ -92,6 +97,7 @@ impl<'a> Generator<'a> {
             max_rows: limits::ROWS,
             max_targets: usize::MAX,
             stop: &|| false,
+watch: Watch(&|_, _| false),
         }
     }
 
@@ -129,6 +135,12 @@ impl<'a> Generator<'a> {
         Self { stop, ..self }
     }
 
+    /// Calls `watch` often, with the rows so far, and stops if it returns true.
+    #[doc(hidden)]
+    pub fn watched(self, watch: &'a (dyn Fn(Phase, usize) -> bool + Sync)) -> Self {
+        Self { watch: Watch(watch), ..self }
+    }
+
     /// Builds the array, and verifies it.
     ///
     /// # Errors
@@ -145,9 +157,9 @@ impl<'a> Generator<'a> {
         for (index, part) in parts.iter().enumerate() {
             let own = self.includes.iter().zip(&homes).filter(|&(_, &home)| home == index);
             let includes: Vec<Expr> = own.map(|(include, _)| include.clone()).collect();
-            let Self { goal, seed, effort, method, max_rows, max_targets, stop, .. } = *self;
+            let Self { goal, seed, effort, method, max_rows, max_targets, stop, watch, .. } = *self;
             let (own, bound) =
-                Job { part, includes: &includes, goal, seed, effort, method, max_rows, max_targets, stop }
+                Job { part, includes: &includes, goal, seed, effort, method, max_rows, max_targets, stop, watch }
                     .run()?;
             rows.extend(own);
             lower_bound += bound;

@@ -5,9 +5,12 @@
 //! leaves local minima and learns which targets are hard.
 
 use super::draft::Draft;
+use super::shrink::{Budget, Effort, Shrinker};
 use super::table::{Conflict, NONE};
 use super::targets::{Change, Targets};
+use super::watch::{Phase, Watch};
 use crate::model::Cell;
+use crate::rng::Rng;
 
 // Tuned on the public benchmark models and on random ones; sizes change little around these values.
 /// Conflicts whose end a move gets credit for.
@@ -23,8 +26,23 @@ const BASE_WEIGHT: u32 = 3;
 /// After this many additions, a quarter of the added weight is forgotten.
 const FORGET_EVERY: u64 = 3_000;
 
+/// The searches of a thorough run. Each has its own table, so the largest models get fewer.
+const LANES: usize = 8;
+const TARGETS_IN_ALL_LANES: usize = 16_000_000;
+
+pub(super) fn budget(effort: Effort, targets: usize) -> Budget {
+    let (lanes, targets) = ((TARGETS_IN_ALL_LANES / (targets + 1)).clamp(2, LANES), targets as u64);
+    let quick = (1_500 * targets).clamp(250_000, (6_000_000 + 1_000 * targets).min(100_000_000)) + 10 * targets;
+    let normal = (100_000 * targets).min(50_000_000 + 8_000 * targets).min(300_000_000) + 40 * targets;
+    Budget {
+        alone: if effort == Effort::Quick { quick } else { normal },
+        lanes: if effort == Effort::Thorough { lanes } else { 0 },
+        in_each_lane: (400_000 * targets).min(700_000_000),
+    }
+}
+
 pub(super) struct Search<'a, T> {
-    pub(super) draft: Draft<'a, T>,
+    draft: Draft<'a, T>,
     conflicts: Vec<Conflict>,
     /// For each conflict, a bit for each of its factors, modulo 64.
     masks: Vec<u64>,
@@ -80,36 +98,6 @@ impl<'a, T: Targets> Search<'a, T> {
             heavy: Vec::new(),
             bumps: 0,
         }
-    }
-
-    pub(super) fn work(&self) -> u64 {
-        self.draft.editor.work
-    }
-
-    /// Searches until there is no conflict, which returns true, or the count of work reaches `until`.
-    pub(super) fn solve(&mut self, until: u64) -> bool {
-        loop {
-            self.draft.table.conflicts(CONFLICTS, &mut self.conflicts);
-            if self.conflicts.is_empty() || self.work() >= until {
-                return self.conflicts.is_empty();
-            }
-            self.take_step();
-        }
-    }
-
-    /// Removes the row that is missed least, of a sample.
-    pub(super) fn drop_row(&mut self, sample: usize) {
-        let draft = &mut self.draft;
-        let (kept, free) = (draft.includes.len(), draft.len() - draft.includes.len());
-        let first = draft.editor.rng.below(free);
-        let mut best = (NO_MOVE, kept);
-        for index in (0..free.min(sample)).map(|offset| kept + (first + offset) % free) {
-            best = best.min((draft.loss_without(index, best.0), index));
-            if best.0 == 0 {
-                break;
-            }
-        }
-        draft.remove(best.1);
     }
 
     fn take_step(&mut self) {
@@ -298,5 +286,46 @@ impl<'a, T: Targets> Search<'a, T> {
             self.best.row.copy_from_slice(new);
         }
         draft.editor.work += steps + 4 + conflicts.len() as u64 / 2;
+    }
+}
+
+impl<T: Targets> Shrinker for Search<'_, T> {
+    fn work(&self) -> u64 {
+        self.draft.editor.work
+    }
+
+    fn cells(&self) -> &[u16] {
+        &self.draft.cells
+    }
+
+    fn rng(&mut self) -> &mut Rng {
+        &mut self.draft.editor.rng
+    }
+
+    fn solve(&mut self, until: u64, watch: Watch<'_>) -> bool {
+        loop {
+            self.draft.table.conflicts(CONFLICTS, &mut self.conflicts);
+            let is_over = self.conflicts.is_empty() || self.work() >= until;
+            if is_over || watch.says_stop_at(self.step, Phase::Shrinking, self.draft.len() + 1) {
+                return self.conflicts.is_empty();
+            }
+            self.take_step();
+        }
+    }
+
+    /// Removes the row that is missed least, of a sample.
+    fn drop_row(&mut self, steps: u64) {
+        let draft = &mut self.draft;
+        let sample = (steps / (20 * draft.targets.len() as u64 + 1)).clamp(1, 16) as usize;
+        let (kept, free) = (draft.includes.len(), draft.len() - draft.includes.len());
+        let first = draft.editor.rng.below(free);
+        let mut best = (NO_MOVE, kept);
+        for index in (0..free.min(sample)).map(|offset| kept + (first + offset) % free) {
+            best = best.min((draft.loss_without(index, best.0), index));
+            if best.0 == 0 {
+                break;
+            }
+        }
+        draft.remove(best.1);
     }
 }

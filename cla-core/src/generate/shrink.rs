@@ -1,8 +1,6 @@
 //! Drops a row whenever the search has no conflict left, for as long as the effort allows.
 
-use super::draft::Draft;
-use super::search::Search;
-use super::targets::Targets;
+use super::watch::{Phase, Watch};
 use crate::model::Row;
 use crate::rng::Rng;
 
@@ -13,7 +11,7 @@ use crate::rng::Rng;
 pub enum Effort {
     /// Cheap enough for every build, even an unoptimised one.
     Quick,
-    /// Up to a few seconds in an optimised build.
+    /// Up to a few seconds in an optimised build, or half a minute for millions of interactions.
     #[default]
     Normal,
     /// Up to about a minute of two cores in an optimised build, and less with more cores.
@@ -28,85 +26,97 @@ impl Effort {
             .into_iter()
             .find_map(|(own, effort)| (own == name).then_some(effort))
     }
-
-    /// The steps for one search among this many targets.
-    fn steps(self, targets: u64) -> u64 {
-        match self {
-            Self::Quick => {
-                (1_500 * targets).clamp(250_000, (6_000_000 + 1_000 * targets).min(100_000_000))
-                    + 10 * targets
-            }
-            Self::Normal | Self::Thorough => {
-                (100_000 * targets).min(50_000_000 + 8_000 * targets).min(300_000_000) + 40 * targets
-            }
-        }
-    }
 }
 
-/// The searches of a thorough run. Their number is fixed, so the cores at hand change only the time.
-const LANES: usize = 8;
+/// A local search at a fixed number of rows.
+pub(super) trait Shrinker: Clone + Send {
+    /// The steps taken so far.
+    fn work(&self) -> u64;
+
+    /// The rows, end to end.
+    fn cells(&self) -> &[u16];
+
+    fn rng(&mut self) -> &mut Rng;
+
+    /// Searches until the array is complete, which returns true, or the work reaches `until`.
+    fn solve(&mut self, until: u64, watch: Watch<'_>) -> bool;
+
+    /// Removes a row that is little missed. The search has `steps` to spend in all.
+    fn drop_row(&mut self, steps: u64);
+}
+
+/// The steps of one search, and then of several that race. Their number is fixed, so the cores at
+/// hand change only the time.
+#[derive(Clone, Copy)]
+pub(super) struct Budget {
+    pub(super) alone: u64,
+    pub(super) lanes: usize,
+    pub(super) in_each_lane: u64,
+}
+
 const ROUNDS: u64 = 100;
 
-/// The smallest array found from a complete `draft`. None has fewer than `floor` rows.
-pub(super) fn shrink<T: Targets>(draft: Draft<'_, T>, floor: usize, effort: Effort) -> Vec<Row> {
-    let targets = draft.targets.len() as u64;
-    let mut lane = Lane { best: draft.cells.clone(), search: Search::new(draft), floor };
-    let steps = effort.steps(targets);
-    lane.run(steps);
-    if effort == Effort::Thorough {
-        lane = race(lane, (400_000 * targets).min(700_000_000) / ROUNDS);
+/// The smallest array found from a complete one of `width` factors. None has fewer than `floor` rows.
+pub(super) fn shrink(search: impl Shrinker, width: usize, floor: usize, budget: Budget, watch: Watch<'_>) -> Vec<Row> {
+    let mut lane = Lane { best: search.cells().to_vec(), search, width, floor };
+    lane.run(budget.alone, watch);
+    if budget.lanes > 0 {
+        lane = race(lane, budget, watch);
     }
-    lane.best.chunks(lane.search.draft.sizes.len()).map(|row| Row(row.to_vec())).collect()
+    lane.best.chunks(width).map(|row| Row(row.to_vec())).collect()
 }
 
-struct Lane<'a, T> {
-    search: Search<'a, T>,
+#[derive(Clone)]
+struct Lane<S> {
+    search: S,
     /// The cells of the smallest complete array so far.
     best: Vec<u16>,
+    width: usize,
     floor: usize,
 }
 
-impl<T: Targets> Lane<'_, T> {
-    fn is_finished(&self) -> bool {
-        self.best.len() <= self.floor * self.search.draft.sizes.len()
+impl<S: Shrinker> Lane<S> {
+    fn is_finished(&self, watch: Watch<'_>) -> bool {
+        let rows = self.best.len() / self.width;
+        rows <= self.floor || watch.says_stop(Phase::Shrinking, rows)
     }
 
-    fn run(&mut self, steps: u64) {
+    fn run(&mut self, steps: u64, watch: Watch<'_>) {
         let until = self.search.work() + steps;
-        let sample = (steps / (20 * self.search.draft.targets.len() as u64 + 1)).clamp(1, 16) as usize;
-        while !self.is_finished() && self.search.solve(until) {
-            self.best.clone_from(&self.search.draft.cells);
-            if self.is_finished() || self.search.work() >= until {
+        while !self.is_finished(watch) && self.search.solve(until, watch) {
+            self.best = self.search.cells().to_vec();
+            if self.is_finished(watch) || self.search.work() >= until {
                 break;
             }
-            self.search.drop_row(sample);
+            self.search.drop_row(steps);
         }
     }
 
     fn fork(&self, seed: u64) -> Self {
-        let mut search = self.search.clone();
-        search.draft.editor.rng = Rng::new(seed);
-        Self { search, best: self.best.clone(), floor: self.floor }
+        let mut fork = self.clone();
+        *fork.search.rng() = Rng::new(seed);
+        fork
     }
 }
 
 /// Runs several lanes in rounds. After each, those that are behind start again from the leader.
-fn race<T: Targets>(mut first: Lane<'_, T>, steps: u64) -> Lane<'_, T> {
-    let mut seeds = Rng::new(first.search.draft.editor.rng.bits());
-    // Each lane has its own table, so the largest models get fewer.
-    let count = (16_000_000 / (first.search.draft.targets.len() + 1)).clamp(2, LANES);
-    let mut lanes: Vec<Lane<'_, T>> = (0..count).map(|_| first.fork(seeds.bits())).collect();
+fn race<S: Shrinker>(mut first: Lane<S>, budget: Budget, watch: Watch<'_>) -> Lane<S> {
+    let (mut seeds, count) = (Rng::new(first.search.rng().bits()), budget.lanes);
+    let mut lanes: Vec<Lane<S>> = (0..count).map(|_| first.fork(seeds.bits())).collect();
     drop(first);
+
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
     for _ in 0..ROUNDS {
-        if lanes[0].is_finished() {
+        if lanes[0].is_finished(watch) {
             break;
         }
-        std::thread::scope(|scope| {
-            for share in lanes.chunks_mut(count.div_ceil(threads)) {
-                scope.spawn(|| share.iter_mut().for_each(|lane| lane.run(steps)));
-            }
-        });
+        let mut shares = Vec::new();
+        for share in lanes.chunks_mut(count.div_ceil(threads)) {
+            let run = || share.iter_mut().for_each(|lane| lane.run(budget.in_each_lane / ROUNDS, watch));
+            shares.push(Box::new(run) as Box<dyn FnOnce() + Send + '_>);
+        }
+        run_together(shares);
+
         let leader = (0..count).min_by_key(|&lane| lanes[lane].best.len()).unwrap_or(0);
         for lane in 0..count {
             if lanes[lane].best.len() > lanes[leader].best.len() {
@@ -115,4 +125,13 @@ fn race<T: Targets>(mut first: Lane<'_, T>, steps: u64) -> Lane<'_, T> {
         }
     }
     lanes.swap_remove(0)
+}
+
+/// Not generic, so that users compile the code for threads once.
+fn run_together(jobs: Vec<Box<dyn FnOnce() + Send + '_>>) {
+    std::thread::scope(|scope| {
+        for job in jobs {
+            scope.spawn(job);
+        }
+    });
 }

@@ -118,20 +118,26 @@ impl Space {
     pub(crate) fn each(&self, mut visit: impl FnMut(usize, &[Cell])) {
         let mut cells = Vec::new();
         for scope in self.scopes() {
-            cells.clear();
-            cells.extend(self.factors(scope).iter().map(|&factor| Cell { factor, value: 0 }));
-            let (cells, sizes) = (&mut cells[..], &self.sizes[..]);
-            for id in self.ids(scope) {
-                visit(id, cells);
-                let mut at = cells.len();
-                while at > 0 {
-                    at -= 1;
-                    cells[at].value += 1;
-                    if cells[at].value < sizes[cells[at].factor as usize] {
-                        break;
-                    }
-                    cells[at].value = 0;
+            self.each_of(scope, &mut cells, &mut visit);
+        }
+    }
+
+    /// As [`Self::each`], for one scope. `cells` is scratch.
+    #[inline]
+    pub(crate) fn each_of(&self, scope: usize, cells: &mut Vec<Cell>, visit: &mut dyn FnMut(usize, &[Cell])) {
+        cells.clear();
+        cells.extend(self.factors(scope).iter().map(|&factor| Cell { factor, value: 0 }));
+        let (cells, sizes) = (&mut cells[..], &self.sizes[..]);
+        for id in self.ids(scope) {
+            visit(id, cells);
+            let mut at = cells.len();
+            while at > 0 {
+                at -= 1;
+                cells[at].value += 1;
+                if cells[at].value < sizes[cells[at].factor as usize] {
+                    break;
                 }
+                cells[at].value = 0;
             }
         }
     }

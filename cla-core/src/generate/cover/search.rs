@@ -1,0 +1,267 @@
+//! Local search for a covering array with a fixed number of rows.
+//!
+//! A step picks some uncovered interactions, scores each row that one changed value would make hold
+//! one, and takes the best. An interaction that stays uncovered gains weight, so the search leaves
+//! local minima and learns which are hard.
+
+use super::ledger::Ledger;
+use crate::generate::editor::Editor;
+use crate::generate::watch::{Phase, Watch};
+use crate::generate::shrink::Shrinker;
+use crate::model::{Cell, Expr, holds};
+use crate::rng::Rng;
+
+pub(super) fn knob(at: usize) -> usize {
+    static K: std::sync::OnceLock<Vec<usize>> = std::sync::OnceLock::new();
+    K.get_or_init(|| {
+        let d = [("PICK", 4), ("TEN", 3), ("BASE", 3), ("FORGET", 3000), ("BUMP", 0), ("FAR", 0), ("WORK", 100), ("TMIN", 2), ("AGE", 1), ("KEEP", 12)];
+        d.iter().map(|(n, v)| std::env::var(n).map_or(*v, |x| x.parse().unwrap())).collect()
+    })[at]
+}
+
+/// Rows that are tried for an interaction that no row is one value short of.
+const FAR_ROWS: usize = 8;
+const NO_MOVE: i64 = i64::MAX / 2;
+
+#[derive(Clone)]
+pub(super) struct Search<'a> {
+    ledger: Ledger<'a>,
+    editor: Editor<'a>,
+    /// What each of the first rows must satisfy. Those rows are never dropped.
+    includes: &'a [Expr],
+    /// By cell: the step from which it may change again.
+    free_at: Vec<u64>,
+    step: u64,
+    best: Move,
+    /// The interactions whose weight is above the base, end to end.
+    heavy: Vec<Cell>,
+    bumps: usize,
+    /// Scratch: the factors that a move changes, and the gaps that have one value.
+    changed: Box<[u16]>,
+    sharing: Vec<usize>,
+}
+
+#[derive(Clone)]
+struct Move {
+    index: usize,
+    cells: Vec<Cell>,
+    /// The weight that it uncovers, less what it covers; then, for ties, when the cell last changed.
+    cost: (i64, u64),
+}
+
+impl<'a> Search<'a> {
+    pub(super) fn new(ledger: Ledger<'a>, editor: Editor<'a>, includes: &'a [Expr]) -> Self {
+        Self {
+            free_at: vec![0; ledger.grid.cells.len()],
+            changed: vec![0; ledger.grid.width].into(),
+            ledger,
+            editor,
+            includes,
+            step: 0,
+            best: Move { index: 0, cells: Vec::new(), cost: (NO_MOVE, 0) },
+            heavy: Vec::new(),
+            bumps: 0,
+            sharing: Vec::new(),
+        }
+    }
+
+    fn take_step(&mut self) {
+        let gaps = self.ledger.gap_ids.len();
+        let first = self.editor.rng.below(gaps);
+        self.step += 1;
+        self.editor.work += 60;
+        self.best.cost = (NO_MOVE, 0);
+        let picked = gaps.min(knob(0));
+        for offset in 0..picked {
+            self.try_near_rows((first + offset) % gaps);
+        }
+        if self.best.cost.0 == NO_MOVE || knob(5) > 0 && self.editor.rng.below(knob(5)) == 0 {
+            self.try_far_rows(first);
+        }
+        if self.best.cost.0 >= 0 {
+            match knob(4) {
+                0 => self.bump(first),
+                1 => (0..picked).for_each(|offset| self.bump((first + offset) % gaps)),
+                2 => (0..gaps).for_each(|gap| self.bump(gap)),
+                _ => {}
+            }
+        }
+        if self.best.cost.0 == NO_MOVE {
+            return;
+        }
+
+        let until = self.step + (knob(7) + self.editor.rng.below(knob(1))) as u64;
+        for &cell in &self.best.cells {
+            self.free_at[self.best.index * self.ledger.grid.width + cell.factor as usize] = until;
+            self.ledger.set(self.best.index, cell);
+        }
+    }
+
+    fn bump(&mut self, gap: usize) {
+        let (t, base) = (self.ledger.t, knob(2) as u16);
+        let weight = &mut self.ledger.weights.of[self.ledger.gap_ids[gap]];
+        if *weight == base {
+            self.heavy.extend_from_slice(&self.ledger.gaps[gap * t..(gap + 1) * t]);
+        }
+        *weight = weight.saturating_add(1);
+        self.bumps += 1;
+        if self.bumps.is_multiple_of(knob(3)) {
+            self.forget();
+        }
+    }
+
+    /// Takes back a part of all the weight that was added.
+    fn forget(&mut self) {
+        let (ledger, base) = (&mut self.ledger, knob(2) as u16);
+        for cells in std::mem::take(&mut self.heavy).chunks(ledger.t) {
+            let id = ledger.weights.id(cells);
+            let old = ledger.weights.of[id];
+            let new = base + ((old - base) as usize * knob(9) / 16) as u16;
+            ledger.weights.of[id] = new;
+            if let Some(index) = ledger.grid.sole_row(cells) {
+                ledger.charge(index, cells, i64::from(new) - i64::from(old));
+            }
+            if new > base {
+                self.heavy.extend_from_slice(cells);
+            }
+            self.editor.work += (ledger.t * (10 + ledger.grid.words())) as u64;
+        }
+    }
+
+    /// Tries the rows that are one value short of a gap.
+    fn try_near_rows(&mut self, gap: usize) {
+        let (t, words, width) = (self.ledger.t, self.ledger.grid.words(), self.ledger.grid.width);
+        let mut place = 0;
+        while place < t {
+            let cell = self.ledger.gaps[gap * t + place];
+            let most = self.find_sharing(cell);
+            let mut word = 0;
+            while word < words {
+                let (grid, cells) = (&self.ledger.grid, &self.ledger.gaps[gap * t..(gap + 1) * t]);
+                let mut rows = grid.holding(&cells[..place], word) & grid.holding(&cells[place + 1..], word);
+                self.editor.work += (t + 2 * rows.count_ones() as usize) as u64;
+                while rows != 0 {
+                    let index = 64 * word + rows.trailing_zeros() as usize;
+                    let at = index * width + cell.factor as usize;
+                    let loss = self.ledger.losses[at];
+                    if loss - most <= self.best.cost.0 && self.free_at[at] <= self.step {
+                        let age = if knob(8) == 1 { self.free_at[at] } else { self.editor.rng.bits() };
+                        let cost = (loss - self.gain(index, cell), age);
+                        if cost.0 < self.best.cost.0 || cost.0 == self.best.cost.0 && cost.1 < self.best.cost.1 {
+                            self.consider(gap, index, cost);
+                        }
+                    }
+                    rows &= rows - 1;
+                }
+                word += 1;
+            }
+            place += 1;
+        }
+    }
+
+    /// Lists the gaps that have `cell`, and gives their weight.
+    fn find_sharing(&mut self, cell: Cell) -> i64 {
+        let (Ledger { t, gaps, gap_ids, weights, .. }, mut weight, mut at) = (&self.ledger, 0, 0);
+        let gaps = &gaps[..];
+        self.sharing.clear();
+        while at < gaps.len() {
+            if gaps[at].factor == cell.factor && gaps[at].value == cell.value {
+                self.sharing.push(at / t);
+                weight += weights.of[gap_ids[at / t]] as i64;
+            }
+            at += 1;
+        }
+        self.editor.work += 10 + gaps.len() as u64 / 2;
+        weight
+    }
+
+    /// The weight of the listed gaps that a row would hold with `cell`.
+    fn gain(&mut self, index: usize, cell: Cell) -> i64 {
+        let (Ledger { t, gaps, gap_ids, weights, grid, .. }, mut gain, mut next) = (&self.ledger, 0, 0);
+        let (row, gaps, sharing) = (grid.row(index), &gaps[..], &self.sharing[..]);
+        while next < sharing.len() {
+            let (mut at, end) = (sharing[next] * t, (sharing[next] + 1) * t);
+            while at < end && (gaps[at].factor == cell.factor || row[gaps[at].factor as usize] == gaps[at].value) {
+                at += 1;
+            }
+            gain += if at == end { weights.of[gap_ids[sharing[next]]] as i64 } else { 0 };
+            next += 1;
+        }
+        self.editor.work += 4 * sharing.len() as u64;
+        gain
+    }
+
+    /// Tries writing a gap into a few rows, however much they must change.
+    fn try_far_rows(&mut self, gap: usize) {
+        for _ in 0..FAR_ROWS {
+            let index = self.editor.rng.below(self.ledger.grid.len);
+            self.consider(gap, index, (NO_MOVE, self.step));
+        }
+    }
+
+    /// Writes a gap into a row and repairs that. It keeps the move if that is the best so far. The
+    /// `cost` stands if only one value changes, and it is known.
+    fn consider(&mut self, gap: usize, index: usize, mut cost: (i64, u64)) {
+        let Ledger { t, gaps, gap_ids, weights, grid, losses, .. } = &self.ledger;
+        let editor = &mut self.editor;
+        editor.load(grid.row(index));
+        editor.pin_all(&gaps[gap * t..(gap + 1) * t]);
+        editor.work += 20 + grid.width as u64 / 16;
+        if !editor.repair(0) || index < self.includes.len() && !self.includes[index].eval(&editor.row) {
+            return;
+        }
+
+        let count = editor.changed(&mut self.changed);
+        let changed = &self.changed[..count];
+        if count > 1 || cost.0 == NO_MOVE {
+            let places = changed.iter().map(|&factor| index * grid.width + factor as usize);
+            if places.clone().any(|at| self.free_at[at] > self.step) {
+                return;
+            }
+            // An interaction with two of the changed values is counted twice, which is near enough.
+            cost.0 = places.map(|at| losses[at]).sum();
+            for (cells, &id) in gaps.chunks(*t).zip(gap_ids) {
+                cost.0 -= if holds(&editor.row, cells) { weights.of[id] as i64 } else { 0 };
+            }
+            editor.work += 10 + 3 * gap_ids.len() as u64;
+        }
+        if cost < self.best.cost {
+            (self.best.index, self.best.cost) = (index, cost);
+            self.best.cells.clear();
+            for &factor in changed {
+                self.best.cells.push(Cell { factor, value: editor.row[factor as usize] });
+            }
+        }
+    }
+}
+
+impl Shrinker for Search<'_> {
+    fn work(&self) -> u64 {
+        self.editor.work + self.ledger.scan.work
+    }
+
+    fn cells(&self) -> &[u16] {
+        &self.ledger.grid.cells
+    }
+
+    fn rng(&mut self) -> &mut Rng {
+        &mut self.editor.rng
+    }
+
+    fn solve(&mut self, until: u64, watch: Watch<'_>) -> bool {
+        while !self.ledger.gap_ids.is_empty() && self.work() < until {
+            if watch.says_stop_at(self.step, Phase::Shrinking, self.ledger.grid.len + 1) {
+                break;
+            }
+            self.take_step();
+        }
+        self.ledger.gap_ids.is_empty()
+    }
+
+    fn drop_row(&mut self, _: u64) {
+        let index = self.ledger.least_missed(self.includes.len());
+        self.ledger.remove(index);
+        self.free_at.copy_within(self.ledger.grid.cells.len().., index * self.ledger.grid.width);
+        self.free_at.truncate(self.ledger.grid.cells.len());
+    }
+}
