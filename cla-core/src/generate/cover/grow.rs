@@ -1,116 +1,180 @@
-//! Adds rows until every valid interaction is covered. The search does the rest, so this is only quick.
+//! Grows a covering array in parameter order (Lei et al., IPOG), the largest factors first.
+//!
+//! For each factor, every row takes the value that covers most. What is left goes into cells that
+//! nothing needs yet, or into new rows. Rows are whole and valid throughout, so no solver is asked
+//! whether a partial one can be finished.
 
 use super::grid::Grid;
+use super::ranks::Ranks;
 use super::weights::Weights;
 use crate::generate::editor::Editor;
 use crate::generate::watch::{Phase, Watch};
-use crate::interactions::Space;
-use crate::model::{Cell, holds};
+use crate::model::{Cell, Row};
 use crate::order;
 use crate::solver::{Part, Solver};
 
-/// A new row is offered this many interactions for each of the largest scope's, within these limits.
-const OFFERED: usize = 4;
-const WINDOW: [usize; 2] = [500, 20_000];
-/// Failed repairs after which a row is taken to be full.
-const MISSES: usize = 12;
+/// Rows that may refuse an interaction before it gets a new one.
+const REFUSALS: usize = 300;
 
 pub(super) struct Growth<'g, 'a> {
-    pub(super) part: &'g Part<'a>,
-    pub(super) space: &'g Space,
-    pub(super) solver: &'g mut Solver,
-    pub(super) editor: &'g mut Editor<'a>,
-    pub(super) grid: &'g mut Grid,
-    pub(super) weights: &'g mut Weights<'a>,
+    part: &'g Part<'a>,
+    solver: &'g mut Solver,
+    editor: &'g mut Editor<'a>,
+    t: usize,
+    /// The factors, in the order in which they are added. `ranks` knows them by their turn.
+    turns: Vec<usize>,
+    ranks: Ranks,
+    rows: Vec<Row>,
+    /// The values that are needed where they are. Any other cell holds its factor's size.
+    fixed: Grid,
+    /// By interaction of earlier factors, and value of the one being added: whether no row has it.
+    is_open: Vec<bool>,
+    changed: Box<[u16]>,
 }
 
-impl Growth<'_, '_> {
-    /// Gives the most valid interactions in one scope, which is a lower bound. `None` if more than
-    /// `most_rows` are needed, or the watch says to stop.
-    pub(super) fn run(&mut self, most_rows: usize, watch: Watch<'_>) -> Option<usize> {
-        let (space, t) = (self.space, self.space.width);
-        // The largest scopes go first, as they set the number of rows. Mixing the rest lets a row serve many.
-        let mut scopes: Vec<u32> = space.scopes().map(|scope| scope as u32).collect();
-        self.editor.rng.shuffle(&mut scopes);
-        order::sort_by_key(&mut scopes, |&scope| std::cmp::Reverse(space.ids(scope as usize).len()));
-        let room = t * (OFFERED * space.ids(scopes[0] as usize).len()).clamp(WINDOW[0], WINDOW[1]);
+impl<'g, 'a> Growth<'g, 'a> {
+    /// The `first` rows are kept as they are.
+    pub(super) fn new(
+        part: &'g Part<'a>,
+        t: usize,
+        first: &[Row],
+        editor: &'g mut Editor<'a>,
+        solver: &'g mut Solver,
+    ) -> Self {
+        let mut turns: Vec<usize> = (0..part.sizes.len()).collect();
+        order::sort_by_key(&mut turns, |&factor| std::cmp::Reverse(part.sizes[factor]));
+        let ranks = Ranks::new(&turns.iter().map(|&factor| part.sizes[factor]).collect::<Vec<_>>(), t - 1);
 
-        let (mut scopes, mut window, mut bound) = (scopes.into_iter(), Vec::new(), 0);
+        let mut fixed = Grid::new(&part.sizes.iter().map(|size| size + 1).collect::<Vec<_>>());
+        first.iter().for_each(|row| fixed.push(&row.0));
+        let (rows, changed) = (first.to_vec(), vec![0; turns.len()].into());
+        Self { part, solver, editor, t, turns, ranks, rows, fixed, is_open: Vec::new(), changed }
+    }
+
+    /// Retires the invalid interactions in `weights`. `None` if more than `most_rows` are needed, or
+    /// the watch says to stop.
+    pub(super) fn run(mut self, weights: &mut Weights, most_rows: usize, watch: Watch<'_>) -> Option<Vec<Row>> {
+        let (mut cells, mut scratch) = (vec![Cell::new(0, 0); self.t], Vec::new());
+        for turn in self.t - 1..self.turns.len() {
+            let (factor, size) = (self.turns[turn], self.part.sizes[self.turns[turn]] as usize);
+            self.is_open.clear();
+            self.is_open.resize(self.ranks.count(self.t - 1, turn) * size, true);
+            for index in 0..self.rows.len() {
+                if watch.says_stop_at(index as u64, Phase::Growing, self.rows.len()) {
+                    return None;
+                }
+                self.extend(index, turn, &mut scratch);
+            }
+
+            let mut next = 0;
+            while let Some(ahead) = self.is_open[next..].iter().position(|&is_open| is_open) {
+                let at = next + ahead;
+                self.ranks.decode(at / size, &mut cells[1..]);
+                cells[1..].iter_mut().for_each(|cell| cell.factor = self.turns[cell.factor as usize] as u16);
+                cells[0] = Cell::new(factor, at % size);
+                order::sort(&mut cells);
+                if !(weights.is_retired(&cells) || self.fixed.covers(&cells) || self.place(&cells)) {
+                    weights.retire(&cells);
+                }
+                if self.rows.len() > most_rows {
+                    return None;
+                }
+                next = at + 1;
+            }
+        }
+        Some(self.rows)
+    }
+
+    /// Gives a row the value of this turn's factor that covers most, if any covers something.
+    fn extend(&mut self, index: usize, turn: usize, ranks: &mut Vec<usize>) {
+        let (sizes, fixed, factor) = (&self.part.sizes[..], self.fixed.row(index), self.turns[turn]);
+        let earlier = self.turns[..turn].iter().enumerate().filter(|&(_, &factor)| fixed[factor] < sizes[factor]);
+        let earlier: Vec<Cell> = earlier.map(|(turn, &factor)| Cell::new(turn, fixed[factor].into())).collect();
+        ranks.clear();
+        self.ranks.within(&earlier, self.t - 1, 0, ranks);
+
+        let size = sizes[factor] as usize;
+        let value = match fixed[factor] as usize {
+            value if value < size => Some(value),
+            _ => self.fix_best(index, factor, ranks),
+        };
+        if let Some(value) = value {
+            ranks.iter().for_each(|rank| self.is_open[rank * size + value] = false);
+        }
+    }
+
+    fn fix_best(&mut self, index: usize, factor: usize, ranks: &[usize]) -> Option<usize> {
+        let (size, is_open) = (self.part.sizes[factor] as usize, &self.is_open[..]);
+        let gain = |value: usize| ranks.iter().map(|rank| usize::from(is_open[rank * size + value])).sum();
+        let mut gains: Vec<usize> = (0..size).map(gain).collect();
         loop {
-            while window.len() < room
-                && let Some(scope) = scopes.next()
-            {
-                bound = bound.max(self.admit(scope as usize, &mut window));
+            // Ties go round, so that neighbouring rows differ.
+            let values = (index % size..size).chain(0..index % size).rev();
+            let best = values.max_by_key(|&value| gains[value]).filter(|&value| gains[value] > 0)?;
+            if self.fix(index, &[Cell::new(factor, best)]) {
+                return Some(best);
             }
-            if window.is_empty() {
-                return Some(bound);
-            }
-            if self.grid.len >= most_rows || watch.says_stop(Phase::Growing, self.grid.len) {
-                return None;
-            }
-            self.pack(&window);
-            self.grid.push(&self.editor.row);
-            drop_held(&mut window, t, &self.editor.row);
+            gains[best] = 0;
         }
     }
 
-    /// Adds the scope's uncovered interactions to the window, retires those that need no row, and counts the rest.
-    fn admit(&mut self, scope: usize, window: &mut Vec<Cell>) -> usize {
-        let (space, mut live) = (self.space, 0);
-        space.each_of(scope, &mut Vec::new(), &mut |id, cells| {
-            if !self.part.wants(cells) {
-                self.weights.of[id] = 0;
-            } else if self.grid.covers(cells) {
-                live += 1;
-            } else if self.is_valid(cells) {
-                window.extend_from_slice(cells);
-                live += 1;
-            } else {
-                self.weights.of[id] = 0;
+    /// Puts an interaction into a row that has room, or a new one. False if it is invalid.
+    fn place(&mut self, cells: &[Cell]) -> bool {
+        self.editor.load(&self.rows[self.rows.len() - 1].0);
+        if !(self.editor.pin_all(cells) && self.editor.repair(0)) && !self.solver.allows_with(cells, &[]) {
+            return false;
+        }
+
+        let mut refusals = 0;
+        for word in 0..self.fixed.words() {
+            let mut rows = !0;
+            for &cell in cells {
+                let free = Cell { value: self.part.sizes[cell.factor as usize], ..cell };
+                rows &= self.fixed.holding(&[cell], word) | self.fixed.holding(&[free], word);
             }
-        });
-        live
+            while rows != 0 && refusals < REFUSALS {
+                if self.fix(64 * word + rows.trailing_zeros() as usize, cells) {
+                    return true;
+                }
+                (rows, refusals) = (rows & (rows - 1), refusals + 1);
+            }
+        }
+        self.add_row(cells);
+        true
     }
 
-    fn is_valid(&mut self, cells: &[Cell]) -> bool {
-        self.editor.release(0);
-        let is_mended = self.editor.pin_all(cells) && self.editor.repair(0);
-        self.editor.rollback(0);
-        is_mended || self.solver.allows_with(cells, &[])
-    }
-
-    /// Makes the editor's row hold the first interaction of the window, and as many others as fit.
-    fn pack(&mut self, window: &[Cell]) {
-        let (t, editor) = (self.space.width, &mut *self.editor);
-        editor.release(0);
+    fn add_row(&mut self, cells: &[Cell]) {
+        let editor = &mut *self.editor;
+        editor.load(&self.rows[self.rows.len() - 1].0);
         editor.scramble();
-        if !(editor.pin_all(&window[..t]) && editor.mend(0)) {
-            let row = self.solver.nearest(&window[..t], &[], &editor.row, 0);
-            editor.load(&row.expect("the window holds valid interactions").0);
-            editor.pin_all(&window[..t]);
-        }
+        self.rows.push(match editor.pin_all(cells) && editor.mend(0) {
+            true => Row(editor.row.to_vec()),
+            false => self.solver.nearest(cells, &[], &editor.row, 0).expect("the interaction is valid"),
+        });
+        self.fixed.push(&self.part.sizes);
+        cells.iter().for_each(|&cell| self.fixed.set(self.rows.len() - 1, cell));
+    }
 
-        let (mut at, mut misses) = (t, 0);
-        while at < window.len() && misses < MISSES && editor.pins < self.grid.width {
-            let (cells, mark) = (&window[at..at + t], editor.pins);
-            if editor.allows(cells) && editor.pin_all(cells) && !editor.mend(mark) {
-                misses += 1;
+    /// Writes `cells` into a row for good, if it can be mended without moving what is fixed.
+    fn fix(&mut self, index: usize, cells: &[Cell]) -> bool {
+        let (editor, sizes, fixed) = (&mut *self.editor, &self.part.sizes[..], self.fixed.row(index));
+        // Pinning all that is fixed takes long in a wide row, and most changes break nothing.
+        editor.load(&self.rows[index].0);
+        let is_mended = editor.pin_all(cells) && editor.repair(0);
+        let count = editor.changed(&mut self.changed);
+        let is_fixed = |factor: usize| fixed[factor] < sizes[factor];
+        if !is_mended || self.changed[..count].iter().any(|&factor| is_fixed(factor.into())) {
+            editor.rollback(0);
+            for factor in (0..sizes.len()).filter(|&factor| is_fixed(factor)) {
+                editor.pin(Cell { factor: factor as u16, value: fixed[factor] });
             }
-            at += t;
+            if !(editor.pin_all(cells) && editor.repair(0)) {
+                return false;
+            }
         }
-    }
-}
 
-/// Removes from `interactions`, which lie end to end, those that `row` holds.
-fn drop_held(interactions: &mut Vec<Cell>, t: usize, row: &[u16]) {
-    let (all, mut kept, mut at) = (&mut interactions[..], 0, 0);
-    while at < all.len() {
-        let (end, is_kept) = (at + t, !holds(row, &all[at..at + t]));
-        while is_kept && at < end {
-            all[kept] = all[at];
-            (kept, at) = (kept + 1, at + 1);
-        }
-        at = end;
+        self.rows[index].0.copy_from_slice(&editor.row);
+        cells.iter().for_each(|&cell| self.fixed.set(index, cell));
+        true
     }
-    interactions.truncate(kept);
 }

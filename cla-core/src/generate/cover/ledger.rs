@@ -6,10 +6,10 @@ use super::weights::Weights;
 use crate::model::{Cell, holds};
 
 #[derive(Clone)]
-pub(super) struct Ledger<'a> {
+pub(super) struct Ledger {
     pub(super) t: usize,
     pub(super) grid: Grid,
-    pub(super) weights: Weights<'a>,
+    pub(super) weights: Weights,
     /// By cell: the weight of the interactions that changing it would uncover.
     pub(super) losses: Vec<i64>,
     /// The uncovered interactions: their cells, end to end, and their ids.
@@ -18,9 +18,9 @@ pub(super) struct Ledger<'a> {
     pub(super) scan: Scan,
 }
 
-impl<'a> Ledger<'a> {
+impl Ledger {
     /// For a grid that covers everything.
-    pub(super) fn new(t: usize, grid: Grid, weights: Weights<'a>) -> Self {
+    pub(super) fn new(t: usize, grid: Grid, weights: Weights) -> Self {
         let (losses, scan) = (vec![0; grid.cells.len()], Scan::default());
         let mut ledger = Self { t, grid, weights, losses, gaps: Vec::new(), gap_ids: Vec::new(), scan };
         for index in 0..ledger.grid.len {

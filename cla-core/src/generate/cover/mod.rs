@@ -6,6 +6,7 @@
 mod grid;
 mod grow;
 mod ledger;
+mod ranks;
 mod scan;
 mod search;
 mod weights;
@@ -25,7 +26,7 @@ use crate::solver::{Part, Solver};
 
 pub(super) struct Request<'a> {
     pub(super) part: &'a Part<'a>,
-    /// Of one strength.
+    /// Of one strength, 2 or more.
     pub(super) space: &'a Space,
     pub(super) includes: &'a [Expr],
     pub(super) effort: Effort,
@@ -42,17 +43,35 @@ pub(super) fn cover<'a>(
     solver: &mut Solver,
 ) -> Option<(Vec<Row>, usize)> {
     let Request { part, space, includes, effort, most_rows, watch } = *request;
-    let (mut grid, mut weights) = (Grid::new(&part.sizes), Weights::new(space, search::knob(2) as u16));
-    first.iter().for_each(|row| grid.push(&row.0));
-    let mut growth = Growth { part, space, solver, editor: &mut editor, grid: &mut grid, weights: &mut weights };
-    let bound = growth.run(most_rows, watch)?;
-
-    let floor = bound.max(includes.len()).max(1);
-    if grid.len <= floor || space.width < 2 {
-        return Some((grid.rows(), bound));
+    let mut weights = Weights::new(&part.sizes, space.width);
+    if part.negative {
+        space.each(|_, cells| if !part.wants(cells) { weights.retire(cells) });
     }
+    let rows = Growth::new(part, space.width, first, &mut editor, solver).run(&mut weights, most_rows, watch)?;
+if std::env::var("V").is_ok() { eprintln!("grown {}", rows.len()); }
+
+    let bound = fullest_scope(space, &weights);
+    let floor = bound.max(includes.len()).max(1);
+    if rows.len() <= floor {
+        return Some((rows, bound));
+    }
+    let mut grid = Grid::new(&part.sizes);
+    rows.iter().for_each(|row| grid.push(&row.0));
     let search = Search::new(Ledger::new(space.width, grid, weights), editor, includes);
     Some((shrink(search, part.sizes.len(), floor, budget(effort, space.len() as u64), watch), bound))
+}
+
+/// The most interactions that need a row in any one scope. No two of them can share one.
+fn fullest_scope(space: &Space, weights: &Weights) -> usize {
+    let (mut most, mut scratch) = (0, Vec::new());
+    for scope in space.scopes() {
+        if space.ids(scope).len() > most {
+            let mut count = 0;
+            space.each_of(scope, &mut scratch, &mut |_, cells| count += usize::from(!weights.is_retired(cells)));
+            most = most.max(count);
+        }
+    }
+    most
 }
 
 fn budget(effort: Effort, interactions: u64) -> Budget {

@@ -25,7 +25,7 @@ const NO_MOVE: i64 = i64::MAX / 2;
 
 #[derive(Clone)]
 pub(super) struct Search<'a> {
-    ledger: Ledger<'a>,
+    ledger: Ledger,
     editor: Editor<'a>,
     /// What each of the first rows must satisfy. Those rows are never dropped.
     includes: &'a [Expr],
@@ -50,7 +50,7 @@ struct Move {
 }
 
 impl<'a> Search<'a> {
-    pub(super) fn new(ledger: Ledger<'a>, editor: Editor<'a>, includes: &'a [Expr]) -> Self {
+    pub(super) fn new(ledger: Ledger, editor: Editor<'a>, includes: &'a [Expr]) -> Self {
         Self {
             free_at: vec![0; ledger.grid.cells.len()],
             changed: vec![0; ledger.grid.width].into(),
