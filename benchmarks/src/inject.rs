@@ -1,7 +1,8 @@
 //! Seeded faults of several kinds.
 
 use cla_core::{Expr, FactorId, Interaction, Model, Row, ValueId};
-use fastrand::Rng;
+use rand::prelude::*;
+use rand::rngs::Xoshiro256PlusPlus as Rng;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
@@ -43,7 +44,7 @@ pub fn inject(kind: Kind, model: &Model, rows: &[Row], rng: &mut Rng) -> Option<
 
 fn draw(kind: Kind, model: &Model, rows: &[Row], rng: &mut Rng) -> Option<Expr> {
     let mut factors: Vec<FactorId> = (0..model.factors().len()).map(FactorId::new).collect();
-    rng.shuffle(&mut factors);
+    factors.shuffle(rng);
     let size = |factor: FactorId| model.factors()[factor.index()].values().len();
     // Uniform over the interactions of these factors that some row covers.
     let covered = |factors: &[FactorId], rng: &mut Rng| {
@@ -51,11 +52,11 @@ fn draw(kind: Kind, model: &Model, rows: &[Row], rng: &mut Rng) -> Option<Expr> 
             rows.iter().map(|row| Interaction::new(factors.iter().map(|&id| (id, row.value(id))))).collect();
         seen.sort();
         seen.dedup();
-        rng.choice(seen).expect("an array has rows")
+        seen.into_iter().choose(rng).expect("an array has rows")
     };
     let mut short = |rng: &mut Rng| {
-        rng.shuffle(&mut factors);
-        Expr::from(&covered(&factors[..if rng.usize(..5) == 0 { 1 } else { 2 }], rng))
+        factors.shuffle(rng);
+        Expr::from(&covered(&factors[..if rng.random_range(0..5) == 0 { 1 } else { 2 }], rng))
     };
     Some(match kind {
         Kind::One => short(rng),
@@ -64,7 +65,7 @@ fn draw(kind: Kind, model: &Model, rows: &[Row], rng: &mut Rng) -> Option<Expr> 
         Kind::Overlapping => {
             let shared = Expr::from(&covered(&factors[..1], rng));
             let others =
-                factors[1..rng.usize(3..=4)].iter().map(|&other| Expr::from(&covered(&[other], rng)));
+                factors[1..rng.random_range(3..=4)].iter().map(|&other| Expr::from(&covered(&[other], rng)));
             Expr::All(vec![shared, Expr::Any(others.collect())])
         }
         Kind::OneLonger => Expr::from(&covered(&factors[..3], rng)),
@@ -81,7 +82,7 @@ fn draw(kind: Kind, model: &Model, rows: &[Row], rng: &mut Rng) -> Option<Expr> 
         }
         Kind::Threshold => {
             let ordered = factors.remove(factors.iter().position(|&factor| size(factor) > 2)?);
-            let above = (rng.usize(1..size(ordered) - 1)..size(ordered)).map(ValueId::new).collect();
+            let above = (rng.random_range(1..size(ordered) - 1)..size(ordered)).map(ValueId::new).collect();
             Expr::All(vec![Expr::In(ordered, above), Expr::from(&covered(&factors[..1], rng))])
         }
     })

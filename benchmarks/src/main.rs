@@ -14,6 +14,7 @@ use cla_core::{
     Effort, Expr, FactorId, Generator, Goal, Interaction, Localiser, Model, Observation, Row, Symptom,
 };
 use inject::{KINDS, Kind, possible};
+use rand::SeedableRng;
 
 const MOST_RUNS: usize = 20_000;
 /// What the test runner allows a test that takes microseconds.
@@ -132,7 +133,7 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
     paths.sort();
 
     let mut scores: [[Score; 4]; KINDS.len()] = Default::default();
-    let mut rng = fastrand::Rng::with_seed(1);
+    let mut rng = rand::rngs::Xoshiro256PlusPlus::seed_from_u64(1);
     for path in &paths {
         eprintln!("{}", path.display());
         let model = casa::load(path)?;

@@ -1,7 +1,8 @@
 //! Models that several tests share.
 
 use cla_core::{Effort, Expr, FactorId, Generator, Goal, Model, Row, ValueId};
-use fastrand::Rng;
+use rand::prelude::*;
+use rand::rngs::Xoshiro256PlusPlus as Rng;
 
 use crate::brute;
 
@@ -44,11 +45,11 @@ pub fn quick(model: &Model, goal: Goal) -> Vec<Row> {
 }
 
 fn random_expr(model: &Model, rng: &mut Rng, depth: usize) -> Expr {
-    let factor = rng.usize(..model.factors().len());
-    let parts = |rng: &mut Rng| (0..rng.usize(2..=3)).map(|_| random_expr(model, rng, depth - 1)).collect();
-    match rng.usize(..if depth == 0 { 2 } else { 7 }) {
+    let factor = rng.random_range(0..model.factors().len());
+    let parts = |rng: &mut Rng| (0..rng.random_range(2..=3)).map(|_| random_expr(model, rng, depth - 1)).collect();
+    match rng.random_range(0..if depth == 0 { 2 } else { 7 }) {
         0 => {
-            Expr::is(FactorId::new(factor), ValueId::new(rng.usize(..model.factors()[factor].values().len())))
+            Expr::is(FactorId::new(factor), ValueId::new(rng.random_range(0..model.factors()[factor].values().len())))
         }
         1 => !Expr::is(FactorId::new(factor), ValueId::new(0)),
         2 => Expr::All(parts(rng)),
@@ -56,8 +57,8 @@ fn random_expr(model: &Model, rng: &mut Rng, depth: usize) -> Expr {
         4 | 5 => Expr::Any(parts(rng)),
         _ => {
             let (other, relation) =
-                (rng.usize(1..=model.factors().len()), rng.choice(["<", "<=", "!=", ">="]).unwrap());
-            model.parse(&format!("f{} + 2 * f{other} {relation} {}", factor + 1, rng.usize(1..4))).unwrap()
+                (rng.random_range(1..=model.factors().len()), ["<", "<=", "!=", ">="].into_iter().choose(rng).unwrap());
+            model.parse(&format!("f{} + 2 * f{other} {relation} {}", factor + 1, rng.random_range(1..4))).unwrap()
         }
     }
 }
@@ -72,12 +73,12 @@ pub fn small(count: usize, factors: usize) -> Vec<Model> {
         constrained(&[2, 2, 2], &["f1 == 1 && f2 == 0 && f3 == 1"]),
         constrained(&[3, 3, 2], &["f1 == f2"]),
     ];
-    let mut rng = Rng::with_seed(7);
+    let mut rng = Rng::seed_from_u64(7);
     while models.len() < count {
         let sizes: Vec<usize> =
-            (0..rng.usize(1..=factors)).map(|_| rng.choice([1, 2, 2, 2, 3, 3]).unwrap()).collect();
+            (0..rng.random_range(1..=factors)).map(|_| [1, 2, 2, 2, 3, 3].into_iter().choose(&mut rng).unwrap()).collect();
         let mut model = unconstrained(&sizes);
-        for _ in 0..rng.usize(..4) {
+        for _ in 0..rng.random_range(0..4) {
             model.add_constraint(random_expr(&model, &mut rng, 2)).unwrap();
         }
         if !brute::valid_rows(&model).is_empty() {
@@ -89,8 +90,8 @@ pub fn small(count: usize, factors: usize) -> Vec<Model> {
 
 /// Some of the valid rows, usually most of them.
 pub fn some_rows(model: &Model, rng: &mut Rng) -> Vec<Row> {
-    let share = rng.choice([0.3, 0.7, 0.9]).unwrap();
-    brute::valid_rows(model).into_iter().filter(|_| rng.f64() < share).collect()
+    let share = [0.3, 0.7, 0.9].into_iter().choose(rng).unwrap();
+    brute::valid_rows(model).into_iter().filter(|_| rng.random::<f64>() < share).collect()
 }
 
 /// Each `t` from 1 to 3 that the model has enough factors for.

@@ -1,7 +1,8 @@
 //! Constraints mean what the same Rust means, and anything else is refused at the right place.
 
 use cla_core::{Model, Row};
-use fastrand::Rng;
+use rand::prelude::*;
+use rand::rngs::Xoshiro256PlusPlus as Rng;
 
 use crate::brute;
 
@@ -88,11 +89,11 @@ fn mistakes_name_the_place_and_the_cause() {
 #[test]
 fn no_text_makes_the_parser_panic_or_overflow() {
     let pieces = "n x on mode T opt odd ( ) { } [ ] ! - + * / == != < > && || | , . .. ..= : :: _ if else matches!( 1 0.5 1e \" ' r# é \\ Fast None";
-    let (model, pieces, mut rng) = (model(), pieces.split(' ').collect::<Vec<_>>(), Rng::with_seed(1));
+    let (model, pieces, mut rng) = (model(), pieces.split(' ').collect::<Vec<_>>(), Rng::seed_from_u64(1));
     let mut accepted = 0;
     for _ in 0..30_000 {
-        let words: Vec<&str> = (0..rng.usize(..8)).map(|_| *rng.choice(&pieces).unwrap()).collect();
-        let text = words.join(if rng.bool() { " " } else { "" });
+        let words: Vec<&str> = (0..rng.random_range(0..8)).map(|_| *pieces.iter().choose(&mut rng).unwrap()).collect();
+        let text = words.join(if rng.random() { " " } else { "" });
         match model.parse(&text) {
             Ok(_) => accepted += 1,
             Err(error) => assert!(text.get(error.span().unwrap()).is_some(), "{text}"),

@@ -2,7 +2,8 @@
 //! by brute force and by the crate.
 
 use cla_core::{Goal, Model, Row, explain, verify};
-use fastrand::Rng;
+use rand::prelude::*;
+use rand::rngs::Xoshiro256PlusPlus as Rng;
 
 use crate::brute::{self, Kind};
 use crate::models::{self, quick, some_rows, strengths, unconstrained};
@@ -14,14 +15,14 @@ fn assert_cla(model: &Model, rows: &[Row], kind: Kind) {
 
 #[test]
 fn lemma_sets_are_distinguishable_exactly_when_one_valid_row_separates_them() {
-    let mut rng = Rng::with_seed(3);
+    let mut rng = Rng::seed_from_u64(3);
     for model in models::small(40, 3).into_iter().filter(|model| brute::valid_rows(model).len() <= 8) {
         let (valid, kind) = (brute::valid_rows(&model), Kind::at_most(2, model.factors().len().min(2)));
         let arrays: Vec<Vec<Row>> = (0..=valid.len()).flat_map(|size| brute::subsets(&valid, size)).collect();
         let (sets, classes) =
             (brute::sets(&model, kind), explain(&model, kind.goal()).unwrap().indistinguishable);
         for _ in 0..40 {
-            let [a, b] = [(); 2].map(|()| rng.choice(&sets).unwrap());
+            let [a, b] = [(); 2].map(|()| sets.iter().choose(&mut rng).unwrap());
             let by_some_array = arrays.iter().any(|array| brute::rho(array, a) != brute::rho(array, b));
             let by_one_row = valid.chunks(1).any(|row| brute::rho(row, a) != brute::rho(row, b));
             let by_the_crate = a != b && !classes.iter().any(|class| class.contains(a) && class.contains(b));
@@ -52,7 +53,7 @@ fn theorem_1_stronger_kinds_subsume_weaker_ones() {
 
 #[test]
 fn theorem_2_without_constraints_a_cla_is_an_la_wherever_one_exists() {
-    let (mut rng, mut with_an_la) = (Rng::with_seed(4), 0);
+    let (mut rng, mut with_an_la) = (Rng::seed_from_u64(4), 0);
     for sizes in [&[2, 2, 2][..], &[3, 3], &[2, 3, 3], &[3, 3, 3], &[2, 2, 2, 2]] {
         let model = unconstrained(sizes);
         let kinds = [Kind::all(1, 1), Kind::all(1, 2), Kind::all(2, 1)].concat();
@@ -91,7 +92,7 @@ fn theorem_4_a_covering_array_of_one_more_strength_locates() {
 
 #[test]
 fn theorem_5_locating_at_strength_t_locates_below_it() {
-    let (mut rng, mut premises) = (Rng::with_seed(5), 0);
+    let (mut rng, mut premises) = (Rng::seed_from_u64(5), 0);
     for model in models::small(80, 5) {
         for t in strengths(&model) {
             let exactly = Kind { exact_t: true, ..Kind::at_most(1, t) };

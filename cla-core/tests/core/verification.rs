@@ -1,7 +1,8 @@
 //! Verification, decoding and explanation agree with brute force.
 
 use cla_core::{Counterexample, Factor, Goal, Model, Outcome, ValueId, decode, explain, verify};
-use fastrand::Rng;
+use rand::prelude::*;
+use rand::rngs::Xoshiro256PlusPlus as Rng;
 
 use crate::brute::{self, Kind};
 use crate::models::{self, quick, some_rows, strengths};
@@ -14,7 +15,7 @@ fn kinds(model: &Model) -> Vec<Kind> {
 
 #[test]
 fn verification_agrees_with_the_definitions_and_its_counterexamples_are_real() {
-    let (mut rng, mut answers) = (Rng::with_seed(1), [0, 0]);
+    let (mut rng, mut answers) = (Rng::seed_from_u64(1), [0, 0]);
     for model in models::small(100, 4) {
         let valid = brute::valid_rows(&model);
         for kind in kinds(&model) {
@@ -45,14 +46,14 @@ fn verification_agrees_with_the_definitions_and_its_counterexamples_are_real() {
 
 #[test]
 fn decoding_gives_every_set_that_fits_and_no_other() {
-    let mut rng = Rng::with_seed(2);
+    let mut rng = Rng::seed_from_u64(2);
     for model in models::small(60, 4) {
         for kind in kinds(&model) {
             let (rows, sets) =
                 (quick(&model, Goal::locating(kind.t).faults(kind.d)), brute::sets(&model, kind));
             let mut vectors: Vec<Vec<bool>> =
-                (0..4).filter_map(|_| rng.choice(&sets)).map(|set| brute::rho(&rows, set)).collect();
-            vectors.push(rows.iter().map(|_| rng.bool()).collect());
+                (0..4).filter_map(|_| sets.iter().choose(&mut rng)).map(|set| brute::rho(&rows, set)).collect();
+            vectors.push(rows.iter().map(|_| rng.random()).collect());
             for failed in vectors {
                 let outcomes: Vec<Outcome> = failed.iter().copied().map(Outcome::fail_if).collect();
                 let expected: Vec<_> =

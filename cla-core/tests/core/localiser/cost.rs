@@ -1,7 +1,8 @@
 //! How many runs a diagnosis takes.
 
 use cla_core::{Diagnosis, FactorId, Goal, Interaction, Localiser, Outcome, Row, Verdict};
-use fastrand::Rng;
+use rand::prelude::*;
+use rand::rngs::Xoshiro256PlusPlus as Rng;
 
 use super::{PAIRS, blamed, diagnose, with_outcome};
 use crate::brute;
@@ -90,9 +91,9 @@ fn each_kind_of_fault_stays_within_its_runs_and_its_mistakes() {
         ("any two of four", |has| has.iter().filter(|&&has| has).count() > 1, [2360, 946], 0),
     ];
     for (name, bug, most_runs, most_mistakes) in kinds {
-        let (mut rng, mut runs, mut mistakes) = (Rng::with_seed(4), [0, 0], 0);
+        let (mut rng, mut runs, mut mistakes) = (Rng::seed_from_u64(4), [0, 0], 0);
         for _ in 0..20 {
-            let (source, factors) = (rng.choice(&rows).unwrap(), rng.choose_multiple(0..12, 4));
+            let (source, factors) = (rows.iter().choose(&mut rng).unwrap(), (0..12).sample(&mut rng, 4));
             let ids = [0, 1, 2, 3].map(|at| FactorId::new(factors[at]));
             let fails = |row: &Row| bug(ids.map(|id| row.value(id) == source.value(id)));
             for (runs, batch) in runs.iter_mut().zip([1, 8]) {

@@ -1,7 +1,8 @@
 //! Failures that do not follow from the values.
 
 use cla_core::{Outcome, Verdict};
-use fastrand::Rng;
+use rand::prelude::*;
+use rand::rngs::Xoshiro256PlusPlus as Rng;
 
 use super::{PAIRS, diagnose, with_outcome};
 use crate::models::unconstrained;
@@ -10,8 +11,8 @@ use crate::models::unconstrained;
 fn random_failures_are_flaky_and_blame_nothing() {
     let model = unconstrained(&[2, 3, 2, 3, 2, 4]);
     for (seed, chance) in (0..120).zip([0.05, 0.3, 0.5, 0.7].into_iter().cycle()) {
-        let mut rng = Rng::with_seed(seed);
-        let (diagnosis, runs, extra) = diagnose(&model, PAIRS(), |_| rng.f64() < chance);
+        let mut rng = Rng::seed_from_u64(seed);
+        let (diagnosis, runs, extra) = diagnose(&model, PAIRS(), |_| rng.random::<f64>() < chance);
         let failed = !with_outcome(&runs, Outcome::Fail).is_empty();
         assert_eq!(diagnosis.verdict, if failed { Verdict::Flaky } else { Verdict::Pass }, "seed {seed}");
         assert!(diagnosis.faults.is_empty() && extra < 60);

@@ -3,7 +3,8 @@
 use cla_core::{
     Effort, Factor, FactorId, Generator, Goal, Interaction, Localiser, Model, Outcome, ValueId, Verdict,
 };
-use fastrand::Rng;
+use rand::prelude::*;
+use rand::rngs::Xoshiro256PlusPlus as Rng;
 
 use super::{
     PAIRS, Runs, assert_complete, assert_confirmed, assert_seen_alone, blamed, diagnose, named, with_outcome,
@@ -13,7 +14,7 @@ use crate::models::{self, constrained, phone, quick, unconstrained};
 
 #[test]
 fn one_short_fault_is_found_with_its_whole_class() {
-    let mut rng = Rng::with_seed(1);
+    let mut rng = Rng::seed_from_u64(1);
     for model in models::small(80, 6).into_iter().chain([phone(), phone(), phone()]) {
         let t = model.factors().len().min(2);
         let (kind, valid) = (Kind::at_most(1, t), brute::valid_rows(&model));
@@ -21,7 +22,7 @@ fn one_short_fault_is_found_with_its_whole_class() {
             fault.iter().all(|value| brute::rho(&valid, &[Interaction::new([value])]).contains(&false))
         };
         for goal in [Goal::locating(t), Goal::covering(t)] {
-            let fault = rng.choice(brute::sets(&model, kind)).unwrap();
+            let fault = brute::sets(&model, kind).into_iter().choose(&mut rng).unwrap();
             let (diagnosis, runs, extra) =
                 diagnose(&model, goal, |row| fault.iter().any(|own| row.covers(own)));
             match (fault.is_empty(), brute::rho(&valid, &fault).contains(&false)) {
@@ -48,13 +49,13 @@ fn one_short_fault_is_found_with_its_whole_class() {
 
 #[test]
 fn whatever_fails_the_verdict_is_confirmed_and_complete() {
-    let (mut rng, mut located, mut exact) = (Rng::with_seed(2), 0, 0);
+    let (mut rng, mut located, mut exact) = (Rng::seed_from_u64(2), 0, 0);
     for model in models::small(400, 7).into_iter().filter(|model| model.factors().len() >= 3) {
         let valid = brute::valid_rows(&model);
-        let faults: Vec<_> = (0..rng.usize(1..=3))
-            .map(|_| rng.fork().choice(brute::interactions(&valid, rng.usize(1..=3))).unwrap())
+        let faults: Vec<_> = (0..rng.random_range(1..=3))
+            .map(|_| brute::interactions(&valid, rng.random_range(1..=3)).into_iter().choose(&mut rng).unwrap())
             .collect();
-        let goal = if rng.bool() { PAIRS() } else { Goal::covering(2) };
+        let goal = if rng.random() { PAIRS() } else { Goal::covering(2) };
         let (diagnosis, runs, _) = diagnose(&model, goal, |row| faults.iter().any(|fault| row.covers(fault)));
         assert_ne!(diagnosis.verdict, Verdict::Incomplete, "{faults:?} in {model:?}");
         if diagnosis.verdict == Verdict::Located {
@@ -200,11 +201,11 @@ fn around_a_long_fault_every_exchange_of_one_value_is_tried() {
 
 #[test]
 fn from_too_few_rows_each_fault_fails_alone_and_the_search_is_complete() {
-    let (mut rng, mut several) = (Rng::with_seed(3), 0);
+    let (mut rng, mut several) = (Rng::seed_from_u64(3), 0);
     for model in models::small(500, 8).into_iter().filter(|model| model.factors().len() >= 5) {
         let valid = brute::valid_rows(&model);
-        let planted = rng.choose_multiple(brute::interactions(&valid, 2), 3);
-        let (rows, mut runs) = (rng.choose_multiple(valid, 2), Runs::new());
+        let planted = brute::interactions(&valid, 2).into_iter().sample(&mut rng, 3);
+        let (rows, mut runs) = (valid.into_iter().sample(&mut rng, 2), Runs::new());
         let diagnosis = Localiser::new(&model, &rows, PAIRS()).unwrap().run(|row| {
             runs.push((row.clone(), Outcome::fail_if(planted.iter().any(|fault| row.covers(fault)))));
             runs.last().map(|&(_, outcome)| outcome).filter(|_| runs.len() < 2_000)
