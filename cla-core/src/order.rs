@@ -49,7 +49,8 @@ mod tests {
     fn agrees_with_the_standard_stable_sort() {
         let mut rng = rand::rngs::Xoshiro256PlusPlus::seed_from_u64(1);
         for len in 0..200 {
-            let mut ours: Vec<(u8, u8)> = (0..len).map(|_| (rng.random_range(0..8), rng.random::<u8>())).collect();
+            let mut ours: Vec<(u8, u8)> =
+                (0..len).map(|_| (rng.random_range(0..8), rng.random::<u8>())).collect();
             let mut standard = ours.clone();
             super::sort_by_key(&mut ours, |pair| pair.0);
             standard.sort_by_key(|pair| pair.0);

@@ -117,7 +117,12 @@ pub(crate) fn same_rows(part: &Part<'_>, space: &Space, columns: &Columns) -> (V
 }
 
 /// Gives the interactions that no row covers, and calls `covered` with each of the others.
-fn sift(part: &Part<'_>, space: &Space, columns: &Columns, covered: &mut dyn FnMut(usize, &RowSet)) -> Vec<usize> {
+fn sift(
+    part: &Part<'_>,
+    space: &Space,
+    columns: &Columns,
+    covered: &mut dyn FnMut(usize, &RowSet),
+) -> Vec<usize> {
     let (mut uncovered, mut rows) = (Vec::new(), columns.all().clone());
     space.each(|id, cells| {
         if part.wants(cells) {

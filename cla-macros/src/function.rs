@@ -1,7 +1,7 @@
 //! The annotated function: its factors, its arguments, and what its attributes ask.
 
 use proc_macro2::TokenStream;
-use quote::{ToTokens, quote};
+use quote::quote;
 use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::{Attribute, Error, FnArg, GenericParam, ItemFn, Pat, Result, parse_quote};
@@ -193,11 +193,9 @@ impl Function {
         if self.factors.is_empty() {
             let unlisted =
                 self.arguments.iter().find(|argument| matches!(argument.source, Source::Unlisted(_)));
-            // An attribute that ran first has moved the function, with its arguments, into the body.
-            let is_nested = item.block.to_token_stream().to_string().contains(&format!("fn {name}"));
             return Err(match unlisted {
                 Some(argument) => Error::new_spanned(&argument.place, has_no_values(&argument.name)),
-                None if is_nested => Error::new_spanned(
+                None if has_lost_its_arguments(item) => Error::new_spanned(
                     name,
                     "another attribute has taken this function's arguments; put `#[cla_test]` first, and that attribute below it",
                 ),
@@ -227,6 +225,11 @@ impl Function {
         }
         Ok(())
     }
+}
+
+/// Whether an attribute that ran first has made it a plain test.
+fn has_lost_its_arguments(item: &ItemFn) -> bool {
+    item.sig.inputs.is_empty() && item.attrs.iter().any(crate::attributes::is_test)
 }
 
 fn strip(mut item: ItemFn) -> ItemFn {
@@ -260,6 +263,10 @@ fn strip(mut item: ItemFn) -> ItemFn {
 
 /// The function as it is emitted beside an error: ordinary, and with no warnings of its own.
 pub(crate) fn stub(item: ItemFn) -> TokenStream {
+    // Its body may name the arguments that another attribute has taken.
+    if has_lost_its_arguments(&item) {
+        return TokenStream::new();
+    }
     let mut item = strip(item);
     item.sig.inputs =
         item.sig.inputs.into_iter().filter(|argument| matches!(argument, FnArg::Typed(_))).collect();

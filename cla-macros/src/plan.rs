@@ -202,7 +202,7 @@ fn check_dead_values(
     model: &Model,
     dead: &[(FactorId, ValueId)],
 ) -> Result<Vec<(Span, String)>> {
-    let mut warnings = Vec::new();
+    let (mut warnings, mut listed) = (Vec::new(), Vec::new());
     for &(factor, value) in dead {
         let wanted = Expr::from(&Interaction::new([(factor, value)]));
         let mut strict = bare.clone();
@@ -234,6 +234,12 @@ fn check_dead_values(
             return Err(Error::new_spanned(&own.place, format!("{message}\n{advice}")));
         }
         warnings.push((syn::spanned::Spanned::span(&own.place), message));
+        listed.push(format!("`{name} == {}`", own.label));
+    }
+    if let [(first, _), _, ..] = warnings[..] {
+        let message =
+            format!("no valid row has these values, so they would go untested: {}", listed.join(", "));
+        return Ok(vec![(first, message)]);
     }
     Ok(warnings)
 }

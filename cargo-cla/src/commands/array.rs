@@ -1,14 +1,16 @@
 //! Builds the array that the flags ask for.
 
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use anyhow::Result;
-use cla_core::{Array, Effort, ErrorKind, Expr, Generator, Goal, Model};
+use cla_core::__private::Phase;
+use cla_core::{Array, Effort, ErrorKind, Expr, FactorId, Generator, Goal, Model, ValueId};
 
 use crate::cli::{GoalOptions, SearchOptions};
-use crate::console;
 use crate::input::{self, Source, Spec};
+use crate::{console, interrupt};
 
 pub fn build(
     model: &Model,
@@ -17,13 +19,32 @@ pub fn build(
     usual: Effort,
     includes: Vec<Expr>,
 ) -> Result<Array, cla_core::Error> {
-    let (start, _spinner) = (Instant::now(), console::progress(None, "generating"));
-    let stop = || start.elapsed() >= search.time_limit;
+    let (start, spinner) = (Instant::now(), console::progress(None, "generating"));
+    let shown = AtomicUsize::new(0);
+    let watch = |phase, rows| {
+        if shown.swap(rows, Ordering::Relaxed) != rows {
+            let doing = if phase == Phase::Growing { "growing an array" } else { "shrinking the array" };
+            spinner.set_message(format!("{doing}, now {}", console::counted(rows, "row")));
+        }
+        // Until there is an array, an interrupt just ends the process.
+        if phase == Phase::Growing {
+            interrupt::stop_awaiting();
+        }
+        phase == Phase::Shrinking && interrupt::has_come()
+    };
+    let stop = || start.elapsed() >= search.time_limit || interrupt::has_come();
     let generator = Generator::new(model, goal)
         .seed(search.seed)
         .effort(search.effort.unwrap_or(usual))
         .method(search.method);
-    includes.into_iter().fold(generator.stop_when(&stop), Generator::include).generate()
+    let array =
+        includes.into_iter().fold(generator.stop_when(&stop).watched(&watch), Generator::include).generate();
+
+    drop(spinner);
+    if interrupt::stop_awaiting() && array.is_ok() {
+        console::warn("interrupted: this is the smallest array so far, which another run may not give");
+    }
+    array
 }
 
 pub fn goal_for(spec: &Spec, options: &GoalOptions) -> Goal {
@@ -37,6 +58,24 @@ pub fn goal_for(spec: &Spec, options: &GoalOptions) -> Goal {
     goal
 }
 
+fn warn_of_dead_values(spec: &Spec) -> Result<()> {
+    let spell = |(factor, value): (FactorId, ValueId)| {
+        format!("{}={}", spec.name(factor), spec.model.factors()[factor.index()].values()[value.index()])
+    };
+    match &spec.model.dead_values()?.into_iter().map(spell).collect::<Vec<_>>()[..] {
+        [] => {}
+        [one] => {
+            console::warn(format_args!("{one} is unreachable: no valid row has it, so it goes untested"))
+        }
+        many => console::warn(format_args!(
+            "{} values are unreachable: no valid row has them, so they go untested: {}",
+            many.len(),
+            many.join(", ")
+        )),
+    }
+    Ok(())
+}
+
 /// The array for a model file, starting with its own seed rows and those of `tables`.
 pub fn build_for(spec: &Spec, goal: Goal, search: &SearchOptions, tables: &[PathBuf]) -> Result<Array> {
     let mut given = Vec::new();
@@ -44,13 +83,7 @@ pub fn build_for(spec: &Spec, goal: Goal, search: &SearchOptions, tables: &[Path
         given.extend(input::read_seeds(&Source::read(path)?, &spec.model)?);
     }
     let seeds: Vec<&input::Seed> = spec.seeds.iter().chain(&given).collect();
-    for (factor, value) in spec.model.dead_values()? {
-        let (name, value) =
-            (spec.name(factor), &spec.model.factors()[factor.index()].values()[value.index()]);
-        console::warn(format_args!(
-            "{name}={value} is unreachable: no valid row has it, so it goes untested"
-        ));
-    }
+    warn_of_dead_values(spec)?;
     build(
         &spec.model,
         goal,

@@ -31,7 +31,12 @@ const MISSES: usize = 12;
 impl<T: Targets> Draft<'_, T> {
     /// Adds rows until there is no conflict. `None` if that needs more than `most_rows`, or the
     /// watch says to stop.
-    pub(super) fn complete(&mut self, solver: &mut Solver, most_rows: usize, watch: Watch<'_>) -> Option<Retired> {
+    pub(super) fn complete(
+        &mut self,
+        solver: &mut Solver,
+        most_rows: usize,
+        watch: Watch<'_>,
+    ) -> Option<Retired> {
         let (mut retired, mut conflicts) = (Vec::new(), Vec::new());
         loop {
             self.table.conflicts(WINDOW, &mut conflicts);

@@ -43,19 +43,6 @@ impl<'a> Editor<'a> {
         self.row[factor] == cell.value
     }
 
-    /// Whether no factor of `cells` is pinned at another value.
-    pub(crate) fn allows(&self, cells: &[Cell]) -> bool {
-        let mut at = 0;
-        while at < cells.len() {
-            let factor = cells[at].factor as usize;
-            if self.pinned[factor] && self.row[factor] != cells[at].value {
-                return false;
-            }
-            at += 1;
-        }
-        true
-    }
-
     pub(crate) fn pin_all(&mut self, cells: &[Cell]) -> bool {
         let mut at = 0;
         while at < cells.len() && self.pin(cells[at]) {
@@ -134,7 +121,11 @@ impl<'a> Editor<'a> {
     /// Repairs what was pinned since `mark`, or undoes it. What the repair changed stays free.
     pub(crate) fn mend(&mut self, mark: usize) -> bool {
         let (wanted, is_repaired) = (self.pins, self.repair(mark));
-        if is_repaired { self.release(wanted) } else { self.rollback(mark) }
+        if is_repaired {
+            self.release(wanted)
+        } else {
+            self.rollback(mark)
+        }
         is_repaired
     }
 

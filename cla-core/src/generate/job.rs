@@ -73,16 +73,16 @@ impl Job<'_> {
             return self.solve(&targets, start, &mut solver, |_| true);
         }
 
-        let is_large = self.goal.t >= COVER_FIRST_STRENGTH || self.goal.t == 2 && space.len() > COVER_FIRST_INTERACTIONS;
+        let is_large =
+            self.goal.t >= COVER_FIRST_STRENGTH || self.goal.t == 2 && space.len() > COVER_FIRST_INTERACTIONS;
         let covers_first = is_large && space.width == self.goal.t && self.method != Method::Paper;
         let is_enough = self.goal.covering && self.method == Method::Anneal;
         let mut covering = None;
         if covers_first {
-            let (rows, bound) = self.cover(&space, &rules, &mut solver, if is_enough { self.effort } else { Effort::Quick })?;
             if is_enough {
-                return Ok((rows, bound));
+                return self.cover(&space, &rules, &mut solver);
             }
-            covering = Some(rows);
+            covering = Some(self.first_cover(&space, &rules, &mut solver)?);
         }
 
         let targets = Singles::new(space, !self.goal.covering);
@@ -92,11 +92,18 @@ impl Job<'_> {
     }
 
     /// A covering array of the space's one strength, and a lower bound.
-    fn cover(self, space: &Space, rules: &Rules, solver: &mut Solver, effort: Effort) -> Result<(Vec<Row>, usize)> {
+    fn cover(self, space: &Space, rules: &Rules, solver: &mut Solver) -> Result<(Vec<Row>, usize)> {
         let (editor, rows) = self.start(rules, solver, 1)?;
-        let Self { part, includes, watch, .. } = self;
+        let Self { part, includes, effort, watch, .. } = self;
         let request = cover::Request { part, space, includes, effort, most_rows: self.most_grown(), watch };
         cover(&request, &rows, editor, solver).ok_or_else(|| self.not_grown())
+    }
+
+    /// A quick covering array to go on from. To the caller, all of that is growing.
+    fn first_cover(self, space: &Space, rules: &Rules, solver: &mut Solver) -> Result<Vec<Row>> {
+        let watch = self.watch;
+        let watch = Watch(&|_, rows| watch.says_stop(Phase::Growing, rows));
+        Ok(Job { effort: Effort::Quick, watch, ..self }.cover(space, rules, solver)?.0)
     }
 
     /// The search removes up to half of what growing adds.
@@ -151,7 +158,8 @@ impl Job<'_> {
         wanted: impl Fn(u32) -> bool,
     ) -> Result<(Vec<Row>, usize)> {
         let mut draft = Draft::new(targets, &self.part.sizes, self.includes, editor, &rows, wanted);
-        let retired = draft.complete(solver, self.most_grown(), self.watch).ok_or_else(|| self.not_grown())?;
+        let retired =
+            draft.complete(solver, self.most_grown(), self.watch).ok_or_else(|| self.not_grown())?;
         let bound = T::lower_bound(&draft, &retired);
         if bound > self.max_rows {
             return Err(too_many_rows(&format!("at least {bound}"), self.max_rows));
@@ -168,7 +176,9 @@ impl Job<'_> {
                 paper::delete_redundant_rows(draft.with_rows(&self.wider_covering_array(solver)?)),
                 bound,
             )),
-            Method::Exact => exact::minimise(self.part, &draft, shrunk(draft.clone()), bound, Stop(self.stop)),
+            Method::Exact => {
+                exact::minimise(self.part, &draft, shrunk(draft.clone()), bound, Stop(self.stop))
+            }
         }
     }
 
@@ -199,8 +209,9 @@ impl Job<'_> {
             return Err(Error::invalid("the paper's method does not handle groups of a higher strength"));
         }
         let strength = (self.goal.t + 1).min(model.factors().len());
-        let (space, rules) = (Space::new(model, strength..=strength)?, Rules::new(&self.part.sizes, &self.part.rules));
-        Ok(Self { max_rows: limits::ROWS, ..self }.cover(&space, &rules, solver, Effort::Quick)?.0)
+        let (space, rules) =
+            (Space::new(model, strength..=strength)?, Rules::new(&self.part.sizes, &self.part.rules));
+        Self { max_rows: limits::ROWS, ..self }.first_cover(&space, &rules, solver)
     }
 }
 

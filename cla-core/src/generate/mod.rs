@@ -97,7 +97,7 @@ impl<'a> Generator<'a> {
             max_rows: limits::ROWS,
             max_targets: usize::MAX,
             stop: &|| false,
-watch: Watch(&|_, _| false),
+            watch: Watch(&|_, _| false),
         }
     }
 
@@ -158,9 +158,19 @@ watch: Watch(&|_, _| false),
             let own = self.includes.iter().zip(&homes).filter(|&(_, &home)| home == index);
             let includes: Vec<Expr> = own.map(|(include, _)| include.clone()).collect();
             let Self { goal, seed, effort, method, max_rows, max_targets, stop, watch, .. } = *self;
-            let (own, bound) =
-                Job { part, includes: &includes, goal, seed, effort, method, max_rows, max_targets, stop, watch }
-                    .run()?;
+            let (own, bound) = Job {
+                part,
+                includes: &includes,
+                goal,
+                seed,
+                effort,
+                method,
+                max_rows,
+                max_targets,
+                stop,
+                watch,
+            }
+            .run()?;
             rows.extend(own);
             lower_bound += bound;
         }

@@ -32,7 +32,8 @@ const TARGETS_IN_ALL_LANES: usize = 16_000_000;
 
 pub(super) fn budget(effort: Effort, targets: usize) -> Budget {
     let (lanes, targets) = ((TARGETS_IN_ALL_LANES / (targets + 1)).clamp(2, LANES), targets as u64);
-    let quick = (1_500 * targets).clamp(250_000, (6_000_000 + 1_000 * targets).min(100_000_000)) + 10 * targets;
+    let quick =
+        (1_500 * targets).clamp(250_000, (6_000_000 + 1_000 * targets).min(100_000_000)) + 10 * targets;
     let normal = (100_000 * targets).min(50_000_000 + 8_000 * targets).min(300_000_000) + 40 * targets;
     Budget {
         alone: if effort == Effort::Quick { quick } else { normal },

@@ -57,7 +57,13 @@ pub(super) struct Budget {
 const ROUNDS: u64 = 100;
 
 /// The smallest array found from a complete one of `width` factors. None has fewer than `floor` rows.
-pub(super) fn shrink(search: impl Shrinker, width: usize, floor: usize, budget: Budget, watch: Watch<'_>) -> Vec<Row> {
+pub(super) fn shrink(
+    search: impl Shrinker,
+    width: usize,
+    floor: usize,
+    budget: Budget,
+    watch: Watch<'_>,
+) -> Vec<Row> {
     let mut lane = Lane { best: search.cells().to_vec(), search, width, floor };
     lane.run(budget.alone, watch);
     if budget.lanes > 0 {

@@ -121,6 +121,16 @@ impl Puzzle<'_> {
         self.needed(suspects)
     }
 
+    /// Whether some run cannot be explained by its values of the `restricted` factors and one more.
+    pub(super) fn has_a_deep_run(&self, restricted: &[usize]) -> bool {
+        self.unexplained.iter().map(|run| self.view.row(run)).any(|row| {
+            let base: Vec<Cell> =
+                row.cells().filter(|cell| restricted.contains(&cell.factor.into())).collect();
+            let clearing = self.view.covering(&base).and(&self.clearing);
+            row.cells().all(|cell| self.view.with(cell).shared(&clearing) > 0)
+        })
+    }
+
     fn best_shallow(&self, mut left: RowSet, restricted: &[usize], depth: Depth) -> Option<Vec<Cell>> {
         let mut best = (LEAST_SUPPORT - 1, None);
         while !left.is_empty() {

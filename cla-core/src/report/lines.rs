@@ -9,6 +9,13 @@ const SMALLEST_GROUP: usize = 3;
 /// Factors, each with the values that it may have.
 pub(super) type Terms<'r> = Vec<(&'r str, Vec<&'r str>)>;
 
+/// Whether every row that satisfies `terms` satisfies `wider`.
+pub(super) fn is_within(terms: &Terms<'_>, wider: &Terms<'_>) -> bool {
+    wider.iter().all(|(factor, allowed)| {
+        terms.iter().any(|(own, values)| own == factor && values.iter().all(|value| allowed.contains(value)))
+    })
+}
+
 /// Faults that share a line: they differ only in values, or are every pair of a group.
 pub struct Line<'r> {
     pub(super) terms: Terms<'r>,

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Write};
 
-use super::lines::{Line, Terms, expression, lines};
+use super::lines::{Line, Terms, expression, is_within, lines};
 use super::{Report, ReportedFailure, ReportedFault, Settings};
 use crate::locate::Verdict;
 use crate::syntax::spell;
@@ -103,17 +103,28 @@ impl Report {
     /// Conditions that between them hold every failure that is settled, for pasting.
     #[doc(hidden)]
     pub fn conditions(&self) -> Vec<String> {
-        let mut conditions = Vec::new();
+        let mut conditions: Vec<(Terms<'_>, String)> = Vec::new();
         for (position, failure) in self.failures.iter().enumerate() {
             let (findings, terms) = (self.lines_of(Some(position), true), failure.terms());
             let is_open =
                 failure.ragged || findings.is_empty() || !self.lines_of(Some(position), false).is_empty();
-            match !terms.is_empty() && (is_open || findings.len() > SHOWN_FINDINGS[0]) {
-                true => conditions.push(self.condition(&terms)),
-                false => conditions.extend(findings.iter().map(|line| self.line_condition(line))),
+            if !terms.is_empty() && (is_open || findings.len() > SHOWN_FINDINGS[0]) {
+                conditions.push((terms.clone(), self.condition(&terms)));
+                continue;
+            }
+            for line in findings {
+                let terms = if line.group.is_empty() { line.terms.clone() } else { Vec::new() };
+                conditions.push((terms, self.line_condition(&line)));
             }
         }
-        conditions
+
+        for index in (0..conditions.len()).rev() {
+            let mut others = conditions.iter().enumerate().filter(|&(other, _)| other != index);
+            if others.any(|(_, (wider, _))| !wider.is_empty() && is_within(&conditions[index].0, wider)) {
+                conditions.remove(index);
+            }
+        }
+        conditions.into_iter().map(|(_, text)| text).collect()
     }
 
     /// What one failing row shows, where another has shown the whole verdict.

@@ -46,19 +46,25 @@ pub fn quick(model: &Model, goal: Goal) -> Vec<Row> {
 
 fn random_expr(model: &Model, rng: &mut Rng, depth: usize) -> Expr {
     let factor = rng.random_range(0..model.factors().len());
-    let parts = |rng: &mut Rng| (0..rng.random_range(2..=3)).map(|_| random_expr(model, rng, depth - 1)).collect();
+    let parts =
+        |rng: &mut Rng| (0..rng.random_range(2..=3)).map(|_| random_expr(model, rng, depth - 1)).collect();
     match rng.random_range(0..if depth == 0 { 2 } else { 7 }) {
-        0 => {
-            Expr::is(FactorId::new(factor), ValueId::new(rng.random_range(0..model.factors()[factor].values().len())))
-        }
+        0 => Expr::is(
+            FactorId::new(factor),
+            ValueId::new(rng.random_range(0..model.factors()[factor].values().len())),
+        ),
         1 => !Expr::is(FactorId::new(factor), ValueId::new(0)),
         2 => Expr::All(parts(rng)),
         3 => !Expr::All(parts(rng)),
         4 | 5 => Expr::Any(parts(rng)),
         _ => {
-            let (other, relation) =
-                (rng.random_range(1..=model.factors().len()), ["<", "<=", "!=", ">="].into_iter().choose(rng).unwrap());
-            model.parse(&format!("f{} + 2 * f{other} {relation} {}", factor + 1, rng.random_range(1..4))).unwrap()
+            let (other, relation) = (
+                rng.random_range(1..=model.factors().len()),
+                ["<", "<=", "!=", ">="].into_iter().choose(rng).unwrap(),
+            );
+            model
+                .parse(&format!("f{} + 2 * f{other} {relation} {}", factor + 1, rng.random_range(1..4)))
+                .unwrap()
         }
     }
 }
@@ -75,8 +81,9 @@ pub fn small(count: usize, factors: usize) -> Vec<Model> {
     ];
     let mut rng = Rng::seed_from_u64(7);
     while models.len() < count {
-        let sizes: Vec<usize> =
-            (0..rng.random_range(1..=factors)).map(|_| [1, 2, 2, 2, 3, 3].into_iter().choose(&mut rng).unwrap()).collect();
+        let sizes: Vec<usize> = (0..rng.random_range(1..=factors))
+            .map(|_| [1, 2, 2, 2, 3, 3].into_iter().choose(&mut rng).unwrap())
+            .collect();
         let mut model = unconstrained(&sizes);
         for _ in 0..rng.random_range(0..4) {
             model.add_constraint(random_expr(&model, &mut rng, 2)).unwrap();

@@ -92,7 +92,8 @@ fn no_text_makes_the_parser_panic_or_overflow() {
     let (model, pieces, mut rng) = (model(), pieces.split(' ').collect::<Vec<_>>(), Rng::seed_from_u64(1));
     let mut accepted = 0;
     for _ in 0..30_000 {
-        let words: Vec<&str> = (0..rng.random_range(0..8)).map(|_| *pieces.iter().choose(&mut rng).unwrap()).collect();
+        let words: Vec<&str> =
+            (0..rng.random_range(0..8)).map(|_| *pieces.iter().choose(&mut rng).unwrap()).collect();
         let text = words.join(if rng.random() { " " } else { "" });
         match model.parse(&text) {
             Ok(_) => accepted += 1,

@@ -51,8 +51,10 @@ fn decoding_gives_every_set_that_fits_and_no_other() {
         for kind in kinds(&model) {
             let (rows, sets) =
                 (quick(&model, Goal::locating(kind.t).faults(kind.d)), brute::sets(&model, kind));
-            let mut vectors: Vec<Vec<bool>> =
-                (0..4).filter_map(|_| sets.iter().choose(&mut rng)).map(|set| brute::rho(&rows, set)).collect();
+            let mut vectors: Vec<Vec<bool>> = (0..4)
+                .filter_map(|_| sets.iter().choose(&mut rng))
+                .map(|set| brute::rho(&rows, set))
+                .collect();
             vectors.push(rows.iter().map(|_| rng.random()).collect());
             for failed in vectors {
                 let outcomes: Vec<Outcome> = failed.iter().copied().map(Outcome::fail_if).collect();

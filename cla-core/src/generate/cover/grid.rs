@@ -1,6 +1,6 @@
 //! The rows of a covering array, kept in three forms so that nothing is stored for each interaction.
 
-use crate::model::{Cell, Row};
+use crate::model::Cell;
 
 pub(super) const NO_ROW: usize = usize::MAX;
 /// Words of factors that are compared at once.
@@ -48,10 +48,6 @@ impl Grid {
 
     pub(super) fn row(&self, index: usize) -> &[u16] {
         &self.cells[index * self.width..(index + 1) * self.width]
-    }
-
-    pub(super) fn rows(&self) -> Vec<Row> {
-        self.cells.chunks(self.width).map(|row| Row(row.to_vec())).collect()
     }
 
     /// Where the rows with this value start in `columns`.

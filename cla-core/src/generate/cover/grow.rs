@@ -53,7 +53,12 @@ impl<'g, 'a> Growth<'g, 'a> {
 
     /// Retires the invalid interactions in `weights`. `None` if more than `most_rows` are needed, or
     /// the watch says to stop.
-    pub(super) fn run(mut self, weights: &mut Weights, most_rows: usize, watch: Watch<'_>) -> Option<Vec<Row>> {
+    pub(super) fn run(
+        mut self,
+        weights: &mut Weights,
+        most_rows: usize,
+        watch: Watch<'_>,
+    ) -> Option<Vec<Row>> {
         let (mut cells, mut scratch) = (vec![Cell::new(0, 0); self.t], Vec::new());
         for turn in self.t - 1..self.turns.len() {
             let (factor, size) = (self.turns[turn], self.part.sizes[self.turns[turn]] as usize);
@@ -88,8 +93,10 @@ impl<'g, 'a> Growth<'g, 'a> {
     /// Gives a row the value of this turn's factor that covers most, if any covers something.
     fn extend(&mut self, index: usize, turn: usize, ranks: &mut Vec<usize>) {
         let (sizes, fixed, factor) = (&self.part.sizes[..], self.fixed.row(index), self.turns[turn]);
-        let earlier = self.turns[..turn].iter().enumerate().filter(|&(_, &factor)| fixed[factor] < sizes[factor]);
-        let earlier: Vec<Cell> = earlier.map(|(turn, &factor)| Cell::new(turn, fixed[factor].into())).collect();
+        let earlier =
+            self.turns[..turn].iter().enumerate().filter(|&(_, &factor)| fixed[factor] < sizes[factor]);
+        let earlier: Vec<Cell> =
+            earlier.map(|(turn, &factor)| Cell::new(turn, fixed[factor].into())).collect();
         ranks.clear();
         self.ranks.within(&earlier, self.t - 1, 0, ranks);
 

@@ -45,10 +45,17 @@ pub(super) fn cover<'a>(
     let Request { part, space, includes, effort, most_rows, watch } = *request;
     let mut weights = Weights::new(&part.sizes, space.width);
     if part.negative {
-        space.each(|_, cells| if !part.wants(cells) { weights.retire(cells) });
+        space.each(|_, cells| {
+            if !part.wants(cells) {
+                weights.retire(cells)
+            }
+        });
     }
-    let rows = Growth::new(part, space.width, first, &mut editor, solver).run(&mut weights, most_rows, watch)?;
-if std::env::var("V").is_ok() { eprintln!("grown {}", rows.len()); }
+    let rows =
+        Growth::new(part, space.width, first, &mut editor, solver).run(&mut weights, most_rows, watch)?;
+    if std::env::var("V").is_ok() {
+        eprintln!("grown {}", rows.len());
+    }
 
     let bound = fullest_scope(space, &weights);
     let floor = bound.max(includes.len()).max(1);
@@ -67,7 +74,9 @@ fn fullest_scope(space: &Space, weights: &Weights) -> usize {
     for scope in space.scopes() {
         if space.ids(scope).len() > most {
             let mut count = 0;
-            space.each_of(scope, &mut scratch, &mut |_, cells| count += usize::from(!weights.is_retired(cells)));
+            space.each_of(scope, &mut scratch, &mut |_, cells| {
+                count += usize::from(!weights.is_retired(cells))
+            });
             most = most.max(count);
         }
     }
@@ -80,6 +89,8 @@ fn budget(effort: Effort, interactions: u64) -> Budget {
     match effort {
         Effort::Quick => Budget { alone: quick, lanes: 0, in_each_lane: 0 },
         Effort::Normal => Budget { alone: normal, lanes: 0, in_each_lane: 0 },
-        Effort::Thorough => Budget { alone: normal, lanes: 2, in_each_lane: (2_000_000 * interactions).min(30_000_000_000) },
+        Effort::Thorough => {
+            Budget { alone: normal, lanes: 2, in_each_lane: (2_000_000 * interactions).min(30_000_000_000) }
+        }
     }
 }

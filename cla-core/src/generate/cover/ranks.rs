@@ -63,7 +63,8 @@ impl Ranks {
     pub(super) fn within(&self, cells: &[Cell], strength: usize, base: usize, ranks: &mut Vec<usize>) {
         if strength == 1 {
             let firsts = &self.counts[self.stride..];
-            return ranks.extend(cells.iter().map(|cell| base + firsts[cell.factor as usize] + cell.value as usize));
+            return ranks
+                .extend(cells.iter().map(|cell| base + firsts[cell.factor as usize] + cell.value as usize));
         }
         for last in strength - 1..cells.len() {
             self.within(&cells[..last], strength - 1, base + self.term(strength - 1, cells[last]), ranks);
@@ -88,7 +89,8 @@ mod tests {
             assert_eq!(ranks.of(&cells), rank);
             seen.insert(cells);
         }
-        let products = crate::subsets::of(5, 3).map(|scope| scope.iter().map(|&at| sizes[at]).product::<u16>());
+        let products =
+            crate::subsets::of(5, 3).map(|scope| scope.iter().map(|&at| sizes[at]).product::<u16>());
         assert_eq!(seen.len(), products.sum::<u16>() as usize);
     }
 }

@@ -6,15 +6,26 @@
 
 use super::ledger::Ledger;
 use crate::generate::editor::Editor;
-use crate::generate::watch::{Phase, Watch};
 use crate::generate::shrink::Shrinker;
+use crate::generate::watch::{Phase, Watch};
 use crate::model::{Cell, Expr, holds};
 use crate::rng::Rng;
 
 pub(super) fn knob(at: usize) -> usize {
     static K: std::sync::OnceLock<Vec<usize>> = std::sync::OnceLock::new();
     K.get_or_init(|| {
-        let d = [("PICK", 4), ("TEN", 3), ("BASE", 3), ("FORGET", 3000), ("BUMP", 0), ("FAR", 0), ("WORK", 100), ("TMIN", 2), ("AGE", 1), ("KEEP", 12)];
+        let d = [
+            ("PICK", 4),
+            ("TEN", 3),
+            ("BASE", 3),
+            ("FORGET", 3000),
+            ("BUMP", 0),
+            ("FAR", 0),
+            ("WORK", 100),
+            ("TMIN", 2),
+            ("AGE", 1),
+            ("KEEP", 12),
+        ];
         d.iter().map(|(n, v)| std::env::var(n).map_or(*v, |x| x.parse().unwrap())).collect()
     })[at]
 }
@@ -147,7 +158,9 @@ impl<'a> Search<'a> {
                     if loss - most <= self.best.cost.0 && self.free_at[at] <= self.step {
                         let age = if knob(8) == 1 { self.free_at[at] } else { self.editor.rng.bits() };
                         let cost = (loss - self.gain(index, cell), age);
-                        if cost.0 < self.best.cost.0 || cost.0 == self.best.cost.0 && cost.1 < self.best.cost.1 {
+                        if cost.0 < self.best.cost.0
+                            || cost.0 == self.best.cost.0 && cost.1 < self.best.cost.1
+                        {
                             self.consider(gap, index, cost);
                         }
                     }
@@ -181,7 +194,9 @@ impl<'a> Search<'a> {
         let (row, gaps, sharing) = (grid.row(index), &gaps[..], &self.sharing[..]);
         while next < sharing.len() {
             let (mut at, end) = (sharing[next] * t, (sharing[next] + 1) * t);
-            while at < end && (gaps[at].factor == cell.factor || row[gaps[at].factor as usize] == gaps[at].value) {
+            while at < end
+                && (gaps[at].factor == cell.factor || row[gaps[at].factor as usize] == gaps[at].value)
+            {
                 at += 1;
             }
             gain += if at == end { weights.of[gap_ids[sharing[next]]] as i64 } else { 0 };

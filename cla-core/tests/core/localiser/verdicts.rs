@@ -53,7 +53,9 @@ fn whatever_fails_the_verdict_is_confirmed_and_complete() {
     for model in models::small(400, 7).into_iter().filter(|model| model.factors().len() >= 3) {
         let valid = brute::valid_rows(&model);
         let faults: Vec<_> = (0..rng.random_range(1..=3))
-            .map(|_| brute::interactions(&valid, rng.random_range(1..=3)).into_iter().choose(&mut rng).unwrap())
+            .map(|_| {
+                brute::interactions(&valid, rng.random_range(1..=3)).into_iter().choose(&mut rng).unwrap()
+            })
             .collect();
         let goal = if rng.random() { PAIRS() } else { Goal::covering(2) };
         let (diagnosis, runs, _) = diagnose(&model, goal, |row| faults.iter().any(|fault| row.covers(fault)));
