@@ -135,7 +135,7 @@ pub struct RunOptions {
     /// After the array, run up to N more valid configurations, or `all`
     #[arg(long, value_name = "N")]
     pub explore: Option<Extent>,
-    /// Extra runs that may be spent beyond what the verdict needs [default: as many as take 3 s]
+    /// Extra runs that may be spent beyond what the verdict needs [default: as many as take 3 s; 0 for `features`]
     #[arg(long, value_name = "N")]
     pub spare_runs: Option<usize>,
     /// Give up, with suspects, after this many extra runs

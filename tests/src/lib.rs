@@ -57,6 +57,16 @@ impl Scene {
         }
     }
 
+    /// A scene for another of that package's test files.
+    pub fn of(harness: Harness, file: &'static str) -> Self {
+        Self { target: vec!["--test", file], ..Self::new(harness) }
+    }
+
+    /// The scene with this many tests running at once.
+    pub fn on(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+
     /// The scene with one more variable.
     pub fn with(mut self, name: &'static str, value: impl ToString) -> Self {
         self.variables.push((name, value.to_string()));
@@ -116,6 +126,11 @@ impl Scene {
     /// Runs the rows of one test, with `options` for Cargo or nextest.
     pub fn run_with(&self, test: &str, options: &[&str]) -> Run {
         Run::of(&mut self.harness_command(options, &[&format!("{test}::row_")]))
+    }
+
+    /// Runs the tests that these words after `--` select, to the end.
+    pub fn run_these(&self, filters: &[&str]) -> Run {
+        Run::of(&mut self.harness_command(&["--no-fail-fast"], filters))
     }
 
     /// Runs every row of one test, even after a failure.
@@ -195,6 +210,13 @@ impl Run {
     #[track_caller]
     pub fn assert_says(&self, text: &str) -> &Self {
         assert!(self.output.contains(text), "expected `{text}` in:\n{}", self.output);
+        self
+    }
+
+    /// Checks that the output does not have `text`.
+    #[track_caller]
+    pub fn assert_omits(&self, text: &str) -> &Self {
+        assert!(!self.output.contains(text), "did not expect `{text}` in:\n{}", self.output);
         self
     }
 

@@ -26,6 +26,8 @@ pub struct Job<'a> {
     /// Outcomes from elsewhere.
     pub known: Vec<Record>,
     pub jobs: usize,
+    /// `None` goes by the time that runs take.
+    pub usual_spare_runs: Option<usize>,
     pub skip_status: Option<i32>,
     pub seed: u64,
     pub directory: &'a Path,
@@ -38,8 +40,20 @@ pub struct Finished {
 }
 
 pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<Finished> {
-    let Job { name, model, array, goal, subject, mut identity, known, jobs, skip_status, seed, directory } =
-        job;
+    let Job {
+        name,
+        model,
+        array,
+        goal,
+        subject,
+        mut identity,
+        known,
+        jobs,
+        usual_spare_runs,
+        skip_status,
+        seed,
+        directory,
+    } = job;
     let (explored, is_whole) = explore(model, array, goal, seed, options)?;
     identity.extend(
         header(model).into_iter().map(str::to_owned).chain(options.partition.map(|share| share.to_string())),
@@ -61,7 +75,10 @@ pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<Finished> {
 
     // Written first too, so that a path that cannot be written is found before hours of runs.
     write_results(options, model, &campaign.records)?;
-    let spending = Spending { most_extra_runs: options.max_extra_runs, spare_runs: options.spare_runs };
+    let spending = Spending {
+        most_extra_runs: options.max_extra_runs,
+        spare_runs: options.spare_runs.or(usual_spare_runs),
+    };
     let located = campaign
         .run_planned(|position| options.partition.is_none_or(|share| share.has(position)))
         .and_then(|()| {

@@ -192,6 +192,8 @@ impl<'a> Plan<'a> {
             known,
             // Cargo locks the target directory, and uses every core by itself.
             jobs: 1,
+            // A build that is cached is quick, and says nothing of the next.
+            usual_spare_runs: Some(0),
             skip_status: None,
             seed: options.search.seed,
             directory,

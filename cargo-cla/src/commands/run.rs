@@ -38,6 +38,7 @@ pub fn run(options: &Run) -> Result<Status> {
             .collect(),
         known: Vec::new(),
         jobs: options.jobs,
+        usual_spare_runs: None,
         skip_status: options.skip_status,
         seed: options.search.seed,
         directory: &directory,

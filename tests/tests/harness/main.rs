@@ -24,9 +24,13 @@ macro_rules! tests {
 
 mod attributes;
 mod examples;
+mod exploring;
+mod failures;
+mod from_rstest;
 mod machines;
 mod mishaps;
 mod pasting;
+mod surroundings;
 mod variables;
 mod verdicts;
 
@@ -41,6 +45,10 @@ fn main() {
     }
     let modules = [
         verdicts::TESTS,
+        failures::TESTS,
+        exploring::TESTS,
+        surroundings::TESTS,
+        from_rstest::TESTS,
         mishaps::TESTS,
         variables::TESTS,
         machines::TESTS,

@@ -65,16 +65,17 @@ tests! {
     #[BOTH]
     fn a_failure_outside_the_array_is_rerun_with_cla_row(harness) {
         // Learn which extra runs pass, then make those fail too.
-        let (rehearsal, array, scene) = (Scene::new(harness), Scene::new(harness), Scene::new(harness));
+        let [rehearsal, array, scene] = [(); 3].map(|()| Scene::new(harness).on(1));
         rehearsal.run("hidden");
         array.run("green");
         let is_new = |row: &String| !array.lines("runs").contains(row) && !row.starts_with("(2, true");
-        let hidden: Vec<String> = rehearsal.lines("runs").into_iter().filter(is_new).collect();
+        let hidden: Vec<String> = rehearsal.lines("runs").into_iter().filter(is_new).take(1).collect();
         fs::write(scene.path("hidden"), hidden.concat()).unwrap();
         let run = scene.run("hidden");
         let command = run.after("rerun:").into_iter().find(|line| line.starts_with("CLA_ROW=")).expect(&run.output);
         fs::remove_file(scene.path("runs")).unwrap();
-        scene.paste(command).assert_finds(&[]).assert_says("planted");
+        run.assert_says("met by chance");
+        scene.paste(command).assert_finds(&[]).assert_says("met by chance");
         assert!(matches!(&scene.lines("runs")[..], [only] if hidden.contains(only)));
     }
 

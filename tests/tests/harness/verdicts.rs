@@ -30,8 +30,7 @@ tests! {
     #[BOTH]
     fn one_fault_is_located_at_any_thread_count_and_in_few_runs(harness) {
         for threads in [1, 2, 16] {
-            let mut scene = Scene::new(harness);
-            scene.threads = threads;
+            let scene = Scene::new(harness).on(threads).with("CLA_SPARE_RUNS", 0);
             let run = scene.run_all("one_fault");
             let report = scene.report();
             let (rows, failing, extra) = (count(&report["rows"]), count(&report["failed_rows"]), count(&report["extra_runs"]));
@@ -54,7 +53,7 @@ tests! {
 
     #[BOTH]
     fn a_body_that_always_fails_says_so_after_few_runs(harness) {
-        let scene = Scene::new(harness);
+        let scene = Scene::new(harness).with("CLA_SPARE_RUNS", 0);
         assert_blames_nothing(&scene, "always", "always_fails", "always fails");
         assert!(count(&scene.report()["extra_runs"]) <= 5);
     }
@@ -62,18 +61,14 @@ tests! {
     #[BOTH]
     fn a_random_failure_is_flaky(harness) {
         for threads in [1, 3] {
-            let mut scene = Scene::new(harness);
-            scene.threads = threads;
-            assert_blames_nothing(&scene, "random", "flaky", "is flaky");
+            assert_blames_nothing(&Scene::new(harness).on(threads), "random", "flaky", "is flaky");
         }
     }
 
     #[BOTH]
     fn rows_that_pass_alone_have_shared_state(harness) {
         let test = if harness == Harness::Cargo { "shares_a_static" } else { "shares_a_file" };
-        let mut scene = Scene::new(harness);
-        scene.threads = 8;
-        assert_blames_nothing(&scene, test, "shared_state", "has shared state");
+        assert_blames_nothing(&Scene::new(harness).on(8), test, "shared_state", "has shared state");
     }
 
     #[BOTH]
