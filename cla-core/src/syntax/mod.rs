@@ -1,5 +1,6 @@
 //! Constraints as text, in the syntax of `#[constraint(..)]`.
 
+mod compare;
 mod constant;
 mod lex;
 mod names;

@@ -3,12 +3,13 @@
 
 use std::ops::Range;
 
+use super::compare::relation;
 use super::constant;
 use super::lex::{self, Token};
 use super::names::{self, Names};
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::model::{self, Expr, Factor, FactorId, Model, Number, Operator, Relation, Term, ValueId};
+use crate::model::{self, Expr, Factor, FactorId, Model, Number, Operator, Term, ValueId};
 
 const SUPPORTED: &str = "a constraint can use == != < <= > >= && || ! + - * / %, `matches!` and `if a { b }`";
 
@@ -23,15 +24,15 @@ pub(super) struct Parser<'a> {
 }
 
 /// A parsed piece, whose type its context may still decide.
-enum Piece {
+pub(super) enum Piece {
     Condition(Expr),
     Number(Term),
     Factor(FactorId),
 }
 
-struct Operand {
-    piece: Piece,
-    tokens: Range<usize>,
+pub(super) struct Operand {
+    pub(super) piece: Piece,
+    pub(super) tokens: Range<usize>,
 }
 
 impl<'a> Parser<'a> {
@@ -115,7 +116,7 @@ impl<'a> Parser<'a> {
         Ok(Some(values[0]))
     }
 
-    fn operand(&self, start: usize, piece: Piece) -> Operand {
+    pub(super) fn operand(&self, start: usize, piece: Piece) -> Operand {
         Operand { piece, tokens: start..self.at }
     }
 
@@ -151,118 +152,25 @@ impl<'a> Parser<'a> {
         Ok(self.operand(start, Piece::Condition(join(parts))))
     }
 
-    fn comparison(&mut self) -> Result<Operand> {
-        let start = self.at;
-        if let Some(condition) = self.value_first()? {
-            return Ok(self.operand(start, Piece::Condition(condition)));
-        }
-        let left = self.sum()?;
-        let Some((relation, length)) = relation(self.rest()) else { return Ok(left) };
-        self.at += length;
-        let condition = match relation {
-            Relation::Eq => self.equality(left)?,
-            Relation::Ne => !self.equality(left)?,
-            _ => {
-                let left = self.number(left)?;
-                let right = self.sum()?;
-                Expr::Compare(left, relation, self.number(right)?)
-            }
-        };
-        Ok(self.operand(start, Piece::Condition(condition)))
-    }
-
-    /// `Mono == display`, with the value on the left.
-    fn value_first(&mut self) -> Result<Option<Expr>> {
-        let is_equality = |words: &[&str]| matches!(words, ["=" | "!", "=", ..]);
-        let rest = self.rest();
-        let length = names::extent(rest, |words| is_equality(words) || matches!(words, ["&" | "|", ..]));
-        if length == 0 || !is_equality(&rest[length..]) || self.names.factor(rest).is_some() {
-            return Ok(None);
-        }
-        let (negated, after) = (rest[length] == "!", &rest[length + 2..]);
-        let Some((factor, name)) = self.names.factor(after).filter(|&(_, name)| ends_operand(&after[name..]))
-        else {
-            return Ok(None);
-        };
-        let Some(value) = self.value(factor, is_equality)? else { return Ok(None) };
-        self.at += 2 + name;
-        Ok(Some(if negated { !Expr::is(factor, value) } else { Expr::is(factor, value) }))
-    }
-
-    /// What follows `left ==`.
-    fn equality(&mut self, left: Operand) -> Result<Expr> {
-        if let Piece::Factor(factor) = left.piece {
-            if let Some(value) = self.value(factor, ends_operand)? {
-                return Ok(Expr::is(factor, value));
-            }
-            let written = &self.rest()[..names::extent(self.rest(), ends_operand)];
-            let names_a_factor = (0..written.len()).any(|at| self.names.factor(&written[at..]).is_some());
-            if !names_a_factor {
-                return Err(self.unknown_value(factor, written.len()));
-            }
-        }
-        let right = self.sum()?;
-        let is_condition = |operand: &Operand| matches!(operand.piece, Piece::Condition(_));
-        if is_condition(&left) || is_condition(&right) {
-            let (left, right) = (self.truth_term(left)?, self.truth_term(right)?);
-            return Ok(Expr::All(vec![left.clone().implies(right.clone()), right.implies(left)]));
-        }
-        if let (Piece::Factor(a), Piece::Factor(b)) = (&left.piece, &right.piece)
-            && [a, b]
-                .iter()
-                .any(|&&own| self.factor(own).values().iter().any(|value| lex::number(value).is_none()))
-        {
-            // Numbers that are written in other ways are compared as numbers, unless their names agree.
-            let by_name = self.same_value(*a, *b, left.tokens.start);
-            let (Ok(own), Ok(other)) = (self.numbers(*a), self.numbers(*b)) else { return by_name };
-            let is_alike = |x: usize, y: usize| self.factor(*a).values()[x] == self.factor(*b).values()[y];
-            let agree =
-                |x: usize| (0..other.len()).all(|y| is_alike(x, y) == Relation::Eq.holds(own[x], other[y]));
-            if by_name.is_ok() && (0..own.len()).all(agree) {
-                return by_name;
-            }
-        }
-        Ok(Expr::Compare(self.number(left)?, Relation::Eq, self.number(right)?))
-    }
-
-    /// A side of `==` between conditions. It is written out twice, so nesting must stay small.
-    fn truth_term(&self, operand: Operand) -> Result<Expr> {
-        let tokens = operand.tokens.clone();
-        let condition = self.condition(operand)?;
-        if condition.size() > 10_000 {
-            return Err(
-                self.error(tokens, "this comparison of conditions is too large; split the constraint")
-            );
-        }
-        Ok(condition)
-    }
-
-    /// Two factors have values of the same name.
-    fn same_value(&self, a: FactorId, b: FactorId, start: usize) -> Result<Expr> {
-        let mut cases = Vec::new();
-        for (one, other) in [(a, b), (b, a)] {
-            for (value, name) in self.factor(one).values().iter().enumerate() {
-                if let Some(twin) = self.factor(other).find(name) {
-                    cases.push(Expr::All(vec![Expr::is(one, ValueId::new(value)), Expr::is(other, twin)]));
-                }
-            }
-            if !cases.is_empty() {
-                return Ok(Expr::Any(cases));
-            }
-        }
-        let (a, b) = (self.factor(a).name(), self.factor(b).name());
-        Err(self.error(start..self.at, format!("`{a}` and `{b}` have no value written the same way")))
-    }
-
-    fn sum(&mut self) -> Result<Operand> {
+    pub(super) fn sum(&mut self) -> Result<Operand> {
         self.arithmetic(0)
     }
 
-    fn arithmetic(&mut self, level: usize) -> Result<Operand> {
-        let Some(operators) = constant::OPERATORS.get(level) else { return self.unary() };
+    /// Takes the next operator, unless it binds more loosely than `loosest`.
+    fn operator(&mut self, loosest: usize) -> Option<(usize, Operator)> {
+        (loosest..constant::OPERATORS.len()).find_map(|level| {
+            constant::OPERATORS[level]
+                .iter()
+                .find(|(sign, _)| self.eat(sign))
+                .map(|&(_, operator)| (level, operator))
+        })
+    }
+
+    /// One call serves every level of precedence, which keeps deep nesting within the stack.
+    fn arithmetic(&mut self, loosest: usize) -> Result<Operand> {
         let (start, depth) = (self.at, self.depth);
-        let mut left = self.arithmetic(level + 1)?;
-        while let Some(&(_, operator)) = operators.iter().find(|(sign, _)| self.eat(sign)) {
+        let mut left = self.unary()?;
+        while let Some((level, operator)) = self.operator(loosest) {
             self.deeper()?;
             let term = self.number(left)?;
             let right = self.arithmetic(level + 1)?;
@@ -385,7 +293,7 @@ impl<'a> Parser<'a> {
         self.condition(inner)
     }
 
-    fn condition(&self, operand: Operand) -> Result<Expr> {
+    pub(super) fn condition(&self, operand: Operand) -> Result<Expr> {
         let message = match operand.piece {
             Piece::Condition(condition) => return Ok(condition),
             Piece::Number(_) => {
@@ -403,7 +311,7 @@ impl<'a> Parser<'a> {
         Err(self.error(operand.tokens, message))
     }
 
-    fn number(&self, operand: Operand) -> Result<Term> {
+    pub(super) fn number(&self, operand: Operand) -> Result<Term> {
         let message = match operand.piece {
             Piece::Number(term) => return Ok(term),
             Piece::Condition(_) => "this is a condition, but a number is needed".to_owned(),
@@ -431,20 +339,4 @@ impl<'a> Parser<'a> {
         };
         factor.values().iter().enumerate().map(number).collect()
     }
-}
-
-fn ends_operand(words: &[&str]) -> bool {
-    matches!(words, [] | ["&", "&", ..] | ["|", "|", ..] | [")" | "{" | "}" | ",", ..])
-}
-
-fn relation(words: &[&str]) -> Option<(Relation, usize)> {
-    Some(match words {
-        ["=", "=", ..] => (Relation::Eq, 2),
-        ["!", "=", ..] => (Relation::Ne, 2),
-        ["<", "=", ..] => (Relation::Le, 2),
-        [">", "=", ..] => (Relation::Ge, 2),
-        ["<", next, ..] if *next != "<" => (Relation::Lt, 1),
-        [">", next, ..] if *next != ">" => (Relation::Gt, 1),
-        _ => return None,
-    })
 }

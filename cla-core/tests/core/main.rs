@@ -1,6 +1,8 @@
 //! Tests of the mathematics, against brute force written straight from the paper's definitions.
 
 mod brute;
+mod covering;
+mod exploration;
 mod generation;
 mod golden;
 mod localiser;

@@ -95,3 +95,13 @@ fn a_stored_array_and_diagnosis_open() {
     let diagnosis: cla_core::Diagnosis = serde_json::from_str(text).unwrap();
     assert!(array.rows[1].covers(&diagnosis.faults[0].interaction));
 }
+
+#[test]
+fn merged_lines_can_be_pasted_whatever_the_values() {
+    let model = Model::new().with_factor("flags", ["A | B", "A", "B", "C & !D"]).unwrap();
+    let model = model.with_factor("tls", [false, true]).unwrap().with_factor("n", 0..3).unwrap();
+    let fails = "flags != B && tls";
+    let [finding] = &findings(&report(&model, fails, 500))[..] else { panic!("they share a line") };
+    let (found, fails) = (model.parse(finding).unwrap(), model.parse(fails).unwrap());
+    assert!(brute::all_rows(&model).iter().all(|row| found.holds(row) == fails.holds(row)), "{finding}");
+}

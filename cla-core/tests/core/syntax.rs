@@ -112,3 +112,16 @@ fn no_text_makes_the_parser_panic_or_overflow() {
         );
     }
 }
+
+#[test]
+fn values_that_are_arithmetic_on_literals_are_numbers() {
+    let model = Model::new()
+        .with_factor("size", ["64 * 1024", "1 << 20", "usize::MAX", "(8 - 1) / 2", "i8::MIN"])
+        .unwrap();
+    let holding = |text: &str| -> Vec<bool> {
+        brute::all_rows(&model).iter().map(|row| model.parse(text).unwrap().holds(row)).collect()
+    };
+    assert_eq!(holding("size > 65536"), [false, true, true, false, false]);
+    assert_eq!(holding("size <= 1 << 16 && size > -128"), [true, false, false, true, false]);
+    assert_eq!(holding("size < usize::MAX && size / 2 == 1"), [false, false, false, true, false]);
+}

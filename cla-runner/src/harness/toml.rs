@@ -170,6 +170,6 @@ mod tests {
         let text = "[[a.b]]\nc = { d = ['é', \"\\\"\"], e = 1 }\n[a.b.f]\ng = '''x'''";
         let counts: Vec<usize> =
             text.char_indices().map(|(end, _)| Toml::parse(&text[..end]).0.len()).collect();
-        assert!(counts.is_sorted() && counts.last() >= Some(&4), "{counts:?}");
+        assert_eq!((counts[0], counts.iter().max()), (0, Some(&Toml::parse(text).0.len())), "{counts:?}");
     }
 }

@@ -270,7 +270,6 @@ mod tests {
     fn every_event_reads_back_and_no_torn_line_does() {
         for event in samples() {
             let line = event.to_line(42);
-            println!("{line}");
             assert_eq!(Event::from_line(&line), Some((42, event.clone())));
             assert!((0..line.len()).all(|length| Event::from_line(&line[..length]).is_none()));
             assert!(!matches!(event, Event::Row { .. }) || line.len() + 2 >= Event::ROW_BYTES);

@@ -4,6 +4,8 @@
 //! nothing needs yet, or into new rows. Rows are whole and valid throughout, so no solver is asked
 //! whether a partial one can be finished.
 
+use std::ops::Range;
+
 use super::grid::Grid;
 use super::ranks::Ranks;
 use super::weights::Weights;
@@ -13,7 +15,8 @@ use crate::model::{Cell, Row};
 use crate::order;
 use crate::solver::{Part, Solver};
 
-/// Rows that may refuse an interaction before it gets a new one.
+/// Rows that may refuse an interaction before it gets a new one. Those that a constraint has settled
+/// look free, and refuse again and again.
 const REFUSALS: usize = 300;
 
 pub(super) struct Growth<'g, 'a> {
@@ -22,7 +25,7 @@ pub(super) struct Growth<'g, 'a> {
     editor: &'g mut Editor<'a>,
     t: usize,
     /// The factors, in the order in which they are added. `ranks` knows them by their turn.
-    turns: Vec<usize>,
+    turns: &'g [usize],
     ranks: Ranks,
     rows: Vec<Row>,
     /// The values that are needed where they are. Any other cell holds its factor's size.
@@ -33,34 +36,39 @@ pub(super) struct Growth<'g, 'a> {
 }
 
 impl<'g, 'a> Growth<'g, 'a> {
-    /// The `first` rows are kept as they are.
+    /// `turns` has the factors in the order in which they are to be added.
     pub(super) fn new(
         part: &'g Part<'a>,
         t: usize,
-        first: &[Row],
+        turns: &'g [usize],
         editor: &'g mut Editor<'a>,
         solver: &'g mut Solver,
     ) -> Self {
-        let mut turns: Vec<usize> = (0..part.sizes.len()).collect();
-        order::sort_by_key(&mut turns, |&factor| std::cmp::Reverse(part.sizes[factor]));
         let ranks = Ranks::new(&turns.iter().map(|&factor| part.sizes[factor]).collect::<Vec<_>>(), t - 1);
-
-        let mut fixed = Grid::new(&part.sizes.iter().map(|size| size + 1).collect::<Vec<_>>());
-        first.iter().for_each(|row| fixed.push(&row.0));
-        let (rows, changed) = (first.to_vec(), vec![0; turns.len()].into());
-        Self { part, solver, editor, t, turns, ranks, rows, fixed, is_open: Vec::new(), changed }
+        let fixed = Grid::new(&part.sizes.iter().map(|size| size + 1).collect::<Vec<_>>());
+        let changed = vec![0; part.sizes.len()].into();
+        Self { part, solver, editor, t, turns, ranks, rows: Vec::new(), fixed, is_open: Vec::new(), changed }
     }
 
-    /// Retires the invalid interactions in `weights`. `None` if more than `most_rows` are needed, or
-    /// the watch says to stop.
+    /// Starts from a row, whose values of these factors stay.
+    pub(super) fn keep(&mut self, row: &Row, factors: &[usize]) {
+        let mut fixed = self.part.sizes.clone();
+        factors.iter().for_each(|&factor| fixed[factor] = row.0[factor]);
+        self.fixed.push(&fixed);
+        self.rows.push(row.clone());
+    }
+
+    /// Adds the factors of some turns, and retires their invalid interactions in `weights`. `None` if
+    /// more than `most_rows` are needed, or the watch says to stop.
     pub(super) fn run(
         mut self,
+        turns: Range<usize>,
         weights: &mut Weights,
         most_rows: usize,
         watch: Watch<'_>,
     ) -> Option<Vec<Row>> {
         let (mut cells, mut scratch) = (vec![Cell::new(0, 0); self.t], Vec::new());
-        for turn in self.t - 1..self.turns.len() {
+        for turn in turns.start.max(self.t - 1)..turns.end {
             let (factor, size) = (self.turns[turn], self.part.sizes[self.turns[turn]] as usize);
             self.is_open.clear();
             self.is_open.resize(self.ranks.count(self.t - 1, turn) * size, true);

@@ -19,9 +19,9 @@ pub(super) struct Ledger {
 }
 
 impl Ledger {
-    /// For a grid that covers everything.
-    pub(super) fn new(t: usize, grid: Grid, weights: Weights) -> Self {
-        let (losses, scan) = (vec![0; grid.cells.len()], Scan::default());
+    /// For a grid that covers all the interactions of the active factors. The rest count for nothing.
+    pub(super) fn new(t: usize, grid: Grid, weights: Weights, is_active: &[bool]) -> Self {
+        let (losses, scan) = (vec![0; grid.cells.len()], Scan::new(&grid, is_active));
         let mut ledger = Self { t, grid, weights, losses, gaps: Vec::new(), gap_ids: Vec::new(), scan };
         for index in 0..ledger.grid.len {
             ledger.scan.run(&ledger.grid, t, index, None);

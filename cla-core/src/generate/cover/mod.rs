@@ -14,19 +14,25 @@ mod weights;
 use grid::Grid;
 use grow::Growth;
 use ledger::Ledger;
+use ranks::Ranks;
 use search::Search;
 use weights::Weights;
 
 use super::editor::Editor;
 use super::shrink::{Budget, Effort, shrink};
-use super::watch::Watch;
+use super::watch::{Phase, Watch};
 use crate::interactions::Space;
 use crate::model::{Expr, Row};
+use crate::order;
 use crate::solver::{Part, Solver};
+
+/// The largest factors are arranged by themselves first, if they have at most one interaction in this
+/// many. They often set the number of rows, and a step among them alone costs far less.
+const CORE_SHARE: usize = 20;
 
 pub(super) struct Request<'a> {
     pub(super) part: &'a Part<'a>,
-    /// Of one strength, 2 or more.
+    /// Of one strength.
     pub(super) space: &'a Space,
     pub(super) includes: &'a [Expr],
     pub(super) effort: Effort,
@@ -43,36 +49,66 @@ pub(super) fn cover<'a>(
     solver: &mut Solver,
 ) -> Option<(Vec<Row>, usize)> {
     let Request { part, space, includes, effort, most_rows, watch } = *request;
-    let mut weights = Weights::new(&part.sizes, space.width);
+    let (t, mut weights) = (space.width, Weights::new(&part.sizes, space.width));
     if part.negative {
         space.each(|_, cells| {
             if !part.wants(cells) {
-                weights.retire(cells)
+                weights.retire(cells);
             }
         });
     }
-    let rows =
-        Growth::new(part, space.width, first, &mut editor, solver).run(&mut weights, most_rows, watch)?;
-    if std::env::var("V").is_ok() {
-        eprintln!("grown {}", rows.len());
-    }
+    let mut turns: Vec<usize> = (0..part.sizes.len()).collect();
+    order::sort_by_key(&mut turns, |&factor| std::cmp::Reverse(part.sizes[factor]));
 
-    let bound = fullest_scope(space, &weights);
-    let floor = bound.max(includes.len()).max(1);
-    if rows.len() <= floor {
-        return Some((rows, bound));
+    let (mut rows, mut done, mut bound) = (first.to_vec(), 0, 0);
+    for (factors, interactions) in
+        stages(&turns.iter().map(|&factor| part.sizes[factor]).collect::<Vec<_>>(), t)
+    {
+        let mut growth = Growth::new(part, t, &turns, &mut editor, solver);
+        for (index, row) in rows.iter().enumerate() {
+            growth.keep(row, if index < includes.len() { &turns } else { &turns[..done] });
+        }
+        let settled = rows.len();
+        (rows, done) = (growth.run(done..factors, &mut weights, most_rows, watch)?, factors);
+
+        let mut is_active = vec![false; turns.len()];
+        turns[..done].iter().for_each(|&factor| is_active[factor] = true);
+        bound = fullest_scope(space, &weights, &is_active);
+        // An earlier stage has looked for fewer rows, with an easier task.
+        let floor =
+            bound.max(includes.len()).max(if effort == Effort::Quick { 1 } else { settled - 1 }).max(1);
+        if rows.len() <= floor || t < 2 {
+            continue;
+        }
+
+        let mut grid = Grid::new(&part.sizes);
+        rows.iter().for_each(|row| grid.push(&row.0));
+        let is_last = done == turns.len();
+        let weights = if is_last { std::mem::take(&mut weights) } else { weights.clone() };
+        let search =
+            Search::new(Ledger::new(t, grid, weights, &is_active), editor.clone(), includes, settled);
+        let watch = Watch(&|phase, rows| watch.says_stop(if is_last { phase } else { Phase::Growing }, rows));
+        rows = shrink(search, turns.len(), floor, budget(effort, interactions as u64, is_last), watch);
     }
-    let mut grid = Grid::new(&part.sizes);
-    rows.iter().for_each(|row| grid.push(&row.0));
-    let search = Search::new(Ledger::new(space.width, grid, weights), editor, includes);
-    Some((shrink(search, part.sizes.len(), floor, budget(effort, space.len() as u64), watch), bound))
+    Some((rows, bound))
+}
+
+/// How many of the factors, which have these falling sizes, each stage has, and their interactions.
+fn stages(sizes: &[u16], t: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
+    let ranks = Ranks::new(sizes, t);
+    let stage = |factors: usize| (factors, ranks.count(t, factors));
+    let whole = stage(sizes.len());
+    let cores = (t + 1..sizes.len()).filter(|&factors| sizes[factors] < sizes[factors - 1]).map(stage);
+    cores.take_while(|core| core.1 <= whole.1 / CORE_SHARE).last().into_iter().chain([whole])
 }
 
 /// The most interactions that need a row in any one scope. No two of them can share one.
-fn fullest_scope(space: &Space, weights: &Weights) -> usize {
+fn fullest_scope(space: &Space, weights: &Weights, is_active: &[bool]) -> usize {
     let (mut most, mut scratch) = (0, Vec::new());
     for scope in space.scopes() {
-        if space.ids(scope).len() > most {
+        if space.ids(scope).len() > most
+            && space.factors(scope).iter().all(|&factor| is_active[factor as usize])
+        {
             let mut count = 0;
             space.each_of(scope, &mut scratch, &mut |_, cells| {
                 count += usize::from(!weights.is_retired(cells))
@@ -83,14 +119,14 @@ fn fullest_scope(space: &Space, weights: &Weights) -> usize {
     most
 }
 
-fn budget(effort: Effort, interactions: u64) -> Budget {
-    let quick = (1_000 * interactions).min(5_000_000 + 300 * interactions).min(1_000_000_000);
-    let normal = (200_000 * interactions).min(10_000_000_000) * search::knob(6) as u64 / 100;
+/// A step is a few nanoseconds, optimised. Quick ones must also fit an unoptimised macro.
+fn budget(effort: Effort, interactions: u64, is_last: bool) -> Budget {
+    let steps = |each: u64, most: u64| (each * interactions).min(if is_last { most } else { most / 3 });
+    let (quick, normal) =
+        (steps(1_000, 5_000_000 + 300 * interactions.min(3_000_000)), steps(100_000, 3_000_000_000));
     match effort {
         Effort::Quick => Budget { alone: quick, lanes: 0, in_each_lane: 0 },
         Effort::Normal => Budget { alone: normal, lanes: 0, in_each_lane: 0 },
-        Effort::Thorough => {
-            Budget { alone: normal, lanes: 2, in_each_lane: (2_000_000 * interactions).min(30_000_000_000) }
-        }
+        Effort::Thorough => Budget { alone: normal, lanes: 2, in_each_lane: steps(1_000_000, 8_000_000_000) },
     }
 }

@@ -3,7 +3,7 @@
 
 use crate::model::Cell;
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(super) struct Ranks {
     /// By strength, and by a number of first factors: the interactions within them.
     counts: Box<[usize]>,
@@ -61,6 +61,9 @@ impl Ranks {
 
     /// Appends, plus `base`, the number of every interaction of `strength` of `cells`.
     pub(super) fn within(&self, cells: &[Cell], strength: usize, base: usize, ranks: &mut Vec<usize>) {
+        if strength == 0 {
+            return ranks.push(base);
+        }
         if strength == 1 {
             let firsts = &self.counts[self.stride..];
             return ranks

@@ -18,6 +18,8 @@ pub(super) struct Scan {
     chosen: Vec<usize>,
     /// The factors that may be added to `chosen`.
     open: Vec<u64>,
+    /// The factors whose interactions count.
+    active: Vec<u64>,
 }
 
 /// What one scan is about.
@@ -30,18 +32,23 @@ struct Subject<'a> {
 }
 
 impl Scan {
+    pub(super) fn new(grid: &Grid, is_active: &[bool]) -> Self {
+        let mut active = vec![0; grid.span];
+        (0..grid.width)
+            .for_each(|factor| active[factor / 64] |= u64::from(is_active[factor]) << (factor % 64));
+        Self { active, ..Self::default() }
+    }
+
     /// Scans the interactions of strength `t` in a row; or, at strength 2 or more, those that have one `factor`.
     pub(super) fn run(&mut self, grid: &Grid, t: usize, index: usize, factor: Option<usize>) {
         let (row, words) = (grid.row(index), grid.words());
         self.cells.clear();
         self.others.clear();
         self.chosen.clear();
-        self.open.clear();
-        self.open.resize(grid.span, 0);
-        self.open[..grid.width / 64].fill(!0);
-        if grid.width % 64 != 0 {
-            self.open[grid.width / 64] = (1 << (grid.width % 64)) - 1;
+        if factor.is_some_and(|factor| self.active[factor / 64] >> (factor % 64) & 1 == 0) {
+            return;
         }
+        self.open.clone_from(&self.active);
 
         self.sets.resize(t * words, 0);
         let first = &mut self.sets[usize::from(factor.is_some()) * words..][..words];

@@ -1,35 +1,21 @@
 //! Local search for a covering array with a fixed number of rows.
 //!
-//! A step picks some uncovered interactions, scores each row that one changed value would make hold
-//! one, and takes the best. An interaction that stays uncovered gains weight, so the search leaves
+//! A step picks an uncovered interaction, scores each row that one changed value would make hold
+//! it, and takes the best. An interaction that stays uncovered gains weight, so the search leaves
 //! local minima and learns which are hard.
 
 use super::ledger::Ledger;
+use super::weights::BASE;
 use crate::generate::editor::Editor;
 use crate::generate::shrink::Shrinker;
 use crate::generate::watch::{Phase, Watch};
 use crate::model::{Cell, Expr, holds};
 use crate::rng::Rng;
 
-pub(super) fn knob(at: usize) -> usize {
-    static K: std::sync::OnceLock<Vec<usize>> = std::sync::OnceLock::new();
-    K.get_or_init(|| {
-        let d = [
-            ("PICK", 4),
-            ("TEN", 3),
-            ("BASE", 3),
-            ("FORGET", 3000),
-            ("BUMP", 0),
-            ("FAR", 0),
-            ("WORK", 100),
-            ("TMIN", 2),
-            ("AGE", 1),
-            ("KEEP", 12),
-        ];
-        d.iter().map(|(n, v)| std::env::var(n).map_or(*v, |x| x.parse().unwrap())).collect()
-    })[at]
-}
-
+/// Added weight fades after this many additions. Tight arrays of a few large factors do best with the
+/// short memory, and wide ones with the long, so a search that is stuck goes through them in turn.
+const MEMORIES: [usize; 3] = [3_000, 200, 10_000];
+const BUMPS_FOR_A_MEMORY: usize = 100_000;
 /// Rows that are tried for an interaction that no row is one value short of.
 const FAR_ROWS: usize = 8;
 const NO_MOVE: i64 = i64::MAX / 2;
@@ -40,8 +26,10 @@ pub(super) struct Search<'a> {
     editor: Editor<'a>,
     /// What each of the first rows must satisfy. Those rows are never dropped.
     includes: &'a [Expr],
-    /// By cell: the step from which it may change again.
-    free_at: Vec<u64>,
+    /// The first rows, which an earlier stage arranged. They are dropped last.
+    settled: usize,
+    /// By cell: the step at which it last changed.
+    changed_at: Vec<u64>,
     step: u64,
     best: Move,
     /// The interactions whose weight is above the base, end to end.
@@ -61,13 +49,14 @@ struct Move {
 }
 
 impl<'a> Search<'a> {
-    pub(super) fn new(ledger: Ledger, editor: Editor<'a>, includes: &'a [Expr]) -> Self {
+    pub(super) fn new(ledger: Ledger, editor: Editor<'a>, includes: &'a [Expr], settled: usize) -> Self {
         Self {
-            free_at: vec![0; ledger.grid.cells.len()],
+            changed_at: vec![0; ledger.grid.cells.len()],
             changed: vec![0; ledger.grid.width].into(),
             ledger,
             editor,
             includes,
+            settled,
             step: 0,
             best: Move { index: 0, cells: Vec::new(), cost: (NO_MOVE, 0) },
             heavy: Vec::new(),
@@ -77,62 +66,52 @@ impl<'a> Search<'a> {
     }
 
     fn take_step(&mut self) {
-        let gaps = self.ledger.gap_ids.len();
-        let first = self.editor.rng.below(gaps);
+        let gap = self.editor.rng.below(self.ledger.gap_ids.len());
         self.step += 1;
         self.editor.work += 60;
         self.best.cost = (NO_MOVE, 0);
-        let picked = gaps.min(knob(0));
-        for offset in 0..picked {
-            self.try_near_rows((first + offset) % gaps);
-        }
-        if self.best.cost.0 == NO_MOVE || knob(5) > 0 && self.editor.rng.below(knob(5)) == 0 {
-            self.try_far_rows(first);
+        self.try_near_rows(gap);
+        if self.best.cost.0 == NO_MOVE {
+            self.try_far_rows(gap);
         }
         if self.best.cost.0 >= 0 {
-            match knob(4) {
-                0 => self.bump(first),
-                1 => (0..picked).for_each(|offset| self.bump((first + offset) % gaps)),
-                2 => (0..gaps).for_each(|gap| self.bump(gap)),
-                _ => {}
-            }
+            self.bump(gap);
         }
         if self.best.cost.0 == NO_MOVE {
             return;
         }
 
-        let until = self.step + (knob(7) + self.editor.rng.below(knob(1))) as u64;
         for &cell in &self.best.cells {
-            self.free_at[self.best.index * self.ledger.grid.width + cell.factor as usize] = until;
+            self.changed_at[self.best.index * self.ledger.grid.width + cell.factor as usize] = self.step;
             self.ledger.set(self.best.index, cell);
         }
     }
 
     fn bump(&mut self, gap: usize) {
-        let (t, base) = (self.ledger.t, knob(2) as u16);
+        let t = self.ledger.t;
         let weight = &mut self.ledger.weights.of[self.ledger.gap_ids[gap]];
-        if *weight == base {
+        if *weight == BASE {
             self.heavy.extend_from_slice(&self.ledger.gaps[gap * t..(gap + 1) * t]);
         }
         *weight = weight.saturating_add(1);
         self.bumps += 1;
-        if self.bumps.is_multiple_of(knob(3)) {
+        if self.bumps.is_multiple_of(MEMORIES[self.bumps / BUMPS_FOR_A_MEMORY % MEMORIES.len()]) {
             self.forget();
         }
     }
 
-    /// Takes back a part of all the weight that was added.
+    /// Takes back a quarter of all the weight that was added.
     fn forget(&mut self) {
-        let (ledger, base) = (&mut self.ledger, knob(2) as u16);
+        let ledger = &mut self.ledger;
         for cells in std::mem::take(&mut self.heavy).chunks(ledger.t) {
             let id = ledger.weights.id(cells);
             let old = ledger.weights.of[id];
-            let new = base + ((old - base) as usize * knob(9) / 16) as u16;
+            let new = old - (old - BASE).div_ceil(4);
             ledger.weights.of[id] = new;
             if let Some(index) = ledger.grid.sole_row(cells) {
                 ledger.charge(index, cells, i64::from(new) - i64::from(old));
             }
-            if new > base {
+            if new > BASE {
                 self.heavy.extend_from_slice(cells);
             }
             self.editor.work += (ledger.t * (10 + ledger.grid.words())) as u64;
@@ -155,9 +134,8 @@ impl<'a> Search<'a> {
                     let index = 64 * word + rows.trailing_zeros() as usize;
                     let at = index * width + cell.factor as usize;
                     let loss = self.ledger.losses[at];
-                    if loss - most <= self.best.cost.0 && self.free_at[at] <= self.step {
-                        let age = if knob(8) == 1 { self.free_at[at] } else { self.editor.rng.bits() };
-                        let cost = (loss - self.gain(index, cell), age);
+                    if loss - most <= self.best.cost.0 {
+                        let cost = (loss - self.gain(index, cell), self.changed_at[at]);
                         if cost.0 < self.best.cost.0
                             || cost.0 == self.best.cost.0 && cost.1 < self.best.cost.1
                         {
@@ -230,9 +208,6 @@ impl<'a> Search<'a> {
         let changed = &self.changed[..count];
         if count > 1 || cost.0 == NO_MOVE {
             let places = changed.iter().map(|&factor| index * grid.width + factor as usize);
-            if places.clone().any(|at| self.free_at[at] > self.step) {
-                return;
-            }
             // An interaction with two of the changed values is counted twice, which is near enough.
             cost.0 = places.map(|at| losses[at]).sum();
             for (cells, &id) in gaps.chunks(*t).zip(gap_ids) {
@@ -274,9 +249,11 @@ impl Shrinker for Search<'_> {
     }
 
     fn drop_row(&mut self, _: u64) {
-        let index = self.ledger.least_missed(self.includes.len());
+        let first = if self.ledger.grid.len > self.settled { self.settled } else { self.includes.len() };
+        let index = self.ledger.least_missed(first);
+        self.bumps = 0;
         self.ledger.remove(index);
-        self.free_at.copy_within(self.ledger.grid.cells.len().., index * self.ledger.grid.width);
-        self.free_at.truncate(self.ledger.grid.cells.len());
+        self.changed_at.copy_within(self.ledger.grid.cells.len().., index * self.ledger.grid.width);
+        self.changed_at.truncate(self.ledger.grid.cells.len());
     }
 }

@@ -6,7 +6,7 @@ use crate::model::Cell;
 /// The weight of an interaction that has given no trouble. A miss adds 1.
 pub(super) const BASE: u16 = 3;
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(super) struct Weights {
     ranks: Ranks,
     /// By interaction. 0 retires it: it is invalid, or another part's concern.
@@ -16,7 +16,7 @@ pub(super) struct Weights {
 impl Weights {
     pub(super) fn new(sizes: &[u16], t: usize) -> Self {
         let ranks = Ranks::new(sizes, t);
-        Self { of: vec![super::search::knob(2) as u16; ranks.count(t, sizes.len())].into(), ranks }
+        Self { of: vec![BASE; ranks.count(t, sizes.len())].into(), ranks }
     }
 
     #[inline(always)]

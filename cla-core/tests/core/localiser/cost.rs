@@ -82,13 +82,13 @@ fn each_kind_of_fault_stays_within_its_runs_and_its_mistakes() {
         constrained(&[2, 2, 2, 2, 2, 2, 2, 2, 3, 3, 3, 4], &["if f1 == 1 { f9 != 0 }", "f2 + f3 + f10 < 4"]);
     let (rows, valid) = (quick(&model, PAIRS()), brute::valid_rows(&model));
     let kinds: [(&str, Bug, [usize; 2], usize); 7] = [
-        ("a value", |[a, ..]| a, [340, 91], 0),
-        ("two pairs", |[a, b, c, d]| a && b || c && d, [740, 191], 0),
-        ("pairs that share a value", |[a, b, c, d]| a && (b || c || d), [1130, 363], 3),
-        ("three values", |[a, b, c, _]| a && b && c, [537, 292], 0),
-        ("four values", |[a, b, c, d]| a && b && c && d, [740, 573], 0),
-        ("a pair, unless another", |[a, b, c, d]| a && b && (c || d), [1020, 568], 1),
-        ("any two of four", |has| has.iter().filter(|&&has| has).count() > 1, [2360, 946], 0),
+        ("a value", |[a, ..]| a, [373, 97], 0),
+        ("two pairs", |[a, b, c, d]| a && b || c && d, [724, 189], 0),
+        ("pairs that share a value", |[a, b, c, d]| a && (b || c || d), [1175, 336], 3),
+        ("three values", |[a, b, c, _]| a && b && c, [522, 305], 0),
+        ("four values", |[a, b, c, d]| a && b && c && d, [700, 522], 0),
+        ("a pair, unless another", |[a, b, c, d]| a && b && (c || d), [1025, 554], 1),
+        ("any two of four", |has| has.iter().filter(|&&has| has).count() > 1, [2412, 952], 0),
     ];
     for (name, bug, most_runs, most_mistakes) in kinds {
         let (mut rng, mut runs, mut mistakes) = (Rng::seed_from_u64(4), [0, 0], 0);

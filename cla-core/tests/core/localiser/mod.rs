@@ -2,6 +2,7 @@
 
 mod cost;
 mod decoded;
+mod failures;
 mod flaky;
 mod steps;
 mod verdicts;

@@ -1,0 +1,176 @@
+//! Failures with messages, skips, and diagnoses that are cut short.
+
+use std::collections::BTreeSet;
+
+use cla_core::{Diagnosis, Expr, Failure, Localiser, Model, Observation, Row, Symptom, Verdict};
+use rand::prelude::*;
+use rand::rngs::Xoshiro256PlusPlus as Rng;
+
+use super::{PAIRS, named};
+use crate::brute;
+use crate::models::{constrained, quick, unconstrained};
+
+const DEAR: usize = 0;
+const CHEAP: usize = 1_000;
+
+/// Gives the diagnosis and its extra runs, and calls `after_each` with the localiser on the way.
+fn follow(
+    model: &Model,
+    spare: usize,
+    mut run: impl FnMut(&Row) -> Observation,
+    mut after_each: impl FnMut(&mut Localiser<'_>),
+) -> (Diagnosis, usize) {
+    let (rows, mut runs) = (quick(model, PAIRS()), 0);
+    let mut localiser = Localiser::new(model, &rows, PAIRS()).unwrap().with_spare_runs(spare);
+    while let Some(row) = localiser.next_rows(1).pop() {
+        assert!(model.is_valid(&row) && runs < 3_000);
+        localiser.observe(&row, &run(&row)).unwrap();
+        runs += 1;
+        after_each(&mut localiser);
+    }
+    (localiser.diagnosis(), runs - rows.len())
+}
+
+/// A system that panics with the message of the first condition that holds.
+fn system(model: &Model, bugs: &[(&str, &str)]) -> impl Fn(&Row) -> Observation + use<> {
+    let bugs: Vec<(Expr, Symptom)> = bugs
+        .iter()
+        .map(|(condition, message)| (model.parse(condition).unwrap(), Symptom::panic(message)))
+        .collect();
+    move |row| match bugs.iter().find(|(condition, _)| condition.holds(row)) {
+        Some((_, symptom)) => Observation::Fail(vec![symptom.clone()]),
+        None => Observation::Pass,
+    }
+}
+
+/// The rows inside a failure's `only when`.
+fn inside(model: &Model, failure: &Failure) -> Vec<Row> {
+    let terms = failure.only_when.as_ref().expect("the failure has been outlined");
+    let is_inside = |row: &Row| terms.iter().all(|(factor, values)| values.contains(&row.value(*factor)));
+    brute::valid_rows(model).into_iter().filter(is_inside).collect()
+}
+
+/// The rows inside the smallest box around those that satisfy `condition`.
+fn around(model: &Model, condition: &str) -> Vec<Row> {
+    let (condition, valid) = (model.parse(condition).unwrap(), brute::valid_rows(model));
+    let seen: BTreeSet<_> =
+        valid.iter().filter(|row| condition.holds(row)).flat_map(|row| row.indices().enumerate()).collect();
+    valid.iter().filter(|row| row.indices().enumerate().all(|value| seen.contains(&value))).cloned().collect()
+}
+
+#[test]
+fn what_is_confirmed_is_true_wherever_the_diagnosis_stops() {
+    let model = constrained(&[2, 2, 2, 2, 2, 2, 2, 3, 3], &["if f1 == 1 { f8 != 0 }"]);
+    let (valid, mut rng, mut early) = (brute::valid_rows(&model), Rng::seed_from_u64(3), 0);
+    let pairs = brute::interactions(&valid, 2);
+    for case in 0..60 {
+        let fails = match case % 3 {
+            0 => {
+                let terms: Vec<String> =
+                    (1..=7).sample(&mut rng, 3 + case % 4).iter().map(|at| format!("f{at}")).collect();
+                model.parse(&format!("{} > 1", terms.join(" + "))).unwrap()
+            }
+            count => {
+                Expr::Any(pairs.iter().sample(&mut rng, count + 1).into_iter().map(Expr::from).collect())
+            }
+        };
+        let symptoms = if case % 2 == 0 { vec![Symptom::panic("clash")] } else { Vec::new() };
+        let run = |row: &Row| {
+            if fails.holds(row) { Observation::Fail(symptoms.clone()) } else { Observation::Pass }
+        };
+        follow(&model, DEAR, run, |localiser| {
+            let diagnosis = localiser.diagnosis();
+            for fault in diagnosis.faults.iter().filter(|fault| fault.confirmed) {
+                let is_true = valid.iter().all(|row| !row.covers(&fault.interaction) || fails.holds(row));
+                assert!(is_true, "case {case}: {:?} for {fails:?}", model.names(&fault.interaction));
+                early += usize::from(diagnosis.verdict == Verdict::Incomplete);
+            }
+        });
+    }
+    assert!(early > 100, "a diagnosis that is cut short keeps what is settled: {early}");
+}
+
+#[test]
+fn each_failure_gets_the_smallest_box_around_it() {
+    let model = unconstrained(&[3, 3, 4, 2, 2, 3, 2]);
+    let bugs = [("f1 == 0 && f4 == 1 && f2 + f3 > 1", "too wide"), ("f1 > 0 && f6 == 2", "no header")];
+    for spare in [DEAR, CHEAP] {
+        let (diagnosis, _) = follow(&model, spare, system(&model, &bugs), |_| ());
+        assert_eq!((diagnosis.verdict, diagnosis.failures.len()), (Verdict::Located, 2));
+        for (condition, message) in bugs {
+            let failure = diagnosis.failures.iter().find(|own| own.symptom.message == message).unwrap();
+            assert!(inside(&model, failure) == around(&model, condition), "{failure:?}");
+        }
+    }
+}
+
+#[test]
+fn a_ragged_failure_is_outlined_in_few_runs_and_not_listed() {
+    let model = unconstrained(&[2, 3, 4, 4, 4, 4, 3]);
+    let condition = "f1 == 1 && f2 != 0 && (f3 * 7 + f4 * 5 + f5 * 3 + f6 + f7 * f3) % 4 != 0";
+    let (diagnosis, extra) = follow(&model, DEAR, system(&model, &[(condition, "overflow")]), |_| ());
+    assert!(inside(&model, &diagnosis.failures[0]) == around(&model, condition));
+    assert!(
+        diagnosis.failures[0].ragged && diagnosis.faults.is_empty() && extra < 200,
+        "{extra} runs: {diagnosis:?}"
+    );
+}
+
+#[test]
+fn a_pair_with_an_exception_is_not_taken_for_ragged() {
+    let model = unconstrained(&[6, 6, 3, 3, 4, 2]);
+    let condition = "f3 == 1 && f4 == 2 && !(f1 == 3 && f2 == 1)";
+    let (diagnosis, _) = follow(&model, CHEAP, system(&model, &[(condition, "boom")]), |_| ());
+    let blamed = Expr::Any(diagnosis.faults.iter().map(|fault| Expr::from(&fault.interaction)).collect());
+    let truth = model.parse(condition).unwrap();
+    assert!(brute::all_rows(&model).iter().all(|row| blamed.holds(row) == truth.holds(row)), "{diagnosis:?}");
+}
+
+#[test]
+fn two_messages_with_one_box_are_one_failure() {
+    let model = unconstrained(&[3, 3, 2, 2, 4]);
+    let bugs = [
+        ("f1 == 2 && f2 == 0 && (f3 + f4 + f5) % 2 == 0", "bad checksum"),
+        ("f1 == 2 && f2 == 0", "bad length"),
+    ];
+    let (diagnosis, _) = follow(&model, CHEAP, system(&model, &bugs), |_| ());
+    assert_eq!((diagnosis.failures.len(), diagnosis.failures[0].variants.len()), (1, 1));
+    assert_eq!(named(&model, &diagnosis), ["f1=2 f2=0"]);
+}
+
+#[test]
+fn a_failure_that_shows_at_times_never_gets_a_wrong_fault_and_mostly_gets_its_box() {
+    let (model, condition) = (unconstrained(&[2, 2, 2, 3, 3]), "f1 == 1 && f4 == 1");
+    let (steady, mut boxes) = (system(&model, &[(condition, "race")]), [0, 0]);
+    for seed in 0..100 {
+        let mut rng = Rng::seed_from_u64(seed);
+        let run = |row: &Row| if rng.random_bool(0.7) { steady(row) } else { Observation::Pass };
+        let (diagnosis, _) = follow(&model, CHEAP, run, |_| ());
+        assert!(named(&model, &diagnosis).iter().all(|fault| fault == "f1=1 f4=1"), "seed {seed}");
+        for failure in &diagnosis.failures {
+            boxes[usize::from(inside(&model, failure) == around(&model, condition))] += 1;
+        }
+    }
+    assert!(boxes[0] <= 2 && boxes[1] >= 80, "{boxes:?}");
+}
+
+#[test]
+fn every_pair_that_a_skip_hid_gets_a_run_or_is_counted() {
+    let model = unconstrained(&[3, 2, 3, 2, 2]);
+    for skips in ["f1 == 0", "f2 == 1 && f3 == 2", "f2 + f4 + f5 == 3", "f1 == f3"] {
+        let (skips, mut passed) = (model.parse(skips).unwrap(), Vec::new());
+        let run = |row: &Row| {
+            passed.extend((!skips.holds(row)).then(|| row.clone()));
+            if skips.holds(row) { Observation::Skip } else { Observation::Pass }
+        };
+        let (diagnosis, _) = follow(&model, DEAR, run, |_| ());
+        let all = brute::all_rows(&model);
+        let possible =
+            brute::interactions(&all.iter().filter(|row| !skips.holds(row)).cloned().collect::<Vec<_>>(), 2);
+        assert_eq!(brute::interactions(&passed, 2), possible, "{skips:?}");
+        assert_eq!(
+            (diagnosis.verdict, diagnosis.hidden),
+            (Verdict::Pass, brute::interactions(&all, 2).len() - possible.len())
+        );
+    }
+}
