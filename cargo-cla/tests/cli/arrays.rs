@@ -142,3 +142,9 @@ fn bad_flags_are_usage_errors() {
     }
     folder.run("completions zsh").exits(0).prints("--exact-d");
 }
+
+#[test]
+fn many_dead_values_are_one_warning() {
+    let ran = Folder::with_model("a: 1, 2, 3, 4\nb: 1, 2\n[a] < 2;").run("generate m.pict");
+    assert_eq!(ran.exits(0).notes("a=2, a=3, a=4").err.matches("warning").count(), 1);
+}

@@ -1,45 +1,7 @@
 //! `features`, on crates with planted faults.
 
-use std::collections::BTreeSet;
-
+use crate::packages::{FEATURES, add_package, breaks, package, sets};
 use crate::support::{Folder, Ran, blocks};
-
-const FEATURES: &str =
-    "default = ['std']\nstd = ['alloc']\nalloc = []\ntls = []\nserde-json = []\nlog = []\nzip = []\n";
-
-fn manifest(name: &str, features: &str) -> String {
-    format!("[package]\nname = '{name}'\nedition = '2021'\n[features]\n{features}\n")
-}
-
-fn package(features: &str, source: &str) -> Folder {
-    let folder = Folder::new();
-    folder.write("Cargo.toml", manifest("demo", features) + "[workspace]");
-    folder.write("src/lib.rs", source);
-    folder
-}
-
-fn add_package(folder: &Folder, name: &str, rest: &str, source: &str) {
-    folder.write(&format!("{name}/Cargo.toml"), manifest(name, rest));
-    folder.write(&format!("{name}/src/lib.rs"), source);
-}
-
-/// The active features of each row, between commas.
-fn sets(ran: &Ran) -> BTreeSet<String> {
-    ran.rows()
-        .iter()
-        .map(|row| {
-            row.iter()
-                .filter(|(_, on)| *on == "true")
-                .map(|(name, _)| name.as_str())
-                .collect::<Vec<_>>()
-                .join(",")
-        })
-        .collect()
-}
-
-fn breaks(condition: &str) -> String {
-    format!("#[cfg(all({condition}))]\ncompile_error!(\"planted\");\n")
-}
 
 #[test]
 fn a_missing_cfg_is_located_with_its_error_and_the_shortest_command() {

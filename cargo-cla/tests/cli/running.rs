@@ -1,9 +1,8 @@
 //! `run`, with real processes.
 
 use std::process::Stdio;
-use std::time::Duration;
 
-use crate::support::{Folder, Ran};
+use crate::support::{Folder, Ran, is_alive, wait_for};
 
 const MODEL: &str = "os: linux, mac, bsd\nlog level: 0, 1\ntls: on, off\nn: 1, 2, 3";
 const FAULT: [&str; 1] = ["os=mac n=2"];
@@ -16,19 +15,6 @@ fn run(folder: &Folder, flags: &str, script: &str) -> Ran {
 
 fn failing() -> String {
     format!("{LOG} {IF_BAD} echo noise; echo 'Error: planted' >&2; exit 3; fi")
-}
-
-fn is_alive(process: &str) -> bool {
-    let probe = std::process::Command::new("sh").args(["-c", "kill -0 $0", process]).output().unwrap();
-    let state = std::fs::read_to_string(format!("/proc/{process}/stat")).unwrap_or_default();
-    probe.status.success() && !state.contains(") Z")
-}
-
-fn wait_for(condition: impl Fn() -> bool) {
-    assert!((0..2_000).any(|_| condition() || {
-        std::thread::sleep(Duration::from_millis(10));
-        false
-    }));
 }
 
 #[test]
@@ -156,4 +142,56 @@ fn partitions_in_separate_processes_merge_into_one_verdict() {
         }
     }
     assert_eq!(folder.run(&format!("locate m.pict --json {files}")).faults(), FAULT);
+}
+
+#[test]
+fn a_commands_errors_are_told_apart_and_a_table_keeps_them() {
+    let folder = Folder::with_model(MODEL);
+    let script = failing() + r#"; if [ "$CLA_FACTOR_TLS$CLA_FACTOR_LOG_LEVEL" = on1 ]; then echo "error: no key for $CLA_FACTOR_N" >&2; exit 3; fi"#;
+    for ran in [run(&folder, "--json --out r.csv --messages", &script), folder.run("locate m.pict r.csv --json")] {
+        assert_eq!(ran.faults(), [FAULT[0], "log level=1 tls=on"]);
+        let report = ran.json();
+        let message = |fault: usize| report["failures"][report["faults"][fault]["failure"].as_u64().unwrap() as usize]["message"].to_string();
+        assert!(message(0).contains("Error: planted") && message(1).contains("no key for"), "{report}");
+    }
+}
+
+#[test]
+fn status_77_is_a_skip_only_when_asked_and_a_table_keeps_it() {
+    let folder = Folder::with_model(MODEL);
+    let script = r#"test "$CLA_FACTOR_OS$CLA_FACTOR_TLS" != bsdoff || exit 77"#;
+    assert_eq!(run(&folder, "--json", script).faults(), ["os=bsd tls=off"]);
+    for ran in [run(&folder, "--json --out r.tsv --skip-status", script), folder.run("locate m.pict r.tsv --json")] {
+        assert_eq!((&ran.exits(0).json()["verdict"], &ran.json()["hidden"]), (&"pass".into(), &1.into()));
+    }
+    run(&folder, "--skip-status", "exit 77").exits(1);
+}
+
+#[test]
+fn exploring_all_runs_every_configuration_once() {
+    let folder = Folder::with_model(MODEL);
+    run(&folder, "--explore all", LOG).exits(0).prints("exact");
+    let runs = folder.read("runs");
+    assert_eq!([runs.lines().count(), runs.lines().collect::<std::collections::HashSet<_>>().len()], [36; 2]);
+}
+
+#[test]
+fn a_command_is_asked_to_end_before_it_is_killed() {
+    let folder = Folder::with_model("a: 1");
+    run(&folder, "--timeout 200ms", "trap 'echo > asked; exit 1' TERM; sleep 600 & wait").exits(1);
+    assert_eq!(folder.read("asked"), "\n");
+}
+
+#[test]
+fn a_long_search_shows_progress_in_a_log_and_an_interrupt_gives_its_best_array() {
+    let folder = Folder::with_model(&(0..12).map(|at| format!("p{at}: 0, 1, 2, 3\n")).collect::<String>());
+    let mut command = folder.command("generate m.pict -t 3 --covering --effort thorough", &[]);
+    let log = std::fs::File::create(folder.path("log")).unwrap();
+    let generating = command.stdout(Stdio::piped()).stderr(log).spawn().unwrap();
+    wait_for(|| folder.read("log").contains("shrinking the array, now"));
+    folder.program("sh").args(["-c", &format!("kill -INT {}", generating.id())]).status().unwrap();
+
+    folder.write("a.tsv", generating.wait_with_output().unwrap().stdout);
+    folder.run("verify m.pict a.tsv -t 3 --covering").exits(0);
+    assert!(folder.read("log").contains("interrupted"));
 }

@@ -159,3 +159,18 @@ pub fn with_results(rows: &[Row], fails: impl Fn(&Row) -> bool) -> String {
     };
     serde_json::to_string(&rows.iter().map(judged).collect::<Vec<Row>>()).unwrap()
 }
+
+#[cfg(unix)]
+pub fn is_alive(process: &str) -> bool {
+    let probe = std::process::Command::new("sh").args(["-c", "kill -0 $0", process]).output().unwrap();
+    let state = std::fs::read_to_string(format!("/proc/{process}/stat")).unwrap_or_default();
+    probe.status.success() && !state.contains(") Z")
+}
+
+#[cfg(unix)]
+pub fn wait_for(condition: impl Fn() -> bool) {
+    assert!((0..2_000).any(|_| condition() || {
+        std::thread::sleep(std::time::Duration::from_millis(10));
+        false
+    }));
+}
