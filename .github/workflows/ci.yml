@@ -14,6 +14,9 @@ jobs:
     timeout-minutes: 30
     steps:
       - uses: actions/checkout@v4
+        with:
+          # The checks compare with the last release.
+          fetch-depth: 0
       - uses: dtolnay/rust-toolchain@master
         with:
           # The expected compiler messages in tests/ui are this version's.
@@ -23,6 +26,27 @@ jobs:
       - run: bash .ci/run
         env:
           CHROMIUM: google-chrome
+
+  other-systems:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 30
+    defaults:
+      run:
+        shell: bash
+    steps:
+      - run: git config --global core.autocrlf false
+      - uses: actions/checkout@v4
+      - uses: dtolnay/rust-toolchain@stable
+      - uses: taiki-e/install-action@nextest
+      - run: cargo test --workspace --exclude cla-tests
+      # The other harness tests use a POSIX shell, signals or /proc.
+      - run: >-
+          cargo test --test harness -- verdicts:: failures:: from_rstest:: examples::
+          --skip leaves_no_process --skip two_panics
 
   oldest-rust:
     runs-on: ubuntu-latest

@@ -221,7 +221,12 @@ impl Call<'_> {
                 });
                 let check = matches!(&codes[..], [only] if is_a_constant(only)).then(|| {
                     let only = &codes[0];
-                    quote_spanned!(syn::spanned::Spanned::span(only)=> #private::is_one_value!(#ty, #only);)
+                    let span = syn::spanned::Spanned::span(only);
+                    let private = private.clone().into_iter().map(|mut token| {
+                        token.set_span(token.span().located_at(span));
+                        token
+                    });
+                    quote_spanned!(span=> #(#private)*::is_one_value!(#ty, #only);)
                 });
                 let annotation = (!argument.by_ref).then(|| quote!(: #ty));
                 return quote!(#check #[allow(unused_mut)] let mut #name #annotation = match #row[#index] { #(#arms)* };);

@@ -1,5 +1,6 @@
 //! `#[case(..)]`: the cases are one factor, and the arguments that they fill are its columns.
 
+use cla_core::__private::counted;
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
 use syn::parse::{ParseStream, Parser};
@@ -88,7 +89,11 @@ pub(crate) fn factor(cases: &[Case], columns: Vec<String>, span: Span) -> Result
             let (values, arguments) = (case.arguments.len(), columns.len());
             return Err(Error::new_spanned(
                 &case.place,
-                format!("this case has {values} values, but {arguments} arguments have `#[case]`"),
+                format!(
+                    "this case has {}, but the function has {} with `#[case]`",
+                    counted(values, "value"),
+                    counted(arguments, "argument")
+                ),
             ));
         }
         // Cases may share a description, as rstest numbers them all.

@@ -29,6 +29,24 @@ fn list_on_the_function(a: bool) {}
 #[should_panic(message = "no")]
 fn bad_should_panic(a: bool) {}
 
+#[cla_test]
+#[test_matrix([1, 2], [true, false])]
+fn from_test_case(n: u8, a: bool) {}
+
+// As `#[gtest]` leaves a function when it stands above.
+#[cla_test]
+#[test]
+fn below_another_attribute() {
+    assert!(a);
+}
+
+#[cla_test]
+#[constraint(text.is_empty())]
+fn calls_a_method(#[values("", "x")] text: &str) {}
+
+#[cla_test]
+fn nobody_supplies(#[ignore] pool: String, a: bool) {}
+
 impl NotAFunction {
     #[cla_test]
     fn method(&self, a: bool) {}

@@ -144,11 +144,9 @@ fn explore(
 fn write_results(options: &RunOptions, model: &Model, records: &[Record]) -> Result<()> {
     let Some(path) = &options.out else { return Ok(()) };
     // JSON has one key of a name, and a factor may have taken this one.
-    let column = if model.factors().iter().any(|factor| factor.name().eq_ignore_ascii_case("result")) {
-        "outcome"
-    } else {
-        "result"
-    };
+    let is_free =
+        |name: &&str| !model.factors().iter().any(|factor| factor.name().eq_ignore_ascii_case(name));
+    let column = ["result", "outcome"].into_iter().find(is_free).unwrap_or("cla result");
     let mut columns = [header(model), vec![column]].concat();
     columns.extend(["message", "location"].into_iter().filter(|_| options.messages));
     let rows = records.iter().map(|record| {

@@ -45,7 +45,7 @@ pub fn read_results(source: &Source, model: &Model) -> Result<Vec<Entry>> {
             .map(|(at, _)| at)
             .collect::<Vec<_>>()
     };
-    match ["result", "results", "outcome", "status"]
+    match ["cla result", "result", "results", "outcome", "status"]
         .map(named)
         .into_iter()
         .find(|found| !found.is_empty())

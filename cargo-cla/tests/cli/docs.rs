@@ -59,11 +59,13 @@ fn the_recipe_for_partitions_ends_with_the_fault_and_no_next_row() {
 
 #[test]
 fn each_job_of_a_matrix_may_leave_one_object_with_the_outcome_that_github_gives() {
-    let folder = Folder::with_model("a: 1, 2\nb: 1, 2\nc: 1, 2");
+    let folder = Folder::with_model("a: 1, 2\nresult: ok, error\nc: 1, 2");
+    let recipe = &blocks("many-machines.md", "yaml")[0];
+    let key = recipe.split_once("jq '.[\"").unwrap().1.split_once('"').unwrap().0;
     let mut files = String::new();
     for (job, mut row) in folder.run("generate m.pict --format json").rows().into_iter().enumerate() {
         let outcome = if row["a"] == "2" && row["c"] == "1" { "failure" } else { "success" };
-        row.insert("result".to_owned(), outcome.to_owned());
+        row.insert(key.to_owned(), outcome.to_owned());
         folder.write(&format!("row-{job}.json"), serde_json::to_string_pretty(&row).unwrap());
         files += &format!(" row-{job}.json");
     }

@@ -8,7 +8,8 @@ fn listed(names: &[&str]) -> String {
 
 /// Source that refuses any two of these features, with one message.
 fn at_most_one(names: &[&str], message: &str) -> String {
-    let pairs = (0..names.len()).flat_map(|second| (0..second).map(move |first| (names[first], names[second])));
+    let pairs =
+        (0..names.len()).flat_map(|second| (0..second).map(move |first| (names[first], names[second])));
     let pairs: Vec<String> = pairs.map(|(a, b)| format!("all(feature = {a:?}, feature = {b:?})")).collect();
     format!("#[cfg(any({}))]\ncompile_error!({message:?});\n", pairs.join(", "))
 }
@@ -24,7 +25,8 @@ fn groups_are_one_line_each_and_what_they_hid_is_found() {
     assert!(report.json()["runs"].as_array().unwrap().len() < 110);
 
     let ran = folder.run("report");
-    ran.prints("fails when more_than_one!(l0, l1, l2, l3, l4)").prints("fails when more_than_one!(m0, m1, m2)");
+    ran.prints("fails when more_than_one!(l0, l1, l2, l3, l4)")
+        .prints("fails when more_than_one!(m0, m1, m2)");
     let rules = ran.out.lines().map(str::trim).skip_while(|line| !line.starts_with("[package.metadata"));
     let rules: Vec<&str> = rules.take_while(|line| !line.starts_with("note:")).collect();
     assert!(rules.iter().any(|line| line.starts_with("mutually-exclusive")), "{rules:?}");
@@ -43,7 +45,10 @@ fn a_group_of_which_one_is_needed_is_named() {
 fn each_feature_is_built_alone_by_a_flag_or_a_key() {
     let features = listed(&["a", "b", "c", "d", "e", "f"]) + "g = ['a']\n";
     let by_flag = sets(&package(&features, "").run("features --list --json --each-feature"));
-    assert!(["a", "b", "c", "d", "e", "f", "a,g"].iter().all(|alone| by_flag.contains(*alone)), "{by_flag:?}");
+    assert!(
+        ["a", "b", "c", "d", "e", "f", "a,g"].iter().all(|alone| by_flag.contains(*alone)),
+        "{by_flag:?}"
+    );
     let by_key = package(&(features + "[package.metadata.cla]\neach-feature = true"), "");
     assert_eq!(sets(&by_key.run("features --list --json")), by_flag);
 }
@@ -53,14 +58,23 @@ fn exploring_all_builds_every_set_and_finds_what_pairs_miss() {
     let folder = package(&listed(&["a", "b", "c", "d"]), "");
     let rows = sets(&folder.run("features --list --json"));
     let missed = ["a", "b", "c", "d"].into_iter().find(|alone| !rows.contains(*alone)).unwrap();
-    let others: Vec<String> = "abcd".matches(|_| true).filter(|own| *own != missed).map(|own| format!("not(feature = {own:?})")).collect();
+    let others: Vec<String> = "abcd"
+        .matches(|_| true)
+        .filter(|own| *own != missed)
+        .map(|own| format!("not(feature = {own:?})"))
+        .collect();
     folder.write("src/lib.rs", breaks(&format!("feature = {missed:?}, {}", others.join(", "))));
     folder.run("features").exits(0);
-    folder.run("features --explore all").exits(1).prints(&format!("cargo check --features {missed}\n")).prints("exact");
+    folder
+        .run("features --explore all")
+        .exits(1)
+        .prints(&format!("cargo check --features {missed}\n"))
+        .prints("exact");
 }
 
 #[test]
 fn a_feature_named_if_can_be_constrained() {
-    let folder = package("if = []\nb = []\n[package.metadata.cla]\nconstraints = ['if if { b }', 'if || !b']", "");
+    let folder =
+        package("if = []\nb = []\n[package.metadata.cla]\nconstraints = ['if if { b }', 'if || !b']", "");
     assert_eq!(Vec::from_iter(sets(&folder.run("features --list --json"))), ["", "b,if"]);
 }

@@ -12,23 +12,42 @@ const TLS_NEEDS_STD: &str = r#"feature = "tls", not(feature = "std")"#;
 
 fn active_for_cargo(folder: &Folder, asked: &str) -> String {
     let flags = ["tree", "--depth=0", "--format={f}", "--no-default-features", "--features", asked];
-    Ran::from(folder.program("cargo").args(flags).output().unwrap()).exits(0).out.lines().next().unwrap().to_owned()
+    Ran::from(folder.program("cargo").args(flags).output().unwrap())
+        .exits(0)
+        .out
+        .lines()
+        .next()
+        .unwrap()
+        .to_owned()
 }
 
 fn random_manifest(rng: &mut Rng) -> String {
-    let tables = ["dependencies", "build-dependencies", "target.'cfg(windows)'.dependencies", "target.'cfg(unix)'.dependencies"];
+    let tables = [
+        "dependencies",
+        "build-dependencies",
+        "target.'cfg(windows)'.dependencies",
+        "target.'cfg(unix)'.dependencies",
+    ];
     let mut text = String::new();
     for feature in 0..3 {
         let entries = (0..rng.random_range(1..=3)).map(|_| {
             let (dependency, other) = (rng.random_range(0..2), (feature + rng.random_range(1..3)) % 3);
-            let forms = [format!("f{other}"), format!("d{dependency}/x"), format!("d{dependency}/x"), format!("d{dependency}?/x"), format!("dep:d{dependency}")];
+            let forms = [
+                format!("f{other}"),
+                format!("d{dependency}/x"),
+                format!("d{dependency}/x"),
+                format!("d{dependency}?/x"),
+                format!("dep:d{dependency}"),
+            ];
             forms.into_iter().choose(rng).unwrap()
         });
         text += &format!("f{feature} = {:?}\n", entries.collect::<Vec<_>>());
     }
     for dependency in 0..2 {
         let table = tables.choose(rng).unwrap();
-        text += &format!("[{table}.d{dependency}]\npath = 'p{dependency}'\npackage = 'p{dependency}'\noptional = true\n");
+        text += &format!(
+            "[{table}.d{dependency}]\npath = 'p{dependency}'\npackage = 'p{dependency}'\noptional = true\n"
+        );
     }
     text
 }
@@ -64,7 +83,10 @@ fn a_dev_dependency_that_leads_back_through_a_patch_is_reported() {
     let rest = "std = []\ntls = []\n[dev-dependencies]\nkit = '0'\n[patch.crates-io]\ndemo.path = '.'";
     let folder = package(rest, &breaks(TLS_NEEDS_STD));
     folder.write(".cargo/config.toml", "source.crates-io.replace-with = 'v'\nsource.v.directory = 'vendor'");
-    folder.write("vendor/kit/Cargo.toml", manifest("kit", "[dependencies]\ndemo = { version = '0', features = ['std'] }"));
+    folder.write(
+        "vendor/kit/Cargo.toml",
+        manifest("kit", "[dependencies]\ndemo = { version = '0', features = ['std'] }"),
+    );
     folder.write("vendor/kit/src/lib.rs", "");
     folder.write("vendor/kit/.cargo-checksum.json", r#"{"files":{}}"#);
     folder.run("features -- test --lib").notes("switches on `std` in every `cargo test`");
@@ -76,7 +98,11 @@ fn cargos_flags_neither_hide_a_fault_nor_end_the_run() {
     let folder = package(rest, &breaks(TLS_NEEDS_STD));
     folder.write("tests/it.rs", "");
     for flags in ["--color=always", "--test it", "--message-format=json", "--message-format short", "-q"] {
-        assert_eq!(folder.run(&format!("features --json -- check {flags}")).faults(), ["std=false tls=true"], "{flags}");
+        assert_eq!(
+            folder.run(&format!("features --json -- check {flags}")).faults(),
+            ["std=false tls=true"],
+            "{flags}"
+        );
     }
     for flags in ["-Fstd", "-F std", "-qFstd", "--features=std", "--all-features"] {
         folder.run(&format!("features -- check {flags}")).refuses("would change the features under test");

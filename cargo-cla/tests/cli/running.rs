@@ -147,11 +147,17 @@ fn partitions_in_separate_processes_merge_into_one_verdict() {
 #[test]
 fn a_commands_errors_are_told_apart_and_a_table_keeps_them() {
     let folder = Folder::with_model(MODEL);
-    let script = failing() + r#"; if [ "$CLA_FACTOR_TLS$CLA_FACTOR_LOG_LEVEL" = on1 ]; then echo "error: no key for $CLA_FACTOR_N" >&2; exit 3; fi"#;
-    for ran in [run(&folder, "--json --out r.csv --messages", &script), folder.run("locate m.pict r.csv --json")] {
+    let script = failing()
+        + r#"; if [ "$CLA_FACTOR_TLS$CLA_FACTOR_LOG_LEVEL" = on1 ]; then echo "error: no key for $CLA_FACTOR_N" >&2; exit 3; fi"#;
+    for ran in
+        [run(&folder, "--json --out r.csv --messages", &script), folder.run("locate m.pict r.csv --json")]
+    {
         assert_eq!(ran.faults(), [FAULT[0], "log level=1 tls=on"]);
         let report = ran.json();
-        let message = |fault: usize| report["failures"][report["faults"][fault]["failure"].as_u64().unwrap() as usize]["message"].to_string();
+        let message = |fault: usize| {
+            report["failures"][report["faults"][fault]["failure"].as_u64().unwrap() as usize]["message"]
+                .to_string()
+        };
         assert!(message(0).contains("Error: planted") && message(1).contains("no key for"), "{report}");
     }
 }
@@ -161,7 +167,9 @@ fn status_77_is_a_skip_only_when_asked_and_a_table_keeps_it() {
     let folder = Folder::with_model(MODEL);
     let script = r#"test "$CLA_FACTOR_OS$CLA_FACTOR_TLS" != bsdoff || exit 77"#;
     assert_eq!(run(&folder, "--json", script).faults(), ["os=bsd tls=off"]);
-    for ran in [run(&folder, "--json --out r.tsv --skip-status", script), folder.run("locate m.pict r.tsv --json")] {
+    for ran in
+        [run(&folder, "--json --out r.tsv --skip-status", script), folder.run("locate m.pict r.tsv --json")]
+    {
         assert_eq!((&ran.exits(0).json()["verdict"], &ran.json()["hidden"]), (&"pass".into(), &1.into()));
     }
     run(&folder, "--skip-status", "exit 77").exits(1);

@@ -150,7 +150,7 @@ impl Allowance {
     pub(super) fn probes(self, standing: Standing, beside: usize) -> usize {
         let largest = self.largest_factor;
         // A covering array has spent fewer runs, and has put fewer beside the suspect.
-        let margin = if self.is_covering { 8 } else { 2 };
+        let margin = if self.is_covering { 9 } else { 3 };
         match standing {
             Standing::Always if self.may_repeat => 4_usize.saturating_sub(self.new_rows),
             Standing::Always => 0,

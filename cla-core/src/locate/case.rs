@@ -17,8 +17,6 @@ const RUNS_TO_KEEP: usize = 4;
 /// of its region; or this many long faults in all.
 const DEEP_SCOPES: usize = 3;
 const LONG_FAULTS: usize = 64;
-/// Deep suspects may be bad guesses. Unless some run needs one, the search goes on this many times as long.
-const PATIENCE: usize = 4;
 /// A failure is common if one row of the array in this many shows it.
 const COMMON: usize = 3;
 
@@ -111,11 +109,12 @@ impl<'e> Case<'e> {
         let (restricted, inside) = (way.hull.restricted(), view.inside(&way.hull));
         let may_give_up = way.is_described && !way.is_solid && !restricted.is_empty();
         let allowed = self.allowance.runs_in_a_region();
+        // Deep suspects may be bad guesses, so some run must need one.
         let too_involved = |suspects: &[Suspect]| {
             may_give_up
                 && inside.len() >= allowed
                 && is_involved(suspects, &restricted)
-                && (inside.len() >= PATIENCE * allowed || puzzle.has_a_deep_run(&restricted))
+                && puzzle.has_a_deep_run(&restricted)
         };
         let is_ragged = may_give_up && precedent.ragged.contains(&way.id());
         let whole = if is_ragged { None } else { puzzle.explain(kept, too_involved) };

@@ -2,21 +2,18 @@
 
 use std::time::Duration;
 
-use cla_core::__private::{Runs, counted, field};
-use cla_core::{Coverage, Diagnosis, Localiser, Observation, Report, Row, Settings, Symptom, Verdict};
+use cla_core::__private::{Runs, field};
+use cla_core::{Diagnosis, Localiser, Observation, Report, Row, Settings, Verdict};
 
 use super::Host;
 use super::controls::Bench;
-use super::explore::{exploration, sharers};
+use super::explore::sharers;
 use super::findings::{Findings, Record};
 use crate::harness::Rerun;
-use crate::plan::Plan;
-use crate::sharing::{self, End, Event, Setting, Stop, Told, Trace};
+use crate::sharing::{self, Event, Setting, Stop, Told, Trace};
 
 /// Runs that are imagined, at most, to see how many a diagnosis still needs.
 const MOST_IMAGINED: u32 = 400;
-/// A report's coverage is counted on this many explored configurations at most.
-const MOST_COUNTED: usize = 20_000;
 
 pub(super) struct Conclusion<'h> {
     host: &'h Host,
@@ -279,7 +276,12 @@ pub(crate) fn own_lines(host: &Host, label: &str, row: &Row, trace: &Trace) -> S
     lines
 }
 
-fn report(host: &Host, findings: &Findings<'_>, diagnosis: &Diagnosis, stop: Option<&Stop>) -> Report {
+pub(super) fn report(
+    host: &Host,
+    findings: &Findings<'_>,
+    diagnosis: &Diagnosis,
+    stop: Option<&Stop>,
+) -> Report {
     let trusts_children = stop.is_none_or(Stop::trusts_children);
     let blames_values = matches!(diagnosis.verdict, Verdict::Located | Verdict::Incomplete);
     let result = |record: &Record| {
@@ -309,143 +311,4 @@ fn report(host: &Host, findings: &Findings<'_>, diagnosis: &Diagnosis, stop: Opt
         report.skipped += share.skipped as usize;
     }
     report
-}
-
-/// How the function's tests stand, when one of them has finished without failing.
-#[derive(PartialEq)]
-pub(crate) enum Closing {
-    /// Others have yet to finish, or the report is written.
-    Done,
-    /// All have finished, and some rows were skipped.
-    HasSkips,
-    /// No run passed or failed.
-    AllSkipped,
-}
-
-/// Keeps the report true: after the last test of a green run, and after a pass that contradicts a
-/// verdict. With skipped rows, it writes the report only once those are `made_up` for.
-pub(crate) fn close_if_last(host: &Host, is_made_up: bool) -> Closing {
-    let plan = host.plan;
-    let has_ignored_rows = plan.cases.1.iter().any(|case| case.ignored);
-    if !has_ignored_rows && !host.journal.may_have(plan.len()) {
-        return Closing::Done;
-    }
-    let findings = Findings::read(host);
-    if findings.has_a_failure() {
-        revise(host, &findings);
-        return Closing::Done;
-    }
-
-    let is_ignored = |position: usize| {
-        position < plan.len()
-            && plan.case(&plan.row(position)).ignored
-            && !crate::harness::HARNESS.runs_ignored()
-    };
-    let mut shares = sharers(plan).zip(findings.shares());
-    if !findings.unrun().into_iter().all(is_ignored)
-        || shares.any(|(position, share)| share.is_none() && !is_ignored(position))
-    {
-        return Closing::Done;
-    }
-    let has_gaps = findings.rows().iter().any(|record| !record.is_steady());
-    if has_gaps && !is_made_up {
-        return Closing::HasSkips;
-    }
-
-    let mut diagnosis = Diagnosis::new(Verdict::Pass);
-    if has_gaps {
-        let mut localiser = findings.localiser(None).0;
-        diagnosis.hidden = localiser.hidden();
-    }
-    let mut report = report(host, &findings, &diagnosis, None);
-    let is_all_skipped = report.runs.is_empty()
-        && report.explored + report.rows + report.extra_runs <= report.skipped + findings.unrun().len();
-    if is_all_skipped {
-        report.verdict = Verdict::Incomplete;
-        report.notes.push("every run was skipped".to_owned());
-    }
-    cover(host, &findings, &mut report, has_gaps);
-    let _ = sharing::write_report(plan, &mut report);
-    if is_all_skipped { Closing::AllSkipped } else { Closing::Done }
-}
-
-/// A row has passed under the harness. If it had failed, for the harness or the leader, the verdict was wrong.
-fn revise(host: &Host, findings: &Findings<'_>) {
-    let Some((record, stop)) = findings.rows().get(host.position).zip(findings.stop()) else { return };
-    let stop = match record.fresh.iter().find_map(Trace::failure) {
-        _ if record.own_failure().is_some() => stop.clone(),
-        Some(Symptom { message, .. })
-            if stop.trusts_children()
-                && record.fresh.iter().all(|own| !own.passed())
-                && !findings.is_flaky() =>
-        {
-            Stop::Unlike(format!(
-                "a row that passes failed in a fresh process ({})",
-                message.lines().next().unwrap_or_default()
-            ))
-        }
-        _ => return,
-    };
-    Conclusion::of_journal(host, Some(stop)).publish();
-}
-
-fn cover(host: &Host, findings: &Findings<'_>, report: &mut Report, has_gaps: bool) {
-    let (plan, exploration) = (host.plan, exploration(host).ok().flatten());
-    report.exact = exploration.is_some_and(|own| own.is_whole() && own.runs() == report.explored as u64)
-        && findings.unrun().is_empty();
-    if report.exact && report.skipped == 0 {
-        report.coverage = Coverage::whole(host.model());
-        return;
-    }
-    if exploration.is_none() && !has_gaps {
-        report.coverage = plan.coverage.to_vec();
-        return;
-    }
-
-    let mut rows: Vec<Row> = findings
-        .records
-        .iter()
-        .filter(|record| record.is_steady())
-        .map(|record| record.row.clone())
-        .collect();
-    let shares = findings.shares();
-    for (exploration, share) in shares.iter().flatten().filter_map(|share| Some((exploration?, share))) {
-        let skipped = share.unusual.first().map_or(&[][..], |(_, numbers)| numbers);
-        let reached = exploration
-            .share(share.share, shares.len())
-            .take((share.reached as usize).min(MOST_COUNTED / shares.len()));
-        rows.extend(reached.filter(|(number, _)| skipped.binary_search(number).is_err()).map(|(_, row)| row));
-    }
-    report.coverage =
-        Coverage::of(host.model(), &rows, if has_gaps { 0 } else { plan.t }).unwrap_or_default();
-    for coverage in report.coverage.iter_mut().filter(|own| own.share < 1.0) {
-        coverage.estimated |= report.explored > MOST_COUNTED;
-    }
-}
-
-/// What the rows that have run in this process show, where no diagnosis can be led.
-pub(crate) fn rows_so_far(plan: &Plan, events: &[std::sync::Arc<Event>], row: &Row) -> String {
-    let (model, rows) = (plan.model(), plan.rows());
-    let mut array: Vec<(Row, Option<Observation>)> = rows.iter().map(|row| (row.clone(), None)).collect();
-    let mut localiser = Localiser::new(&model, &rows, plan.goal()).expect("the macro generated valid rows");
-    for event in events {
-        if let Event::Row { position, trace, .. } = &**event {
-            let observation =
-                if trace.end == End::Pass { Observation::Pass } else { Observation::Fail(Vec::new()) };
-            let _ = localiser.observe(&rows[*position], &observation);
-            array[*position].1 = Some(observation);
-        }
-    }
-    let mut diagnosis = localiser.decoded();
-    diagnosis.verdict = Verdict::Incomplete;
-    let mut report =
-        Report::observed(&plan.path(), &model, Runs { array: &array, extra: &[] }, &diagnosis, &|_| None);
-    let known = array.iter().filter(|(_, observation)| observation.is_some()).count();
-    report.notes.push(format!(
-        "no diagnosis can be led here, so this is what the first {} show",
-        counted(known, "row")
-    ));
-    let mut text = report.to_string();
-    field(&mut text, "this row", &Settings::of_row(&model, row).to_string());
-    text
 }

@@ -3,11 +3,11 @@
 
 use std::sync::{Arc, Mutex};
 
-use cla_core::Symptom;
+use cla_core::__private::{Runs, counted, field};
+use cla_core::{Localiser, Observation, Report, Row, Settings, Symptom, Verdict};
 
 use crate::body::{self, Attempt, Audience};
-use crate::diagnosis::rows_so_far;
-use crate::plan::Test;
+use crate::plan::{Plan, Test};
 use crate::sharing::{End, Event, Journal, Setting, Trace};
 
 /// Records the row's outcome when it is dropped.
@@ -65,4 +65,31 @@ fn record(test: &'static Test, position: usize, end: End) {
     if has_failed {
         eprint!("\n{}", rows_so_far(&test.plan, &journal.read(), &test.plan.row(position)));
     }
+}
+
+/// What the rows that have run so far show.
+fn rows_so_far(plan: &Plan, events: &[Arc<Event>], row: &Row) -> String {
+    let (model, rows) = (plan.model(), plan.rows());
+    let mut array: Vec<(Row, Option<Observation>)> = rows.iter().map(|row| (row.clone(), None)).collect();
+    let mut localiser = Localiser::new(&model, &rows, plan.goal()).expect("the macro generated valid rows");
+    for event in events {
+        if let Event::Row { position, trace, .. } = &**event {
+            let observation =
+                if trace.end == End::Pass { Observation::Pass } else { Observation::Fail(Vec::new()) };
+            let _ = localiser.observe(&rows[*position], &observation);
+            array[*position].1 = Some(observation);
+        }
+    }
+    let mut diagnosis = localiser.decoded();
+    diagnosis.verdict = Verdict::Incomplete;
+    let mut report =
+        Report::observed(&plan.path(), &model, Runs { array: &array, extra: &[] }, &diagnosis, &|_| None);
+    let known = array.iter().filter(|(_, observation)| observation.is_some()).count();
+    report.notes.push(format!(
+        "no diagnosis can be led here, so this is what the first {} show",
+        counted(known, "row")
+    ));
+    let mut text = report.to_string();
+    field(&mut text, "this row", &Settings::of_row(&model, row).to_string());
+    text
 }

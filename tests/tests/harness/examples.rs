@@ -8,15 +8,32 @@ fn scene(harness: Harness, target: &[&'static str]) -> Scene {
     scene
 }
 
+/// Checks that a page shows an example's code, and lines that its run prints. Counts of runs vary.
+fn assert_shown(page: &str, source: Option<&str>, run: &Run) {
+    let shown =
+        |language: &str| page.split_once(&format!("```{language}\n")).unwrap().1.split_once("```").unwrap().0;
+    for line in shown("text").lines().filter(|line| !line.contains(" runs")) {
+        run.assert_says(line);
+    }
+    assert!(source.is_none_or(|source| source.contains(shown("rust"))));
+}
+
 tests! {
     #[BOTH]
-    fn the_phones_bug_is_located_with_the_output_that_the_readme_shows(harness) {
-        let run = scene(harness, &["--test", "phone"]).run_all("boots");
-        run.assert_finds(&["email == Text && camera == OneMp"]);
-        let readme = include_str!("../../../README.md");
-        let shown = |language: &str| readme.split_once(&format!("```{language}\n")).unwrap().1.split_once("```").unwrap().0;
-        shown("text").lines().for_each(|line| { run.assert_says(line); });
-        assert!(include_str!("../../../examples/tests/phone.rs").contains(shown("rust")));
+    fn real_bugs_are_located_with_the_output_that_the_docs_show(harness) {
+        let run = scene(harness, &["--test", "ini"]).run_these(&[]);
+        assert_shown(include_str!("../../../README.md"), Some(include_str!("../../../examples/tests/ini.rs")), &run);
+        let run = scene(harness, &["--test", "table"]).run_these(&[]);
+        assert_shown(include_str!("../../../docs/verdicts.md"), None, &run);
+
+        scene(harness, &["--test", "search"]).run_these(&[]).assert_passes();
+        let run = scene(harness, &["--test", "search"]).with("CLA_EXPLORE", "all").run_these(&[]);
+        assert_shown(include_str!("../../../docs/walkthrough.md"), Some(include_str!("../../../examples/tests/search.rs")), &run);
+    }
+
+    #[BOTH]
+    fn the_phones_bug_is_located(harness) {
+        scene(harness, &["--test", "phone"]).run_all("boots").assert_finds(&["email == Text && camera == OneMp"]);
     }
 
     #[BOTH]

@@ -29,7 +29,7 @@ impl Trial<'_> {
         if self.suspect.interaction.strength() < allowance.t && self.sole.len() < DEEPER_ROWS {
             rows.extend(self.rows_with_new_triples(limit - rows.len()));
         }
-        if standing == Standing::Ragged {
+        if matches!(standing, Standing::Ragged | Standing::Always) {
             rows.extend(self.random_rows(limit - rows.len()));
         }
         rows
