@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::fmt;
 
 use crate::error::Result;
+use crate::listing::Listing;
 use crate::model::{Cell, Model, Row};
 use crate::rng::Rng;
 use crate::solver::Solver;
@@ -52,7 +53,7 @@ impl Coverage {
     /// The coverage of every valid row.
     #[doc(hidden)]
     pub fn whole(model: &Model) -> Vec<Self> {
-        strengths(model).map(|strength| Self::new(strength, 1.0, false)).collect()
+        strengths(model).map(|strength| Self::new(strength, 1.0, false)).listed()
     }
 
     /// The coverage of valid `rows`, which are known to hold every interaction of `complete` values.
@@ -63,7 +64,7 @@ impl Coverage {
         let each = |strength| {
             if strength <= complete { Self::new(strength, 1.0, false) } else { counter.count(strength) }
         };
-        Ok(strengths(model).map(each).collect())
+        Ok(strengths(model).map(each).listed())
     }
 }
 
@@ -85,8 +86,8 @@ impl Counter<'_> {
         let (width, mut rng) = (self.sizes.len(), Rng::new(strength as u64));
         let mut estimated = subsets::count(width, strength) > MOST_SCOPES as u64;
         let mut scopes: Vec<Vec<usize>> = match estimated {
-            true => (0..SAMPLED_SCOPES).map(|_| rng.subset(width, strength)).collect(),
-            false => subsets::of(width, strength).collect(),
+            true => (0..SAMPLED_SCOPES).map(|_| rng.subset(width, strength)).listed(),
+            false => subsets::of(width, strength).listed(),
         };
         rng.shuffle(&mut scopes);
 

@@ -4,6 +4,7 @@ use crate::error::{Error, Result};
 use crate::goal::Goal;
 use crate::interactions::{Columns, RowSet, Sets, Space};
 use crate::limits;
+use crate::listing::Listing;
 use crate::model::{Interaction, Model, Outcome, Row};
 use crate::order;
 
@@ -66,5 +67,5 @@ pub fn decode(
     Ok((0..sets.len())
         .filter(|&set| rows_of(set).shared(&failed) == failed.len())
         .map(|set| sets.get(set))
-        .collect())
+        .listed())
 }

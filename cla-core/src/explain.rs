@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::generate::{Effort, Generator};
 use crate::goal::Goal;
 use crate::interactions::{Columns, Sets, Space};
+use crate::listing::Listing;
 use crate::model::{FactorId, Interaction, Model, ValueId};
 use crate::solver::Part;
 use crate::verify::same_rows;
@@ -57,18 +58,18 @@ pub fn explain(model: &Model, goal: Goal) -> Result<Explanation> {
         if goal.is_simple() {
             let classes = same_rows(&part, &allowed, &columns).1.into_iter();
             explanation.indistinguishable.extend(
-                classes.map(|class| class.into_iter().map(|id| vec![allowed.interaction(id)]).collect()),
+                classes.map(|class| class.into_iter().map(|id| vec![allowed.interaction(id)]).listed()),
             );
         } else {
             let sets = Sets::new(&part, &mut part.solver()?, goal)?;
             let classes =
                 sets.same_rows(&Columns::new(&part.sizes, own.rows.iter().filter(|row| part.has_row(row))));
-            explanation.indistinguishable.extend(
-                classes.into_iter().map(|class| class.into_iter().map(|set| sets.get(set)).collect()),
-            );
+            explanation
+                .indistinguishable
+                .extend(classes.into_iter().map(|class| class.into_iter().map(|set| sets.get(set)).listed()));
         }
     }
-    explanation.invalid = (0..top.len()).filter(|&id| !is_valid[id]).map(|id| top.interaction(id)).collect();
+    explanation.invalid = (0..top.len()).filter(|&id| !is_valid[id]).map(|id| top.interaction(id)).listed();
     explanation.valid = top.len() - explanation.invalid.len();
     Ok(explanation)
 }

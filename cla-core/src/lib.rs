@@ -49,6 +49,7 @@ mod generate;
 mod goal;
 mod interactions;
 pub mod limits;
+mod listing;
 mod locate;
 mod model;
 mod order;
@@ -81,6 +82,7 @@ pub mod __private {
     pub use crate::duration::parse_duration;
     pub use crate::explore::{Exploration, Extent, Request};
     pub use crate::generate::Phase;
+    pub use crate::listing::Listing;
     pub use crate::locate::{SPARE_TIME, Wording, neighbours, spare_runs};
     pub use crate::report::{FailureIndex, Line, Runs, counted, expression, field, lines, row_name};
     pub use crate::shell::Shell;

@@ -3,6 +3,7 @@
 //! The standard library's are compiled again for each type and key, which users pay for in every clean
 //! build. Only hot loops call them directly.
 
+use crate::listing::Listing;
 use std::cmp::Ordering;
 
 pub(crate) fn sort<T: Ord>(items: &mut [T]) {
@@ -26,7 +27,7 @@ fn apply<T>(items: &mut [T], swaps: &[(usize, usize)]) {
 
 /// The exchanges that put `len` items in order, where `compare` takes their first positions.
 fn swaps(len: usize, compare: &dyn Fn(usize, usize) -> Ordering) -> Vec<(usize, usize)> {
-    let mut sources: Vec<usize> = (0..len).collect();
+    let mut sources: Vec<usize> = (0..len).listed();
     sources.sort_by(|&a, &b| compare(a, b));
     let mut swaps = Vec::new();
     for start in 0..len {

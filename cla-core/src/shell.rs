@@ -1,5 +1,7 @@
 //! Commands as a person would type them: in a POSIX shell, or on Windows in PowerShell.
 
+use crate::listing::Listing;
+
 /// The shell that a command is written for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Shell {
@@ -41,7 +43,7 @@ impl Shell {
 
     /// The command of these `words`, with `variables` set for it alone.
     pub fn command(self, variables: &[(String, String)], words: &[String]) -> String {
-        let line = words.iter().map(|word| self.word(word)).collect::<Vec<_>>().join(" ");
+        let line = words.iter().map(|word| self.word(word)).listed().join(" ");
         let each = |write: &dyn Fn(&str, &str) -> String| -> String {
             variables.iter().map(|(name, value)| write(name, value)).collect()
         };

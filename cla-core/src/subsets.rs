@@ -1,5 +1,7 @@
 //! Subsets of a given size, in lexicographic order.
 
+use crate::listing::Listing;
+
 /// The number of subsets of `size` among `count` things, saturating.
 pub(crate) fn count(count: usize, size: usize) -> u64 {
     if size > count {
@@ -17,7 +19,7 @@ pub(crate) fn count(count: usize, size: usize) -> u64 {
 
 /// Calls `visit` with each subset of `0..count` that has `size` members, without allocating for each.
 pub(crate) fn each(count: usize, size: usize, mut visit: impl FnMut(&[usize])) {
-    let mut subset: Vec<usize> = (0..size).collect();
+    let mut subset: Vec<usize> = (0..size).listed();
     let mut more = size <= count;
     while more {
         visit(&subset);
@@ -26,7 +28,7 @@ pub(crate) fn each(count: usize, size: usize, mut visit: impl FnMut(&[usize])) {
 }
 
 pub(crate) fn of(count: usize, size: usize) -> impl Iterator<Item = Vec<usize>> {
-    std::iter::successors((size <= count).then(|| (0..size).collect()), move |last: &Vec<usize>| {
+    std::iter::successors((size <= count).then(|| (0..size).listed()), move |last: &Vec<usize>| {
         let mut next = last.clone();
         advance(&mut next, count).then_some(next)
     })

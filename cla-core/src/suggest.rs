@@ -1,8 +1,10 @@
 //! "Did you mean" for misspelt names.
 
+use crate::listing::Listing;
+
 /// The candidate that `written` is most likely a slip for, ignoring case.
 pub fn nearest<'a>(written: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let letters = |text: &str| text.to_lowercase().chars().take(200).collect::<Vec<_>>();
+    let letters = |text: &str| text.to_lowercase().chars().take(200).listed();
     let written = letters(written);
     candidates
         .into_iter()
@@ -19,14 +21,14 @@ pub fn nearest<'a>(written: &str, candidates: impl IntoIterator<Item = &'a str>)
 /// The end of a message about an unknown name: the nearest candidate, or else what there is.
 pub fn hint<'a>(written: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
     const SHOWN: usize = 12;
-    let candidates: Vec<&str> = candidates.into_iter().collect();
+    let candidates: Vec<&str> = candidates.into_iter().listed();
     if let Some(near) = nearest(written, candidates.iter().copied()) {
         return format!("did you mean `{near}`?");
     }
     if candidates.is_empty() {
         return "there are none".to_owned();
     }
-    let shown: Vec<String> = candidates.iter().take(SHOWN).map(|name| format!("`{name}`")).collect();
+    let shown: Vec<String> = candidates.iter().take(SHOWN).map(|name| format!("`{name}`")).listed();
     let more = if candidates.len() > SHOWN { ", …" } else { "" };
     format!("expected one of {}{more}", shown.join(", "))
 }

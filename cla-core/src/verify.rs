@@ -3,6 +3,7 @@
 use crate::error::Result;
 use crate::goal::Goal;
 use crate::interactions::{Columns, RowSet, Sets, Space, equal_groups};
+use crate::listing::Listing;
 use crate::model::{Interaction, Model, Row};
 use crate::solver::{Part, Solver};
 
@@ -98,7 +99,7 @@ fn judge_groups(
 ) -> Judgement {
     let exempt = !groups.is_empty();
     for group in groups {
-        let class: Vec<Vec<Interaction>> = group.into_iter().map(&get).collect();
+        let class: Vec<Vec<Interaction>> = group.into_iter().map(&get).listed();
         if let Some(other) = class[1..].iter().find(|other| solver.separate(&class[0], other).is_some()) {
             return Judgement::Refuted(match &class[0][..] {
                 [] => Counterexample::Uncovered(other[0].clone()),

@@ -5,6 +5,7 @@ use quote::ToTokens;
 use syn::{Attribute, Error, Expr, Lit, LitInt, Meta, MetaNameValue, Result};
 
 use crate::text::Text;
+use cla_core::__private::Listing;
 
 pub(crate) struct Condition {
     pub(crate) text: Text,
@@ -143,7 +144,7 @@ impl Conduct {
             should_panic: self.should_panic.clone().or(general.should_panic.clone()),
             timeout: self.timeout.clone().or(general.timeout.clone()),
             trace: self.trace || general.trace,
-            on_rows: self.on_rows.iter().chain(&general.on_rows).cloned().collect(),
+            on_rows: self.on_rows.iter().chain(&general.on_rows).cloned().listed(),
             has_test: self.has_test || general.has_test,
         }
     }

@@ -1,6 +1,7 @@
 //! Writes the one function that evaluates a row's values and calls the body. It takes any valid
 //! row, not only those of the array, because a diagnosis runs others.
 
+use cla_core::__private::Listing;
 use cla_core::FactorId;
 use proc_macro2::{Group, Ident, Literal, Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote, quote_spanned};
@@ -42,7 +43,7 @@ pub(crate) fn call_function(
         .filter_map(parameter_name)
         .map(Ident::to_string)
         .filter(|name| !is_factor(name))
-        .collect();
+        .listed();
     let awaited = signature.asyncness.map(|_| quote!(.await));
     let call =
         Call { function, plan, private, inferred, row: Ident::new("row", Span::mixed_site()), awaited };
@@ -73,7 +74,7 @@ pub(crate) fn supplied(function: &Function) -> Vec<(Ident, TokenStream)> {
                 elide_lifetimes(argument.ty.to_token_stream()),
             )
         })
-        .collect()
+        .listed()
 }
 
 /// Hands what `call` returns to the runner.
@@ -100,7 +101,7 @@ fn parameter_name(parameter: &GenericParam) -> Option<&Ident> {
 
 impl Call<'_> {
     fn factors(&self, test: impl Fn(&Factor) -> bool) -> Vec<usize> {
-        (0..self.function.factors.len()).filter(|&at| test(&self.function.factors[at])).collect()
+        (0..self.function.factors.len()).filter(|&at| test(&self.function.factors[at])).listed()
     }
 
     /// Whether the argument's type comes from its value, so that two values may differ in type.
@@ -162,7 +163,7 @@ impl Call<'_> {
         let values = self.function.factors[factor].values.iter();
         Some((
             factor,
-            values.map(|value| column.map_or(&value.code, |column| &value.parts[column]).clone()).collect(),
+            values.map(|value| column.map_or(&value.code, |column| &value.parts[column]).clone()).listed(),
         ))
     }
 
@@ -241,7 +242,7 @@ impl Call<'_> {
         let traced: Vec<Literal> = (0..function.conducts.len())
             .filter(|&at| function.conducts[at].trace)
             .map(Literal::usize_unsuffixed)
-            .collect();
+            .listed();
         let case = function.case.map_or(quote!(0), |at| quote!(#row[#at]));
         let prints = function
             .arguments
@@ -276,22 +277,22 @@ impl Call<'_> {
             .factors(|_| true)
             .into_iter()
             .filter(|&factor| late.iter().any(|&at| open_factor(at) == Some(factor)))
-            .collect();
+            .listed();
 
         let signature = &function.body.sig;
         let parameter =
             |name: &Ident| if self.inferred.contains(&name.to_string()) { quote!(_) } else { quote!(#name) };
         let parameters: Vec<TokenStream> =
-            signature.generics.params.iter().filter_map(parameter_name).map(parameter).collect();
+            signature.generics.params.iter().filter_map(parameter_name).map(parameter).listed();
         let turbofish = (parameters.len() > self.inferred.len()).then(|| quote!(::<#(#parameters),*>));
         let (name, locals): (_, Vec<Ident>) =
-            (&signature.ident, (0..arguments.len()).map(|at| self.local(at)).collect());
+            (&signature.ident, (0..arguments.len()).map(|at| self.local(at)).listed());
         let body = if locals.contains(name) { quote!(self::#name) } else { quote!(#name) };
 
         // Where it can be, an open value is written in the call, which gives a closure its signature.
         let is_bound = |at: usize| open_factor(at).is_none() || is_used(at);
         let arm = |values: &[usize]| {
-            let chosen: Vec<(usize, usize)> = open.iter().copied().zip(values.iter().copied()).collect();
+            let chosen: Vec<(usize, usize)> = open.iter().copied().zip(values.iter().copied()).listed();
             let bindings = late.iter().filter(|&&at| is_bound(at)).map(|&at| self.binding(at, &chosen));
             let passed = arguments.iter().enumerate().map(|(at, argument)| {
                 let value =
@@ -314,7 +315,7 @@ impl Call<'_> {
 
     /// A `match` over the valid combinations of some factors. The others need not even compile.
     fn dispatch(&self, factors: &[usize], arm: impl Fn(&[usize]) -> TokenStream) -> Result<TokenStream> {
-        let ids: Vec<FactorId> = factors.iter().map(|&at| FactorId::new(at)).collect();
+        let ids: Vec<FactorId> = factors.iter().map(|&at| FactorId::new(at)).listed();
         let name = &self.function.body.sig.ident;
         let combinations = self
             .plan
@@ -328,7 +329,7 @@ impl Call<'_> {
             return Err(Error::new_spanned(name, message));
         }
         let arms = combinations.iter().map(|combination| {
-            let values: Vec<usize> = combination.iter().map(|(_, value)| value.index()).collect();
+            let values: Vec<usize> = combination.iter().map(|(_, value)| value.index()).listed();
             let (pattern, code) = (values.iter().copied().map(Literal::usize_unsuffixed), arm(&values));
             quote!([#(#pattern),*] => #code,)
         });

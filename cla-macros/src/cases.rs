@@ -1,5 +1,6 @@
 //! `#[case(..)]`: the cases are one factor, and the arguments that they fill are its columns.
 
+use cla_core::__private::Listing;
 use cla_core::__private::counted;
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
@@ -42,7 +43,7 @@ impl Case {
         let name = list.path.segments.iter().nth(1).map(|name| name.ident.to_string());
         Ok(Self {
             name,
-            arguments: arguments.into_iter().collect(),
+            arguments: arguments.into_iter().listed(),
             is_on,
             place: meta.to_token_stream(),
             conduct,
@@ -67,18 +68,18 @@ pub(crate) fn switched_off(item: &ItemFn, seen: &[Case], cfg: &Cfg) -> Vec<Case>
         .flat_map(|text| text.lines())
         .take(last.line().saturating_sub(1))
         .skip(first.line())
-        .collect();
+        .listed();
     let attributes =
         Attribute::parse_outer.parse_str(&above.join("\n")).ok().and_then(|all| cfg.opened(&all).ok());
 
     let cases = attributes.into_iter().flatten().filter(|(attribute, _)| is_case(attribute.path()));
     let mut cases: Vec<Case> = cases
         .filter_map(|(attribute, _)| Case::parse(&attribute.meta, Conduct::default(), cfg).ok())
-        .collect();
+        .listed();
     let is_seen =
         |case: &Case| seen.iter().any(|own| Text::new(&own.place).string == Text::new(&case.place).string);
     cases.retain(|case| !is_seen(case) && case.arguments.len() == seen[0].arguments.len());
-    cases.into_iter().map(|case| Case { is_on: false, ..case }).collect()
+    cases.into_iter().map(|case| Case { is_on: false, ..case }).listed()
 }
 
 /// The factor `case`, for arguments with these names.
@@ -117,7 +118,7 @@ pub(crate) fn factor(cases: &[Case], columns: Vec<String>, span: Span) -> Result
             label,
             alias: None,
             code: quote!(),
-            parts: case.arguments.iter().map(ToTokens::to_token_stream).collect(),
+            parts: case.arguments.iter().map(ToTokens::to_token_stream).listed(),
             place: case.place.clone(),
         };
         if case.is_on { &mut factor.values } else { &mut factor.off }.push(value);

@@ -10,6 +10,7 @@ use syn::punctuated::Punctuated;
 use syn::{Attribute, Error, ItemFn, Meta, Result, Token};
 
 use crate::text::Text;
+use cla_core::__private::Listing;
 
 pub(crate) const MARK: &str = "__cla_holds";
 
@@ -53,7 +54,7 @@ impl Cfg {
         }
         let marks = item.attrs.iter().filter(|attribute| attribute.path().is_ident(MARK));
         let holding = marks.filter_map(|mark| Some(Text::new(&mark.meta.require_list().ok()?.tokens).string));
-        Self { predicates, holding: holding.collect() }
+        Self { predicates, holding: holding.listed() }
     }
 
     /// The attributes that ask the compiler, if there is anything to ask.
@@ -78,7 +79,7 @@ impl Cfg {
             let (predicate, rest) = split(attribute.meta.require_list()?.tokens.clone());
             let metas = Punctuated::<Meta, Token![,]>::parse_terminated.parse2(rest)?;
             let inner: Vec<Attribute> =
-                metas.into_iter().map(|meta| Attribute { meta, ..attribute.clone() }).collect();
+                metas.into_iter().map(|meta| Attribute { meta, ..attribute.clone() }).listed();
             let holds = self.holds(predicate);
             opened.extend(self.opened(&inner)?.into_iter().map(|(own, is_on)| (own, is_on && holds)));
         }

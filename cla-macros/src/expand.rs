@@ -13,6 +13,7 @@ use crate::plan::{Plan, Rule};
 use crate::rows::{self, Names};
 use crate::skips::MARK_SKIPPED;
 use crate::text::{mentions, slug};
+use cla_core::__private::Listing;
 
 pub(crate) fn expand(options: &Options, function: &Function, plan: &Plan) -> Result<TokenStream> {
     let (mut body, runner) = (function.body.clone(), &options.runner);
@@ -65,7 +66,7 @@ fn plan_value(
     let factors = function.factors.iter().map(|factor| {
         let (name, qualifier, strength) = (&factor.name, factor.qualifier.as_deref().unwrap_or_default(), factor.strength.unwrap_or(0));
         let labels = factor.values.iter().map(|value| &value.label);
-        let slugs = labels.clone().map(|label| slug(label)).collect::<Vec<_>>().join(" ");
+        let slugs = labels.clone().map(|label| slug(label)).listed().join(" ");
         quote!(#private::Factor { name: #name, qualifier: #qualifier, values: &[#(#labels),*], slugs: #slugs, strength: #strength })
     });
     let rule = |Rule { text, expr }: &Rule| {
@@ -75,7 +76,7 @@ fn plan_value(
     let (constraints, known_bugs) = (plan.constraints.iter().map(rule), plan.known_bugs.iter().map(rule));
     // One literal compiles much faster than a table of numbers.
     let cells = plan.rows.iter().flat_map(|row| row.indices().flat_map(|value| (value as u16).to_le_bytes()));
-    let cells = Literal::byte_string(&cells.collect::<Vec<u8>>());
+    let cells = Literal::byte_string(&cells.listed());
     let coverage = plan.coverage.iter().map(|cla_core::Coverage { strength, share, estimated, .. }| quote!(#private::Coverage::new(#strength, #share, #estimated)));
 
     let Options { t, d, seed, covering, isolate, explore, .. } = options;

@@ -11,6 +11,7 @@ use syn::{Attribute, Error, Expr, ExprRange, Ident, Lit, LitInt, RangeLimits, Re
 use crate::argument::has_no_values;
 use crate::cfg::Cfg;
 use crate::text::{Text, mentions};
+use cla_core::__private::Listing;
 
 pub(crate) struct Factor {
     pub(crate) name: String,
@@ -55,7 +56,7 @@ impl Value {
 
     fn of_expr(expr: &Expr) -> Self {
         let parts = if let Expr::Tuple(tuple) = ungroup(expr) {
-            tuple.elems.iter().map(ToTokens::to_token_stream).collect()
+            tuple.elems.iter().map(ToTokens::to_token_stream).listed()
         } else {
             Vec::new()
         };
@@ -129,7 +130,7 @@ impl Factor {
         self.all_variants = None;
         let (on, off): (Entries, Entries) =
             self.read(list, written)?.into_iter().chain(entries).partition(|entry| entry.1);
-        self.values = on.into_iter().map(|entry| entry.0).collect();
+        self.values = on.into_iter().map(|entry| entry.0).listed();
         for (value, _) in off {
             if self.values.iter().chain(&self.off).all(|known| known.label != value.label) {
                 self.off.push(value);
@@ -186,7 +187,7 @@ impl Factor {
         Ok(variants
             .iter()
             .map(|(variant, is_on)| (Value { code: path(variant), ..Value::written(variant) }, *is_on))
-            .collect())
+            .listed())
     }
 
     fn check_duplicates(&self, ty: Option<&Type>) -> Result<()> {
@@ -293,7 +294,7 @@ fn members(range: &ExprRange) -> Result<Vec<Value>> {
         );
         Value { label: number.to_string(), code: quote!(#sign #digits), ..Value::written(range) }
     };
-    Ok((0..count).map(|offset| member(start + offset)).collect())
+    Ok((0..count).map(|offset| member(start + offset)).listed())
 }
 
 /// The value and suffix of an integer literal.

@@ -12,6 +12,7 @@ use crate::cases::{self, Case};
 use crate::cfg::Cfg;
 use crate::factor::{self, Factor, Role, Written, is_list};
 use crate::text::mentions;
+use cla_core::__private::Listing;
 
 pub(crate) struct Function {
     /// The function, less every attribute that belongs elsewhere.
@@ -84,7 +85,7 @@ impl Function {
 
     fn settle_conducts(&mut self, cases: &[Case]) {
         self.conducts =
-            cases.iter().filter(|case| case.is_on()).map(|case| case.conduct.or(&self.general)).collect();
+            cases.iter().filter(|case| case.is_on()).map(|case| case.conduct.or(&self.general)).listed();
         // A runtime that is named before a case serves the rows that have none too.
         if let Some(with_test) = self.conducts.iter().find(|own| own.has_test).cloned() {
             let tests = with_test.on_rows.iter().position(crate::attributes::is_test).unwrap_or(0);
@@ -134,7 +135,7 @@ impl Function {
             };
             let opened = cfg.opened(&input.attrs)?;
             let attributes: Vec<Attribute> =
-                opened.iter().filter(|own| own.1).map(|own| own.0.clone()).collect();
+                opened.iter().filter(|own| own.1).map(|own| own.0.clone()).listed();
             if !cfg.keeps(&attributes)? {
                 continue;
             }
@@ -149,7 +150,7 @@ impl Function {
                             .elems
                             .iter()
                             .map(|own| crate::text::Text::new(own).string.replace("mut ", ""))
-                            .collect();
+                            .listed();
                     }
                     self.factors.push(Factor::parse(
                         factor,

@@ -1,6 +1,7 @@
 //! All that a condition may name: the factors, their columns, and the values that are switched off.
 //! A condition is read against those, then restated over the factors and values that there are.
 
+use cla_core::__private::Listing;
 use cla_core::{Expr, FactorId, Model, Term, ValueId};
 use syn::{Error, Result};
 
@@ -52,8 +53,8 @@ impl<'f> Glossary<'f> {
     pub(crate) fn new(function: &'f Function) -> Result<Self> {
         let mut names = bare_model(function, Values::All)?;
         let mut meanings: Vec<_> = (function.factors.iter().enumerate())
-            .map(|(at, factor)| (at, (0..listed(factor, Values::All).count()).collect()))
-            .collect();
+            .map(|(at, factor)| (at, (0..listed(factor, Values::All).count()).listed()))
+            .listed();
         for (at, factor) in function.factors.iter().enumerate() {
             let has_columns =
                 listed(factor, Values::All).all(|value| value.parts.len() == factor.columns.len());
@@ -110,7 +111,7 @@ impl<'f> Glossary<'f> {
     }
 
     fn restated(&self, expr: &Expr, which: Values) -> Expr {
-        let each = |parts: &[Expr]| parts.iter().map(|part| self.restated(part, which)).collect();
+        let each = |parts: &[Expr]| parts.iter().map(|part| self.restated(part, which)).listed();
         match expr {
             Expr::In(factor, values) => {
                 let (real, positions) = self.meaning(*factor, which);
@@ -118,9 +119,9 @@ impl<'f> Glossary<'f> {
                     (0..positions.len())
                         .filter(|&at| positions[at] == value.index())
                         .map(ValueId::new)
-                        .collect::<Vec<_>>()
+                        .listed()
                 };
-                Expr::In(real, values.iter().flat_map(having).collect())
+                Expr::In(real, values.iter().flat_map(having).listed())
             }
             Expr::Not(inner) => Expr::Not(Box::new(self.restated(inner, which))),
             Expr::All(parts) => Expr::All(each(parts)),
@@ -136,7 +137,7 @@ impl<'f> Glossary<'f> {
         match term {
             Term::Factor(factor, numbers) => {
                 let (real, positions) = self.meaning(*factor, which);
-                Term::Factor(real, positions.iter().map(|&at| numbers[at]).collect())
+                Term::Factor(real, positions.iter().map(|&at| numbers[at]).listed())
             }
             Term::Apply(left, operator, right) => {
                 self.restated_term(left, which).apply(*operator, self.restated_term(right, which))

@@ -1,6 +1,7 @@
 //! What Cargo asked the compiler for, so that a rerun command can ask for the same. A procedural
 //! macro runs inside the compiler, whose arguments say. Elsewhere, as in an editor, they are empty.
 
+use cla_core::__private::Listing;
 use std::path::Path;
 
 pub(crate) struct Invocation {
@@ -14,7 +15,7 @@ pub(crate) struct Invocation {
 impl Invocation {
     pub(crate) fn current() -> Self {
         let arguments: Vec<String> =
-            std::env::args_os().map(|argument| argument.to_string_lossy().into_owned()).collect();
+            std::env::args_os().map(|argument| argument.to_string_lossy().into_owned()).listed();
         let root = arguments.iter().find(|argument| argument.ends_with(".rs")).map_or("", String::as_str);
         let whole = std::env::current_dir().unwrap_or_default().join(root);
         let relative =
@@ -28,7 +29,7 @@ impl Invocation {
             features.filter(|name| declared.is_none_or(|all| all.contains(&format!("\"{name}\""))));
         Self {
             root: relative.unwrap_or(Path::new(root)).display().to_string(),
-            features: features.collect::<Vec<_>>().join(","),
+            features: features.listed().join(","),
             target: arguments
                 .iter()
                 .skip_while(|argument| *argument != "--target")

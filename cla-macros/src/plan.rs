@@ -1,5 +1,6 @@
 //! Builds the model and its rows, and turns what is wrong with them into errors at the right tokens.
 
+use cla_core::__private::Listing;
 use cla_core::__private::{Exploration, Extent, Request};
 use cla_core::{Coverage, ErrorKind, Expr, FactorId, Generator, Interaction, Model, Row, ValueId};
 use proc_macro2::Span;
@@ -69,7 +70,7 @@ impl Plan {
             expr: expr.clone(),
         };
         Ok(Self {
-            constraints: function.constraints.iter().zip(model.constraints()).map(rule).collect(),
+            constraints: function.constraints.iter().zip(model.constraints()).map(rule).listed(),
             coverage: Coverage::of(&tested, &rows, options.t).map_err(refused)?,
             explorers: explorers(options, &tested, &rows)?,
             model: planner.model,
@@ -181,7 +182,7 @@ fn listed(function: &Function, constraints: &[usize]) -> String {
     constraints
         .iter()
         .map(|&index| format!("\n  #[constraint({})]", function.constraints[index].text.string))
-        .collect::<Vec<_>>()
+        .listed()
         .concat()
 }
 

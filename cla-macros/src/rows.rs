@@ -1,5 +1,6 @@
 //! Writes the module of tests: one for each row, then the explorers, then one for each known bug.
 
+use cla_core::__private::Listing;
 use cla_core::__private::row_name;
 use cla_core::{FactorId, Report};
 use proc_macro2::{Ident, Literal, Span, TokenStream};
@@ -30,13 +31,13 @@ impl Names {
 
 pub(crate) fn test_names(plan: &Plan) -> Vec<String> {
     let rows = plan.rows.iter().enumerate().map(|(position, row)| {
-        let slugs: Vec<String> = plan.model.values(row).into_iter().map(slug).collect();
+        let slugs: Vec<String> = plan.model.values(row).into_iter().map(slug).listed();
         row_name(&Report::row_label(position, plan.rows.len()), slugs.iter().map(String::as_str))
     });
     let explorers = (0..plan.explorers).map(|share| format!("explore_{share}"));
     rows.chain(explorers)
         .chain((1..=plan.known_bugs.len()).map(|number| format!("known_bug_{number}")))
-        .collect()
+        .listed()
 }
 
 pub(crate) fn module(
@@ -94,7 +95,7 @@ fn test(function: &Function, names: &Names, conduct: &Conduct, name: &str, posit
         last_segment(own) == "wasm_bindgen_test" && !mentions(own, &|word| word == "unsupported")
     };
     let asyncness = function.body.sig.asyncness;
-    let plain_test = match &conduct.on_rows.iter().filter(|own| is_test(own)).collect::<Vec<_>>()[..] {
+    let plain_test = match &conduct.on_rows.iter().filter(|own| is_test(own)).listed()[..] {
         _ if !conduct.has_test => quote!(#[::core::prelude::v1::test]),
         [only] if is_wasm_only(only) && asyncness.is_none() => {
             quote!(#[cfg_attr(not(target_family = "wasm"), ::core::prelude::v1::test)])
@@ -136,7 +137,7 @@ pub(crate) fn wrap(arguments: TokenStream, item: TokenStream) -> TokenStream {
         .ok()
         .filter(|own| own.sig.asyncness.is_none() && own.sig.inputs.is_empty());
     let (Some(mut function), [data, _, position, _, private]) =
-        (function, &arguments.into_iter().collect::<Vec<_>>()[..])
+        (function, &arguments.into_iter().listed()[..])
     else {
         return item;
     };

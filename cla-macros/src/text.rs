@@ -1,6 +1,7 @@
 //! Tokens as text. The compiler's own spacing changes between versions, and this text is in verdicts
 //! and test names.
 
+use cla_core::__private::Listing;
 use std::ops::Range;
 
 use proc_macro2::{Delimiter, Ident, Spacing, Span, TokenStream, TokenTree};
@@ -152,7 +153,7 @@ fn flatten(tokens: TokenStream, bracket: bool) -> Vec<TokenTree> {
         }
         other => vec![other],
     };
-    tokens.into_iter().flat_map(open).collect()
+    tokens.into_iter().flat_map(open).listed()
 }
 
 /// Whether an identifier anywhere in `tokens` passes `test`.
@@ -203,6 +204,6 @@ pub(crate) fn slug(value: &str) -> String {
     let value = &value[value[..path].rfind("::").map_or(0, |at| at + 2)..];
     let value = value.strip_prefix('-').map_or(value.to_owned(), |rest| format!("neg{rest}"));
     let words: Vec<&str> =
-        value.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
+        value.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).listed();
     words.join("_").to_ascii_lowercase()
 }

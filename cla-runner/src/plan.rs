@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use cla_core::__private::Listing;
 use cla_core::{Coverage, Expr, FactorId, Goal, Model, Row, ValueId};
 
 #[doc(hidden)]
@@ -143,7 +144,7 @@ impl Plan {
     }
 
     pub(crate) fn rows(&self) -> Vec<Row> {
-        (0..self.len()).map(|position| self.row(position)).collect()
+        (0..self.len()).map(|position| self.row(position)).listed()
     }
 
     pub(crate) fn position(&self, row: &Row) -> Option<usize> {

@@ -1,6 +1,7 @@
 //! Numbers the valid rows. Factors that constraints connect are one digit, whose values are their
 //! valid combinations; every other factor is a digit by itself.
 
+use crate::listing::Listing;
 use crate::model::{Expr, Model, Row};
 
 struct Digit {
@@ -22,11 +23,11 @@ impl Index {
         let (sizes, rules) = (model.sizes(), model.rules());
         let scopes: Vec<Vec<usize>> = rules
             .iter()
-            .map(|rule| rule.factors().into_iter().map(|factor| factor.index()).collect())
-            .collect();
-        let mut homes: Vec<usize> = (0..sizes.len()).collect();
+            .map(|rule| rule.factors().into_iter().map(|factor| factor.index()).listed())
+            .listed();
+        let mut homes: Vec<usize> = (0..sizes.len()).listed();
         for scope in &scopes {
-            let joined: Vec<usize> = scope.iter().map(|&factor| homes[factor]).collect();
+            let joined: Vec<usize> = scope.iter().map(|&factor| homes[factor]).listed();
             homes.iter_mut().filter(|home| joined.contains(home)).for_each(|home| *home = joined[0]);
         }
         // Each rule is checked as soon as its last factor has a value.
@@ -37,7 +38,7 @@ impl Index {
 
         let (mut digits, mut len) = (Vec::new(), 1_u64);
         for home in 0..sizes.len() {
-            let factors: Vec<usize> = (0..sizes.len()).filter(|&factor| homes[factor] == home).collect();
+            let factors: Vec<usize> = (0..sizes.len()).filter(|&factor| homes[factor] == home).listed();
             if !factors.is_empty() {
                 let digit = Digit::list(factors, &sizes, &checks, &mut steps)?;
                 len = len.checked_mul(digit.count).filter(|&len| len < 1 << 62)?;
@@ -69,7 +70,7 @@ impl Index {
     /// The rank of a valid row.
     pub(super) fn rank(&self, row: &Row) -> u64 {
         self.digits.iter().fold(0, |rank, Digit { factors, values, count }| {
-            let own: Vec<u16> = factors.iter().map(|&factor| row.0[factor]).collect();
+            let own: Vec<u16> = factors.iter().map(|&factor| row.0[factor]).listed();
             let (mut low, mut high) = (0, *count as usize);
             while low < high {
                 let middle = (low + high) / 2;

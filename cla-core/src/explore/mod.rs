@@ -9,6 +9,7 @@ use index::Index;
 use spread::Spread;
 
 use crate::error::{Error, Result};
+use crate::listing::Listing;
 use crate::model::{Model, Row};
 
 /// Steps spent on listing the valid values of constrained factors: at least, for each run, and at most.
@@ -89,7 +90,7 @@ impl Exploration {
         }
         if let Some(index) = &exploration.index {
             exploration.taken =
-                known.into_iter().chain(&exploration.listed).map(|row| index.rank(row)).collect();
+                known.into_iter().chain(&exploration.listed).map(|row| index.rank(row)).listed();
             crate::order::sort(&mut exploration.taken);
         }
         Ok(exploration)

@@ -4,6 +4,7 @@ use super::Request;
 use super::index::Index;
 use crate::error::Result;
 use crate::generate::{Editor, Rules};
+use crate::listing::Listing;
 use crate::model::{Model, Row};
 use crate::rng::Rng;
 use crate::subsets;
@@ -50,8 +51,8 @@ impl<'a> Spread<'a> {
 
         for (strength, (most, worth)) in (request.t + 1..).zip(STRENGTHS) {
             let scopes: Vec<Vec<usize>> = match subsets::count(sizes.len(), strength) > most as u64 {
-                true => (0..most).map(|_| spread.editor.rng.subset(sizes.len(), strength)).collect(),
-                false => subsets::of(sizes.len(), strength).collect(),
+                true => (0..most).map(|_| spread.editor.rng.subset(sizes.len(), strength)).listed(),
+                false => subsets::of(sizes.len(), strength).listed(),
             };
             scopes.iter().for_each(|scope| spread.track(scope, worth));
         }

@@ -4,6 +4,7 @@ use super::build::Retired;
 use super::draft::Draft;
 use super::table::NONE;
 use super::targets::{Singles, Targets, Unions};
+use crate::listing::Listing;
 use crate::order;
 use crate::subsets;
 
@@ -27,13 +28,13 @@ impl Bounded for Singles {
     fn lower_bound(draft: &Draft<'_, Self>, retired: &Retired) -> usize {
         let (targets, space) = (draft.targets, &draft.targets.space);
         let mut class: Vec<u32> =
-            (0..space.len() as u32).map(|id| if draft.table.is_live(id) { id } else { NONE }).collect();
+            (0..space.len() as u32).map(|id| if draft.table.is_live(id) { id } else { NONE }).listed();
         for &(gone, kept) in retired.iter().rev() {
             class[gone as usize] = if kept == NONE { NONE } else { class[kept as usize] };
         }
         let class = &class[..];
         let valid = |scope: usize| space.ids(scope).filter(|&id| class[id] != NONE).count();
-        let mut scopes: Vec<(usize, usize)> = space.scopes().map(|scope| (valid(scope), scope)).collect();
+        let mut scopes: Vec<(usize, usize)> = space.scopes().map(|scope| (valid(scope), scope)).listed();
         let largest = scopes.iter().map(|&(valid, _)| valid).max().unwrap_or(0);
         if !targets.demands().distinct {
             return largest;
@@ -44,7 +45,7 @@ impl Bounded for Singles {
         scopes.truncate(400);
         let mut whole = Tally::default();
         let mut by_value: Vec<Vec<Tally>> =
-            space.sizes.iter().map(|&size| vec![Tally::default(); size as usize]).collect();
+            space.sizes.iter().map(|&size| vec![Tally::default(); size as usize]).listed();
         for &(_, scope) in &scopes {
             for id in space.ids(scope).filter(|&id| class[id] != NONE) {
                 whole.0.push((class[id], scope as u32));
@@ -66,9 +67,9 @@ impl Tally {
     fn fewest_rows(mut self) -> usize {
         self.0.sort_unstable();
         self.0.dedup_by_key(|&mut (class, _)| class);
-        let mut scopes: Vec<u32> = self.0.into_iter().map(|(_, scope)| scope).collect();
-        scopes.sort_unstable();
-        let mut classes: Vec<u64> = scopes.chunk_by(|a, b| a == b).map(|scope| scope.len() as u64).collect();
+        let mut scopes: Vec<u32> = self.0.into_iter().map(|(_, scope)| scope).listed();
+        crate::order::sort(&mut scopes);
+        let mut classes: Vec<u64> = scopes.chunk_by(|a, b| a == b).map(|scope| scope.len() as u64).listed();
         order::sort(&mut classes);
         classes.reverse();
         let (mut rows, mut sets) = (classes.first().map_or(0, |&most| most as usize), 0);

@@ -6,6 +6,7 @@ use super::editor::Editor;
 use super::table::{Conflict, NONE};
 use super::targets::Targets;
 use super::watch::{Phase, Watch};
+use crate::listing::Listing;
 use crate::model::Row;
 use crate::solver::{Lit, Solver};
 
@@ -16,7 +17,7 @@ pub(super) fn random_row(
     sizes: &[u16],
     assumptions: &[Lit],
 ) -> Option<Row> {
-    let wish: Vec<u16> = sizes.iter().map(|&size| editor.rng.below(size as usize) as u16).collect();
+    let wish: Vec<u16> = sizes.iter().map(|&size| editor.rng.below(size as usize) as u16).listed();
     solver.nearest(&[], assumptions, &wish, editor.rng.below(sizes.len()))
 }
 

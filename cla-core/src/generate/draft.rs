@@ -3,6 +3,7 @@
 use super::editor::Editor;
 use super::table::{Conflict, NONE, Table};
 use super::targets::{Change, Targets, total_risk};
+use crate::listing::Listing;
 use crate::model::{Expr, Row};
 
 pub(super) struct Draft<'a, T> {
@@ -35,7 +36,7 @@ impl<'a, T: Targets> Draft<'a, T> {
         rows: &[Row],
         is_live: impl Fn(u32) -> bool,
     ) -> Self {
-        let keys: Vec<u64> = rows.iter().map(|_| editor.rng.bits()).collect();
+        let keys: Vec<u64> = rows.iter().map(|_| editor.rng.bits()).listed();
         let mut signatures = vec![0; targets.len()].into_boxed_slice();
         let mut scratch = Vec::new();
         for (row, &key) in rows.iter().zip(&keys) {
@@ -48,7 +49,7 @@ impl<'a, T: Targets> Draft<'a, T> {
         }
         let weighted = (0..).zip(signatures).map(|(id, signature)| (signature, u32::from(is_live(id))));
         let table = Table::new(weighted, targets.demands());
-        let cells = rows.iter().flat_map(|row| row.0.iter().copied()).collect();
+        let cells = rows.iter().flat_map(|row| row.0.iter().copied()).listed();
         Self { targets, sizes, includes, cells, keys, table, editor, scratch }
     }
 
@@ -68,7 +69,7 @@ impl<'a, T: Targets> Draft<'a, T> {
     }
 
     pub(super) fn rows(&self) -> Vec<Row> {
-        self.cells.chunks(self.sizes.len()).map(|row| Row(row.to_vec())).collect()
+        self.cells.chunks(self.sizes.len()).map(|row| Row(row.to_vec())).listed()
     }
 
     /// Whether adding or removing `row` would end the conflict.

@@ -16,6 +16,7 @@ use crate::error::{Error, Result};
 use crate::goal::Goal;
 use crate::interactions::{Sets, Space};
 use crate::limits;
+use crate::listing::Listing;
 use crate::model::{Expr, Row};
 use crate::rng::Rng;
 use crate::solver::{Part, Solver};
@@ -128,7 +129,7 @@ impl Job<'_> {
             Some(scope) => {
                 let factors =
                     space.factors(scope).iter().map(|&factor| &self.part.model.factors()[factor as usize]);
-                let names: Vec<String> = factors.map(|factor| format!("`{}`", factor.name())).collect();
+                let names: Vec<String> = factors.map(|factor| format!("`{}`", factor.name())).listed();
                 let count = format!(
                     "a row for each combination of {}, at least {}",
                     names.join(" and "),

@@ -29,6 +29,7 @@ use watch::Watch;
 use crate::error::{Error, ErrorKind, Result};
 use crate::goal::Goal;
 use crate::limits;
+use crate::listing::Listing;
 use crate::model::{Expr, Model, Row};
 use crate::order;
 use crate::solver::Part;
@@ -156,7 +157,7 @@ impl<'a> Generator<'a> {
         let (mut rows, mut lower_bound) = (Vec::new(), 0);
         for (index, part) in parts.iter().enumerate() {
             let own = self.includes.iter().zip(&homes).filter(|&(_, &home)| home == index);
-            let includes: Vec<Expr> = own.map(|(include, _)| include.clone()).collect();
+            let includes: Vec<Expr> = own.map(|(include, _)| include.clone()).listed();
             let Self { goal, seed, effort, method, max_rows, max_targets, stop, watch, .. } = *self;
             let (own, bound) = Job {
                 part,
@@ -211,7 +212,7 @@ impl<'a> Generator<'a> {
         order::sort(&mut rows);
         let included = self.includes.iter().filter_map(|include| rows.iter().find(|row| include.holds(row)));
         let mut seen = HashSet::new();
-        included.chain(&rows).filter(|&row| seen.insert(row)).cloned().collect()
+        included.chain(&rows).filter(|&row| seen.insert(row)).cloned().listed()
     }
 }
 

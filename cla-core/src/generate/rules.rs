@@ -1,5 +1,6 @@
 //! Constraints in a form that is quick to check after one value changes.
 
+use crate::listing::Listing;
 use crate::model::{Expr, FactorId};
 
 type ClauseList = Box<[u32]>;
@@ -34,7 +35,7 @@ impl Rules {
         let mut rules = Vec::new();
         constraints.iter().for_each(|constraint| split(constraint, true, sizes, &mut rules));
         let mut watchers: Vec<Vec<Vec<u32>>> =
-            sizes.iter().map(|&size| vec![Vec::new(); size as usize]).collect();
+            sizes.iter().map(|&size| vec![Vec::new(); size as usize]).listed();
         for (index, rule) in (0..).zip(&rules) {
             match rule {
                 Rule::Clause(literals) => {
@@ -120,7 +121,7 @@ fn clauses(expr: &Expr, truth: bool, sizes: &[u16]) -> Option<Vec<Clause>> {
             parts.iter().try_fold(vec![Vec::new()], |so_far, part| {
                 let next =
                     clauses(part, truth, sizes).filter(|next| next.len() * so_far.len() <= MOST_CLAUSES)?;
-                Some(so_far.iter().flat_map(|a| next.iter().filter_map(|b| either(a, b))).collect())
+                Some(so_far.iter().flat_map(|a| next.iter().filter_map(|b| either(a, b))).listed())
             })
         }
         (Expr::Compare(..), _) => {

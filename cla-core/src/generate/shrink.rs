@@ -1,6 +1,7 @@
 //! Drops a row whenever the search has no conflict left, for as long as the effort allows.
 
 use super::watch::{Phase, Watch};
+use crate::listing::Listing;
 use crate::model::Row;
 use crate::rng::Rng;
 
@@ -69,7 +70,7 @@ pub(super) fn shrink(
     if budget.lanes > 0 {
         lane = race(lane, budget, watch);
     }
-    lane.best.chunks(width).map(|row| Row(row.to_vec())).collect()
+    lane.best.chunks(width).map(|row| Row(row.to_vec())).listed()
 }
 
 #[derive(Clone)]
@@ -108,7 +109,7 @@ impl<S: Shrinker> Lane<S> {
 /// Runs several lanes in rounds. After each, those that are behind start again from the leader.
 fn race<S: Shrinker>(mut first: Lane<S>, budget: Budget, watch: Watch<'_>) -> Lane<S> {
     let (mut seeds, count) = (Rng::new(first.search.rng().bits()), budget.lanes);
-    let mut lanes: Vec<Lane<S>> = (0..count).map(|_| first.fork(seeds.bits())).collect();
+    let mut lanes: Vec<Lane<S>> = (0..count).map(|_| first.fork(seeds.bits())).listed();
     drop(first);
 
     let threads = std::thread::available_parallelism().map_or(1, usize::from);

@@ -5,6 +5,7 @@
 
 use super::table::{Demands, Table};
 use crate::interactions::{Sets, Space};
+use crate::listing::Listing;
 use crate::model::{Cell, Interaction, holds};
 
 /// A row before and after a move, with the factors in which they differ.
@@ -39,7 +40,7 @@ pub(super) trait Targets: Sync {
     fn damage(&self, table: &Table, change: Change<'_>, limit: i64, scratch: &mut Vec<u32>) -> (i64, u64);
 
     fn interactions(&self, id: u32) -> Vec<Interaction> {
-        (0..self.members(id)).map(|index| Interaction(self.member(id, index).to_vec())).collect()
+        (0..self.members(id)).map(|index| Interaction(self.member(id, index).to_vec())).listed()
     }
 }
 

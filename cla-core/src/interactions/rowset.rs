@@ -1,5 +1,6 @@
 //! Exact sets of rows, as bits.
 
+use crate::listing::Listing;
 use crate::model::{Cell, Row};
 use crate::order;
 
@@ -109,10 +110,10 @@ pub(crate) struct Columns {
 
 impl Columns {
     pub(crate) fn new<'r>(sizes: &[u16], rows: impl IntoIterator<Item = &'r Row>) -> Self {
-        let rows: Vec<&Row> = rows.into_iter().collect();
+        let rows: Vec<&Row> = rows.into_iter().listed();
         let none = RowSet::none(rows.len());
         let mut values: Vec<Vec<RowSet>> =
-            sizes.iter().map(|&size| vec![none.clone(); size as usize]).collect();
+            sizes.iter().map(|&size| vec![none.clone(); size as usize]).listed();
         for (index, row) in rows.iter().enumerate() {
             row.indices().enumerate().for_each(|(factor, value)| values[factor][value].insert(index));
         }
@@ -177,10 +178,10 @@ pub(crate) fn equal_groups(
     let mut groups = Vec::new();
     for alike in digests.chunk_by(|a, b| a.0 == b.0).filter(|alike| alike.len() > 1) {
         let mut exact: Vec<(RowSet, usize)> =
-            alike.iter().map(|&(_, id)| (rows_of(id as usize), id as usize)).collect();
+            alike.iter().map(|&(_, id)| (rows_of(id as usize), id as usize)).listed();
         order::sort(&mut exact);
         let equal = exact.chunk_by(|a, b| a.0 == b.0).filter(|equal| equal.len() > 1);
-        groups.extend(equal.map(|equal| equal.iter().map(|&(_, id)| id).collect::<Vec<_>>()));
+        groups.extend(equal.map(|equal| equal.iter().map(|&(_, id)| id).listed()));
     }
     order::sort(&mut groups);
     groups

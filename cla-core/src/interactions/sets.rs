@@ -4,6 +4,7 @@ use super::rowset::{Columns, RowSet, equal_groups};
 use super::space::Space;
 use crate::error::{Error, Result};
 use crate::goal::Goal;
+use crate::listing::Listing;
 use crate::model::Interaction;
 use crate::order;
 use crate::solver::{Part, Solver};
@@ -73,19 +74,19 @@ impl Sets {
     }
 
     pub(crate) fn get(&self, set: usize) -> Vec<Interaction> {
-        self.members(set).iter().map(|&member| self.interactions[member as usize].clone()).collect()
+        self.members(set).iter().map(|&member| self.interactions[member as usize].clone()).listed()
     }
 
     /// The groups of sets that the same rows cover.
     pub(crate) fn same_rows(&self, columns: &Columns) -> Vec<Vec<usize>> {
         let rows_of = self.rows_in(columns);
-        equal_groups((0..self.len()).map(|set| (rows_of(set).digest(), set as u32)).collect(), rows_of)
+        equal_groups((0..self.len()).map(|set| (rows_of(set).digest(), set as u32)).listed(), rows_of)
     }
 
     /// A function from a set to the rows that cover one of its members.
     pub(crate) fn rows_in(&self, columns: &Columns) -> impl Fn(usize) -> RowSet + '_ {
         let rows: Vec<RowSet> =
-            self.interactions.iter().map(|interaction| columns.covering(&interaction.0)).collect();
+            self.interactions.iter().map(|interaction| columns.covering(&interaction.0)).listed();
         let none = columns.all().minus(columns.all());
         move |set| {
             self.members(set).iter().fold(none.clone(), |union, &member| union.or(&rows[member as usize]))

@@ -4,6 +4,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use crate::error::{Error, Result};
+use crate::listing::Listing;
 use crate::model::{Cell, Interaction, Model};
 use crate::order;
 use crate::{limits, subsets};
@@ -25,7 +26,7 @@ impl Space {
         let top = *strengths.end();
         let mut total = count(&sizes, strengths.clone());
         for group in model.groups() {
-            let sizes: Vec<u16> = group.factors.iter().map(|factor| sizes[factor.index()]).collect();
+            let sizes: Vec<u16> = group.factors.iter().map(|factor| sizes[factor.index()]).listed();
             total += count(&sizes, top + 1..=group.strength);
         }
         // The second bound is the memory for links between wide scopes of one-valued factors.
@@ -45,9 +46,7 @@ impl Space {
         for group in model.groups() {
             for strength in top + 1..=group.strength {
                 let scopes = subsets::of(group.factors.len(), strength);
-                extra.extend(
-                    scopes.map(|scope| scope.iter().map(|&at| group.factors[at].index()).collect::<Vec<_>>()),
-                );
+                extra.extend(scopes.map(|scope| scope.iter().map(|&at| group.factors[at].index()).listed()));
             }
         }
         order::sort(&mut extra);
@@ -109,7 +108,7 @@ impl Space {
             offset /= size;
             Cell::new(factor as usize, value)
         });
-        let mut cells: Vec<Cell> = cells.collect();
+        let mut cells: Vec<Cell> = cells.listed();
         cells.reverse();
         Interaction(cells)
     }

@@ -8,6 +8,7 @@ use super::evidence::View;
 use super::failures::Way;
 use super::group::{self, Pair, Progress};
 use super::suspects::{Cause, Depth, Puzzle, Suspect};
+use crate::listing::Listing;
 use crate::model::{Interaction, Row};
 use crate::order;
 
@@ -187,7 +188,7 @@ impl<'e> Case<'e> {
     }
 
     pub(super) fn interactions(&self) -> Vec<Interaction> {
-        self.faults().map(|suspect| suspect.interaction.clone()).collect()
+        self.faults().map(|suspect| suspect.interaction.clone()).listed()
     }
 
     pub(super) fn standing(&self, suspect: &Suspect) -> Standing {
@@ -223,13 +224,13 @@ impl<'e> Case<'e> {
 
 fn worth_keeping(suspects: &[Suspect]) -> Vec<Interaction> {
     let is_firm = |suspect: &&Suspect| suspect.rivals.is_empty() && suspect.runs.len() >= RUNS_TO_KEEP;
-    suspects.iter().filter(is_firm).map(|suspect| suspect.interaction.clone()).collect()
+    suspects.iter().filter(is_firm).map(|suspect| suspect.interaction.clone()).listed()
 }
 
 fn is_involved(suspects: &[Suspect], restricted: &[usize]) -> bool {
     let besides = |suspect: &Suspect| -> Vec<usize> {
         let factors = suspect.interaction.0.iter().map(|cell| cell.factor as usize);
-        factors.filter(|factor| !restricted.contains(factor)).collect()
+        factors.filter(|factor| !restricted.contains(factor)).listed()
     };
     let long = suspects.iter().filter(|suspect| suspect.long);
     let deep: HashSet<Vec<usize>> = long.clone().map(besides).filter(|scope| scope.len() >= 2).collect();

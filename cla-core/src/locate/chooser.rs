@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::region::Region;
 use crate::error::Result;
+use crate::listing::Listing;
 use crate::model::{Cell, Expr, Interaction, Row};
 use crate::rng::Rng;
 use crate::solver::{Lit, Part, Solver};
@@ -27,7 +28,7 @@ impl Chooser {
         &mut self,
         interactions: impl IntoIterator<Item = &'i Interaction>,
     ) -> Vec<Lit> {
-        interactions.into_iter().map(|own| self.solver.avoiding(own)).collect()
+        interactions.into_iter().map(|own| self.solver.avoiding(own)).listed()
     }
 
     /// The assumption for a row outside `region`.
@@ -44,7 +45,7 @@ impl Chooser {
     }
 
     pub(super) fn any_values(&mut self) -> Vec<u16> {
-        self.sizes.iter().map(|&size| self.rng.below(size as usize) as u16).collect()
+        self.sizes.iter().map(|&size| self.rng.below(size as usize) as u16).listed()
     }
 
     /// A valid row that has `cells`, satisfies `assumptions`, and is otherwise much like `wish`.

@@ -4,6 +4,7 @@ use super::failures::{Way, ways};
 use super::outline::Outline;
 use super::planning::cases;
 use super::{Diagnosis, Failure, Fault, Localiser, Verdict};
+use crate::listing::Listing;
 use crate::order;
 
 impl Localiser<'_> {
@@ -32,7 +33,7 @@ impl Localiser<'_> {
                 .retain(|failure| failure.symptom != Default::default() || failure.only_when.is_some());
             return Diagnosis {
                 verdict: Verdict::Flaky,
-                flaky: self.evidence.flaky().cloned().collect(),
+                flaky: self.evidence.flaky().cloned().listed(),
                 ..diagnosis
             };
         }
@@ -72,7 +73,7 @@ fn failure(
     let (run, symptom) = kinds[way.id()].seen[0].clone();
     Failure {
         symptom,
-        variants: way.kinds[1..].iter().map(|&kind| kinds[kind].symptom().clone()).collect(),
+        variants: way.kinds[1..].iter().map(|&kind| kinds[kind].symptom().clone()).listed(),
         witness: view.row(run).clone(),
         runs: outline.shown,
         only_when: is_tested.then(|| outline.needed().terms()),

@@ -2,6 +2,7 @@
 
 use super::{Diagnosis, Fault, Localiser, Verdict};
 use crate::decode::decode;
+use crate::listing::Listing;
 use crate::model::{Interaction, Outcome, Row};
 
 impl Localiser<'_> {
@@ -33,11 +34,11 @@ impl Localiser<'_> {
         let fault = |interaction: &Interaction| {
             let witness = self.array.iter().find(|row| row.covers(interaction))?.clone();
             let single = others.iter().filter(|other| first.len() == 1 && other.len() == 1);
-            let equivalent = single.flatten().cloned().collect();
+            let equivalent = single.flatten().cloned().listed();
             let failure = diagnosis.failures.iter().position(|failure| failure.witness.covers(interaction));
             Some(Fault { interaction: interaction.clone(), confirmed: false, equivalent, witness, failure })
         };
-        let faults = first.iter().filter_map(fault).collect();
+        let faults = first.iter().filter_map(fault).listed();
         Diagnosis { verdict: Verdict::Located, faults, ..diagnosis }
     }
 

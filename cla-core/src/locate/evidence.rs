@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::observation::{Observation, Symptom, Wording};
 use super::region::Region;
 use crate::interactions::{Columns, RowSet};
+use crate::listing::Listing;
 use crate::model::{Cell, Model, Row};
 
 /// One configuration, with the number of times it passed and failed. With neither, it was skipped.
@@ -154,6 +155,6 @@ impl<'e> View<'e> {
     /// The values that all of `runs` have.
     pub(super) fn common(&self, runs: &RowSet) -> Vec<Cell> {
         let Some(first) = runs.iter().next() else { return Vec::new() };
-        self.row(first).cells().filter(|&cell| self.with(cell).shared(runs) == runs.len()).collect()
+        self.row(first).cells().filter(|&cell| self.with(cell).shared(runs) == runs.len()).listed()
     }
 }

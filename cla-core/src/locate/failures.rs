@@ -4,6 +4,7 @@
 use super::evidence::{Evidence, View};
 use super::region::Region;
 use crate::interactions::RowSet;
+use crate::listing::Listing;
 
 /// With more kinds than this at one place, the message varies in a way that `Wording` cannot see.
 const MOST_KINDS_AT_A_PLACE: usize = 8;
@@ -49,7 +50,7 @@ pub(super) fn ways(view: &View<'_>) -> Vec<Way> {
         }
     }
 
-    let mut ways: Vec<Way> = places.into_iter().flat_map(|ways| merged(view, ways)).collect();
+    let mut ways: Vec<Way> = places.into_iter().flat_map(|ways| merged(view, ways)).listed();
     crate::order::sort_by_key(&mut ways, Way::id);
     ways
 }
@@ -61,20 +62,20 @@ fn each_kind(evidence: &Evidence) -> Vec<Way> {
         let is_described = *kind.symptom() != Default::default();
         Way { kinds: vec![position], runs, hull: kind.hull.clone(), is_described, is_solid: true }
     };
-    evidence.kinds.iter().enumerate().map(way).collect()
+    evidence.kinds.iter().enumerate().map(way).listed()
 }
 
 /// Leaves out each kind that has shown only beside another, as a compiler's later errors do. A bare
 /// outcome from a row that has since given its message goes the same way.
 fn leading(ways: Vec<Way>) -> Vec<Way> {
-    let counts: Vec<usize> = ways.iter().map(|way| way.runs.len()).collect();
+    let counts: Vec<usize> = ways.iter().map(|way| way.runs.len()).listed();
     let rank = |at: usize| (counts[at], ways[at].is_described, std::cmp::Reverse(at));
     let follows = |at: usize| {
         (0..ways.len())
             .any(|other| rank(other) > rank(at) && ways[at].runs.shared(&ways[other].runs) == counts[at])
     };
-    let kept: Vec<bool> = (0..ways.len()).map(|at| !follows(at)).collect();
-    ways.into_iter().zip(kept).filter_map(|(way, kept)| kept.then_some(way)).collect()
+    let kept: Vec<bool> = (0..ways.len()).map(|at| !follows(at)).listed();
+    ways.into_iter().zip(kept).filter_map(|(way, kept)| kept.then_some(way)).listed()
 }
 
 /// The failures among the kinds at one place.
@@ -84,7 +85,7 @@ fn merged(view: &View<'_>, mut ways: Vec<Way>) -> Vec<Way> {
             way.is_solid = view.inside(&way.hull).shared(&view.passed) == 0;
         }
         let same = match ways.len() {
-            count if count > MOST_KINDS_AT_A_PLACE => Some((0..count).collect()),
+            count if count > MOST_KINDS_AT_A_PLACE => Some((0..count).listed()),
             1 => None,
             _ => nested(&ways).or_else(|| split_by_one_factor(&ways)),
         };
@@ -122,7 +123,7 @@ fn split_by_one_factor(ways: &[Way]) -> Option<Vec<usize>> {
     for first in ways.iter().filter(|way| is_telling(way)) {
         for factor in first.hull.restricted() {
             let alike: Vec<usize> =
-                (0..ways.len()).filter(|&at| differs_only_in(first, &ways[at], factor)).collect();
+                (0..ways.len()).filter(|&at| differs_only_in(first, &ways[at], factor)).listed();
             let has = |value: usize| alike.iter().any(|&at| ways[at].hull.has[factor][value]);
             if (0..first.hull.has[factor].len()).all(has) {
                 return Some(alike);

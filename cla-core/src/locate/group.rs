@@ -6,6 +6,7 @@ use super::chooser::Chooser;
 use super::evidence::View;
 use super::failures::Way;
 use crate::interactions::RowSet;
+use crate::listing::Listing;
 use crate::model::{Cell, Interaction, Row, holds};
 use crate::order;
 
@@ -43,7 +44,7 @@ impl<'a> Search<'a> {
     pub(super) fn advance(&self, witnessed: &mut Vec<Pair>, chooser: &mut Chooser) -> Progress {
         witnessed.retain(|pair| self.is_open(pair));
         let mut runs: Vec<&Row> =
-            self.way.runs.and(&self.view.failed).iter().map(|run| self.view.row(run)).collect();
+            self.way.runs.and(&self.view.failed).iter().map(|run| self.view.row(run)).listed();
         order::sort_by_key(&mut runs, |row| row.0.iter().zip(&self.base.0).filter(|(a, b)| a != b).count());
 
         let mut suspects = self.closure(witnessed);
@@ -61,7 +62,7 @@ impl<'a> Search<'a> {
                 break;
             }
         }
-        Progress::Suspects(suspects.into_iter().map(Interaction::of).collect())
+        Progress::Suspects(suspects.into_iter().map(Interaction::of).listed())
     }
 
     fn is_open(&self, &[a, b]: &Pair) -> bool {
@@ -69,7 +70,7 @@ impl<'a> Search<'a> {
     }
 
     fn open_pairs(&self, row: &Row) -> Vec<Pair> {
-        let (cells, mut open): (Vec<Cell>, _) = (row.cells().collect(), Vec::new());
+        let (cells, mut open): (Vec<Cell>, _) = (row.cells().listed(), Vec::new());
         for (at, &b) in cells.iter().enumerate() {
             let clearing = self.view.with(b).and(&self.clearing);
             open.extend(
@@ -91,7 +92,7 @@ impl<'a> Search<'a> {
         let pairs = groups.iter().flat_map(|group| {
             (0..group.len()).flat_map(move |at| group[..at].iter().map(move |&a| [a, group[at]]))
         });
-        pairs.filter(|pair| pair[0].factor != pair[1].factor && self.is_open(pair)).collect()
+        pairs.filter(|pair| pair[0].factor != pair[1].factor && self.is_open(pair)).listed()
     }
 
     /// A new row between `failing` and the base that keeps about half of its open pairs.

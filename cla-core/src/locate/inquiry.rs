@@ -13,6 +13,7 @@ use super::sweep::{self, Avoided, Sweep};
 use super::trial::{Doubt, Trial};
 use crate::error::Result;
 use crate::interactions::RowSet;
+use crate::listing::Listing;
 use crate::model::{Cell, Interaction, Model, Row};
 use crate::order;
 use crate::solver::Part;
@@ -163,7 +164,7 @@ impl<'m> Inquiry<'m> {
             let whole = |own: &Interaction| self.negative.map_or_else(|| own.clone(), |cell| own.with(cell));
             let mut trial = Trial::new(case, index, &mut self.chooser);
             let mut class: Vec<Interaction> =
-                trial.equivalents().iter().chain([&suspect.interaction]).map(whole).collect();
+                trial.equivalents().iter().chain([&suspect.interaction]).map(whole).listed();
             order::sort(&mut class);
             let (interaction, witness) = (class.remove(0), trial.witness().clone());
             faults.push(Fault { interaction, confirmed, equivalent: class, witness, failure });
@@ -187,7 +188,7 @@ impl<'m> Inquiry<'m> {
     fn open<'o>(&mut self, case: &Case<'_>, known: &'o mut Option<Open>) -> &'o Open {
         known.get_or_insert_with(|| {
             let suspects = case.suspects.iter().map(|suspect| &suspect.interaction);
-            let interactions: Vec<Interaction> = suspects.chain(&case.given).cloned().collect();
+            let interactions: Vec<Interaction> = suspects.chain(&case.given).cloned().listed();
             let mut assumptions = self.chooser.avoiding(&interactions);
             assumptions
                 .extend(case.ragged.iter().map(|&position| self.chooser.leaving(&case.ways[position].hull)));

@@ -42,6 +42,7 @@ use planning::Queue;
 
 use crate::error::{Error, Result};
 use crate::goal::Goal;
+use crate::listing::Listing;
 use crate::model::{Cell, Model, Outcome, Row, holds};
 use crate::solver::Solver;
 
@@ -123,7 +124,7 @@ impl<'m> Localiser<'m> {
             evidence: Evidence::new(model),
             solver: model.solver()?,
             inquiries: inquiries.collect::<Result<_>>()?,
-            unrun: array.iter().rev().cloned().collect(),
+            unrun: array.iter().rev().cloned().listed(),
             queue: Queue::default(),
         })
     }
@@ -205,7 +206,7 @@ impl<'m> Localiser<'m> {
         }
         let mut seen = HashSet::new();
         let source = if self.unrun.is_empty() { &self.queue.rows } else { &self.unrun };
-        source.iter().rev().filter(|&row| seen.insert(row)).take(limit).cloned().collect()
+        source.iter().rev().filter(|&row| seen.insert(row)).take(limit).cloned().listed()
     }
 }
 
@@ -215,7 +216,7 @@ fn check_valid(model: &Model, row: &Row) -> Result<()> {
         return Ok(());
     }
     let broken: Vec<usize> =
-        (0..model.constraints().len()).filter(|&index| !model.constraints()[index].holds(row)).collect();
+        (0..model.constraints().len()).filter(|&index| !model.constraints()[index].holds(row)).listed();
     Err(Error::invalid(format!("the row `{}` is not valid", model.values(row).join(", "))).about(broken))
 }
 

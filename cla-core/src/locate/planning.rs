@@ -8,6 +8,7 @@ use super::failures::{Way, ways};
 use super::inquiry::Inquiry;
 use super::observation::Observation;
 use super::outline::Outline;
+use crate::listing::Listing;
 use crate::model::{Interaction, Row};
 
 /// Planning costs more as runs pile up, so a diagnosis plans one row ahead for each so many runs.
@@ -99,7 +100,7 @@ impl Localiser<'_> {
             rows.drain(..rows.len() - 1);
         }
         let suspects = cases.iter().flat_map(|case| &case.suspects).map(|own| own.interaction.clone());
-        Queue { rows, suspects: Some(suspects.collect()) }
+        Queue { rows, suspects: Some(suspects.listed()) }
     }
 }
 
@@ -134,8 +135,8 @@ pub(super) fn cases<'e>(
     let mut positive = inquiries[0].case(view, ways, allowance, Vec::new());
     let negative =
         inquiries[1..].iter_mut().map(|own| own.case(view, ways, allowance, positive.interactions()));
-    let mut cases: Vec<Case<'e>> = negative.collect();
-    positive.asked = cases.iter().flat_map(Case::interactions).collect();
+    let mut cases: Vec<Case<'e>> = negative.listed();
+    positive.asked = cases.iter().flat_map(Case::interactions).listed();
     cases.insert(0, positive);
     cases
 }
@@ -155,7 +156,7 @@ fn repeats(evidence: &Evidence, cases: &[Case<'_>]) -> Vec<Row> {
         let count = |run: &Run| if failing { run.failures } else { run.passes };
         let done: usize = evidence.runs.iter().map(|run| count(run).saturating_sub(1)).sum();
         let mut alike: Vec<&Run> =
-            evidence.runs.iter().rev().filter(|run| done < wanted && count(run) > 0).collect();
+            evidence.runs.iter().rev().filter(|run| done < wanted && count(run) > 0).listed();
         crate::order::sort_by_key(&mut alike, |run| count(run));
         rows.extend(alike.into_iter().cycle().take(wanted.saturating_sub(done)).map(|run| run.row.clone()));
     }

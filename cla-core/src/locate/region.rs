@@ -1,5 +1,6 @@
 //! A set of values for each factor, and so the rows that have one of each.
 
+use crate::listing::Listing;
 use crate::model::{Cell, Expr, FactorId, Row, ValueId};
 use crate::rng::Rng;
 
@@ -11,7 +12,7 @@ pub(crate) struct Region {
 
 impl Region {
     pub(crate) fn empty(sizes: &[u16]) -> Self {
-        Self { has: sizes.iter().map(|&size| vec![false; size as usize]).collect() }
+        Self { has: sizes.iter().map(|&size| vec![false; size as usize]).listed() }
     }
 
     /// Grows to hold `row`, and says whether it had to.
@@ -43,11 +44,11 @@ impl Region {
 
     /// The factors that may not have every value.
     pub(super) fn restricted(&self) -> Vec<usize> {
-        (0..self.has.len()).filter(|&factor| self.has[factor].contains(&false)).collect()
+        (0..self.has.len()).filter(|&factor| self.has[factor].contains(&false)).listed()
     }
 
     pub(super) fn values(&self, factor: usize) -> Vec<u16> {
-        (0..self.has[factor].len() as u16).filter(|&value| self.has[factor][value as usize]).collect()
+        (0..self.has[factor].len() as u16).filter(|&value| self.has[factor][value as usize]).listed()
     }
 
     pub(super) fn any_value(&self, factor: usize, rng: &mut Rng) -> u16 {
@@ -70,11 +71,11 @@ impl Region {
 
     /// The restricted factors, each with its values.
     pub(crate) fn terms(&self) -> Vec<(FactorId, Vec<ValueId>)> {
-        let term = |factor| (FactorId::new(factor), self.values(factor).into_iter().map(ValueId).collect());
-        self.restricted().into_iter().map(term).collect()
+        let term = |factor| (FactorId::new(factor), self.values(factor).into_iter().map(ValueId).listed());
+        self.restricted().into_iter().map(term).listed()
     }
 
     pub(super) fn condition(&self) -> Expr {
-        Expr::All(self.terms().into_iter().map(|(factor, values)| Expr::In(factor, values)).collect())
+        Expr::All(self.terms().into_iter().map(|(factor, values)| Expr::In(factor, values)).listed())
     }
 }

@@ -8,6 +8,7 @@ use std::cmp::Reverse;
 
 use super::evidence::View;
 use crate::interactions::RowSet;
+use crate::listing::Listing;
 use crate::model::{Cell, Interaction};
 use crate::order;
 
@@ -93,7 +94,7 @@ impl Puzzle<'_> {
             let mut best = Hunt::new(self, &left, left.nth(0)).best().into_iter();
             let interaction =
                 best.next().expect("a failing row is in no passing run, so it holds a candidate");
-            let suspect = self.suspect(interaction, best.collect());
+            let suspect = self.suspect(interaction, best.listed());
             left = left.minus(&suspect.runs);
             suspects.push(suspect);
             if too_involved(&suspects) && too_involved(&self.needed(suspects.clone())) {
@@ -125,7 +126,7 @@ impl Puzzle<'_> {
     pub(super) fn has_a_deep_run(&self, restricted: &[usize]) -> bool {
         self.unexplained.iter().map(|run| self.view.row(run)).any(|row| {
             let base: Vec<Cell> =
-                row.cells().filter(|cell| restricted.contains(&cell.factor.into())).collect();
+                row.cells().filter(|cell| restricted.contains(&cell.factor.into())).listed();
             let clearing = self.view.covering(&base).and(&self.clearing);
             row.cells().all(|cell| self.view.with(cell).shared(&clearing) > 0)
         })
@@ -136,7 +137,7 @@ impl Puzzle<'_> {
         while !left.is_empty() {
             let row = self.view.row(left.nth(0));
             let base: Vec<Cell> =
-                row.cells().filter(|cell| restricted.contains(&(cell.factor as usize))).collect();
+                row.cells().filter(|cell| restricted.contains(&(cell.factor as usize))).listed();
             let runs = self.view.covering(&base);
             let (failing, clearing) = (runs.and(&left), runs.and(&self.clearing));
             left = left.minus(&runs);
@@ -162,7 +163,7 @@ impl Puzzle<'_> {
         kept.iter()
             .filter(|own| !self.is_cleared(&own.0))
             .map(|own| self.suspect(own.clone(), Vec::new()))
-            .collect()
+            .listed()
     }
 
     /// The suspects, likeliest first, less each whose runs the others explain.
@@ -204,7 +205,7 @@ struct Hunt<'a> {
 impl<'a> Hunt<'a> {
     fn new(puzzle: &'a Puzzle<'a>, unexplained: &RowSet, run: usize) -> Self {
         let (view, t) = (puzzle.view, puzzle.t);
-        let mut cells: Vec<Cell> = view.row(run).cells().collect();
+        let mut cells: Vec<Cell> = view.row(run).cells().listed();
         order::sort_by_key(&mut cells, |&cell| Reverse(view.with(cell).shared(unexplained)));
         let root = Node { cells: Vec::new(), failing: unexplained.clone(), passing: puzzle.clearing.clone() };
         Self { puzzle, view, root, cells, t, best: Vec::new(), score: isize::MIN, run_worth: 2, nodes: 0 }

@@ -5,6 +5,7 @@ use super::chooser::Chooser;
 use super::evidence::View;
 use crate::error::Result;
 use crate::interactions::Space;
+use crate::listing::Listing;
 use crate::model::{Cell, Interaction, Model, Row};
 use crate::order;
 use crate::solver::{Lit, Solver};
@@ -90,7 +91,7 @@ impl Sweep {
 
     fn catch_up(&mut self, view: &View<'_>) {
         let new: Vec<usize> =
-            (self.seen..view.evidence.runs.len()).filter(|&run| view.passed.has(run)).collect();
+            (self.seen..view.evidence.runs.len()).filter(|&run| view.passed.has(run)).listed();
         self.seen = view.evidence.runs.len();
         if self.pending.len() < new.len() * self.space.scopes().len() / 16 {
             self.pending.retain(|&id| !view.clears(&self.space.interaction(id as usize).0));

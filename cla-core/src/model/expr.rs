@@ -2,6 +2,7 @@
 
 use super::number::{Number, Operator, Relation};
 use super::row::{FactorId, Interaction, Row, ValueId};
+use crate::listing::Listing;
 use crate::order;
 
 /// A condition on a row. [`Model::parse`](crate::Model::parse) reads one from text.
@@ -118,7 +119,7 @@ impl std::ops::Not for Expr {
 
 impl From<&Interaction> for Expr {
     fn from(interaction: &Interaction) -> Self {
-        Self::All(interaction.iter().map(|(factor, value)| Self::is(factor, value)).collect())
+        Self::All(interaction.iter().map(|(factor, value)| Self::is(factor, value)).listed())
     }
 }
 

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use super::row::ValueId;
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::listing::Listing;
 
 /// One option of the system under test, with the values that it can take.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -21,7 +22,7 @@ pub struct Factor {
 impl Factor {
     /// A factor with these values. They are checked when it is added to a model.
     pub fn new(name: impl Into<String>, values: impl IntoIterator<Item = impl ToString>) -> Self {
-        let values = values.into_iter().map(|value| value.to_string()).collect();
+        let values = values.into_iter().map(|value| value.to_string()).listed();
         Self { name: name.into(), values, aliases: Vec::new(), negatives: Vec::new() }
     }
 
@@ -69,7 +70,7 @@ impl Factor {
 
     /// The values whose position passes `test`.
     pub(crate) fn values_where(&self, mut test: impl FnMut(usize) -> bool) -> Vec<ValueId> {
-        (0..self.values.len()).filter(|&index| test(index)).map(ValueId::new).collect()
+        (0..self.values.len()).filter(|&index| test(index)).map(ValueId::new).listed()
     }
 
     pub(super) fn validate(&self) -> Result<()> {

@@ -13,6 +13,7 @@ pub(crate) use row::{Cell, holds};
 pub use row::{FactorId, Interaction, Outcome, Row, ValueId};
 
 use crate::error::{Error, Result};
+use crate::listing::Listing;
 use crate::order;
 use crate::{limits, subsets, suggest};
 
@@ -101,7 +102,7 @@ impl Model {
     ///
     /// If the model lacks one of the factors, or there are fewer of them than `strength`.
     pub fn add_group(&mut self, factors: impl IntoIterator<Item = FactorId>, strength: usize) -> Result<()> {
-        let mut factors: Vec<FactorId> = factors.into_iter().collect();
+        let mut factors: Vec<FactorId> = factors.into_iter().listed();
         order::sort(&mut factors);
         factors.dedup();
         for &factor in &factors {
@@ -127,7 +128,7 @@ impl Model {
         const MOST_GROUPS: u64 = 100_000;
         self.size_of(factor)?;
         let others: Vec<FactorId> =
-            (0..self.factors.len()).map(FactorId::new).filter(|&own| own != factor).collect();
+            (0..self.factors.len()).map(FactorId::new).filter(|&own| own != factor).listed();
         let partners = strength.saturating_sub(1).min(others.len());
         if subsets::count(others.len(), partners) > MOST_GROUPS {
             return Err(Error::limit(format!(
@@ -160,7 +161,7 @@ impl Model {
     ///
     /// If a value is unknown, or there is not one for each factor.
     pub fn row(&self, values: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Row> {
-        let values: Vec<_> = values.into_iter().collect();
+        let values: Vec<_> = values.into_iter().listed();
         self.check_width(values.len())?;
         let found = self.factors.iter().zip(&values).map(|(factor, value)| value_of(factor, value.as_ref()));
         Ok(Row(found.map(|value| Ok(value?.0)).collect::<Result<_>>()?))
@@ -188,11 +189,7 @@ impl Model {
     ///
     /// If the row belongs to another model.
     pub fn values(&self, row: &Row) -> Vec<&str> {
-        self.factors
-            .iter()
-            .zip(row.indices())
-            .map(|(factor, value)| factor.values()[value].as_str())
-            .collect()
+        self.factors.iter().zip(row.indices()).map(|(factor, value)| factor.values()[value].as_str()).listed()
     }
 
     /// The names of an interaction's factors and values.
@@ -202,7 +199,7 @@ impl Model {
     /// If the interaction belongs to another model.
     pub fn names(&self, interaction: &Interaction) -> Vec<(&str, &str)> {
         let named = interaction.iter().map(|(factor, value)| (&self.factors[factor.index()], value));
-        named.map(|(factor, value)| (factor.name(), factor.values()[value.index()].as_str())).collect()
+        named.map(|(factor, value)| (factor.name(), factor.values()[value.index()].as_str())).listed()
     }
 
     /// Whether `row` fits the model, satisfies every constraint and has at most one negative value.
@@ -217,7 +214,7 @@ impl Model {
     }
 
     pub(crate) fn sizes(&self) -> Vec<u16> {
-        self.factors.iter().map(|factor| factor.values().len() as u16).collect()
+        self.factors.iter().map(|factor| factor.values().len() as u16).listed()
     }
 
     /// Every value of every factor.

@@ -1,5 +1,7 @@
 //! Typed indices, rows and interactions.
 
+use crate::listing::Listing;
+
 /// The position of a factor in its [`Model`](crate::Model).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -77,7 +79,7 @@ pub struct Row(pub(crate) Vec<u16>);
 impl Row {
     /// A row from the position of each factor's value, in the order of the factors.
     pub fn from_indices(indices: impl IntoIterator<Item = usize>) -> Self {
-        Self(indices.into_iter().map(narrow).collect())
+        Self(indices.into_iter().map(narrow).listed())
     }
 
     /// The position of each factor's value, in the order of the factors.
@@ -116,7 +118,7 @@ impl Interaction {
     }
 
     pub(crate) fn of(cells: impl IntoIterator<Item = Cell>) -> Self {
-        let mut cells: Vec<Cell> = cells.into_iter().collect();
+        let mut cells: Vec<Cell> = cells.into_iter().listed();
         cells.sort_unstable();
         cells.dedup();
         Self(cells)
@@ -145,7 +147,7 @@ impl Interaction {
     }
 
     pub(crate) fn without(&self, cell: Cell) -> Self {
-        Self(self.0.iter().copied().filter(|&own| own != cell).collect())
+        Self(self.0.iter().copied().filter(|&own| own != cell).listed())
     }
 }
 

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::{Choices, Report, ReportedFailure, ReportedFault, ReportedRun, Settings};
+use crate::listing::Listing;
 use crate::locate::{Diagnosis, Failure, Fault, Observation, Wording};
 use crate::model::{Model, Outcome, Row};
 
@@ -31,8 +32,8 @@ impl Report {
         rerun: impl Fn(&Row) -> Option<String>,
     ) -> Self {
         let array: Vec<_> =
-            array.iter().map(|(row, outcome)| (row.clone(), outcome.map(Into::into))).collect();
-        let extra: Vec<_> = extra.iter().map(|(row, outcome)| (row.clone(), (*outcome).into())).collect();
+            array.iter().map(|(row, outcome)| (row.clone(), outcome.map(Into::into))).listed();
+        let extra: Vec<_> = extra.iter().map(|(row, outcome)| (row.clone(), (*outcome).into())).listed();
         Self::observed(&name.into(), model, Runs { array: &array, extra: &extra }, diagnosis, &rerun)
     }
 
@@ -57,7 +58,7 @@ impl Report {
             };
             Some(ReportedRun { row: position, values: Settings::of_row(model, row), result, rerun, failure })
         };
-        let runs: Vec<ReportedRun> = all.clone().filter_map(run).collect();
+        let runs: Vec<ReportedRun> = all.clone().filter_map(run).listed();
 
         Self {
             version: Self::VERSION,
@@ -68,16 +69,16 @@ impl Report {
                 .iter()
                 .filter(|run| run.result == Outcome::Fail)
                 .filter_map(|run| run.row)
-                .collect(),
+                .listed(),
             extra_runs: extra.len(),
             explored: 0,
             skipped: all.count() - runs.len(),
             hidden: diagnosis.hidden,
             exact: diagnosis.exact,
             coverage: Vec::new(),
-            failures: diagnosis.failures.iter().map(|own| failure(model, own, rerun)).collect(),
-            faults: diagnosis.faults.iter().map(|own| fault(model, own, rerun)).collect(),
-            flaky: diagnosis.flaky.iter().map(|row| Settings::of_row(model, row)).collect(),
+            failures: diagnosis.failures.iter().map(|own| failure(model, own, rerun)).listed(),
+            faults: diagnosis.faults.iter().map(|own| fault(model, own, rerun)).listed(),
+            flaky: diagnosis.flaky.iter().map(|row| Settings::of_row(model, row)).listed(),
             next_rows: Vec::new(),
             notes: Vec::new(),
             run_id: None,
@@ -90,7 +91,7 @@ fn fault(model: &Model, fault: &Fault, rerun: &dyn Fn(&Row) -> Option<String>) -
     ReportedFault {
         interaction: Settings::of_interaction(model, &fault.interaction),
         confirmed: fault.confirmed,
-        equivalent: fault.equivalent.iter().map(|other| Settings::of_interaction(model, other)).collect(),
+        equivalent: fault.equivalent.iter().map(|other| Settings::of_interaction(model, other)).listed(),
         rerun: rerun(&fault.witness),
         error: None,
         failure: fault.failure,
@@ -102,7 +103,7 @@ fn failure(model: &Model, failure: &Failure, rerun: &dyn Fn(&Row) -> Option<Stri
     ReportedFailure {
         message: symptom.headline().to_owned(),
         details: symptom.message.split_once('\n').map(|(_, rest)| rest.to_owned()),
-        variants: failure.variants.iter().map(|other| other.headline().to_owned()).collect(),
+        variants: failure.variants.iter().map(|other| other.headline().to_owned()).listed(),
         location: symptom.location.clone(),
         panicked: symptom.panicked,
         runs: failure.runs,

@@ -3,6 +3,7 @@
 
 use super::{Report, ReportedFailure, ReportedFault, ReportedRun, Settings};
 use crate::coverage::Coverage;
+use crate::listing::Listing;
 
 impl Report {
     /// The report as a JSON document.
@@ -89,7 +90,7 @@ fn settings(settings: &Settings) -> String {
 }
 
 fn members<'a>(fields: impl IntoIterator<Item = (&'a str, Option<String>)>) -> Vec<String> {
-    fields.into_iter().filter_map(|(key, value)| Some(format!("{}: {}", string(key), value?))).collect()
+    fields.into_iter().filter_map(|(key, value)| Some(format!("{}: {}", string(key), value?))).listed()
 }
 
 fn object<'a>(fields: impl IntoIterator<Item = (&'a str, Option<String>)>) -> String {
@@ -97,14 +98,14 @@ fn object<'a>(fields: impl IntoIterator<Item = (&'a str, Option<String>)>) -> St
 }
 
 fn list<T>(items: &[T], write: impl Fn(&T) -> String) -> String {
-    format!("[{}]", items.iter().map(write).collect::<Vec<_>>().join(", "))
+    format!("[{}]", items.iter().map(write).listed().join(", "))
 }
 
 fn lines<T>(items: &[T], write: impl Fn(&T) -> String) -> String {
     if items.is_empty() {
         return "[]".to_owned();
     }
-    format!("[\n    {}\n  ]", items.iter().map(write).collect::<Vec<_>>().join(",\n    "))
+    format!("[\n    {}\n  ]", items.iter().map(write).listed().join(",\n    "))
 }
 
 fn string(text: &str) -> String {

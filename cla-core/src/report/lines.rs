@@ -1,6 +1,7 @@
 //! Faults and regions as conditions, in as few lines as can be pasted into a constraint.
 
 use super::{Report, ReportedFault, Settings};
+use crate::listing::Listing;
 use crate::syntax::spell;
 
 /// Fewer clashing options than this are no group.
@@ -27,7 +28,7 @@ pub struct Line<'r> {
 
 impl<'r> Line<'r> {
     fn new(fault: &'r ReportedFault) -> Self {
-        let terms = fault.interaction.iter().map(|(factor, value)| (factor, vec![value])).collect();
+        let terms = fault.interaction.iter().map(|(factor, value)| (factor, vec![value])).listed();
         Self { terms, group: Vec::new(), faults: vec![fault] }
     }
 
@@ -71,7 +72,7 @@ fn merged(mut lines: Vec<Line<'_>>) -> Vec<Line<'_>> {
 
 /// The two factors of a fault that is two options on.
 fn clash(fault: &ReportedFault) -> Option<[&str; 2]> {
-    match fault.interaction.iter().collect::<Vec<_>>()[..] {
+    match fault.interaction.iter().listed()[..] {
         [(a, "true"), (b, "true")] => Some([a, b]),
         _ => None,
     }
@@ -79,7 +80,7 @@ fn clash(fault: &ReportedFault) -> Option<[&str; 2]> {
 
 /// The faults in lines, groups first.
 pub fn lines<'r>(faults: &[&'r ReportedFault]) -> Vec<Line<'r>> {
-    let clashes: Vec<[&str; 2]> = faults.iter().filter_map(|fault| clash(fault)).collect();
+    let clashes: Vec<[&str; 2]> = faults.iter().filter_map(|fault| clash(fault)).listed();
     let (mut groups, mut rest) = (Vec::<Line<'r>>::new(), Vec::new());
     for &fault in faults {
         if groups.iter().any(|group| group.faults.contains(&fault)) {
@@ -99,20 +100,16 @@ pub fn lines<'r>(faults: &[&'r ReportedFault]) -> Vec<Line<'r>> {
             |own: &&ReportedFault| clash(own).is_some_and(|pair| pair.iter().all(|own| group.contains(own)));
         groups.push(Line {
             terms: Vec::new(),
-            faults: faults.iter().copied().filter(is_inside).collect(),
+            faults: faults.iter().copied().filter(is_inside).listed(),
             group,
         });
     }
-    groups.into_iter().chain(merged(rest)).collect()
+    groups.into_iter().chain(merged(rest)).listed()
 }
 
 /// The settings as a constraint: `email == Text && camera == Camera::OneMp`.
 pub fn expression(settings: &Settings) -> String {
-    settings
-        .iter()
-        .map(|(factor, value)| format!("{factor} == {}", spell(value)))
-        .collect::<Vec<_>>()
-        .join(" && ")
+    settings.iter().map(|(factor, value)| format!("{factor} == {}", spell(value))).listed().join(" && ")
 }
 
 impl Report {
@@ -125,7 +122,7 @@ impl Report {
 
     pub(super) fn condition(&self, terms: &Terms<'_>) -> String {
         let term = |(factor, values): &(&str, Vec<&str>)| {
-            let spelled: Vec<String> = values.iter().map(|value| spell(value)).collect();
+            let spelled: Vec<String> = values.iter().map(|value| spell(value)).listed();
             match &spelled[..] {
                 [value] => format!("{factor} == {value}"),
                 // `A | B` in a pattern could be one value or two.
@@ -137,7 +134,7 @@ impl Report {
                 _ => format!("matches!({factor}, {})", spelled.join(" | ")),
             }
         };
-        terms.iter().map(term).collect::<Vec<_>>().join(" && ")
+        terms.iter().map(term).listed().join(" && ")
     }
 
     fn has_a_value_with_a_bar(&self, factor: &str) -> bool {

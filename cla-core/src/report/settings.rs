@@ -1,5 +1,6 @@
 //! Factors and values by name, in the order of the factors. Both are stored as maps.
 
+use crate::listing::Listing;
 use crate::model::{FactorId, Interaction, Model, Row, ValueId};
 
 /// Names of factors, each with the name of a value, in the order of the factors.
@@ -31,7 +32,7 @@ impl Settings {
 
 impl<F: Into<String>, V: Into<String>> FromIterator<(F, V)> for Settings {
     fn from_iter<I: IntoIterator<Item = (F, V)>>(settings: I) -> Self {
-        Self(settings.into_iter().map(|(factor, value)| (factor.into(), value.into())).collect())
+        Self(settings.into_iter().map(|(factor, value)| (factor.into(), value.into())).listed())
     }
 }
 
@@ -45,10 +46,10 @@ impl Choices {
             let factor = &model.factors()[factor.index()];
             (
                 factor.name().to_owned(),
-                values.iter().map(|value| factor.values()[value.index()].clone()).collect(),
+                values.iter().map(|value| factor.values()[value.index()].clone()).listed(),
             )
         });
-        Self(named.collect())
+        Self(named.listed())
     }
 
     /// Each factor with its values.

@@ -4,6 +4,7 @@ use std::fmt::{self, Write};
 
 use super::lines::{Line, Terms, expression, is_within, lines};
 use super::{Report, ReportedFailure, ReportedFault, Settings};
+use crate::listing::Listing;
 use crate::locate::Verdict;
 use crate::syntax::spell;
 
@@ -21,7 +22,7 @@ const LONGEST_LINE: usize = 300;
 impl fmt::Display for Settings {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let each: Vec<String> =
-            self.iter().map(|(factor, value)| format!("{factor} = {}", spell(value))).collect();
+            self.iter().map(|(factor, value)| format!("{factor} = {}", spell(value))).listed();
         f.write_str(&each.join(", "))
     }
 }
@@ -44,7 +45,7 @@ fn shortened(line: &str) -> String {
 impl ReportedFailure {
     fn terms(&self) -> Terms<'_> {
         let terms = self.only_when.iter().flat_map(|own| own.iter());
-        terms.map(|(factor, values)| (factor, values.iter().map(String::as_str).collect())).collect()
+        terms.map(|(factor, values)| (factor, values.iter().map(String::as_str).listed())).listed()
     }
 
     fn headline(&self, name: &str, out: &mut String) {
@@ -80,7 +81,7 @@ impl Report {
     #[doc(hidden)]
     pub fn tally(&self) -> String {
         let mut names: Vec<String> =
-            self.failed_rows.iter().take(SHOWN_ROWS).map(|&row| Self::row_label(row, self.rows)).collect();
+            self.failed_rows.iter().take(SHOWN_ROWS).map(|&row| Self::row_label(row, self.rows)).listed();
         names.extend((self.failed_rows.len() > SHOWN_ROWS).then(|| "…".to_owned()));
         let names = if names.is_empty() { String::new() } else { format!(" ({})", names.join(", ")) };
 
@@ -97,7 +98,7 @@ impl Report {
         let known = |fault: &ReportedFault| fault.failure.filter(|&own| own < self.failures.len());
         let own =
             self.faults.iter().filter(|fault| known(fault) == failure && self.is_finding(fault) == findings);
-        lines(&own.collect::<Vec<_>>())
+        lines(&own.listed())
     }
 
     /// Conditions that between them hold every failure that is settled, for pasting.
@@ -124,7 +125,7 @@ impl Report {
                 conditions.remove(index);
             }
         }
-        conditions.into_iter().map(|(_, text)| text).collect()
+        conditions.into_iter().map(|(_, text)| text).listed()
     }
 
     /// What one failing row shows, where another has shown the whole verdict.
@@ -133,7 +134,7 @@ impl Report {
         let mut out = self.state();
         let all = (0..self.failures.len()).map(Some).chain([None]).flat_map(|own| self.lines_of(own, true));
         let mut held: Vec<Line<'_>> =
-            all.filter(|line| line.faults.iter().any(|fault| row.contains(&fault.interaction))).collect();
+            all.filter(|line| line.faults.iter().any(|fault| row.contains(&fault.interaction))).listed();
         crate::order::sort_by_key(&mut held, |line| line.faults[0].failure != failure);
 
         let own = failure.and_then(|position| self.failures.get(position));
@@ -248,7 +249,7 @@ impl Report {
             );
         }
         if !self.coverage.is_empty() {
-            let each: Vec<String> = self.coverage.iter().map(ToString::to_string).collect();
+            let each: Vec<String> = self.coverage.iter().map(ToString::to_string).listed();
             field(out, "covered", &each.join(", "));
         }
         self.notes.iter().for_each(|note| field(out, "note", note));
@@ -258,7 +259,7 @@ impl Report {
 fn write_equivalents(line: &Line<'_>, out: &mut String) {
     let pairs =
         line.faults.iter().flat_map(|fault| fault.equivalent.iter().map(|other| (&fault.interaction, other)));
-    let pairs: Vec<_> = pairs.collect();
+    let pairs: Vec<_> = pairs.listed();
     for &(own, other) in pairs.iter().take(SHOWN_EQUIVALENTS) {
         let from = if line.faults.len() > 1 { format!(" from {}", expression(own)) } else { String::new() };
         field(

@@ -3,6 +3,7 @@
 use super::cnf::{Cnf, Lit, RowLits};
 use super::{Solver, part};
 use crate::error::{Error, ErrorKind, Result};
+use crate::listing::Listing;
 use crate::model::{Expr, FactorId, Interaction, Model, Number, Operator, Relation, Term, ValueId};
 use crate::subsets;
 
@@ -28,7 +29,7 @@ impl Switchboard {
 
     fn allows(&mut self, constraints: &[usize], also: &[Lit]) -> Result<bool> {
         let lits: Vec<Lit> =
-            constraints.iter().map(|&index| self.switches[index]).chain(also.iter().copied()).collect();
+            constraints.iter().map(|&index| self.switches[index]).chain(also.iter().copied()).listed();
         let too_hard = || {
             Error::limit(format!(
                 "no valid row was found within {CONFLICTS} solver conflicts; simplify the constraints"
@@ -41,9 +42,9 @@ impl Switchboard {
     /// set wherever the smaller candidates are few enough to try.
     fn conflict(&mut self, also: &[Lit]) -> Result<Vec<usize>> {
         let count = self.switches.len();
-        let mut needed: Vec<usize> = (0..count).collect();
+        let mut needed: Vec<usize> = (0..count).listed();
         for index in (0..count).rev() {
-            let others: Vec<usize> = needed.iter().copied().filter(|&other| other != index).collect();
+            let others: Vec<usize> = needed.iter().copied().filter(|&other| other != index).listed();
             if !self.allows(&others, also)? {
                 needed = others;
             }
@@ -71,7 +72,7 @@ impl Model {
     pub fn dead_values(&self) -> Result<Vec<(FactorId, ValueId)>> {
         self.check_consistent()?;
         let mut solver = self.solver()?;
-        let mut alive: Vec<Vec<bool>> = self.sizes().iter().map(|&size| vec![false; size as usize]).collect();
+        let mut alive: Vec<Vec<bool>> = self.sizes().iter().map(|&size| vec![false; size as usize]).listed();
         let mut dead = Vec::new();
         for cell in self.cells() {
             if !solver.is_bound(cell.factor as usize) || alive[cell.factor as usize][cell.value as usize] {
@@ -102,7 +103,7 @@ impl Model {
         self.check_expr(condition, 0)?;
         let mut board = Switchboard::new(self)?;
         let wanted = [board.cnf.encode(&board.row, condition)?];
-        let all: Vec<usize> = (0..self.constraints().len()).collect();
+        let all: Vec<usize> = (0..self.constraints().len()).listed();
         if board.allows(&all, &wanted)? { Ok(None) } else { board.conflict(&wanted).map(Some) }
     }
 
@@ -151,17 +152,17 @@ impl Model {
             return Err(Error::invalid("the model has no factors"));
         }
         let mut board = Switchboard::new(self)?;
-        let all: Vec<usize> = (0..self.constraints().len()).collect();
+        let all: Vec<usize> = (0..self.constraints().len()).listed();
         for (index, constraint) in self.constraints().iter().enumerate() {
             let Some(undefined) = undefined(constraint) else { continue };
-            let others: Vec<usize> = all.iter().copied().filter(|&other| other != index).collect();
+            let others: Vec<usize> = all.iter().copied().filter(|&other| other != index).listed();
             let undefined = board.cnf.encode(&board.row, &undefined)?;
             if board.allows(&others, &[undefined])? {
                 let row = board.cnf.read(&board.row);
                 let culprit =
                     Interaction::new(constraint.factors().into_iter().map(|id| (id, row.value(id))));
                 let values: Vec<String> =
-                    self.names(&culprit).iter().map(|(name, value)| format!(" {name} = {value}")).collect();
+                    self.names(&culprit).iter().map(|(name, value)| format!(" {name} = {value}")).listed();
                 let message = format!(
                     "this constraint divides by zero with{}; rule that case out first",
                     values.join(",")
@@ -198,16 +199,16 @@ fn undefined(expr: &Expr) -> Option<Expr> {
             let goes_on =
                 |part: &Expr| if matches!(expr, Expr::All(_)) { part.clone() } else { !part.clone() };
             let reached = |(at, part)| {
-                undefined(part).map(|own| Expr::All(parts[..at].iter().map(goes_on).chain([own]).collect()))
+                undefined(part).map(|own| Expr::All(parts[..at].iter().map(goes_on).chain([own]).listed()))
             };
-            let cases: Vec<Expr> = parts.iter().enumerate().filter_map(reached).collect();
+            let cases: Vec<Expr> = parts.iter().enumerate().filter_map(reached).listed();
             (!cases.is_empty()).then_some(Expr::Any(cases))
         }
         Expr::Compare(left, _, right) => {
             let lowest = Term::Constant(Number::Float(f64::NEG_INFINITY));
             let sides = [left, right].into_iter().filter(|side| divides(side));
             let cases: Vec<Expr> =
-                sides.map(|side| !Expr::Compare(side.clone(), Relation::Ge, lowest.clone())).collect();
+                sides.map(|side| !Expr::Compare(side.clone(), Relation::Ge, lowest.clone())).listed();
             (!cases.is_empty()).then_some(Expr::Any(cases))
         }
     }

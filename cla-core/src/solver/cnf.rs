@@ -7,6 +7,7 @@ use batsat::{ClauseKind, SolverInterface, lbool};
 
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::listing::Listing;
 use crate::model::{Cell, Expr, Number, Row, Term};
 
 /// Decides when a search gives up.
@@ -79,7 +80,7 @@ impl<P: Patience> Cnf<P> {
     }
 
     pub(crate) fn clause(&mut self, lits: impl IntoIterator<Item = Lit>) {
-        self.sat.add_clause_reuse(&mut lits.into_iter().collect());
+        self.sat.add_clause_reuse(&mut lits.into_iter().listed());
     }
 
     /// `None` when patience ran out.
@@ -100,7 +101,7 @@ impl<P: Patience> Cnf<P> {
     }
 
     pub(crate) fn row(&mut self, sizes: &[u16]) -> RowLits {
-        RowLits(sizes.iter().map(|&size| self.one_of(size as usize)).collect())
+        RowLits(sizes.iter().map(|&size| self.one_of(size as usize)).listed())
     }
 
     /// Literals of which exactly one is true.
@@ -112,7 +113,7 @@ impl<P: Patience> Cnf<P> {
         if count == 2 {
             return vec![!first, first];
         }
-        let lits: Vec<Lit> = [first].into_iter().chain((1..count).map(|_| self.fresh())).collect();
+        let lits: Vec<Lit> = [first].into_iter().chain((1..count).map(|_| self.fresh())).listed();
         self.clause(lits.iter().copied());
         if count <= 8 {
             for (at, &lit) in lits.iter().enumerate() {
@@ -144,7 +145,7 @@ impl<P: Patience> Cnf<P> {
 
     /// A literal that is true exactly when some of `lits` is.
     pub(crate) fn any(&mut self, lits: &[Lit]) -> Lit {
-        !self.all(&lits.iter().map(|&lit| !lit).collect::<Vec<_>>())
+        !self.all(&lits.iter().map(|&lit| !lit).listed())
     }
 
     pub(crate) fn require(&mut self, row: &RowLits, expr: &Expr) -> Result<()> {
@@ -161,7 +162,7 @@ impl<P: Patience> Cnf<P> {
     pub(crate) fn encode(&mut self, row: &RowLits, expr: &Expr) -> Result<Lit> {
         Ok(match expr {
             Expr::In(factor, values) => {
-                self.any(&values.iter().map(|value| row.0[factor.index()][value.index()]).collect::<Vec<_>>())
+                self.any(&values.iter().map(|value| row.0[factor.index()][value.index()]).listed())
             }
             Expr::Not(inner) => !self.encode(row, inner)?,
             Expr::All(parts) => self.encode_each(row, parts).map(|lits| self.all(&lits))?,
@@ -199,7 +200,7 @@ impl<P: Patience> Cnf<P> {
                     .iter()
                     .map(|&number| Some(number))
                     .zip(row.0[factor.index()].clone())
-                    .collect());
+                    .listed());
             }
             Term::Apply(left, operator, right) => (left, *operator, right),
         };
@@ -221,7 +222,7 @@ impl<P: Patience> Cnf<P> {
             causes.into_iter().for_each(|[when_a, when_b]| self.clause([!when_a, !when_b, lit]));
             (result, lit)
         });
-        Ok(cases.collect())
+        Ok(cases.listed())
     }
 }
 

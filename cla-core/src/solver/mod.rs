@@ -11,6 +11,7 @@ use cnf::{Cnf, RowLits};
 pub(crate) use part::Part;
 
 use crate::error::Result;
+use crate::listing::Listing;
 use crate::model::{Cell, Expr, Interaction, Row};
 
 pub(crate) struct Solver {
@@ -48,7 +49,7 @@ impl Solver {
     }
 
     pub(crate) fn lits(&self, cells: &[Cell]) -> Vec<Lit> {
-        cells.iter().map(|&cell| self.lit(cell)).collect()
+        cells.iter().map(|&cell| self.lit(cell)).listed()
     }
 
     /// A literal that is true in the rows that satisfy `expr`.
@@ -88,7 +89,7 @@ impl Solver {
     pub(crate) fn other_than(&mut self, rows: &[&Row], assumptions: &[Lit]) -> Option<Row> {
         let switch = self.cnf.fresh();
         for row in rows {
-            let differs: Vec<Lit> = row.cells().map(|cell| !self.lit(cell)).collect();
+            let differs: Vec<Lit> = row.cells().map(|cell| !self.lit(cell)).listed();
             self.cnf.clause(differs.into_iter().chain([!switch]));
         }
         let found = self.allows(&[assumptions, &[switch]].concat()).then(|| self.cnf.read(&self.row));
@@ -120,8 +121,8 @@ impl Solver {
                 let base = self.lits(&interaction.0);
                 // One interaction is avoided a cell at a time, which adds nothing to the solver.
                 let ways: Vec<Vec<Lit>> = match avoided {
-                    [only] => only.0.iter().map(|&cell| vec![!self.lit(cell)]).collect(),
-                    _ => vec![avoided.iter().map(|other| self.avoiding(other)).collect()],
+                    [only] => only.0.iter().map(|&cell| vec![!self.lit(cell)]).listed(),
+                    _ => vec![avoided.iter().map(|other| self.avoiding(other)).listed()],
                 };
                 let mut ways = ways.into_iter().map(|way| [&base[..], &way].concat());
                 if let Some(assumptions) = ways.find(|assumptions| self.allows(assumptions)) {

@@ -3,6 +3,7 @@
 
 use super::Solver;
 use crate::error::Result;
+use crate::listing::Listing;
 use crate::model::{Cell, Expr, FactorId, Model, Number, Operator, Relation, Row, Term};
 
 #[derive(Clone)]
@@ -60,7 +61,7 @@ impl<'m> Part<'m> {
 pub(super) fn no_negatives(model: &Model, except: Option<u16>) -> Vec<Expr> {
     let factors = model.factors().iter().enumerate().map(|(index, factor)| (FactorId::new(index), factor));
     let marked = factors.filter(|(id, factor)| !factor.negatives().is_empty() && Some(id.0) != except);
-    marked.map(|(id, factor)| !Expr::In(id, factor.negatives().to_vec())).collect()
+    marked.map(|(id, factor)| !Expr::In(id, factor.negatives().to_vec())).listed()
 }
 
 /// The number of negative values in a row, as a balanced sum so that it stays shallow.
@@ -75,7 +76,7 @@ pub(super) fn negatives_in_row(model: &Model) -> Option<Term> {
     let marked = model.factors().iter().enumerate().filter(|(_, factor)| !factor.negatives().is_empty());
     let terms = marked.map(|(index, factor)| {
         let flag = |value| Number::Int(model.is_negative(Cell::new(index, value)).into());
-        Term::Factor(FactorId::new(index), (0..factor.values().len()).map(flag).collect())
+        Term::Factor(FactorId::new(index), (0..factor.values().len()).map(flag).listed())
     });
-    sum(&terms.collect::<Vec<_>>())
+    sum(&terms.listed())
 }

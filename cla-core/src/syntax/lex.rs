@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use crate::listing::Listing;
 use crate::model::Number;
 
 #[derive(Clone, Debug)]
@@ -37,7 +38,7 @@ pub(super) fn tokens(text: &str) -> Vec<Token<'_>> {
 }
 
 pub(super) fn words(text: &str) -> Vec<&str> {
-    tokens(text).into_iter().map(|token| token.text).collect()
+    tokens(text).into_iter().map(|token| token.text).listed()
 }
 
 pub(super) fn is_word(character: char) -> bool {

@@ -2,6 +2,7 @@
 
 use super::constant;
 use super::lex::{self, is_word, nesting};
+use crate::listing::Listing;
 use crate::model::{Factor, FactorId, Model, Number, Relation, ValueId};
 use crate::order;
 
@@ -10,7 +11,7 @@ pub(super) struct Names<'m>(Vec<Vec<&'m str>>);
 
 impl<'m> Names<'m> {
     pub(super) fn new(model: &'m Model) -> Self {
-        Self(model.factors().iter().map(|factor| lex::words(factor.name())).collect())
+        Self(model.factors().iter().map(|factor| lex::words(factor.name())).listed())
     }
 
     /// The factor with the longest name that `words` start with, and that name's length.
@@ -53,7 +54,7 @@ pub(super) fn values(
     found.retain(|&((length, _), _)| ends(&words[length..]));
     let best = found.iter().map(|&(rank, _)| rank).max()?;
     let mut values: Vec<ValueId> =
-        found.iter().filter(|&&(rank, _)| rank == best).map(|&(_, value)| value).collect();
+        found.iter().filter(|&&(rank, _)| rank == best).map(|&(_, value)| value).listed();
     order::sort(&mut values);
     values.dedup();
     Some((values, best.0))

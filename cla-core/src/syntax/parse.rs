@@ -9,6 +9,7 @@ use super::lex::{self, Token};
 use super::names::{self, Names};
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::listing::Listing;
 use crate::model::{self, Expr, Factor, FactorId, Model, Number, Operator, Term, ValueId};
 
 const SUPPORTED: &str = "a constraint can use == != < <= > >= && || ! + - * / %, `matches!` and `if a { b }`";
@@ -38,7 +39,7 @@ pub(super) struct Operand {
 impl<'a> Parser<'a> {
     pub(super) fn parse(model: &'a Model, text: &'a str) -> Result<Expr> {
         let tokens = lex::tokens(text);
-        let words = tokens.iter().map(|token| token.text).collect();
+        let words = tokens.iter().map(|token| token.text).listed();
         let mut parser = Self { model, text, names: Names::new(model), tokens, words, at: 0, depth: 0 };
         let whole = parser.disjunction()?;
         parser.eat(&[","]);
@@ -266,7 +267,7 @@ impl<'a> Parser<'a> {
         }
         self.expect(")")?;
         let with_an_earlier = |at: usize| Expr::All(vec![parts[at].clone(), Expr::Any(parts[..at].to_vec())]);
-        Ok(Expr::Any((1..parts.len()).map(with_an_earlier).collect()))
+        Ok(Expr::Any((1..parts.len()).map(with_an_earlier).listed()))
     }
 
     /// What follows `if`.
@@ -302,7 +303,7 @@ impl<'a> Parser<'a> {
             Piece::Factor(id) => {
                 let factor = self.factor(id);
                 if factor.values().iter().all(|value| value == "true" || value == "false") {
-                    return Ok(Expr::In(id, factor.find("true").into_iter().collect()));
+                    return Ok(Expr::In(id, factor.find("true").into_iter().listed()));
                 }
                 let (name, value) = (factor.name(), &factor.values()[0]);
                 format!("`{name}` is not a `bool`; compare it with a value, as in `{name} == {value}`")

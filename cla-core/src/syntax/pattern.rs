@@ -3,6 +3,7 @@
 use super::names;
 use super::parse::Parser;
 use crate::error::Result;
+use crate::listing::Listing;
 use crate::model::{Expr, FactorId, Relation, ValueId};
 
 impl Parser<'_> {
@@ -80,7 +81,7 @@ impl Parser<'_> {
             }
             None => {
                 let fitting = self.factor(factor).spellings().filter(|(_, name)| names::fits(written, name));
-                fitting.map(|(value, _)| value).collect()
+                fitting.map(|(value, _)| value).listed()
             }
         };
         if values.is_empty() {
@@ -105,5 +106,5 @@ fn bounds(words: &[&str]) -> Option<Vec<(Relation, crate::model::Number)>> {
     };
     let high = names::leading_number(rest);
     let ends = [low.map(|(number, _)| (Relation::Ge, number)), high.map(|(number, _)| (relation, number))];
-    (high.map_or(0, |(_, length)| length) == rest.len()).then(|| ends.into_iter().flatten().collect())
+    (high.map_or(0, |(_, length)| length) == rest.len()).then(|| ends.into_iter().flatten().listed())
 }

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::{Audience, current, extra_name};
 use crate::harness::RANDOM_SEED;
+use cla_core::__private::Listing;
 
 /// The name of the row that is running, such as `row_07_mono_text`, for a temporary folder or a
 /// snapshot. It has only ASCII letters, digits and `_`, and differs between the rows of one test.
@@ -146,7 +147,7 @@ impl<T: Skipped, E> Skipped for Result<T, E> {
 #[doc(hidden)]
 pub fn values() -> Vec<u16> {
     let attempt = current().expect("an attribute on this test moved its body to another thread");
-    attempt.row.indices().map(|value| value as u16).collect()
+    attempt.row.indices().map(|value| value as u16).listed()
 }
 
 /// Whether anyone sees what the current run prints.

@@ -9,6 +9,7 @@ use std::process::{Command, ExitStatus};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
+use cla_core::__private::Listing;
 use cla_core::__private::checksum;
 use cla_core::{Row, Symptom};
 
@@ -31,7 +32,7 @@ pub(crate) struct Instruction {
 
 /// Tells the plans in all binaries apart, since a child's own children inherit the variable.
 fn fingerprint(plan: &Plan) -> String {
-    let values: Vec<&str> = plan.factors.iter().flat_map(|factor| factor.values.iter().copied()).collect();
+    let values: Vec<&str> = plan.factors.iter().flat_map(|factor| factor.values.iter().copied()).listed();
     format!("{:x}", checksum(format!("{} {} {}", plan.module, plan.function, values.concat()).as_bytes()))
 }
 
@@ -39,7 +40,7 @@ impl Instruction {
     /// The instruction that this process was started with, if it is for this test.
     pub(crate) fn received(plan: &Plan) -> Option<Self> {
         let text = HARNESS.variable(VARIABLE)?;
-        let [test, parent, mark, row] = text.split(' ').collect::<Vec<_>>()[..] else { return None };
+        let [test, parent, mark, row] = text.split(' ').listed()[..] else { return None };
         let row = read_indices(row).filter(|_| test == fingerprint(plan))?;
         let instruction = Self { row, mark: format!("{mark} {}", std::process::id()) };
         process::end_with(parent.parse().ok()?);
@@ -164,7 +165,7 @@ fn run_with(request: &Request<'_>, launcher: &[String]) -> Result<Run, NoOutcome
     let (_, rest) = finished.output.split_once(&format!("{mark} ")).ok_or_else(not_started)?;
     let (process, rest) = rest.split_once(" start\n").ok_or_else(not_started)?;
     let mut told = Told::default();
-    let mut pieces = rest.split(&format!("{mark} ")).collect::<Vec<_>>().into_iter();
+    let mut pieces = rest.split(&format!("{mark} ")).listed().into_iter();
     told.output.extend(pieces.next());
     for (line, after) in pieces.map(|piece| piece.split_once('\n').unwrap_or((piece, ""))) {
         let mut reader = Reader::new(line);
@@ -221,7 +222,7 @@ impl Told {
             (Some(status), None, None) => format!("the row's process ended before its body did ({status})"),
         };
 
-        let lines: Vec<&str> = output.lines().filter(|line| !line.trim().is_empty()).collect();
+        let lines: Vec<&str> = output.lines().filter(|line| !line.trim().is_empty()).listed();
         let last_words = lines[lines.len().saturating_sub(LAST_WORDS)..].join("\n");
         Run {
             trace: Trace::of(End::Fail(Symptom::new(&format!("{death}\n{last_words}")))),

@@ -1,5 +1,6 @@
 //! Writes the report of a run in which nothing failed, when its last test ends.
 
+use cla_core::__private::Listing;
 use cla_core::{Coverage, Diagnosis, Report, Row, Symptom, Verdict};
 
 use super::Host;
@@ -102,12 +103,8 @@ fn cover(host: &Host, findings: &Findings<'_>, report: &mut Report, has_gaps: bo
         return;
     }
 
-    let mut rows: Vec<Row> = findings
-        .records
-        .iter()
-        .filter(|record| record.is_steady())
-        .map(|record| record.row.clone())
-        .collect();
+    let mut rows: Vec<Row> =
+        findings.records.iter().filter(|record| record.is_steady()).map(|record| record.row.clone()).listed();
     let shares = findings.shares();
     for (exploration, share) in shares.iter().flatten().filter_map(|share| Some((exploration?, share))) {
         let skipped = share.unusual.first().map_or(&[][..], |(_, numbers)| numbers);

@@ -7,6 +7,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
+use cla_core::__private::Listing;
 use cla_core::__private::{Wording, counted};
 use cla_core::{Row, Symptom};
 
@@ -186,7 +187,7 @@ impl<'h> Bench<'h> {
         let is_usable = |record: &&Record| record.is_steady() && self.host.scope().allows(&record.row);
         let (own, others): (Vec<&Record>, Vec<&Record>) =
             findings.rows().iter().filter(is_usable).partition(|record| !record.own.is_empty());
-        own.into_iter().chain(others).map(|record| &record.row).collect()
+        own.into_iter().chain(others).map(|record| &record.row).listed()
     }
 
     /// The first control: a row that passed under the harness passes in a fresh process.
@@ -335,8 +336,7 @@ fn unlike(what: &str, trace: &Trace) -> Stop {
 
 /// A few of `rows` that between them have as many as can be of the values of `row`.
 fn covering<'r>(rows: &[&'r Row], row: &Row) -> Vec<&'r Row> {
-    let (mut wanted, mut chosen): (Vec<(usize, usize)>, _) =
-        (row.indices().enumerate().collect(), Vec::new());
+    let (mut wanted, mut chosen): (Vec<(usize, usize)>, _) = (row.indices().enumerate().listed(), Vec::new());
     let has = |own: &Row, &(factor, value): &(usize, usize)| own.indices().nth(factor) == Some(value);
     while chosen.len() < COVERING_CONTROLS {
         let gain = |own: &Row| wanted.iter().filter(|cell| has(own, cell)).count();

@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use cla_core::__private::Listing;
 use cla_core::__private::{Exploration, Wording};
 use cla_core::{Localiser, Observation, Row, Symptom};
 
@@ -76,7 +77,7 @@ impl<'h> Findings<'h> {
     pub(super) fn read(host: &'h Host) -> Self {
         let record =
             |(host, row)| Record { row, host, own: Vec::new(), fresh: Vec::new(), is_explored: false };
-        let records = host.plan.rows().into_iter().enumerate().map(record).collect();
+        let records = host.plan.rows().into_iter().enumerate().map(record).listed();
         let mut findings =
             Self { host, events: host.journal.read(), records, probes: Vec::new(), harmless: HashSet::new() };
         findings.sample_explored();
@@ -190,7 +191,7 @@ impl<'h> Findings<'h> {
             .iter()
             .filter(|record| record.own.is_empty() && record.fresh.is_empty())
             .map(|record| record.host)
-            .collect()
+            .listed()
     }
 
     pub(super) fn own_runs(&self) -> impl Iterator<Item = (&Row, &Trace)> {
@@ -213,7 +214,7 @@ impl<'h> Findings<'h> {
     }
 
     pub(super) fn victims(&self) -> Vec<&Record> {
-        self.records.iter().filter(|record| record.is_victim()).collect()
+        self.records.iter().filter(|record| record.is_victim()).listed()
     }
 
     pub(super) fn used_the_seed(&self) -> bool {
@@ -240,7 +241,7 @@ impl<'h> Findings<'h> {
                 None => evidence.push(self.observation(trace)),
             }
         }
-        evidence.into_iter().chain(fresh.iter().map(|trace| self.observation(trace))).collect()
+        evidence.into_iter().chain(fresh.iter().map(|trace| self.observation(trace))).listed()
     }
 
     /// A localiser that knows every run that the values can be held to, and whether those are all the
@@ -249,7 +250,7 @@ impl<'h> Findings<'h> {
         let trusts_children = stop.is_none_or(Stop::trusts_children);
         let trusts_others = trusts_children && stop != Some(&Stop::OnlyRowsPass);
         let is_wanted = |record: &&Record| !record.own.is_empty() || self.host.scope().allows(&record.row);
-        let array: Vec<Row> = self.rows().iter().filter(is_wanted).map(|record| record.row.clone()).collect();
+        let array: Vec<Row> = self.rows().iter().filter(is_wanted).map(|record| record.row.clone()).listed();
         let mut localiser = Localiser::new(self.host.model(), &array, self.host.plan.goal())
             .expect("the macro generated valid rows");
 
@@ -286,7 +287,7 @@ impl<'h> Findings<'h> {
     fn weigh_explored(&self, localiser: &mut Localiser<'_>, trusts_children: bool) -> bool {
         let Some(exploration) = self.exploration() else { return false };
         let (wording, shares) = (Wording::new(self.host.model()), self.shares());
-        let sampled: Vec<&Record> = self.records.iter().filter(|record| record.is_explored).collect();
+        let sampled: Vec<&Record> = self.records.iter().filter(|record| record.is_explored).listed();
         // A kind of failure is as good as its samples were in a fresh process.
         let vetted = |trace: &Trace| {
             let alike = || {
@@ -303,7 +304,7 @@ impl<'h> Findings<'h> {
         let (mut weighed, mut is_whole) = (0, exploration.is_whole());
         for explored in shares.iter().flatten() {
             let kinds: Vec<Option<Observation>> =
-                explored.unusual.iter().map(|(trace, _)| vetted(trace)).collect();
+                explored.unusual.iter().map(|(trace, _)| vetted(trace)).listed();
             let numbered = explored
                 .unusual
                 .iter()

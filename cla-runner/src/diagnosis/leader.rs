@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
+use cla_core::__private::Listing;
 use cla_core::__private::SPARE_TIME;
 use cla_core::{Localiser, Observation};
 
@@ -183,7 +184,7 @@ fn prepare(bench: &mut Bench<'_>) -> Result<(), Stop> {
 }
 
 fn missing_rows(findings: &Findings<'_>, host: &Host) -> Vec<usize> {
-    findings.unrun().into_iter().filter(|&position| host.scope().allows(&host.plan.row(position))).collect()
+    findings.unrun().into_iter().filter(|&position| host.scope().allows(&host.plan.row(position))).listed()
 }
 
 /// Waits while the harness is running this function's tests. They would run anyway, and a child
@@ -205,7 +206,7 @@ fn await_rows(bench: &Bench<'_>, lull: Duration) -> Result<(), Stop> {
                 .into_iter()
                 .chain(sharing)
                 .filter(|&own| host.scope().selects_test(own))
-                .collect();
+                .listed();
             (events, changed, seen) = (host.journal.read().len(), Instant::now(), Instant::now());
         }
         if pending.iter().any(|&position| host.journal.is_held(Lock::Running(position))) {

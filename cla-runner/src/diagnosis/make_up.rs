@@ -3,6 +3,7 @@
 //! An interaction is the concern of the first row that holds it. So each skipped row can work by
 //! itself, however the rows are spread over threads and machines.
 
+use cla_core::__private::Listing;
 use cla_core::{Localiser, Observation, Row};
 
 use super::Host;
@@ -15,7 +16,7 @@ pub(crate) fn make_up_for(host: &Host, skipped: &Row) -> Option<(Row, Trace)> {
     let findings = Findings::read(host);
     let earlier = findings.unrun().into_iter().filter(|&position| position < host.position);
     let pending: Vec<Row> =
-        earlier.map(|position| host.plan.row(position)).filter(|row| host.scope().allows(row)).collect();
+        earlier.map(|position| host.plan.row(position)).filter(|row| host.scope().allows(row)).listed();
     let mut localiser = Localiser::making_up_for(host.model(), skipped, &pending, host.plan.goal())
         .expect("the macro has checked the model");
     localiser.observe(skipped, &Observation::Skip).expect("the macro generated valid rows");

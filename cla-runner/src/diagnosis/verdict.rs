@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use cla_core::__private::Listing;
 use cla_core::__private::{Runs, field};
 use cla_core::{Diagnosis, Localiser, Observation, Report, Row, Settings, Verdict};
 
@@ -127,7 +128,7 @@ impl<'h> Conclusion<'h> {
             && !conditions.is_empty()
         {
             let attributes: Vec<String> =
-                conditions.iter().map(|own| format!("#[known_bug({own})]")).collect();
+                conditions.iter().map(|own| format!("#[known_bug({own})]")).listed();
             notes.push(format!("to go green until this is fixed, add\n{}", attributes.join("\n")));
         }
         notes
@@ -147,7 +148,7 @@ impl<'h> Conclusion<'h> {
         while let Some(row) = localiser.next_rows(1).pop().filter(|_| runs < MOST_IMAGINED) {
             let fault = faults.iter().find(|fault| row.covers(&fault.interaction));
             let symptoms = fault
-                .map(|fault| fault.failure.map(|own| failures[own].symptom.clone()).into_iter().collect());
+                .map(|fault| fault.failure.map(|own| failures[own].symptom.clone()).into_iter().listed());
             let _ = localiser.observe(&row, &symptoms.map_or(Observation::Pass, Observation::Fail));
             runs += 1;
         }
@@ -286,10 +287,10 @@ pub(super) fn report(
     let blames_values = matches!(diagnosis.verdict, Verdict::Located | Verdict::Incomplete);
     let result = |record: &Record| {
         let own = record.own.iter().filter(|_| !blames_values).map(|(trace, _)| findings.observation(trace));
-        let all: Vec<Observation> = own.chain(findings.evidence(record, trusts_children)).collect();
+        let all: Vec<Observation> = own.chain(findings.evidence(record, trusts_children)).listed();
         all.iter().find(|own| matches!(own, Observation::Fail(_))).or(all.first()).cloned()
     };
-    let array: Vec<_> = findings.rows().iter().map(|record| (record.row.clone(), result(record))).collect();
+    let array: Vec<_> = findings.rows().iter().map(|record| (record.row.clone(), result(record))).listed();
     let others = findings.records[array.len()..]
         .iter()
         .filter_map(|record| Some((record.row.clone(), result(record)?)));
@@ -298,7 +299,7 @@ pub(super) fn report(
         .iter()
         .filter(|_| trusts_children)
         .map(|(row, trace)| (row.clone(), findings.observation(trace)));
-    let extra: Vec<_> = others.chain(probes).collect();
+    let extra: Vec<_> = others.chain(probes).listed();
 
     // A green row does not read the constraints, which only name things here.
     let model = host.plan.names_only();

@@ -8,6 +8,7 @@ use super::filterset::is_this_platform;
 use super::nextest::NEXTEST;
 use super::toml::Toml;
 use crate::plan::Plan;
+use cla_core::__private::Listing;
 
 #[derive(Default)]
 pub(crate) struct Launcher {
@@ -58,7 +59,7 @@ pub(super) fn words(file: &Toml, path: &[&str]) -> Vec<String> {
             .to_owned()
     };
     let line = file.get(path).unwrap_or_default().split(is_gap).filter(|word| !word.is_empty()).map(unquoted);
-    line.chain(file.items(path).into_iter().map(str::to_owned)).collect()
+    line.chain(file.items(path).into_iter().map(str::to_owned)).listed()
 }
 
 fn target_runner() -> Vec<String> {
@@ -70,7 +71,7 @@ fn target_runner() -> Vec<String> {
         let triple =
             name.to_str().and_then(|name| name.strip_prefix("CARGO_TARGET_")?.strip_suffix("_RUNNER"));
         if triple.is_some_and(|triple| is_this_platform(triple) == Some(true)) {
-            return value.to_string_lossy().split_whitespace().map(str::to_owned).collect();
+            return value.to_string_lossy().split_whitespace().map(str::to_owned).listed();
         }
     }
 

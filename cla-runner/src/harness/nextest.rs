@@ -4,6 +4,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use cla_core::__private::Listing;
 use cla_core::__private::parse_duration;
 use once_cell::sync::Lazy;
 
@@ -108,7 +109,7 @@ impl Nextest {
     /// The filtersets of the rules that provide something, such as a setup script or a group.
     pub(super) fn provisions(&self) -> Vec<&str> {
         let rules = PROVISIONS.iter().flat_map(|key| self.rules_with(key));
-        rules.map(|rule| self.setting(&rule, &["filter"]).unwrap_or("all()")).collect()
+        rules.map(|rule| self.setting(&rule, &["filter"]).unwrap_or("all()")).listed()
     }
 
     pub(super) fn default_filter(&self) -> Option<&str> {

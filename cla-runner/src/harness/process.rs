@@ -1,6 +1,7 @@
 //! Runs a process with a deadline, and leaves nothing of it behind. All that differs between
 //! platforms is here.
 
+use cla_core::__private::Listing;
 use std::io::{self, Read};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
@@ -108,7 +109,7 @@ fn describe(process: u32) -> Option<(u32, Vec<String>)> {
     if cfg!(target_os = "linux") {
         let state = std::fs::read_to_string(format!("/proc/{process}/stat")).ok()?;
         let line = std::fs::read(format!("/proc/{process}/cmdline")).ok()?;
-        let words = String::from_utf8_lossy(&line).split_terminator('\0').map(str::to_owned).collect();
+        let words = String::from_utf8_lossy(&line).split_terminator('\0').map(str::to_owned).listed();
         return Some((state.rsplit_once(") ")?.1.split(' ').nth(1)?.parse().ok()?, words));
     }
     // Elsewhere `ps` would lose the bounds of the words, and a filter read wrongly is worse than none.

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use cla_core::__private::Listing;
 use cla_core::__private::Shell;
 use cla_core::{Model, Row};
 
@@ -118,7 +119,7 @@ fn target(plan: &Plan, manifest: &Toml) -> Vec<String> {
 }
 
 fn features(enabled: &str, manifest: &Toml) -> Vec<String> {
-    let mut features: Vec<&str> = enabled.split(',').filter(|name| !name.is_empty()).collect();
+    let mut features: Vec<&str> = enabled.split(',').filter(|name| !name.is_empty()).listed();
     let mut flags = Vec::new();
     if features.contains(&"default") {
         let by_default = manifest.items(&["features", "default"]);

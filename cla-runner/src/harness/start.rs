@@ -1,5 +1,6 @@
 //! The state that this process started in, before any test could change it.
 
+use cla_core::__private::Listing;
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Instant;
@@ -34,7 +35,7 @@ impl Start {
         static START: OnceCell<Start> = OnceCell::new();
         START.get_or_init(|| Self {
             directory: std::env::current_dir().ok(),
-            environment: std::env::vars_os().collect(),
+            environment: std::env::vars_os().listed(),
             time: Instant::now(),
         })
     }

@@ -2,6 +2,7 @@
 //! to every user's clean build. Those tools have checked the files, so what is not understood ends
 //! the reading, and counts as absent.
 
+use cla_core::__private::Listing;
 use std::path::Path;
 
 /// Every plain value, under the path of its keys. An item of a list has its position as a key.
@@ -35,7 +36,7 @@ impl Toml {
 
     /// The items of a list.
     pub(super) fn items(&self, path: &[&str]) -> Vec<&str> {
-        self.below(path).into_iter().filter(|(rest, _)| rest.len() == 1).map(|(_, value)| value).collect()
+        self.below(path).into_iter().filter(|(rest, _)| rest.len() == 1).map(|(_, value)| value).listed()
     }
 
     /// The keys of a table, or the positions of a list.

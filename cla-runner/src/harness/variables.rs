@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use cla_core::__private::Listing;
 use cla_core::__private::{Extent, hint, parse_duration};
 use cla_core::{Model, Row};
 
@@ -63,7 +64,7 @@ pub(crate) fn write_row(model: &Model, row: &Row) -> String {
         .iter()
         .zip(model.values(row))
         .map(|(factor, value)| format!("{}={value}", factor.name()));
-    settings.collect::<Vec<_>>().join(",")
+    settings.listed().join(",")
 }
 
 /// Reads `factor=value,factor=value`. Names may hold any character, so they are matched against

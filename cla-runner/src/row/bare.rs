@@ -3,6 +3,7 @@
 
 use std::sync::{Arc, Mutex};
 
+use cla_core::__private::Listing;
 use cla_core::__private::{Runs, counted, field};
 use cla_core::{Localiser, Observation, Report, Row, Settings, Symptom, Verdict};
 
@@ -70,7 +71,7 @@ fn record(test: &'static Test, position: usize, end: End) {
 /// What the rows that have run so far show.
 fn rows_so_far(plan: &Plan, events: &[Arc<Event>], row: &Row) -> String {
     let (model, rows) = (plan.model(), plan.rows());
-    let mut array: Vec<(Row, Option<Observation>)> = rows.iter().map(|row| (row.clone(), None)).collect();
+    let mut array: Vec<(Row, Option<Observation>)> = rows.iter().map(|row| (row.clone(), None)).listed();
     let mut localiser = Localiser::new(&model, &rows, plan.goal()).expect("the macro generated valid rows");
     for event in events {
         if let Event::Row { position, trace, .. } = &**event {

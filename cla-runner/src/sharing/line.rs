@@ -3,6 +3,7 @@
 //! A line is `version unique-id kind fields… checksum`, with texts escaped. One that is torn, or of
 //! a later version, is skipped: the row is then simply run again. Version 1 had no symptoms.
 
+use cla_core::__private::Listing;
 use cla_core::__private::checksum;
 use cla_core::{Row, Symptom};
 
@@ -21,7 +22,7 @@ const STOPS: [(Stop, &str); 6] = [
 ];
 
 pub(crate) fn write_indices(row: &Row) -> String {
-    row.indices().map(|value| value.to_string()).collect::<Vec<_>>().join(",")
+    row.indices().map(|value| value.to_string()).listed().join(",")
 }
 
 pub(crate) fn read_indices(text: &str) -> Option<Row> {
@@ -117,7 +118,7 @@ impl<'a> Reader<'a> {
 
     fn text(&mut self) -> Option<String> {
         if self.version == 1 {
-            return Some(self.words.by_ref().collect::<Vec<_>>().join(" "));
+            return Some(self.words.by_ref().listed().join(" "));
         }
         let text = self.word()?.strip_prefix('"')?;
         Some(text.replace("%r", "\r").replace("%n", "\n").replace("%s", " ").replace("%p", "%"))

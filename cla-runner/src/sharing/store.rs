@@ -5,6 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use cla_core::__private::Listing;
 use cla_core::__private::checksum;
 use cla_core::Report;
 
@@ -59,7 +60,7 @@ fn prune(journals: &Path, current: &Path) {
         .filter(|entry| entry.file_name().to_string_lossy().starts_with("run-") && entry.path() != current);
     let age = |entry: &fs::DirEntry| entry.metadata().and_then(|own| own.modified()).ok()?.elapsed().ok();
     let mut runs: Vec<(Duration, PathBuf)> =
-        ours.map(|entry| (age(&entry).unwrap_or_default(), entry.path())).collect();
+        ours.map(|entry| (age(&entry).unwrap_or_default(), entry.path())).listed();
     runs.sort();
     for (newer, (age, path)) in runs.into_iter().enumerate() {
         if newer + 1 >= RUNS_KEPT || age > OLDEST_KEPT {

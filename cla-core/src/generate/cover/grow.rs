@@ -11,6 +11,7 @@ use super::ranks::Ranks;
 use super::weights::Weights;
 use crate::generate::editor::Editor;
 use crate::generate::watch::{Phase, Watch};
+use crate::listing::Listing;
 use crate::model::{Cell, Row};
 use crate::order;
 use crate::solver::{Part, Solver};
@@ -44,8 +45,8 @@ impl<'g, 'a> Growth<'g, 'a> {
         editor: &'g mut Editor<'a>,
         solver: &'g mut Solver,
     ) -> Self {
-        let ranks = Ranks::new(&turns.iter().map(|&factor| part.sizes[factor]).collect::<Vec<_>>(), t - 1);
-        let fixed = Grid::new(&part.sizes.iter().map(|size| size + 1).collect::<Vec<_>>());
+        let ranks = Ranks::new(&turns.iter().map(|&factor| part.sizes[factor]).listed(), t - 1);
+        let fixed = Grid::new(&part.sizes.iter().map(|size| size + 1).listed());
         let changed = vec![0; part.sizes.len()].into();
         Self { part, solver, editor, t, turns, ranks, rows: Vec::new(), fixed, is_open: Vec::new(), changed }
     }
@@ -104,7 +105,7 @@ impl<'g, 'a> Growth<'g, 'a> {
         let earlier =
             self.turns[..turn].iter().enumerate().filter(|&(_, &factor)| fixed[factor] < sizes[factor]);
         let earlier: Vec<Cell> =
-            earlier.map(|(turn, &factor)| Cell::new(turn, fixed[factor].into())).collect();
+            earlier.map(|(turn, &factor)| Cell::new(turn, fixed[factor].into())).listed();
         ranks.clear();
         self.ranks.within(&earlier, self.t - 1, 0, ranks);
 
@@ -121,7 +122,7 @@ impl<'g, 'a> Growth<'g, 'a> {
     fn fix_best(&mut self, index: usize, factor: usize, ranks: &[usize]) -> Option<usize> {
         let (size, is_open) = (self.part.sizes[factor] as usize, &self.is_open[..]);
         let gain = |value: usize| ranks.iter().map(|rank| usize::from(is_open[rank * size + value])).sum();
-        let mut gains: Vec<usize> = (0..size).map(gain).collect();
+        let mut gains: Vec<usize> = (0..size).map(gain).listed();
         loop {
             // Ties go round, so that neighbouring rows differ.
             let values = (index % size..size).chain(0..index % size).rev();

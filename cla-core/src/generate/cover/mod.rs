@@ -22,6 +22,7 @@ use super::editor::Editor;
 use super::shrink::{Budget, Effort, shrink};
 use super::watch::{Phase, Watch};
 use crate::interactions::Space;
+use crate::listing::Listing;
 use crate::model::{Expr, Row};
 use crate::order;
 use crate::solver::{Part, Solver};
@@ -57,13 +58,11 @@ pub(super) fn cover<'a>(
             }
         });
     }
-    let mut turns: Vec<usize> = (0..part.sizes.len()).collect();
+    let mut turns: Vec<usize> = (0..part.sizes.len()).listed();
     order::sort_by_key(&mut turns, |&factor| std::cmp::Reverse(part.sizes[factor]));
 
     let (mut rows, mut done, mut bound) = (first.to_vec(), 0, 0);
-    for (factors, interactions) in
-        stages(&turns.iter().map(|&factor| part.sizes[factor]).collect::<Vec<_>>(), t)
-    {
+    for (factors, interactions) in stages(&turns.iter().map(|&factor| part.sizes[factor]).listed(), t) {
         let mut growth = Growth::new(part, t, &turns, &mut editor, solver);
         for (index, row) in rows.iter().enumerate() {
             growth.keep(row, if index < includes.len() { &turns } else { &turns[..done] });

@@ -4,6 +4,7 @@ use super::encoding::{Answer, Encoding, Stop, answer};
 use crate::generate::draft::Draft;
 use crate::generate::table::Conflict;
 use crate::generate::targets::Targets;
+use crate::listing::Listing;
 use crate::model::{Cell, Row};
 use crate::solver::cnf::Cnf;
 use crate::solver::{Lit, Solver};
@@ -20,7 +21,7 @@ pub(super) fn valid_rows(solver: &mut Solver, sizes: &[u16]) -> Option<Vec<Row>>
         }
         match sizes.get(cells.len()) {
             None if rows.len() == FEW_ROWS => return None,
-            None => rows.push(Row(cells.iter().map(|cell| cell.value).collect())),
+            None => rows.push(Row(cells.iter().map(|cell| cell.value).listed())),
             Some(&size) => pending.extend(
                 (0..size as usize).map(|value| [&cells[..], &[Cell::new(cells.len(), value)]].concat()),
             ),
@@ -39,8 +40,8 @@ pub(super) struct Choice<'a, T> {
 impl<'a, T: Targets> Choice<'a, T> {
     pub(super) fn new(settled: &'a Draft<'a, T>, valid: &'a [Row], size: usize, stop: Stop<'a>) -> Self {
         let mut cnf = Cnf::new(stop);
-        let rows: Vec<(&Row, Lit)> = valid.iter().map(|row| (row, cnf.fresh())).collect();
-        let lits: Vec<Lit> = rows.iter().map(|&(_, lit)| lit).collect();
+        let rows: Vec<(&Row, Lit)> = valid.iter().map(|row| (row, cnf.fresh())).listed();
+        let lits: Vec<Lit> = rows.iter().map(|&(_, lit)| lit).listed();
         if let Some(&too_many) = at_least(&mut cnf, &lits, size + 1).get(size) {
             cnf.clause([!too_many]);
         }
@@ -55,7 +56,7 @@ fn at_least(cnf: &mut Cnf<Stop<'_>>, lits: &[Lit], cap: usize) -> Vec<Lit> {
     }
     let (left, right) = lits.split_at(lits.len() / 2);
     let (left, right) = (at_least(cnf, left, cap), at_least(cnf, right, cap));
-    let sums: Vec<Lit> = (0..cap.min(left.len() + right.len())).map(|_| cnf.fresh()).collect();
+    let sums: Vec<Lit> = (0..cap.min(left.len() + right.len())).map(|_| cnf.fresh()).listed();
     for a in 0..=left.len() {
         for b in (0..=right.len()).filter(|b| (1..=sums.len()).contains(&(a + b))) {
             let causes = [a.checked_sub(1).map(|at| !left[at]), b.checked_sub(1).map(|at| !right[at])];
@@ -69,7 +70,7 @@ impl<T: Targets> Encoding for Choice<'_, T> {
     fn propose(&mut self) -> Answer {
         let solved = self.cnf.solve(&[]);
         answer(solved, || {
-            self.rows.iter().filter(|&&(_, lit)| self.cnf.is_true(lit)).map(|&(row, _)| row.clone()).collect()
+            self.rows.iter().filter(|&&(_, lit)| self.cnf.is_true(lit)).map(|&(row, _)| row.clone()).listed()
         })
     }
 

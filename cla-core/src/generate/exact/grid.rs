@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::generate::draft::Draft;
 use crate::generate::table::{Conflict, NONE};
 use crate::generate::targets::Targets;
+use crate::listing::Listing;
 use crate::solver::cnf::{Cnf, RowLits};
 use crate::solver::{Lit, Part};
 
@@ -23,7 +24,7 @@ pub(super) struct Grid<'a, T> {
 impl<'a, T: Targets> Grid<'a, T> {
     pub(super) fn new(part: &Part<'_>, settled: &Draft<'a, T>, size: usize, stop: Stop<'a>) -> Result<Self> {
         let mut cnf = Cnf::new(stop);
-        let rows: Vec<RowLits> = (0..size).map(|_| cnf.row(&part.sizes)).collect();
+        let rows: Vec<RowLits> = (0..size).map(|_| cnf.row(&part.sizes)).listed();
         for row in &rows {
             part.rules.iter().try_for_each(|rule| cnf.require(row, rule))?;
         }
@@ -39,20 +40,19 @@ impl<'a, T: Targets> Grid<'a, T> {
     fn covers(&mut self, id: u32) -> Vec<Lit> {
         let Self { cnf, targets, rows, covers } = self;
         let in_row = |row: &RowLits| {
-            let member = |index| {
-                cnf.all(&targets.member(id, index).iter().map(|&cell| row.of(cell)).collect::<Vec<_>>())
-            };
-            let members: Vec<Lit> = (0..targets.members(id)).map(member).collect();
+            let member =
+                |index| cnf.all(&targets.member(id, index).iter().map(|&cell| row.of(cell)).listed());
+            let members: Vec<Lit> = (0..targets.members(id)).map(member).listed();
             cnf.any(&members)
         };
-        covers.entry(id).or_insert_with(|| rows.iter().map(in_row).collect()).clone()
+        covers.entry(id).or_insert_with(|| rows.iter().map(in_row).listed()).clone()
     }
 }
 
 impl<T: Targets> Encoding for Grid<'_, T> {
     fn propose(&mut self) -> Answer {
         let solved = self.cnf.solve(&[]);
-        answer(solved, || self.rows.iter().map(|row| self.cnf.read(row)).collect())
+        answer(solved, || self.rows.iter().map(|row| self.cnf.read(row)).listed())
     }
 
     fn forbid(&mut self, conflict: Conflict) {

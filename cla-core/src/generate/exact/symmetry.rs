@@ -8,6 +8,7 @@ use super::encoding::Stop;
 use crate::error::Result;
 use crate::generate::draft::Draft;
 use crate::generate::targets::Targets;
+use crate::listing::Listing;
 use crate::model::Expr;
 use crate::order;
 use crate::solver::cnf::{Cnf, RowLits};
@@ -57,14 +58,14 @@ pub(super) fn break_symmetries<T: Targets>(
     for (at, &factor) in order.iter().enumerate() {
         let size = part.sizes[factor] as usize;
         let twins = order[at + 1..].iter().filter(|&&other| part.sizes[other] as usize == size);
-        let factors: Vec<Swap> = twins.map(|&other| Swap::Factors(factor, other)).collect();
+        let factors: Vec<Swap> = twins.map(|&other| Swap::Factors(factor, other)).listed();
         let values = (0..size)
-            .map(|low| (low + 1..size).map(|high| Swap::Values { factor, values: (low, high) }).collect());
+            .map(|low| (low + 1..size).map(|high| Swap::Values { factor, values: (low, high) }).listed());
         // The next twin is enough: order is transitive.
         for candidates in values.chain([factors]) {
             for swap in candidates.into_iter().take_while(|_| !stop.0()) {
                 if swap.keeps_valid_rows(part, stop)? {
-                    let swapped: Vec<RowLits> = rows.iter().map(|row| swap.apply(row)).collect();
+                    let swapped: Vec<RowLits> = rows.iter().map(|row| swap.apply(row)).listed();
                     require_at_most(
                         cnf,
                         rows.iter()
@@ -88,7 +89,7 @@ fn tightest_first<T: Targets>(example: &Draft<'_, T>) -> Vec<usize> {
             (0..example.sizes[factor]).map(|value| rows.iter().filter(|row| row.0[factor] == value).count());
         counts.filter(|&count| count > 0).min()
     };
-    let mut factors: Vec<usize> = (0..example.sizes.len()).collect();
+    let mut factors: Vec<usize> = (0..example.sizes.len()).listed();
     order::sort_by_key(&mut factors, |&factor| rarest(factor));
     factors
 }

@@ -10,6 +10,7 @@ use super::evidence::View;
 use super::failures::Way;
 use super::region::Region;
 use crate::interactions::RowSet;
+use crate::listing::Listing;
 use crate::model::{Cell, Model, Row};
 use crate::rng::Rng;
 use crate::solver::{Lit, Solver};
@@ -101,7 +102,7 @@ impl<'a> Outline<'a> {
     /// Assumptions that keep every constrained factor but one inside the region.
     fn staying_inside(&self, except: usize) -> Vec<Lit> {
         let kept = |cell: &Cell| cell.factor as usize != except && self.solver.is_bound(cell.factor as usize);
-        self.way.hull.outside().into_iter().filter(kept).map(|cell| !self.solver.lit(cell)).collect()
+        self.way.hull.outside().into_iter().filter(kept).map(|cell| !self.solver.lit(cell)).listed()
     }
 
     /// Up to `limit` rows that testing the region needs, at `tries` for each value; none once it is tested.
@@ -114,7 +115,7 @@ impl<'a> Outline<'a> {
             return Vec::new();
         }
         if self.shown < SIGHTINGS {
-            let sightings: Vec<usize> = self.way.runs.iter().collect();
+            let sightings: Vec<usize> = self.way.runs.iter().listed();
             return vec![self.view.row(sightings[self.inside % sightings.len()]).clone()];
         }
         // The runs that made the region were chosen for failing, so they do not count for the rate.
@@ -169,11 +170,11 @@ impl<'a> Outline<'a> {
         }
 
         let bound: Vec<usize> =
-            region.restricted().into_iter().filter(|&own| self.solver.is_bound(own)).collect();
+            region.restricted().into_iter().filter(|&own| self.solver.is_bound(own)).listed();
         for factor in bound.into_iter().rev() {
             let (own, others): (Vec<Cell>, Vec<Cell>) =
                 region.outside().into_iter().partition(|cell| cell.factor as usize == factor);
-            let others: Vec<Lit> = others.into_iter().map(|cell| !self.solver.lit(cell)).collect();
+            let others: Vec<Lit> = others.into_iter().map(|cell| !self.solver.lit(cell)).listed();
             if own.iter().all(|&cell| !self.solver.allows_with(&[cell], &others)) {
                 region.has[factor].fill(true);
             }

@@ -2,6 +2,7 @@
 //! guess decides only how many runs are needed.
 
 use super::Outline;
+use crate::listing::Listing;
 
 /// Rounds of belief propagation. More change little.
 const ROUNDS: usize = 4;
@@ -20,11 +21,11 @@ impl Outline<'_> {
     /// of its values outside cannot, or that it missed by luck.
     pub(super) fn chances(&self) -> Vec<f64> {
         let priors: Vec<f64> =
-            self.edges.iter().map(|edge| self.prior_odds(edge.cell.factor as usize)).collect();
+            self.edges.iter().map(|edge| self.prior_odds(edge.cell.factor as usize)).listed();
         let density = DENSITY[usize::from(!self.way.is_solid)];
 
         let mut runs: Vec<Vec<(usize, f64)>> = Vec::new();
-        let passed: Vec<usize> = self.view.passed.iter().collect();
+        let passed: Vec<usize> = self.view.passed.iter().listed();
         for &run in passed.iter().rev().take(MOST_RUNS) {
             let (row, mut outside, mut at) = (&self.view.row(run).0[..], Vec::new(), 0);
             while at < self.edges.len() {
@@ -40,7 +41,7 @@ impl Outline<'_> {
         for _ in 0..ROUNDS {
             runs.iter_mut().for_each(|outside| weigh(outside, &mut odds, density));
         }
-        odds.into_iter().map(|odds| odds / (1.0 + odds)).collect()
+        odds.into_iter().map(|odds| odds / (1.0 + odds)).listed()
     }
 
     fn prior_odds(&self, factor: usize) -> f64 {

@@ -1,6 +1,7 @@
 //! The rows that try values outside a region.
 
 use super::{Edge, Outline};
+use crate::listing::Listing;
 use crate::model::{Cell, Row};
 use crate::order;
 
@@ -14,7 +15,7 @@ const DRIFT: usize = 5;
 impl Outline<'_> {
     /// A new row with several values that have had no try, and that the failure probably can have.
     pub(super) fn growing_row(&mut self) -> Option<Row> {
-        let mut untried: Vec<usize> = (0..self.edges.len()).collect();
+        let mut untried: Vec<usize> = (0..self.edges.len()).listed();
         untried.retain(|&at| self.edges[at].passed + self.edges[at].masked + self.edges[at].skipped == 0);
         if untried.len() < 2 {
             return None;
@@ -50,7 +51,7 @@ impl Outline<'_> {
     fn others_inside(&self, cells: &[Cell]) -> Vec<crate::solver::Lit> {
         let mut outside = self.way.hull.outside();
         outside.retain(|own| self.solver.is_bound(own.factor as usize) && !cells.contains(own));
-        outside.into_iter().map(|cell| !self.solver.lit(cell)).collect()
+        outside.into_iter().map(|cell| !self.solver.lit(cell)).listed()
     }
 
     fn fits_inside(&mut self, cells: &[Cell]) -> bool {
@@ -61,7 +62,7 @@ impl Outline<'_> {
     /// Up to `limit` rows, each with one value outside, for the values with the fewest tries.
     pub(super) fn trying_rows(&mut self, tries: usize, limit: usize, is_required: bool) -> Vec<Row> {
         let mut waiting: Vec<(usize, Edge)> =
-            self.edges.iter().map(|edge| (edge.tries(), edge.clone())).collect();
+            self.edges.iter().map(|edge| (edge.tries(), edge.clone())).listed();
         let mut rows: Vec<Row> = Vec::new();
         while rows.len() < limit {
             let Some(at) =
@@ -117,12 +118,12 @@ impl Outline<'_> {
         let mut region = self.way.hull.clone();
         region.has[cell.factor as usize].fill(false);
         region.insert(cell);
-        let tried: Vec<&Row> = self.view.inside(&region).iter().map(|run| self.view.row(run)).collect();
+        let tried: Vec<&Row> = self.view.inside(&region).iter().map(|run| self.view.row(run)).listed();
         let size = (0..region.has.len()).fold(1_usize, |all, at| all.saturating_mul(region.values(at).len()));
         if tried.len() >= size {
             return None;
         }
-        let inside: Vec<_> = region.outside().into_iter().map(|own| !self.solver.lit(own)).collect();
+        let inside: Vec<_> = region.outside().into_iter().map(|own| !self.solver.lit(own)).listed();
         self.solver.other_than(&tried, &inside)
     }
 }

@@ -9,6 +9,7 @@ use super::chooser::Chooser;
 use super::evidence::View;
 use super::suspects::{Cause, Suspect};
 use crate::interactions::RowSet;
+use crate::listing::Listing;
 use crate::model::{Cell, Interaction, Row};
 use crate::order;
 use crate::solver::Lit;
@@ -78,11 +79,11 @@ impl<'a> Trial<'a> {
             }
         }
         blamed.retain(|cell: &Cell| !suspect.interaction.has_factor(cell.factor as usize));
-        blamed.sort_unstable();
+        order::sort(&mut blamed);
         blamed.dedup();
 
         let avoid_others = chooser.avoiding(others);
-        let beside = unmasked.iter().map(|run| view.row(run).clone()).collect();
+        let beside = unmasked.iter().map(|run| view.row(run).clone()).listed();
         Self { case, view, suspect, chooser, unmasked, sole, avoid_others, blamed, beside }
     }
 
@@ -100,13 +101,13 @@ impl<'a> Trial<'a> {
         let unseen = self.unseen_values(&self.unmasked.clone());
         if unseen.is_empty() {
             let is_fault = self.suspect.cause != Cause::Skip;
-            return self.row_apart().or_else(|| is_fault.then(|| self.weaker_cause())?).into_iter().collect();
+            return self.row_apart().or_else(|| is_fault.then(|| self.weaker_cause())?).into_iter().listed();
         }
 
         // A long suspect that rests on a run or two is only one guess among very many.
         let is_a_guess = self.suspect.rivals.len() >= CROWD || self.suspect.long && self.beside.len() <= 2;
         let narrowing = (0..limit.min(NARROWING_ROWS)).filter(|_| is_a_guess);
-        let rows: Vec<Row> = narrowing.filter_map(|_| self.narrowing_row()).collect();
+        let rows: Vec<Row> = narrowing.filter_map(|_| self.narrowing_row()).listed();
         if rows.is_empty() { self.rows_beside(unseen, limit) } else { rows }
     }
 
@@ -213,9 +214,9 @@ impl<'a> Trial<'a> {
         let sizes = (1..=self.case.allowance.t.max(own.strength()))
             .take_while(|&size| subsets::count(implied.len(), size) <= MOST_EQUIVALENTS);
         let all = sizes.flat_map(|size| subsets::of(implied.len(), size));
-        all.map(|subset| Interaction(subset.into_iter().map(|at| implied[at]).collect()))
+        all.map(|subset| Interaction(subset.into_iter().map(|at| implied[at]).listed()))
             .filter(|other| other != own && !self.view.clears(&other.0) && solver.implies(&other.0, &own.0))
-            .collect()
+            .listed()
     }
 
     fn other_values(&self) -> impl Iterator<Item = Cell> + use<'a> {
@@ -265,8 +266,8 @@ impl<'a> Trial<'a> {
             return None;
         }
         let lacking =
-            |run: usize| implied.iter().copied().filter(|cell| !cell.is_in(&self.view.row(run).0)).collect();
-        let mut choices: Vec<Vec<Cell>> = self.view.passed.iter().map(lacking).collect();
+            |run: usize| implied.iter().copied().filter(|cell| !cell.is_in(&self.view.row(run).0)).listed();
+        let mut choices: Vec<Vec<Cell>> = self.view.passed.iter().map(lacking).listed();
         order::sort(&mut choices);
         choices.dedup();
 

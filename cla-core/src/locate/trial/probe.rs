@@ -2,6 +2,7 @@
 
 use super::Trial;
 use crate::interactions::Columns;
+use crate::listing::Listing;
 use crate::locate::allowance::Standing;
 use crate::model::{Cell, Row, holds};
 use crate::order;
@@ -74,7 +75,7 @@ impl Trial<'_> {
 
     fn rows_with_new_pairs(&mut self, limit: usize) -> Vec<Row> {
         let sizes = &self.view.evidence.sizes;
-        let mut cells: Vec<Cell> = self.other_values().filter(|_| limit > 0).collect();
+        let mut cells: Vec<Cell> = self.other_values().filter(|_| limit > 0).listed();
         self.chooser.rng.shuffle(&mut cells);
         // Pairs of small factors are the likeliest corners, and the cheapest to cover.
         order::sort_by_key(&mut cells, |cell| sizes[cell.factor as usize]);
@@ -110,7 +111,7 @@ impl Trial<'_> {
     /// A suspect shorter than `t` needs these, because a few faults of strength `t` that share its
     /// values can pass for it.
     fn rows_with_new_triples(&mut self, limit: usize) -> Vec<Row> {
-        let (all, sizes): (Vec<Cell>, _) = (self.other_values().collect(), &self.view.evidence.sizes);
+        let (all, sizes): (Vec<Cell>, _) = (self.other_values().listed(), &self.view.evidence.sizes);
         let mut rows = Vec::new();
         // The draws follow from the runs alone, so that asking twice gives the same answer.
         let rng =
@@ -118,7 +119,7 @@ impl Trial<'_> {
         while rows.len() < limit.min(DEEPER_ROWS) {
             let columns = Columns::new(sizes, &self.beside);
             let cells: Vec<Cell> =
-                all.iter().copied().filter(|&cell| !columns.with(cell).is_empty()).collect();
+                all.iter().copied().filter(|&cell| !columns.with(cell).is_empty()).listed();
             let (mut wish, mut taken, mut wanted) =
                 (self.varied_row(&[], &[]), vec![false; sizes.len()], Vec::new());
             for _ in 0..TRIPLES.min(cells.len().pow(3) / 4) {
@@ -146,7 +147,7 @@ impl Trial<'_> {
     /// values in order, so these are "all off" and "all on", where exceptions of any length gather.
     fn corner_rows(&mut self, limit: usize) -> Vec<Row> {
         let (sizes, mut rows) = (&self.view.evidence.sizes, Vec::new());
-        for wish in [vec![0; sizes.len()], sizes.iter().map(|size| size - 1).collect()] {
+        for wish in [vec![0; sizes.len()], sizes.iter().map(|size| size - 1).listed()] {
             let row = self.chooser.solver.nearest(&self.suspect.interaction.0, &self.avoid_others, &wish, 0);
             if let Some(row) = row.filter(|row| rows.len() < limit && self.is_new(row)) {
                 self.beside.push(row.clone());

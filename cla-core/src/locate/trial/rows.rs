@@ -2,6 +2,7 @@
 
 use super::{Trial, Unseen};
 use crate::interactions::Columns;
+use crate::listing::Listing;
 use crate::model::{Cell, Row};
 use crate::solver::Lit;
 
@@ -26,7 +27,7 @@ impl Trial<'_> {
         let rivals = self.chooser.avoiding(&self.suspect.rivals);
         let preferences = [[&self.avoid_others[..], &rivals].concat(), self.avoid_others.clone(), Vec::new()];
         while let Some(&first) = unseen.first().filter(|_| rows.len() < limit) {
-            let wish = self.varied_row(&unseen.iter().map(|own| own.cell).collect::<Vec<_>>(), &[first.cell]);
+            let wish = self.varied_row(&unseen.iter().map(|own| own.cell).listed(), &[first.cell]);
             let cells = self.suspect.interaction.with(first.cell).0;
             let row = preferences.iter().find_map(|avoid| self.new_row(&wish, &cells, avoid));
             let row = row.expect("an unseen value is in some valid row that has not been run");
@@ -44,7 +45,7 @@ impl Trial<'_> {
     }
 
     pub(super) fn unrun_row(&mut self, cells: &[Cell], assumptions: &[Lit]) -> Option<Row> {
-        let run: Vec<&Row> = self.view.covering(cells).iter().map(|run| self.view.row(run)).collect();
+        let run: Vec<&Row> = self.view.covering(cells).iter().map(|run| self.view.row(run)).listed();
         let solver = &mut self.chooser.solver;
         solver.other_than(&run, &[&solver.lits(cells)[..], assumptions].concat())
     }
@@ -81,7 +82,7 @@ impl Trial<'_> {
         let sizes = &self.view.evidence.sizes;
         let columns = Columns::new(sizes, &self.beside);
         let mut chosen = fixed.to_vec();
-        let mut factors: Vec<usize> = (0..sizes.len()).collect();
+        let mut factors: Vec<usize> = (0..sizes.len()).listed();
         factors.retain(|&factor| {
             !self.suspect.interaction.has_factor(factor)
                 && fixed.iter().all(|cell| cell.factor as usize != factor)
@@ -90,7 +91,7 @@ impl Trial<'_> {
 
         for factor in factors {
             let mut options: Vec<Cell> =
-                wanted.iter().copied().filter(|cell| cell.factor as usize == factor).collect();
+                wanted.iter().copied().filter(|cell| cell.factor as usize == factor).listed();
             if options.is_empty() {
                 // The values that are allowed here have all been seen.
                 options.extend((0..sizes[factor] as usize).map(|value| Cell::new(factor, value)));
