@@ -2,7 +2,7 @@
 //!
 //! `collect` compiles a dozen for each kind of iterator, which users pay for in every clean build.
 
-/// See the module.
+/// `collect`, for a `Vec`.
 pub trait Listing: Iterator + Sized {
     /// The items, in order.
     fn listed(self) -> Vec<Self::Item> {

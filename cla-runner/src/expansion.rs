@@ -65,7 +65,7 @@ pub trait Printable {
 
 impl<T: Debug> Printable for &Traced<'_, T> {
     fn __cla_trace(&self, name: &str) {
-        if crate::body::is_seen() {
+        if cla_runtime::is_seen() {
             println!("{name} = {:?}", self.0);
         }
     }

@@ -2,12 +2,7 @@
 //! that fails. Add this crate as a dev-dependency, and see [`cla_test`].
 
 mod body;
-mod diagnosis;
 mod expansion;
-mod harness;
-mod plan;
-mod row;
-mod sharing;
 
 pub use body::{random_seed, row_name};
 #[doc = include_str!("reference.md")]
@@ -16,11 +11,8 @@ pub use cla_macros::cla_test;
 /// For the macros' expansions. Not for use.
 #[doc(hidden)]
 pub mod __private {
-    pub use cla_core::Coverage;
     pub use cla_macros::{configured, outermost};
+    pub use cla_runtime::*;
 
-    pub use crate::body::{AnyReturn, FailingReturn, Returned, Skipped, finish, mark_skipped, skip, values};
     pub use crate::expansion::*;
-    pub use crate::plan::{Case, Factor, Origin, Plan, Rule, Test};
-    pub use crate::sharing::Memory;
 }

@@ -8,7 +8,8 @@ use crate::syntax::spell;
 const SMALLEST_GROUP: usize = 3;
 
 /// Factors, each with the values that it may have.
-pub(super) type Terms<'r> = Vec<(&'r str, Vec<&'r str>)>;
+pub(super) type Terms<'r> = Vec<Term<'r>>;
+type Term<'r> = (&'r str, Vec<&'r str>);
 
 /// Whether every row that satisfies `terms` satisfies `wider`.
 pub(super) fn is_within(terms: &Terms<'_>, wider: &Terms<'_>) -> bool {
@@ -35,7 +36,7 @@ impl<'r> Line<'r> {
     /// The one position at which two lines over the same factors differ.
     fn difference(&self, other: &Self) -> Option<usize> {
         let pairs = || self.terms.iter().zip(&other.terms);
-        let differs = |(a, b): &(&(&str, Vec<&str>), &(&str, Vec<&str>))| {
+        let differs = |(a, b): &(&Term<'_>, &Term<'_>)| {
             a.1.len() != b.1.len() || a.1.iter().any(|value| !b.1.contains(value))
         };
         let alike = self.terms.len() == other.terms.len()

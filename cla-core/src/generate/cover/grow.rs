@@ -137,7 +137,8 @@ impl<'g, 'a> Growth<'g, 'a> {
     /// Puts an interaction into a row that has room, or a new one. False if it is invalid.
     fn place(&mut self, cells: &[Cell]) -> bool {
         self.editor.load(&self.rows[self.rows.len() - 1].0);
-        if !(self.editor.pin_all(cells) && self.editor.repair(0)) && !self.solver.allows_with(cells, &[]) {
+        let is_mended = self.editor.pin_all(cells) && self.editor.repair(0);
+        if !is_mended && !self.solver.allows_with(cells, &[]) {
             return false;
         }
 

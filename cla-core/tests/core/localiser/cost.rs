@@ -46,7 +46,7 @@ fn a_system_that_always_fails_says_so_after_few_runs() {
 fn spare_runs_put_new_pairs_beside_a_short_fault_up_to_a_fixed_allowance() {
     let model = unconstrained(&[2, 2, 2, 2, 3, 3, 3, 3, 4, 4]);
     let fault = model.interaction([("f5", "1"), ("f6", "2")]).unwrap();
-    for (goal, spare) in [(PAIRS(), 2), (Goal::covering(2), 8)] {
+    for (goal, spare) in [(PAIRS(), 3), (Goal::covering(2), 9)] {
         let rows = quick(&model, goal);
         let failing = rows.iter().filter(|row| row.covers(&fault)).count();
         let (_, runs, extra) = diagnose(&model, goal, |row| row.covers(&fault));

@@ -1,11 +1,4 @@
-//! What a test's body, and the code that evaluates its arguments, can call.
-
-use std::process::ExitCode;
-use std::sync::atomic::{AtomicBool, Ordering};
-
-use super::{Audience, current, extra_name};
-use crate::harness::RANDOM_SEED;
-use cla_core::__private::Listing;
+//! What a test's body can call.
 
 /// The name of the row that is running, such as `row_07_mono_text`, for a temporary folder or a
 /// snapshot. It has only ASCII letters, digits and `_`, and differs between the rows of one test.
@@ -29,16 +22,7 @@ use cla_core::__private::Listing;
 #[track_caller]
 #[must_use]
 pub fn row_name() -> String {
-    let attempt = current()
-        .expect("`row_name` works only in the body of a `#[cla_test]`, on the thread that it started on");
-    attempt.name.map_or_else(|| extra_name(&attempt.row), str::to_owned)
-}
-
-/// Whether a thread that runs no row has asked for the seed.
-static SEED_WAS_USED: AtomicBool = AtomicBool::new(false);
-
-pub(super) fn seed_was_used_elsewhere() -> bool {
-    SEED_WAS_USED.load(Ordering::Relaxed)
+    cla_runtime::row_name()
 }
 
 /// A number that is drawn once for a run of the tests, and is the same in every row and extra run.
@@ -55,11 +39,7 @@ pub(super) fn seed_was_used_elsewhere() -> bool {
 /// ```
 #[must_use]
 pub fn random_seed() -> u64 {
-    match current() {
-        Some(attempt) => attempt.state().used_the_seed = true,
-        None => SEED_WAS_USED.store(true, Ordering::Relaxed),
-    }
-    *RANDOM_SEED
+    cla_runtime::random_seed()
 }
 
 /// Ends the body of a [`cla_test`](crate::cla_test) as skipped, unless a condition holds. It is for
@@ -94,63 +74,4 @@ macro_rules! assume {
             $crate::__private::skip(::core::stringify!($condition))
         }
     }};
-}
-
-/// What a skipped body unwinds with.
-pub(super) struct Skip;
-
-#[doc(hidden)]
-#[track_caller]
-pub fn mark_skipped(condition: &str) {
-    let attempt = current()
-        .expect("`assume!` works only in the body of a `#[cla_test]`, on the thread that it started on");
-    attempt.state().skipped = true;
-    if attempt.audience == Audience::Harness {
-        eprintln!("cla: skipped, unless `{condition}`");
-    }
-}
-
-#[doc(hidden)]
-#[track_caller]
-pub fn skip(condition: &str) -> ! {
-    mark_skipped(condition);
-    assert!(
-        cfg!(panic = "unwind"),
-        "where panics abort, `assume!` works only as a statement directly in the body"
-    );
-    std::panic::resume_unwind(Box::new(Skip))
-}
-
-/// What a skipped body returns.
-#[doc(hidden)]
-pub trait Skipped {
-    fn skipped() -> Self;
-}
-
-impl Skipped for () {
-    fn skipped() -> Self {}
-}
-
-impl Skipped for ExitCode {
-    fn skipped() -> Self {
-        Self::SUCCESS
-    }
-}
-
-impl<T: Skipped, E> Skipped for Result<T, E> {
-    fn skipped() -> Self {
-        Ok(T::skipped())
-    }
-}
-
-/// The position of each factor's value.
-#[doc(hidden)]
-pub fn values() -> Vec<u16> {
-    let attempt = current().expect("an attribute on this test moved its body to another thread");
-    attempt.row.indices().map(|value| value as u16).listed()
-}
-
-/// Whether anyone sees what the current run prints.
-pub(crate) fn is_seen() -> bool {
-    current().is_some_and(|attempt| attempt.audience == Audience::Harness)
 }

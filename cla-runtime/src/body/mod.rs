@@ -10,8 +10,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::Poll;
 
-pub(crate) use api::is_seen;
-pub use api::{Skipped, mark_skipped, random_seed, row_name, skip, values};
+pub use api::{Skipped, is_seen, mark_skipped, random_seed, row_name, skip, values};
 use cla_core::{Row, Symptom};
 pub(crate) use hook::watch_panics;
 pub use returned::{AnyReturn, FailingReturn, Returned, finish};
@@ -20,6 +19,7 @@ use crate::sharing::{End, Trace};
 
 /// What a failed test unwinds with.
 pub(crate) type Payload = Box<dyn Any + Send>;
+pub(crate) type OnPanic = Box<dyn Fn(&Symptom) + Send + Sync>;
 
 /// Who sees a run's output.
 #[derive(Clone, Copy, PartialEq)]
@@ -40,7 +40,7 @@ pub(crate) struct Attempt {
     /// Whether every thread of the process is this run's.
     pub(crate) owns_the_process: bool,
     /// Told of each panic at once, for when the process will not survive it.
-    pub(crate) on_panic: Option<Box<dyn Fn(&Symptom) + Send + Sync>>,
+    pub(crate) on_panic: Option<OnPanic>,
     pub(crate) state: Mutex<State>,
 }
 

@@ -13,7 +13,7 @@ use cla_core::__private::Listing;
 use cla_core::__private::checksum;
 use cla_core::{Row, Symptom};
 
-use crate::body::Audience;
+use crate::body::{Audience, OnPanic};
 use crate::harness::process::{self, Errors};
 use crate::harness::{HARNESS, Launcher, RANDOM_SEED, show_now, unique};
 use crate::plan::Plan;
@@ -49,7 +49,7 @@ impl Instruction {
     }
 
     /// Tells the parent of a panic at once, in case it is the last thing that this process does.
-    pub(crate) fn on_panic(&self) -> Box<dyn Fn(&Symptom) + Send + Sync> {
+    pub(crate) fn on_panic(&self) -> OnPanic {
         let mark = self.mark.clone();
         Box::new(move |symptom| write(&mark, &format!("panic{}", Fields::default().symptom(symptom).0)))
     }

@@ -1,0 +1,84 @@
+//! What a test's body, and the code that evaluates its arguments, can call.
+
+use std::process::ExitCode;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::{Audience, current, extra_name};
+use crate::harness::RANDOM_SEED;
+use cla_core::__private::Listing;
+
+#[track_caller]
+pub fn row_name() -> String {
+    let attempt = current()
+        .expect("`row_name` works only in the body of a `#[cla_test]`, on the thread that it started on");
+    attempt.name.map_or_else(|| extra_name(&attempt.row), str::to_owned)
+}
+
+/// Whether a thread that runs no row has asked for the seed.
+static SEED_WAS_USED: AtomicBool = AtomicBool::new(false);
+
+pub(super) fn seed_was_used_elsewhere() -> bool {
+    SEED_WAS_USED.load(Ordering::Relaxed)
+}
+
+pub fn random_seed() -> u64 {
+    match current() {
+        Some(attempt) => attempt.state().used_the_seed = true,
+        None => SEED_WAS_USED.store(true, Ordering::Relaxed),
+    }
+    *RANDOM_SEED
+}
+
+/// What a skipped body unwinds with.
+pub(super) struct Skip;
+
+#[track_caller]
+pub fn mark_skipped(condition: &str) {
+    let attempt = current()
+        .expect("`assume!` works only in the body of a `#[cla_test]`, on the thread that it started on");
+    attempt.state().skipped = true;
+    if attempt.audience == Audience::Harness {
+        eprintln!("cla: skipped, unless `{condition}`");
+    }
+}
+
+#[track_caller]
+pub fn skip(condition: &str) -> ! {
+    mark_skipped(condition);
+    if cfg!(panic = "abort") {
+        panic!("where panics abort, `assume!` works only as a statement directly in the body");
+    }
+    std::panic::resume_unwind(Box::new(Skip))
+}
+
+/// What a skipped body returns.
+pub trait Skipped {
+    fn skipped() -> Self;
+}
+
+impl Skipped for () {
+    fn skipped() -> Self {}
+}
+
+impl Skipped for ExitCode {
+    fn skipped() -> Self {
+        Self::SUCCESS
+    }
+}
+
+impl<T: Skipped, E> Skipped for Result<T, E> {
+    fn skipped() -> Self {
+        Ok(T::skipped())
+    }
+}
+
+/// The position of each factor's value.
+pub fn values() -> Vec<u16> {
+    let attempt = current().expect("an attribute on this test moved its body to another thread");
+    attempt.row.indices().map(|value| value as u16).listed()
+}
+
+/// Whether anyone sees what the current run prints.
+pub fn is_seen() -> bool {
+    current().is_some_and(|attempt| attempt.audience == Audience::Harness)
+}
