@@ -1,0 +1,100 @@
+//! Replays recorded bugs through the localiser alone, for what a test's output does not show: how
+//! soon each failure has its `only when` where runs are dear, and the time spent planning where they are cheap.
+//!
+//! `cargo run -p cla-benchmarks --bin recorded -- BUG.json...`
+
+use std::error::Error;
+use std::time::{Duration, Instant};
+
+use cla_core::{Effort, Generator, Goal, Localiser, Model, Observation, Row, Symptom};
+use serde_json::Value;
+
+const SEEDS: u64 = 10;
+/// What the test runner allows a test that takes microseconds.
+const SPARE_RUNS: usize = 1_000;
+
+struct Bug {
+    model: Model,
+    failures: Vec<Symptom>,
+    /// Over the full product, last factor fastest: 0 is a pass, and `n` the nth failure.
+    outcomes: Vec<i64>,
+}
+
+impl Bug {
+    fn read(json: &Value) -> Option<Self> {
+        let mut model = Model::new();
+        for (name, values) in json["factors"].as_object()? {
+            model = model.with_factor(name, values.as_array()?.iter().filter_map(Value::as_str)).ok()?;
+        }
+        for constraint in json["constraints"].as_array()? {
+            model = model.with_constraint(constraint.as_str()?).ok()?;
+        }
+
+        let symptom = |own: &Value| Some(Symptom::panic(own["message"].as_str()?).at(own["place"].as_str()?));
+        let failures = json["failures"].as_array()?.iter().map(symptom).collect::<Option<_>>()?;
+        let mut outcomes = Vec::new();
+        for stretch in json["outcomes"].as_array()? {
+            outcomes.resize(outcomes.len() + stretch[1].as_u64()? as usize, stretch[0].as_i64()?);
+        }
+        Some(Self { model, failures, outcomes })
+    }
+
+    fn run(&self, row: &Row) -> Observation {
+        let sizes = self.model.factors().iter().map(|factor| factor.values().len());
+        match self.outcomes[row.indices().zip(sizes).fold(0, |at, (value, size)| at * size + value)] {
+            0 => Observation::Pass,
+            nth => Observation::Fail(vec![self.failures[nth as usize - 1].clone()]),
+        }
+    }
+
+    /// The extra runs after which every failure so far first has its `only when`. `None` if the array is green.
+    fn runs_to_outline(&self, rows: &[Row]) -> Result<Option<usize>, cla_core::Error> {
+        let (mut localiser, mut runs) = (Localiser::new(&self.model, rows, Goal::default())?, 0);
+        while let Some(row) = localiser.next_rows(1).pop() {
+            localiser.observe(&row, &self.run(&row))?;
+            runs += 1;
+            let failures = if runs < rows.len() { Vec::new() } else { localiser.diagnosis().failures };
+            if !failures.is_empty() && failures.iter().all(|failure| failure.only_when.is_some()) {
+                return Ok(Some(runs - rows.len()));
+            }
+        }
+        Ok(None)
+    }
+
+    fn planning_time(&self, rows: &[Row]) -> Result<Duration, cla_core::Error> {
+        let start = Instant::now();
+        let mut localiser = Localiser::new(&self.model, rows, Goal::default())?.with_spare_runs(SPARE_RUNS);
+        while let Some(row) = localiser.next_rows(1).pop() {
+            localiser.observe(&row, &self.run(&row))?;
+        }
+        localiser.diagnosis();
+        Ok(start.elapsed())
+    }
+}
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!(
+        "| bug | dear: median runs to `only when` | most | cheap: most planning (s) |\n|---|--:|--:|--:|"
+    );
+    let mut all = Vec::new();
+    for path in std::env::args().skip(1) {
+        let json = serde_json::from_str(&std::fs::read_to_string(&path)?)?;
+        let bug = Bug::read(&json).ok_or(format!("{path} is not a recorded bug"))?;
+        let (mut runs, mut planning) = (Vec::new(), Duration::ZERO);
+        for seed in 0..SEEDS {
+            let rows =
+                Generator::new(&bug.model, Goal::default()).effort(Effort::Quick).seed(seed).generate()?.rows;
+            runs.extend(bug.runs_to_outline(&rows)?);
+            planning = planning.max(bug.planning_time(&rows)?);
+        }
+        println!("| {path} | {} | {:.2} |", median_and_most(&mut runs), planning.as_secs_f64());
+        all.extend(runs);
+    }
+    println!("| all | {} | |", median_and_most(&mut all));
+    Ok(())
+}
+
+fn median_and_most(runs: &mut [usize]) -> String {
+    runs.sort_unstable();
+    runs.last().map_or("- | -".to_owned(), |most| format!("{} | {most}", runs[runs.len() / 2]))
+}
