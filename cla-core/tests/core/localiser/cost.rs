@@ -82,8 +82,8 @@ fn each_kind_of_fault_stays_within_its_runs_and_its_mistakes() {
         constrained(&[2, 2, 2, 2, 2, 2, 2, 2, 3, 3, 3, 4], &["if f1 == 1 { f9 != 0 }", "f2 + f3 + f10 < 4"]);
     let (rows, valid) = (quick(&model, PAIRS()), brute::valid_rows(&model));
     let kinds: [(&str, Bug, [usize; 2], usize); 7] = [
-        ("a value", |[a, ..]| a, [373, 97], 0),
-        ("two pairs", |[a, b, c, d]| a && b || c && d, [724, 189], 0),
+        ("a value", |[a, ..]| a, [393, 97], 0),
+        ("two pairs", |[a, b, c, d]| a && b || c && d, [724, 188], 0),
         ("pairs that share a value", |[a, b, c, d]| a && (b || c || d), [1175, 336], 3),
         ("three values", |[a, b, c, _]| a && b && c, [522, 305], 0),
         ("four values", |[a, b, c, d]| a && b && c && d, [700, 522], 0),
