@@ -184,7 +184,8 @@ impl<'a> Table<'a> {
                 self.spare_columns().find(|(_, name)| name.trim().eq_ignore_ascii_case(wanted))?;
             record.cells.get(column).map(|cell| cell.trim()).filter(|cell| !cell.is_empty())
         };
-        let symptom = Symptom::new(cell("message").unwrap_or_default());
+        let symptom =
+            Symptom::new(&anstream::adapter::strip_str(cell("message").unwrap_or_default()).to_string());
         cell("location").map(|location| symptom.clone().at(location)).or(cell("message").map(|_| symptom))
     }
 

@@ -82,3 +82,14 @@ fn an_array_for_two_faults_gives_both_from_one_batch() {
         .prints("fails when db == lite && log == on\n")
         .prints("assumes at most 2 faults");
 }
+
+#[test]
+fn colours_in_a_message_make_no_other_failure() {
+    let folder = Folder::with_model("a: 1, 2\nb: 1, 2");
+    folder.write(
+        "r.csv",
+        "a,b,result,message\n1,1,pass,\n1,2,pass,\n2,1,fail,no key\n2,2,fail,\x1b[31mno key\x1b[0m",
+    );
+    let failures = &folder.run("locate m.pict r.csv --json").json()["failures"];
+    assert!(failures[0]["message"] == "no key" && failures[0]["runs"] == 2, "{failures}");
+}

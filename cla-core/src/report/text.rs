@@ -63,6 +63,8 @@ impl ReportedFailure {
         if self.message.contains("fails when") {
             *out += &(start + "\n");
             field(out, "message", &shortened(&self.message));
+        } else if self.message.is_empty() {
+            *out += &(start + "\n");
         } else {
             *out += &format!("{start}: {}\n", shortened(&self.message));
         }
