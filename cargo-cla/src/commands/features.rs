@@ -2,7 +2,7 @@
 
 use anyhow::{Result, anyhow, bail};
 use cargo_metadata::Package;
-use cla_core::{Effort, Expr, FactorId, Goal, Model, Row, ValueId};
+use cla_core::{Array, Effort, Expr, FactorId, Goal, Model, Row, ValueId};
 
 use super::array::build;
 use super::execute::{Finished, Job, execute};
@@ -149,12 +149,13 @@ impl<'a> Plan<'a> {
             )
         };
         let includes = usual.iter().filter(|row| model.is_valid(row)).map(exactly).collect();
-        let rows = build(&model, goal, &options.search, Effort::Quick, includes).map_err(refusal)?.rows;
+        let Array { rows, lower_bound, .. } = build(&model, goal, &options.search, Effort::Quick, includes).map_err(refusal)?;
         console::note(format_args!(
-            "{}: {} for {}",
+            "{}: {} for {}{}",
             package.name,
             console::counted(rows.len(), "row"),
-            console::counted(graph.names.len(), "feature")
+            console::counted(graph.names.len(), "feature"),
+            if options.list { format!(" (lower bound {lower_bound})") } else { String::new() }
         ));
         Ok(Self { package, graph, model, goal, rows, notes })
     }

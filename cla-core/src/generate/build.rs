@@ -24,10 +24,25 @@ pub(super) fn random_row(
 /// The retired targets, each with the one that stands for it ([`NONE`] if it is invalid), in order.
 pub(super) type Retired = Vec<(u32, u32)>;
 
-/// How many conflicts a new row is offered.
-const WINDOW: usize = 2_000;
-/// Failed repairs after which a row is taken to be full.
-const MISSES: usize = 12;
+/// How much work goes into one new row.
+#[derive(Clone, Copy)]
+pub(super) struct Pace {
+    /// The conflicts that it is offered.
+    window: usize,
+    /// Failed repairs after which it is taken to be full.
+    misses: usize,
+    /// Whether only targets in conflict are followed, after which the draft must be made anew.
+    pub(super) forgets: bool,
+}
+
+impl Pace {
+    pub(super) const USUAL: Self = Self { window: 2_000, misses: 12, forgets: false };
+    /// Where a row touches so many targets that filling it well costs little beside that.
+    pub(super) const LARGE: Self = Self { window: 100_000, misses: 2_000, forgets: true };
+}
+
+/// Rows between two looks for targets to forget.
+const FORGET_EVERY: usize = 4;
 
 impl<T: Targets> Draft<'_, T> {
     /// Adds rows until there is no conflict. `None` if that needs more than `most_rows`, or the
@@ -35,12 +50,13 @@ impl<T: Targets> Draft<'_, T> {
     pub(super) fn complete(
         &mut self,
         solver: &mut Solver,
+        pace: Pace,
         most_rows: usize,
         watch: Watch<'_>,
     ) -> Option<Retired> {
         let (mut retired, mut conflicts) = (Vec::new(), Vec::new());
         loop {
-            self.table.conflicts(WINDOW, &mut conflicts);
+            self.table.conflicts(pace.window, &mut conflicts);
             if conflicts.is_empty() {
                 return Some(retired);
             }
@@ -50,7 +66,10 @@ impl<T: Targets> Draft<'_, T> {
             self.editor.scramble();
             let mut rest = conflicts.iter();
             if rest.any(|conflict| self.open_row(conflict.target, solver, &mut retired)) {
-                self.pack(rest.as_slice());
+                self.pack(rest.as_slice(), pace.misses);
+                if pace.forgets && self.len().is_multiple_of(FORGET_EVERY) {
+                    self.table.forget_settled();
+                }
                 let row = self.editor.row.clone();
                 self.push(&row);
             }
@@ -92,12 +111,12 @@ impl<T: Targets> Draft<'_, T> {
         true
     }
 
-    fn pack(&mut self, conflicts: &[Conflict]) {
+    fn pack(&mut self, conflicts: &[Conflict], most_misses: usize) {
         let mut misses = 0;
         let first = self.editor.rng.below(conflicts.len());
         for &conflict in conflicts[first..].iter().chain(&conflicts[..first]) {
             let mark = self.editor.pins;
-            if misses == MISSES || mark == self.sizes.len() {
+            if misses == most_misses || mark == self.sizes.len() {
                 break;
             }
             if !self.aim(conflict) {

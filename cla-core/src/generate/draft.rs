@@ -34,7 +34,7 @@ impl<'a, T: Targets> Draft<'a, T> {
         includes: &'a [Expr],
         mut editor: Editor<'a>,
         rows: &[Row],
-        is_live: impl Fn(u32) -> bool,
+        is_live: &dyn Fn(u32) -> bool,
     ) -> Self {
         let keys: Vec<u64> = rows.iter().map(|_| editor.rng.bits()).listed();
         let mut signatures = vec![0; targets.len()].into_boxed_slice();
@@ -55,7 +55,7 @@ impl<'a, T: Targets> Draft<'a, T> {
 
     /// A draft of other rows, for the targets that are live in this one.
     pub(super) fn with_rows(&self, rows: &[Row]) -> Self {
-        Self::new(self.targets, self.sizes, self.includes, self.editor.clone(), rows, |id| {
+        Self::new(self.targets, self.sizes, self.includes, self.editor.clone(), rows, &|id| {
             self.table.is_live(id)
         })
     }

@@ -1,7 +1,7 @@
 //! Generates the rows of one part of a model, by one method.
 
 use super::bound::Bounded;
-use super::build::random_row;
+use super::build::{Pace, random_row};
 use super::cover::{self, cover};
 use super::draft::Draft;
 use super::editor::Editor;
@@ -71,7 +71,7 @@ impl Job<'_> {
             self.check_targets(Sets::bound(space.len(), self.goal), "sets of interactions", "lower d or t")?;
             let targets = Unions::new(Sets::new(self.part, &mut solver, self.goal)?);
             let start = self.start(&rules, &mut solver, first_rows(&targets))?;
-            return self.solve(&targets, start, &mut solver, |_| true);
+            return self.solve(&targets, start, Pace::USUAL, &mut solver, &|_| true);
         }
 
         let is_large =
@@ -89,7 +89,8 @@ impl Job<'_> {
         let targets = Singles::new(space, !self.goal.covering);
         let (editor, rows) = self.start(&rules, &mut solver, first_rows(&targets))?;
         let start = (editor, covering.unwrap_or(rows));
-        self.solve(&targets, start, &mut solver, |id| self.part.wants(targets.member(id, 0)))
+        let pace = if covers_first { Pace::LARGE } else { Pace::USUAL };
+        self.solve(&targets, start, pace, &mut solver, &|id| self.part.wants(targets.member(id, 0)))
     }
 
     /// A covering array of the space's one strength, and a lower bound.
@@ -155,12 +156,20 @@ impl Job<'_> {
         self,
         targets: &T,
         (editor, rows): Start<'_>,
+        pace: Pace,
         solver: &mut Solver,
-        wanted: impl Fn(u32) -> bool,
+        wanted: &dyn Fn(u32) -> bool,
     ) -> Result<(Vec<Row>, usize)> {
         let mut draft = Draft::new(targets, &self.part.sizes, self.includes, editor, &rows, wanted);
         let retired =
-            draft.complete(solver, self.most_grown(), self.watch).ok_or_else(|| self.not_grown())?;
+            draft.complete(solver, pace, self.most_grown(), self.watch).ok_or_else(|| self.not_grown())?;
+        if pace.forgets {
+            let (editor, rows, mut is_retired) = (draft.editor.clone(), draft.rows(), vec![false; targets.len()]);
+            drop(draft);
+            retired.iter().for_each(|&(gone, _)| is_retired[gone as usize] = true);
+            let is_live = |id: u32| wanted(id) && !is_retired[id as usize];
+            draft = Draft::new(targets, &self.part.sizes, self.includes, editor, &rows, &is_live);
+        }
         let bound = T::lower_bound(&draft, &retired);
         if bound > self.max_rows {
             return Err(too_many_rows(&format!("at least {bound}"), self.max_rows));

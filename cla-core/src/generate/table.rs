@@ -120,6 +120,16 @@ impl Table {
         self.items[id as usize].weight = 0;
     }
 
+    /// Stops following the targets that are in no conflict. No added row can bring them into one, but
+    /// the table is then fit for nothing else.
+    pub(super) fn forget_settled(&mut self) {
+        for id in 0..self.items.len() as u32 {
+            if self.is_live(id) && (!self.listed[id as usize] || self.conflict(id).is_none()) {
+                self.items[id as usize].weight = 0;
+            }
+        }
+    }
+
     pub(super) fn conflict(&self, id: u32) -> Option<Conflict> {
         let Item { signature, weight, .. } = self.items[id as usize];
         if weight != 0 && signature == 0 && self.demands.covered {
