@@ -149,7 +149,8 @@ impl<'a> Plan<'a> {
             )
         };
         let includes = usual.iter().filter(|row| model.is_valid(row)).map(exactly).collect();
-        let Array { rows, lower_bound, .. } = build(&model, goal, &options.search, Effort::Quick, includes).map_err(refusal)?;
+        let Array { rows, lower_bound, .. } =
+            build(&model, goal, &options.search, Effort::Quick, includes).map_err(refusal)?;
         console::note(format_args!(
             "{}: {} for {}{}",
             package.name,

@@ -38,7 +38,7 @@ pub(super) struct Pace {
 impl Pace {
     pub(super) const USUAL: Self = Self { window: 2_000, misses: 12, forgets: false };
     /// Where a row touches so many targets that filling it well costs little beside that.
-    pub(super) const LARGE: Self = Self { window: 100_000, misses: 2_000, forgets: true };
+    pub(super) const LARGE: Self = Self { window: 20_000, misses: 2_000, forgets: true };
 }
 
 /// Rows between two looks for targets to forget.

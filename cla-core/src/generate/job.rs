@@ -81,9 +81,10 @@ impl Job<'_> {
         let mut covering = None;
         if covers_first {
             if is_enough {
-                return self.cover(&space, &rules, &mut solver);
+                return self.cover(&space, &rules, &mut solver, Some(self.effort));
             }
-            covering = Some(self.first_cover(&space, &rules, &mut solver)?);
+            // Locating takes far more rows, so there is no use in shrinking these.
+            covering = Some(self.cover(&space, &rules, &mut solver, None)?.0);
         }
 
         let targets = Singles::new(space, !self.goal.covering);
@@ -93,19 +94,18 @@ impl Job<'_> {
         self.solve(&targets, start, pace, &mut solver, &|id| self.part.wants(targets.member(id, 0)))
     }
 
-    /// A covering array of the space's one strength, and a lower bound.
-    fn cover(self, space: &Space, rules: &Rules, solver: &mut Solver) -> Result<(Vec<Row>, usize)> {
+    /// A covering array of the space's one strength, and a lower bound. With no `effort` it is not shrunk.
+    fn cover(
+        self,
+        space: &Space,
+        rules: &Rules,
+        solver: &mut Solver,
+        effort: Option<Effort>,
+    ) -> Result<(Vec<Row>, usize)> {
         let (editor, rows) = self.start(rules, solver, 1)?;
-        let Self { part, includes, effort, watch, .. } = self;
+        let Self { part, includes, watch, .. } = self;
         let request = cover::Request { part, space, includes, effort, most_rows: self.most_grown(), watch };
         cover(&request, &rows, editor, solver).ok_or_else(|| self.not_grown())
-    }
-
-    /// A quick covering array to go on from. To the caller, all of that is growing.
-    fn first_cover(self, space: &Space, rules: &Rules, solver: &mut Solver) -> Result<Vec<Row>> {
-        let watch = self.watch;
-        let watch = Watch(&|_, rows| watch.says_stop(Phase::Growing, rows));
-        Ok(Job { effort: Effort::Quick, watch, ..self }.cover(space, rules, solver)?.0)
     }
 
     /// The search removes up to half of what growing adds.
@@ -164,7 +164,8 @@ impl Job<'_> {
         let retired =
             draft.complete(solver, pace, self.most_grown(), self.watch).ok_or_else(|| self.not_grown())?;
         if pace.forgets {
-            let (editor, rows, mut is_retired) = (draft.editor.clone(), draft.rows(), vec![false; targets.len()]);
+            let (editor, rows, mut is_retired) =
+                (draft.editor.clone(), draft.rows(), vec![false; targets.len()]);
             drop(draft);
             retired.iter().for_each(|&(gone, _)| is_retired[gone as usize] = true);
             let is_live = |id: u32| wanted(id) && !is_retired[id as usize];
@@ -221,7 +222,12 @@ impl Job<'_> {
         let strength = (self.goal.t + 1).min(model.factors().len());
         let (space, rules) =
             (Space::new(model, strength..=strength)?, Rules::new(&self.part.sizes, &self.part.rules));
-        Self { max_rows: limits::ROWS, ..self }.first_cover(&space, &rules, solver)
+        // To the caller, all of this is growing.
+        let watch = self.watch;
+        let watch = Watch(&|_, rows| watch.says_stop(Phase::Growing, rows));
+        Ok(Job { max_rows: limits::ROWS, watch, ..self }
+            .cover(&space, &rules, solver, Some(Effort::Quick))?
+            .0)
     }
 }
 

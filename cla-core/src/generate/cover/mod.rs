@@ -36,7 +36,8 @@ pub(super) struct Request<'a> {
     /// Of one strength.
     pub(super) space: &'a Space,
     pub(super) includes: &'a [Expr],
-    pub(super) effort: Effort,
+    /// `None` only grows the array.
+    pub(super) effort: Option<Effort>,
     pub(super) most_rows: usize,
     pub(super) watch: Watch<'a>,
 }
@@ -75,10 +76,8 @@ pub(super) fn cover<'a>(
         bound = fullest_scope(space, &weights, &is_active);
         // An earlier stage has looked for fewer rows, with an easier task.
         let floor =
-            bound.max(includes.len()).max(if effort == Effort::Quick { 1 } else { settled - 1 }).max(1);
-        if rows.len() <= floor || t < 2 {
-            continue;
-        }
+            bound.max(includes.len()).max(if effort == Some(Effort::Quick) { 1 } else { settled - 1 }).max(1);
+        let Some(effort) = effort.filter(|_| rows.len() > floor && t >= 2) else { continue };
 
         let mut grid = Grid::new(&part.sizes);
         rows.iter().for_each(|row| grid.push(&row.0));
@@ -122,7 +121,7 @@ fn fullest_scope(space: &Space, weights: &Weights, is_active: &[bool]) -> usize 
 fn budget(effort: Effort, interactions: u64, is_last: bool) -> Budget {
     let steps = |each: u64, most: u64| (each * interactions).min(if is_last { most } else { most / 3 });
     let (quick, normal) =
-        (steps(1_000, 5_000_000 + 300 * interactions.min(3_000_000)), steps(100_000, 3_000_000_000));
+        (steps(1_000, 5_000_000 + 300 * interactions.min(2_000_000)), steps(100_000, 3_000_000_000));
     match effort {
         Effort::Quick => Budget { alone: quick, lanes: 0, in_each_lane: 0 },
         Effort::Normal => Budget { alone: normal, lanes: 0, in_each_lane: 0 },
