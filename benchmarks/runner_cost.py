@@ -15,6 +15,9 @@ SOURCE = f"""#![allow(unused)]
 fn empty({ARGUMENTS}) {{}}
 
 #[cla_runner::cla_test]
+fn wide({ARGUMENTS}, #[values(0..10)] i: u8, #[values(0..10)] j: u8) {{}}
+
+#[cla_runner::cla_test]
 fn slow({ARGUMENTS}) {{
     let mut log = std::fs::File::options().create(true).append(true).open("runs").unwrap();
     std::io::Write::write_all(&mut log, b".").unwrap();
@@ -55,6 +58,13 @@ def green_overhead(crate: Path) -> None:
         print_row([harness, *(f"{1000 * statistics.median(times) / len(rows):.2f}" for times in figures)])
 
 
+def explored_overhead(crate: Path) -> None:
+    binary = test_binary(crate, "matrix")
+    seconds = statistics.median(succeed([binary, "wide::", "--test-threads=1"], crate, {"CLA_EXPLORE": "all"}).seconds for _ in range(3))
+    explored = json.loads(next(crate.glob("target/cla/*wide.json")).read_text())["explored"]
+    print(f"Exploring {explored} empty configurations on one thread takes {1e6 * seconds / explored:.0f} µs for each.")
+
+
 def red_against_green(crate: Path) -> None:
     print_header(["200 ms rows, 4 at once", "green (s)", "red (s)", "ratio", "rows + failing + extra", "bodies run"])
     for harness, command in HARNESSES.items():
@@ -71,6 +81,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         crate = write_crate(Path(scratch), CLA_RUNNER, SOURCE)
         green_overhead(crate)
+        print()
+        explored_overhead(crate)
         print()
         red_against_green(crate)
 
