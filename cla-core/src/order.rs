@@ -3,8 +3,9 @@
 //! The standard library's are compiled again for each type and key, which users pay for in every clean
 //! build. Only hot loops call them directly.
 
-use crate::listing::Listing;
 use std::cmp::Ordering;
+
+use crate::listing::Listing;
 
 pub(crate) fn sort<T: Ord>(items: &mut [T]) {
     let swaps = swaps(items.len(), &|a, b| items[a].cmp(&items[b]));

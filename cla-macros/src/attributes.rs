@@ -1,11 +1,11 @@
 //! The function's attributes, and where each belongs.
 
+use cla_core::__private::Listing;
 use proc_macro2::TokenStream;
 use quote::ToTokens;
 use syn::{Attribute, Error, Expr, Lit, LitInt, Meta, MetaNameValue, Result};
 
 use crate::text::Text;
-use cla_core::__private::Listing;
 
 pub(crate) struct Condition {
     pub(crate) text: Text,

@@ -1,7 +1,6 @@
 //! `#[case(..)]`: the cases are one factor, and the arguments that they fill are its columns.
 
-use cla_core::__private::Listing;
-use cla_core::__private::counted;
+use cla_core::__private::{Listing, counted};
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
 use syn::parse::{ParseStream, Parser};

@@ -3,6 +3,7 @@
 //! A macro cannot evaluate a `cfg`, but the compiler evaluates those on the function itself before it
 //! calls one. So the function is emitted again with a `cfg_attr` for each, which leaves a mark if it holds.
 
+use cla_core::__private::Listing;
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use syn::parse::Parser;
@@ -10,7 +11,6 @@ use syn::punctuated::Punctuated;
 use syn::{Attribute, Error, ItemFn, Meta, Result, Token};
 
 use crate::text::Text;
-use cla_core::__private::Listing;
 
 pub(crate) const MARK: &str = "__cla_holds";
 

@@ -1,5 +1,6 @@
 //! Writes the body, the function that calls it, the plan, and the module of tests.
 
+use cla_core::__private::Listing;
 use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::Result;
@@ -13,7 +14,6 @@ use crate::plan::{Plan, Rule};
 use crate::rows::{self, Names};
 use crate::skips::MARK_SKIPPED;
 use crate::text::{mentions, slug};
-use cla_core::__private::Listing;
 
 pub(crate) fn expand(options: &Options, function: &Function, plan: &Plan) -> Result<TokenStream> {
     let (mut body, runner) = (function.body.clone(), &options.runner);

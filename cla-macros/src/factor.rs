@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use cla_core::__private::Listing;
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::parse::ParseStream;
@@ -11,7 +12,6 @@ use syn::{Attribute, Error, Expr, ExprRange, Ident, Lit, LitInt, RangeLimits, Re
 use crate::argument::has_no_values;
 use crate::cfg::Cfg;
 use crate::text::{Text, mentions};
-use cla_core::__private::Listing;
 
 pub(crate) struct Factor {
     pub(crate) name: String,

@@ -1,5 +1,6 @@
 //! The annotated function: its factors, its arguments, and what its attributes ask.
 
+use cla_core::__private::Listing;
 use proc_macro2::TokenStream;
 use quote::quote;
 use syn::punctuated::Punctuated;
@@ -12,7 +13,6 @@ use crate::cases::{self, Case};
 use crate::cfg::Cfg;
 use crate::factor::{self, Factor, Role, Written, is_list};
 use crate::text::mentions;
-use cla_core::__private::Listing;
 
 pub(crate) struct Function {
     /// The function, less every attribute that belongs elsewhere.

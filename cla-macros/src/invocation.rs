@@ -1,8 +1,9 @@
 //! What Cargo asked the compiler for, so that a rerun command can ask for the same. A procedural
 //! macro runs inside the compiler, whose arguments say. Elsewhere, as in an editor, they are empty.
 
-use cla_core::__private::Listing;
 use std::path::Path;
+
+use cla_core::__private::Listing;
 
 pub(crate) struct Invocation {
     /// The crate's root source file, from the manifest's folder.

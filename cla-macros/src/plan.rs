@@ -1,7 +1,6 @@
 //! Builds the model and its rows, and turns what is wrong with them into errors at the right tokens.
 
-use cla_core::__private::Listing;
-use cla_core::__private::{Exploration, Extent, Request};
+use cla_core::__private::{Exploration, Extent, Listing, Request};
 use cla_core::{Coverage, ErrorKind, Expr, FactorId, Generator, Interaction, Model, Row, ValueId};
 use proc_macro2::Span;
 use syn::{Error, Result};

@@ -1,7 +1,6 @@
 //! Writes the module of tests: one for each row, then the explorers, then one for each known bug.
 
-use cla_core::__private::Listing;
-use cla_core::__private::row_name;
+use cla_core::__private::{Listing, row_name};
 use cla_core::{FactorId, Report};
 use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote};

@@ -1,9 +1,9 @@
 //! Tokens as text. The compiler's own spacing changes between versions, and this text is in verdicts
 //! and test names.
 
-use cla_core::__private::Listing;
 use std::ops::Range;
 
+use cla_core::__private::Listing;
 use proc_macro2::{Delimiter, Ident, Spacing, Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 

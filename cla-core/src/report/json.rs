@@ -109,9 +109,19 @@ fn lines<T>(items: &[T], write: impl Fn(&T) -> String) -> String {
 }
 
 fn string(text: &str) -> String {
-    if !text.bytes().any(|byte| matches!(byte, b'"' | b'\\' | ..0x20)) {
-        return ["\"", text, "\""].concat();
+    // Every green run writes hundreds of these, unoptimised, and few need an escape.
+    let (bytes, mut at) = (text.as_bytes(), 0);
+    while at < bytes.len() && !matches!(bytes[at], ..b' ' | b'"' | b'\\') {
+        at += 1;
     }
+    if at == bytes.len() {
+        let mut quoted = String::with_capacity(at + 2);
+        quoted.push('"');
+        quoted.push_str(text);
+        quoted.push('"');
+        return quoted;
+    }
+
     let mut quoted = String::from('"');
     for character in text.chars() {
         match character {

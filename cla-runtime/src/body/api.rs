@@ -3,9 +3,10 @@
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use cla_core::__private::Listing;
+
 use super::{Audience, current, extra_name};
 use crate::harness::RANDOM_SEED;
-use cla_core::__private::Listing;
 
 #[track_caller]
 pub fn row_name() -> String {

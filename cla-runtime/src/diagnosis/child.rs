@@ -9,8 +9,7 @@ use std::process::{Command, ExitStatus};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-use cla_core::__private::Listing;
-use cla_core::__private::checksum;
+use cla_core::__private::{Listing, checksum};
 use cla_core::{Row, Symptom};
 
 use crate::body::{Audience, OnPanic};

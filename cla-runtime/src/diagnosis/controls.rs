@@ -7,8 +7,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
-use cla_core::__private::Listing;
-use cla_core::__private::{Wording, counted};
+use cla_core::__private::{Listing, Wording, counted};
 use cla_core::{Row, Symptom};
 
 use super::Host;

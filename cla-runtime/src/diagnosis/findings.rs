@@ -3,8 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use cla_core::__private::Listing;
-use cla_core::__private::{Exploration, Wording};
+use cla_core::__private::{Exploration, Listing, Wording};
 use cla_core::{Localiser, Observation, Row, Symptom};
 
 use super::Host;

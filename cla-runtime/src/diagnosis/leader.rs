@@ -8,8 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
-use cla_core::__private::Listing;
-use cla_core::__private::SPARE_TIME;
+use cla_core::__private::{Listing, SPARE_TIME};
 use cla_core::{Localiser, Observation};
 
 use super::Host;

@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use cla_core::__private::Listing;
-use cla_core::__private::{Runs, field};
+use cla_core::__private::{Listing, Runs, field};
 use cla_core::{Diagnosis, Localiser, Observation, Report, Row, Settings, Verdict};
 
 use super::Host;

@@ -3,12 +3,13 @@
 
 use std::path::{Path, PathBuf};
 
+use cla_core::__private::Listing;
+
 use super::HARNESS;
 use super::filterset::is_this_platform;
 use super::nextest::NEXTEST;
 use super::toml::Toml;
 use crate::plan::Plan;
-use cla_core::__private::Listing;
 
 #[derive(Default)]
 pub(crate) struct Launcher {

@@ -4,8 +4,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use cla_core::__private::Listing;
-use cla_core::__private::parse_duration;
+use cla_core::__private::{Listing, parse_duration};
 use once_cell::sync::Lazy;
 
 use super::filterset::{self, is_this_platform};

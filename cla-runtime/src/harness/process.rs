@@ -1,11 +1,12 @@
 //! Runs a process with a deadline, and leaves nothing of it behind. All that differs between
 //! platforms is here.
 
-use cla_core::__private::Listing;
 use std::io::{self, Read};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::{Duration, Instant};
+
+use cla_core::__private::Listing;
 
 /// A process that the test left running may keep the pipe open, so its end is awaited this long.
 const LINGER: Duration = Duration::from_millis(100);

@@ -2,8 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use cla_core::__private::Listing;
-use cla_core::__private::Shell;
+use cla_core::__private::{Listing, Shell};
 use cla_core::{Model, Row};
 
 use super::filterset::matches;

@@ -1,10 +1,10 @@
 //! The state that this process started in, before any test could change it.
 
-use cla_core::__private::Listing;
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Instant;
 
+use cla_core::__private::Listing;
 use once_cell::sync::OnceCell;
 
 pub(crate) struct Start {
@@ -41,7 +41,12 @@ impl Start {
     }
 
     pub(super) fn variable(&self, name: &str) -> Option<String> {
-        let (environment, mut at) = (&self.environment[..], 0);
+        // Every row asks for several of ours, and most users set none.
+        static OURS: OnceCell<Vec<(OsString, OsString)>> = OnceCell::new();
+        let ours =
+            || self.environment.iter().filter(|(name, _)| is_ours(name.as_encoded_bytes())).cloned().listed();
+        let environment = if is_ours(name.as_bytes()) { OURS.get_or_init(ours) } else { &self.environment };
+        let (environment, mut at) = (&environment[..], 0);
         while at < environment.len() && environment[at].0.as_encoded_bytes() != name.as_bytes() {
             at += 1;
         }
@@ -50,4 +55,8 @@ impl Start {
             .map(|(_, value)| value.to_string_lossy().into_owned())
             .filter(|value| !value.is_empty())
     }
+}
+
+fn is_ours(name: &[u8]) -> bool {
+    matches!(name, [b'C', b'L', b'A', b'_', ..] | [b'_', b'_', b'C', b'L', b'A', ..])
 }

@@ -2,8 +2,9 @@
 //! to every user's clean build. Those tools have checked the files, so what is not understood ends
 //! the reading, and counts as absent.
 
-use cla_core::__private::Listing;
 use std::path::Path;
+
+use cla_core::__private::Listing;
 
 /// Every plain value, under the path of its keys. An item of a list has its position as a key.
 #[derive(Default)]

@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use cla_core::__private::Listing;
-use cla_core::__private::{Extent, hint, parse_duration};
+use cla_core::__private::{Extent, Listing, hint, parse_duration};
 use cla_core::{Model, Row};
 
 use super::HARNESS;

@@ -3,8 +3,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use cla_core::__private::Listing;
-use cla_core::__private::{Runs, counted, field};
+use cla_core::__private::{Listing, Runs, counted, field};
 use cla_core::{Localiser, Observation, Report, Row, Settings, Symptom, Verdict};
 
 use crate::body::{self, Attempt, Audience};

@@ -3,8 +3,7 @@
 //! A line is `version unique-id kind fields… checksum`, with texts escaped. One that is torn, or of
 //! a later version, is skipped: the row is then simply run again. Version 1 had no symptoms.
 
-use cla_core::__private::Listing;
-use cla_core::__private::checksum;
+use cla_core::__private::{Listing, checksum};
 use cla_core::{Row, Symptom};
 
 use super::event::{End, Event, Explored, Setting, Stop, Told, Trace};

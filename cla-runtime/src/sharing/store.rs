@@ -5,8 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use cla_core::__private::Listing;
-use cla_core::__private::checksum;
+use cla_core::__private::{Listing, checksum};
 use cla_core::Report;
 
 use crate::harness::{HARNESS, Layout, unique};
