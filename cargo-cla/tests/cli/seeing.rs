@@ -128,3 +128,16 @@ fn report_shows_the_last_run_only() {
     );
     folder.run("report --all").prints("cla: old fails when");
 }
+
+#[test]
+fn reports_are_found_in_cargos_build_dir() {
+    let folder = crate::packages::package("", "");
+    folder.write(".cargo/config.toml", "build.build-dir = 'elsewhere'");
+    folder.write(
+        "elsewhere/cla/a.json",
+        std::fs::read(crate::support::sample("samples/report-1.json")).unwrap(),
+    );
+    Ran::from(folder.command("report", &[]).env_remove("CLA_DIR").output().unwrap())
+        .exits(1)
+        .prints("fails when");
+}

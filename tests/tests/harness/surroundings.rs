@@ -164,4 +164,17 @@ tests! {
         let run = scene.run_with("unchecked", &["--package=benches", "--profile=unchecked"]);
         scene.paste(run.assert_finds(PLANTED).after("rerun:")[0]).assert_finds(&[]).assert_says("planted");
     }
+
+    #[CARGO]
+    fn with_cargos_new_layout_and_aborting_panics_rows_are_judged_as_usual(harness) {
+        let target = cla_tests::target_directory().join("unstable");
+        let mut scene = Scene::of(harness, "it").with("RUSTC_BOOTSTRAP", 1).with("CARGO_PROFILE_DEV_PANIC", "abort");
+        scene = scene.with("CARGO_TARGET_DIR", target.display()).with("CLA_DIR", "");
+        scene.package = repository().join("tests/fixtures/benches");
+        let report = target.join("cla/benches.test.it.must_panic.json");
+        let _ = fs::remove_file(&report);
+
+        let run = scene.run_with("must_panic", &["-Zpanic-abort-tests", "-Zbuild-dir-new-layout"]);
+        assert!(run.assert_finds(PLANTED).after(" ... ok").len() > 1 && report.exists(), "{}", run.output);
+    }
 }
