@@ -55,6 +55,7 @@ mod model;
 mod order;
 mod report;
 mod rng;
+mod row_text;
 mod shell;
 mod solver;
 mod subsets;
@@ -68,11 +69,13 @@ pub use error::{Error, ErrorKind};
 pub use explain::{Explanation, explain};
 pub use generate::{Array, Effort, Generator, Method};
 pub use goal::Goal;
-pub use locate::{Diagnosis, Failure, Fault, Localiser, Observation, Symptom, Verdict};
+pub use locate::{Cause, Diagnosis, Failure, Fault, Localiser, Observation, Often, Symptom, Verdict};
 pub use model::{
     Expr, Factor, FactorId, Interaction, Model, Number, Operator, Outcome, Relation, Row, Term, ValueId,
 };
-pub use report::{Choices, Report, ReportedFailure, ReportedFault, ReportedRun, Settings};
+pub use report::{
+    Choices, Report, ReportedCause, ReportedFailure, ReportedFault, ReportedOften, ReportedRun, Settings,
+};
 pub use verify::{Counterexample, Verification, verify};
 
 /// Shared with the other crates of this project, which pin this one's exact version. Not for use.
@@ -84,7 +87,10 @@ pub mod __private {
     pub use crate::generate::Phase;
     pub use crate::listing::Listing;
     pub use crate::locate::{SPARE_TIME, Wording, neighbours, spare_runs};
-    pub use crate::report::{FailureIndex, Line, Runs, counted, expression, field, lines, row_name};
+    pub use crate::report::{
+        FailureIndex, Line, Runs, counted, expression, field, json_string, lines, row_name,
+    };
+    pub use crate::row_text::{read_row, write_row};
     pub use crate::shell::Shell;
     pub use crate::suggest::{hint, nearest};
 }

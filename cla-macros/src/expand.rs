@@ -1,27 +1,23 @@
 //! Writes the body, the function that calls it, the plan, and the module of tests.
 
 use cla_core::__private::Listing;
-use proc_macro2::{Ident, Literal, Span, TokenStream};
+use proc_macro2::{Literal, Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::Result;
 
-use crate::attributes::Conduct;
+use crate::attributes::{Conduct, last_segment};
 use crate::call::call_function;
 use crate::function::Function;
 use crate::invocation::Invocation;
 use crate::options::Options;
 use crate::plan::{Plan, Rule};
 use crate::rows::{self, Names};
-use crate::skips::MARK_SKIPPED;
-use crate::text::{mentions, slug};
+use crate::text::slug;
 
 pub(crate) fn expand(options: &Options, function: &Function, plan: &Plan) -> Result<TokenStream> {
-    let (mut body, runner) = (function.body.clone(), &options.runner);
+    let body = &function.body;
+    let runner = &options.runner;
     let private = quote!(#runner::__private);
-    if mentions(&body.block, &|word| word == MARK_SKIPPED) {
-        let alias = Ident::new(MARK_SKIPPED, Span::call_site());
-        body.block.stmts.insert(0, syn::parse_quote!(use #private::mark_skipped as #alias;));
-    }
 
     // Everything that the user wrote stays in the user's module, so that its paths mean the same.
     let Names { call, data, .. } = Names::of(&body.sig.ident);
@@ -74,6 +70,7 @@ fn plan_value(
         quote!(#private::Rule { text: #text, code: #code })
     };
     let (constraints, known_bugs) = (plan.constraints.iter().map(rule), plan.known_bugs.iter().map(rule));
+    let includes = plan.includes.iter().map(rule);
     // One literal compiles much faster than a table of numbers.
     let cells = plan.rows.iter().flat_map(|row| row.indices().flat_map(|value| (value as u16).to_le_bytes()));
     let cells = Literal::byte_string(&cells.listed());
@@ -81,6 +78,8 @@ fn plan_value(
 
     let Options { t, d, seed, covering, isolate, explore, .. } = options;
     let isolate = *isolate || function.conducts.iter().any(|conduct| conduct.timeout.is_some());
+    let mut attributes = function.conducts.iter().flat_map(|own| &own.on_rows).chain(&function.on_call);
+    let serial = attributes.any(|attribute| last_segment(attribute).ends_with("serial"));
     let explore = explore.as_ref().map_or("0", |(text, _)| text);
     let (case, cases) = (
         option(function.case.map(|at| quote!(#at))),
@@ -93,6 +92,7 @@ fn plan_value(
         function: #name,
         factors: &[#(#factors),*],
         constraints: &[#(#constraints),*],
+        includes: &[#(#includes),*],
         known_bugs: &[#(#known_bugs),*],
         names: &[#(#names),*],
         cells: #cells,
@@ -102,6 +102,7 @@ fn plan_value(
         seed: #seed,
         covering: #covering,
         isolate: #isolate,
+        serial: #serial,
         explore: #explore,
         cases: (#case, &[#(#cases),*]),
         origin: #private::Origin {

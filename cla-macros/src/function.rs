@@ -55,7 +55,7 @@ impl Function {
         function.read_arguments(item, &cases, cfg)?;
         function.settle_conducts(&cases);
         function.check(item)?;
-        crate::skips::mark(&mut function.body, &function.arguments, &function.factors);
+        crate::skips::mark(&mut function.body);
         function.body = strip(function.body);
         Ok(function)
     }

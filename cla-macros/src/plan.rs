@@ -21,6 +21,7 @@ pub(crate) struct Plan {
     /// Known bugs are valid here, as their tests run them.
     pub(crate) model: Model,
     pub(crate) constraints: Vec<Rule>,
+    pub(crate) includes: Vec<Rule>,
     pub(crate) known_bugs: Vec<Rule>,
     pub(crate) rows: Vec<Row>,
     pub(crate) coverage: Vec<Coverage>,
@@ -56,10 +57,12 @@ impl Plan {
         let known_bugs = planner.possible(&function.known_bugs, "known_bug")?;
         let tested = planner.tested(&known_bugs)?;
         let mut generator = Generator::new(&tested, options.goal()).seed(options.seed).effort(options.effort);
-        for Rule { expr, .. } in planner.possible(&function.includes, "include")? {
+        let mut includes = Vec::new();
+        for include in planner.possible(&function.includes, "include")? {
             // One that only a known bug satisfies is held by that bug's test.
-            if tested.conflicts_with(&expr).map_err(refused)?.is_none() {
-                generator = generator.include(expr);
+            if tested.conflicts_with(&include.expr).map_err(refused)?.is_none() {
+                generator = generator.include(include.expr.clone());
+                includes.push(include);
             }
         }
         let rows = generator.at_most(MOST_ROWS, MOST_INTERACTIONS).generate().map_err(refused)?.rows;
@@ -73,6 +76,7 @@ impl Plan {
             coverage: Coverage::of(&tested, &rows, options.t).map_err(refused)?,
             explorers: explorers(options, &tested, &rows)?,
             model: planner.model,
+            includes,
             known_bugs,
             rows,
             warnings,

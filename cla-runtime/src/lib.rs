@@ -5,10 +5,17 @@
 
 mod body;
 mod diagnosis;
+mod explore;
+mod findings;
 mod harness;
+mod known_bug;
 mod plan;
+mod process;
 mod row;
+mod runner;
 mod sharing;
+mod skips;
+mod variables;
 
 #[doc(hidden)]
 pub use {
@@ -17,6 +24,7 @@ pub use {
         skip, values,
     },
     cla_core::Coverage,
-    plan::{Case, Factor, Origin, Plan, Rule, Test},
+    plan::{Case, Factor, Origin, Plan, Rule},
+    runner::Test,
     sharing::Memory,
 };

@@ -11,6 +11,7 @@ pub struct Plan {
     pub function: &'static str,
     pub factors: &'static [Factor],
     pub constraints: &'static [Rule],
+    pub includes: &'static [Rule],
     pub known_bugs: &'static [Rule],
     /// The name of each test function: the rows, then the explorers, then one for each known bug.
     pub names: &'static [&'static str],
@@ -22,19 +23,14 @@ pub struct Plan {
     pub seed: u64,
     pub covering: bool,
     pub isolate: bool,
+    /// Whether an attribute such as `#[serial]` keeps its runs apart.
+    pub serial: bool,
     /// As `CLA_EXPLORE` would say it.
     pub explore: &'static str,
     /// The position of the factor `case`, and what each of its values asks for. With no cases,
     /// there is one entry, for the whole test.
     pub cases: (Option<usize>, &'static [Case]),
     pub origin: Origin,
-}
-
-/// A plan, and what its tests share in this process.
-#[doc(hidden)]
-pub struct Test {
-    pub plan: Plan,
-    pub memory: crate::sharing::Memory,
 }
 
 #[doc(hidden)]
@@ -88,7 +84,7 @@ pub struct Origin {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Purpose {
     Row,
-    Explorer(usize),
+    Explorer,
     KnownBug(usize),
 }
 
@@ -110,14 +106,22 @@ impl Plan {
         format!("{}::{}", self.path(), self.names[position])
     }
 
-    /// The name that a configuration has as a row, or would have but for its number.
-    pub(crate) fn would_be_name(&self, row: &Row) -> String {
-        if let Some(position) = self.position(row) {
-            return self.test_name(position);
+    /// The start of a test function's name, up to its values: `row_07`, `explore_3`.
+    pub(crate) fn label(&self, position: usize) -> &'static str {
+        let name = self.names[position];
+        let values = name.match_indices('_').nth(1).filter(|_| position < self.len());
+        &name[..values.map_or(name.len(), |(at, _)| at)]
+    }
+
+    /// The name that the test function at `position` would have with these values; but one row knows
+    /// another by its own name.
+    pub(crate) fn would_be_name(&self, row: &Row, position: usize) -> String {
+        if let Some(own) = self.position(row).filter(|_| position < self.len()) {
+            return self.test_name(own);
         }
         let slugs =
             self.factors.iter().zip(row.indices()).filter_map(|(own, value)| own.slugs.split(' ').nth(value));
-        format!("{}::{}", self.path(), cla_core::__private::row_name("row_xx", slugs))
+        format!("{}::{}", self.path(), cla_core::__private::row_name(self.label(position), slugs))
     }
 
     /// The number of rows.
@@ -132,7 +136,7 @@ impl Plan {
     pub(crate) fn purpose(&self, position: usize) -> Purpose {
         match position.checked_sub(self.len()) {
             None => Purpose::Row,
-            Some(after) if after < self.explorers() => Purpose::Explorer(after),
+            Some(after) if after < self.explorers() => Purpose::Explorer,
             Some(after) => Purpose::KnownBug(after - self.explorers()),
         }
     }

@@ -110,7 +110,7 @@ impl Campaign<'_> {
             }
             known = self.records.len();
             if spare_until.take_if(|until| Instant::now() > *until).is_some() {
-                localiser.end_spare_runs();
+                localiser.set_spare_runs(spare.min(1));
             }
 
             let mut rows = self.last_resort().map_or_else(|| localiser.next_rows(self.jobs), |row| vec![row]);

@@ -1,56 +1,185 @@
-//! Chooses valid rows, at random where there is a choice.
+//! Chooses valid rows. Most wishes can be granted or mended by hand; the solver settles the rest.
 
 use std::collections::HashMap;
 
+use super::evidence::View;
 use super::region::Region;
 use crate::error::Result;
 use crate::listing::Listing;
-use crate::model::{Cell, Expr, Interaction, Row};
+use crate::model::{Cell, Model, Row};
 use crate::rng::Rng;
-use crate::solver::{Lit, Part, Solver};
+use crate::solver::{Lit, Solver};
 
-pub(super) struct Chooser {
+/// Tries at random, before the solver is asked.
+const ATTEMPTS: usize = 8;
+
+pub(super) struct Chooser<'m> {
+    pub(super) model: &'m Model,
+    pub(super) sizes: Vec<u16>,
     pub(super) solver: Solver,
     pub(super) rng: Rng,
-    pub(super) sizes: Vec<u16>,
-    rules: Vec<Expr>,
+    /// A negative value hides what the rest of its row does, so a row has one only if it is asked for.
+    negatives: Vec<Cell>,
+    /// For each factor, whether a constraint names it.
+    constrained: Vec<bool>,
     regions: HashMap<Region, Lit>,
 }
 
-impl Chooser {
-    pub(super) fn new(part: &Part<'_>) -> Result<Self> {
-        let (sizes, rules) = (part.sizes.clone(), part.rules.clone());
-        Ok(Self { solver: part.solver()?, rng: Rng::new(0), sizes, rules, regions: HashMap::new() })
+impl<'m> Chooser<'m> {
+    pub(super) fn new(model: &'m Model) -> Result<Self> {
+        let solver = model.solver()?;
+        Ok(Self {
+            model,
+            constrained: (0..model.factors().len()).map(|factor| solver.is_bound(factor)).listed(),
+            sizes: model.sizes(),
+            solver,
+            rng: Rng::new(0),
+            negatives: model.cells().filter(|&cell| model.is_negative(cell)).listed(),
+            regions: HashMap::new(),
+        })
     }
 
-    /// Assumptions for a row that has none of `interactions`.
-    pub(super) fn avoiding<'i>(
-        &mut self,
-        interactions: impl IntoIterator<Item = &'i Interaction>,
-    ) -> Vec<Lit> {
-        interactions.into_iter().map(|own| self.solver.avoiding(own)).listed()
+    pub(super) fn is_constrained(&self, factor: usize) -> bool {
+        self.constrained[factor]
     }
 
-    /// The assumption for a row outside `region`.
-    pub(super) fn leaving(&mut self, region: &Region) -> Lit {
-        if !self.regions.contains_key(region) {
-            let inside = self.solver.satisfying(&region.condition()).expect("a region has no arithmetic");
-            self.regions.insert(region.clone(), inside);
+    pub(super) fn any_row(&mut self) -> Row {
+        Region::default().draw(&self.sizes, &mut self.rng)
+    }
+
+    /// The values of the factors that `region` leaves free, but for negative ones.
+    pub(super) fn free_values(&self, region: &Region) -> Vec<Cell> {
+        let is_free =
+            |cell: &Cell| region.term(cell.factor.into()).is_none() && !self.negatives.contains(cell);
+        self.model.cells().filter(is_free).listed()
+    }
+
+    fn unwanted_negatives(&self, inside: &Region) -> Vec<Cell> {
+        let is_asked = |cell: &Cell| inside.term(cell.factor.into()).is_some_and(|term| term.has(cell.value));
+        self.negatives.iter().copied().filter(|cell| !is_asked(cell)).listed()
+    }
+
+    /// Assumptions for a row that is `inside` one region, and outside each of `avoided`.
+    pub(super) fn assumptions(&mut self, inside: &Region, avoided: &[Region]) -> Vec<Lit> {
+        let mut lits = Vec::new();
+        for cell in [inside.outside(&self.sizes), self.unwanted_negatives(inside)].concat() {
+            lits.push(!self.solver.lit(cell));
         }
-        !self.regions[region]
+        for region in avoided {
+            if !self.regions.contains_key(region) {
+                let lit = self.solver.satisfying(&region.condition()).expect("a region has no arithmetic");
+                self.regions.insert(region.clone(), lit);
+            }
+            lits.push(!self.regions[region]);
+        }
+        lits
     }
 
-    pub(super) fn is_valid(&self, row: &Row) -> bool {
-        self.rules.iter().all(|rule| rule.holds(row))
+    fn suits(&self, row: &Row, inside: &Region, avoided: &[Region]) -> bool {
+        !avoided.iter().any(|region| region.holds(row))
+            && !self.unwanted_negatives(inside).iter().any(|cell| cell.is_in(&row.0))
+            && self.model.constraints().iter().all(|constraint| constraint.holds(row))
+            && self.negatives.iter().filter(|cell| cell.is_in(&row.0)).count() <= 1
     }
 
-    pub(super) fn any_values(&mut self) -> Vec<u16> {
-        self.sizes.iter().map(|&size| self.rng.below(size as usize) as u16).listed()
+    /// `wish`, with the first allowed value wherever it is not `inside`.
+    fn moved(wish: &Row, inside: &Region) -> Row {
+        let mut row = wish.clone();
+        for term in &inside.terms {
+            if !term.has(row.0[term.factor]) {
+                row.0[term.factor] = term.values[0];
+            }
+        }
+        row
     }
 
-    /// A valid row that has `cells`, satisfies `assumptions`, and is otherwise much like `wish`.
-    pub(super) fn like(&mut self, wish: &[u16], cells: &[Cell], assumptions: &[Lit]) -> Option<Row> {
+    /// `wish`, with a few values changed at random to leave the regions that it is in.
+    fn mended(&mut self, wish: &Row, inside: &Region, avoided: &[Region]) -> Option<Row> {
+        let mut row = Self::moved(wish, inside);
+        for _ in 0..ATTEMPTS + avoided.len() {
+            let Some(region) = avoided.iter().find(|region| region.holds(&row)) else { break };
+            let mut exits = region.outside(&self.sizes);
+            exits.retain(|cell| inside.term(cell.factor.into()).is_none_or(|term| term.has(cell.value)));
+            let exit = exits.get(self.rng.below(exits.len()))?;
+            row.0[exit.factor as usize] = exit.value;
+        }
+        self.suits(&row, inside, avoided).then_some(row)
+    }
+
+    /// The valid row, `inside` and not `avoided`, in which the earliest factors get their wish. It is
+    /// the same each time.
+    pub(super) fn nearest(&mut self, wish: &Row, inside: &Region, avoided: &[Region]) -> Option<Row> {
+        self.solved(&Self::moved(wish, inside), inside, avoided, 0)
+    }
+
+    fn solved(&mut self, wish: &Row, inside: &Region, avoided: &[Region], first: usize) -> Option<Row> {
+        if self.suits(wish, inside, avoided) {
+            return Some(wish.clone());
+        }
+        let assumptions = self.assumptions(inside, avoided);
+        self.solver.nearest(&[], &assumptions, &wish.0, first)
+    }
+
+    /// A valid row, `inside` and not `avoided`, that is much like `wish`.
+    pub(super) fn like(&mut self, wish: &Row, inside: &Region, avoided: &[Region]) -> Option<Row> {
         let first = self.rng.below(self.sizes.len());
-        self.solver.nearest(cells, assumptions, wish, first)
+        self.mended(wish, inside, avoided)
+            .or_else(|| self.solved(&Self::moved(wish, inside), inside, avoided, first))
+    }
+
+    /// As [`Self::like`], for a row that has not been run. `None` only if there is none.
+    pub(super) fn new_like(
+        &mut self,
+        view: &View<'_>,
+        wish: &Row,
+        inside: &Region,
+        avoided: &[Region],
+    ) -> Option<Row> {
+        let mut wish = wish.clone();
+        for _ in 0..ATTEMPTS {
+            let row = self.like(&wish, inside, avoided)?;
+            if !view.has_run(&row) {
+                return Some(row);
+            }
+            wish = inside.draw(&self.sizes, &mut self.rng);
+        }
+        let tried = view.inside(inside).iter().map(|run| view.row(run)).listed();
+        let assumptions = self.assumptions(inside, avoided);
+        self.solver.other_than(&tried, &assumptions)
+    }
+
+    pub(super) fn new_row(&mut self, view: &View<'_>, inside: &Region, avoided: &[Region]) -> Option<Row> {
+        let wish = inside.draw(&self.sizes, &mut self.rng);
+        self.new_like(view, &wish, inside, avoided)
+    }
+
+    /// Whether some valid row is `inside` and not `avoided`.
+    pub(super) fn allows(&mut self, inside: &Region, avoided: &[Region]) -> bool {
+        if avoided.iter().any(|region| region.contains(inside)) {
+            return false;
+        }
+        let assumptions = self.assumptions(inside, avoided);
+        let is_unbound = inside.terms.iter().all(|term| !self.solver.is_bound(term.factor));
+        is_unbound && avoided.is_empty() && self.negatives.is_empty() || self.solver.allows(&assumptions)
+    }
+
+    /// Up to `count` different valid rows of a region, drawn evenly as far as the constraints let that
+    /// be done cheaply. They follow from the region alone, so no choice of ours can bias them.
+    pub(super) fn sample(&mut self, region: &Region, count: usize) -> Vec<Row> {
+        let mut rng = Rng::new(crate::checksum::checksum(format!("{region:?}").as_bytes()));
+        let mut rows: Vec<Row> = Vec::new();
+        let mut seen = std::collections::HashSet::new();
+        for _ in 0..count {
+            let mut wish = region.draw(&self.sizes, &mut rng);
+            for _ in 0..ATTEMPTS {
+                if self.suits(&wish, region, &[]) {
+                    break;
+                }
+                wish = region.draw(&self.sizes, &mut rng);
+            }
+            let row = self.solved(&wish, region, &[], rng.below(self.sizes.len()));
+            rows.extend(row.filter(|row| seen.insert(row.clone())));
+        }
+        rows
     }
 }

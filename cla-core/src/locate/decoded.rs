@@ -11,7 +11,15 @@ impl Localiser<'_> {
     pub fn decoded(&mut self) -> Diagnosis {
         let mut diagnosis = self.diagnosis();
         diagnosis.faults.iter_mut().for_each(|fault| fault.confirmed = false);
-        diagnosis.failures.iter_mut().for_each(|failure| failure.only_when = None);
+        for failure in &mut diagnosis.failures {
+            failure.only_when = None;
+            failure.example = None;
+            failure.causes.clear();
+            failure.often.clear();
+            failure.unexplained = 0;
+        }
+        diagnosis.set_aside.clear();
+        diagnosis.set_aside_share = 0;
 
         let answers = self.answers().unwrap_or_default();
         let (Some((first, others)), Ok(mut solver)) = (answers.split_first(), self.model.solver()) else {
@@ -36,7 +44,14 @@ impl Localiser<'_> {
             let single = others.iter().filter(|other| first.len() == 1 && other.len() == 1);
             let equivalent = single.flatten().cloned().listed();
             let failure = diagnosis.failures.iter().position(|failure| failure.witness.covers(interaction));
-            Some(Fault { interaction: interaction.clone(), confirmed: false, equivalent, witness, failure })
+            Some(Fault {
+                interaction: interaction.clone(),
+                confirmed: false,
+                equivalent,
+                witness,
+                failure,
+                symptom: None,
+            })
         };
         let faults = first.iter().filter_map(fault).listed();
         Diagnosis { verdict: Verdict::Located, faults, ..diagnosis }

@@ -55,6 +55,38 @@ pub struct Fault {
     /// The position of the failure that it causes, in [`Diagnosis::failures`].
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
     pub failure: Option<usize>,
+    /// How its runs fail, where its failure has several messages and they all have one.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
+    pub symptom: Option<Symptom>,
+}
+
+/// Factors, each with the values that it may have. One that is left out may have any.
+type Condition = Vec<(FactorId, Vec<ValueId>)>;
+
+/// Confirmed faults that differ only in their values.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Cause {
+    /// Each factor, with the values that it may have.
+    pub when: Condition,
+    /// Roughly what percentage of its failure's configurations it accounts for, after commoner causes.
+    pub share: u8,
+}
+
+/// A condition under which most runs fail.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Often {
+    /// Each factor, with the values that it may have.
+    pub when: Condition,
+    /// Of the runs that were drawn to measure it, those that failed.
+    pub failed: usize,
+    /// The runs that were drawn.
+    pub runs: usize,
+    /// As [`Cause::share`].
+    pub share: u8,
 }
 
 /// One way of failing, and what it needs.
@@ -64,7 +96,7 @@ pub struct Fault {
 pub struct Failure {
     /// How the witness failed. It is empty if only outcomes were recorded.
     pub symptom: Symptom,
-    /// Other messages at the same place, which the runs do not tell apart from it.
+    /// Other messages at the same place.
     pub variants: Vec<Symptom>,
     /// A row that showed it.
     pub witness: Row,
@@ -77,8 +109,20 @@ pub struct Failure {
     pub runs_inside: usize,
     /// The runs that had all of them but one, and passed.
     pub passing_tries: usize,
-    /// Whether no short list of faults explains it, so that `only_when` is the answer.
+    /// Whether no short list of faults explains it, so that `often` and `only_when` are the answer.
     pub ragged: bool,
+    /// A row that showed it, and that does not once any value is put back to its factor's first.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub example: Option<Row>,
+    /// Its confirmed causes, the commonest first.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub causes: Vec<Cause>,
+    /// Conditions under which most runs fail, where it is ragged.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub often: Vec<Often>,
+    /// Roughly what percentage of its configurations neither of those accounts for.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub unexplained: u8,
 }
 
 /// A verdict, and what it rests on.
@@ -101,11 +145,26 @@ pub struct Diagnosis {
     /// Whether every valid row was run, so that each condition is exact.
     #[cfg_attr(feature = "serde", serde(default))]
     pub exact: bool,
+    /// Conditions that between them hold every failing run that is settled, and little else.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub set_aside: Vec<Condition>,
+    /// Roughly what percentage of all valid rows they hold.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub set_aside_share: u8,
 }
 
 impl Diagnosis {
     /// A verdict that blames nothing.
     pub fn new(verdict: Verdict) -> Self {
-        Self { verdict, faults: Vec::new(), flaky: Vec::new(), failures: Vec::new(), hidden: 0, exact: false }
+        Self {
+            verdict,
+            faults: Vec::new(),
+            flaky: Vec::new(),
+            failures: Vec::new(),
+            hidden: 0,
+            exact: false,
+            set_aside: Vec::new(),
+            set_aside_share: 0,
+        }
     }
 }

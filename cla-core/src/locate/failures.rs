@@ -1,134 +1,110 @@
-//! Sorts kinds of symptom into failures. Splitting too finely costs runs and lines, so kinds that
-//! the runs do not tell apart are one failure.
+//! Sorts symptoms into failures. One place is one failure, whatever its message quotes. Messages with
+//! no place are one failure if they begin alike.
 
-use super::evidence::{Evidence, View};
+use std::collections::HashMap;
+
+use super::observation::{Symptom, Wording};
 use super::region::Region;
 use crate::interactions::RowSet;
 use crate::listing::Listing;
+use crate::model::{Model, Row};
 
-/// With more kinds than this at one place, the message varies in a way that `Wording` cannot see.
-const MOST_KINDS_AT_A_PLACE: usize = 8;
+/// With more failures than this that have no place, the message varies in a way that `Wording` cannot see.
+const MOST_WITHOUT_A_PLACE: usize = 8;
 
-/// A kind at the fringe of another has shown in at most one run for this many of the other's.
-const FRINGE: usize = 2;
-
-/// One way of failing.
-pub(super) struct Way {
-    /// Positions among the evidence's kinds. The first names the failure.
-    pub(super) kinds: Vec<usize>,
-    /// The runs that showed it.
-    pub(super) runs: RowSet,
-    /// The smallest region around them.
+/// All that is known of one failure.
+pub(super) struct Sightings {
+    /// Each run that showed it, with the symptom as that run had it, and the position of its kind.
+    pub(super) runs: Vec<(usize, Symptom, usize)>,
+    /// The smallest region around those runs.
     pub(super) hull: Region,
+    first_kind: String,
+}
+
+/// A failure, as a set of runs.
+pub(super) struct Seen<'e> {
+    pub(super) id: usize,
+    pub(super) runs: RowSet,
+    pub(super) sightings: &'e Sightings,
+}
+
+impl Seen<'_> {
     /// Whether there is a message or a place, rather than a bare outcome.
-    pub(super) is_described: bool,
-    /// Whether no run in the hull has passed.
-    pub(super) is_solid: bool,
-}
-
-impl Way {
-    pub(super) fn id(&self) -> usize {
-        self.kinds[0]
-    }
-
-    fn absorb(&mut self, other: Self) {
-        self.kinds.extend(other.kinds);
-        self.runs = self.runs.or(&other.runs);
-        self.hull.join(&other.hull);
+    pub(super) fn is_described(&self) -> bool {
+        self.sightings.runs[0].1 != Symptom::default()
     }
 }
 
-/// The failures, in the order they were first seen.
-pub(super) fn ways(view: &View<'_>) -> Vec<Way> {
-    let evidence = view.evidence;
-    let mut places: Vec<Vec<Way>> = Vec::new();
-    for way in leading(each_kind(evidence)) {
-        let place = |way: &Way| (&evidence.kinds[way.id()].symptom().location, way.is_described);
-        match places.iter_mut().find(|known| place(&known[0]) == place(&way)) {
-            Some(known) => known.push(way),
-            None => places.push(vec![way]),
-        }
+pub(super) struct Failures {
+    all: Vec<Sightings>,
+    /// For each kind of message: its position, and its failure's id.
+    kinds: HashMap<String, (usize, usize)>,
+    wording: Wording,
+    sizes: Vec<u16>,
+}
+
+/// Whether the first half of the shorter one's words are the other's too.
+fn begin_alike(a: &str, b: &str) -> bool {
+    let (a, b) = (a.split_whitespace().listed(), b.split_whitespace().listed());
+    let shared = a.iter().zip(&b).take_while(|(a, b)| a == b).count();
+    // The first word is often just `error`.
+    shared > 1 && 2 * shared >= a.len().min(b.len())
+}
+
+impl Failures {
+    pub(super) fn new(model: &Model) -> Self {
+        Self { all: Vec::new(), kinds: HashMap::new(), wording: Wording::new(model), sizes: model.sizes() }
     }
 
-    let mut ways: Vec<Way> = places.into_iter().flat_map(|ways| merged(view, ways)).listed();
-    crate::order::sort_by_key(&mut ways, Way::id);
-    ways
-}
-
-fn each_kind(evidence: &Evidence) -> Vec<Way> {
-    let way = |(position, kind): (usize, &super::evidence::Kind)| {
-        let mut runs = RowSet::none(evidence.runs.len());
-        kind.seen.iter().for_each(|&(run, _)| runs.insert(run));
-        let is_described = *kind.symptom() != Default::default();
-        Way { kinds: vec![position], runs, hull: kind.hull.clone(), is_described, is_solid: true }
-    };
-    evidence.kinds.iter().enumerate().map(way).listed()
-}
-
-/// Leaves out each kind that has shown only beside another, as a compiler's later errors do. A bare
-/// outcome from a row that has since given its message goes the same way.
-fn leading(ways: Vec<Way>) -> Vec<Way> {
-    let counts: Vec<usize> = ways.iter().map(|way| way.runs.len()).listed();
-    let rank = |at: usize| (counts[at], ways[at].is_described, std::cmp::Reverse(at));
-    let follows = |at: usize| {
-        (0..ways.len())
-            .any(|other| rank(other) > rank(at) && ways[at].runs.shared(&ways[other].runs) == counts[at])
-    };
-    let kept: Vec<bool> = (0..ways.len()).map(|at| !follows(at)).listed();
-    ways.into_iter().zip(kept).filter_map(|(way, kept)| kept.then_some(way)).listed()
-}
-
-/// The failures among the kinds at one place.
-fn merged(view: &View<'_>, mut ways: Vec<Way>) -> Vec<Way> {
-    loop {
-        for way in &mut ways {
-            way.is_solid = view.inside(&way.hull).shared(&view.passed) == 0;
-        }
-        let same = match ways.len() {
-            count if count > MOST_KINDS_AT_A_PLACE => Some((0..count).listed()),
-            1 => None,
-            _ => nested(&ways).or_else(|| split_by_one_factor(&ways)),
+    fn id_of(&self, symptom: &Symptom, kind: &str) -> usize {
+        let is_bare = |symptom: &Symptom| *symptom == Symptom::default();
+        let is_here = |id: &usize| {
+            let first = &self.all[*id].runs[0].1;
+            first.location == symptom.location && is_bare(first) == is_bare(symptom)
         };
-        let Some(same) = same else { return ways };
-        for &at in same[1..].iter().rev() {
-            let other = ways.remove(at);
-            ways[same[0]].absorb(other);
+        let here = (0..self.all.len()).filter(is_here).listed();
+        let is_same =
+            |id: &&usize| symptom.location.is_some() || begin_alike(&self.all[**id].first_kind, kind);
+        here.iter().find(is_same).or(here.get(MOST_WITHOUT_A_PLACE - 1)).copied().unwrap_or(self.all.len())
+    }
+
+    pub(super) fn add(&mut self, run: usize, row: &Row, symptom: &Symptom) {
+        let text = self.wording.kind(symptom);
+        let (kind, id) =
+            self.kinds.get(&text).copied().unwrap_or_else(|| (self.kinds.len(), self.id_of(symptom, &text)));
+        self.kinds.insert(text.clone(), (kind, id));
+        if id == self.all.len() {
+            let hull = Region::of_row(row);
+            self.all.push(Sightings {
+                runs: Vec::new(),
+                hull: hull.join(&hull, &self.sizes),
+                first_kind: text,
+            });
+        }
+        let failure = &mut self.all[id];
+        failure.runs.push((run, symptom.clone(), kind));
+        if !failure.hull.holds(row) {
+            failure.hull = failure.hull.join(&Region::of_row(row), &self.sizes);
         }
     }
-}
 
-/// Two kinds of which one shows only where the other does, or at the fringe of the other's ragged
-/// region: it adds values there, and frees no factor. A hull that is everything says nothing.
-fn nested(ways: &[Way]) -> Option<Vec<usize>> {
-    let holds = |outer: &Way, inner: &Way| {
-        let (restricted, mut both) = (outer.hull.restricted(), outer.hull.clone());
-        both.join(&inner.hull);
-        let is_fringe = !outer.is_solid
-            && outer.runs.len() > FRINGE * inner.runs.len()
-            && both.restricted() == restricted;
-        outer.hull == inner.hull || !restricted.is_empty() && (both == outer.hull || is_fringe)
-    };
-    let mut pairs = (0..ways.len()).flat_map(|second| (0..second).map(move |first| (first, second)));
-    pairs.find(|&(a, b)| holds(&ways[a], &ways[b]) || holds(&ways[b], &ways[a])).map(|(a, b)| vec![a, b])
-}
-
-/// Kinds that between them have every value of one factor, and are otherwise alike: the message
-/// shows that factor.
-fn split_by_one_factor(ways: &[Way]) -> Option<Vec<usize>> {
-    let differs_only_in = |a: &Way, b: &Way, factor: usize| {
-        a.hull.has.iter().zip(&b.hull.has).enumerate().all(|(at, (a, b))| at == factor || a == b)
-    };
-    // With one run each, kinds are alike by chance. With nothing else in common, they are not alike.
-    let is_telling = |way: &Way| way.runs.len() > 1 && way.hull.restricted().len() > 1;
-    for first in ways.iter().filter(|way| is_telling(way)) {
-        for factor in first.hull.restricted() {
-            let alike: Vec<usize> =
-                (0..ways.len()).filter(|&at| differs_only_in(first, &ways[at], factor)).listed();
-            let has = |value: usize| alike.iter().any(|&at| ways[at].hull.has[factor][value]);
-            if (0..first.hull.has[factor].len()).all(has) {
-                return Some(alike);
+    /// The failures, in the order they were first seen. One that has shown only beside another, as a
+    /// compiler's later errors do, is left out. So is a bare outcome from rows that have since given a message.
+    pub(super) fn seen(&self, runs: usize) -> Vec<Seen<'_>> {
+        let mut all = Vec::new();
+        for (id, sightings) in self.all.iter().enumerate() {
+            let mut set = RowSet::none(runs);
+            for sighting in &sightings.runs {
+                set.insert(sighting.0);
             }
+            all.push(Seen { id, runs: set, sightings });
         }
+        let rank = |own: &Seen<'_>| (own.runs.len(), own.is_described(), std::cmp::Reverse(own.id));
+        let follows = |own: &Seen<'_>| {
+            all.iter().any(|other| own.runs.shared(&other.runs) == own.runs.len() && rank(other) > rank(own))
+        };
+        let followers = all.iter().map(follows).listed();
+        all.retain(|own| !followers[own.id]);
+        all
     }
-    None
 }

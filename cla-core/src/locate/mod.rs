@@ -1,50 +1,54 @@
-//! The adaptive localiser. What to run next is worked out from all the outcomes so far,
-//! so they may come in any order, from any process, and a diagnosis can be resumed from them.
+//! The adaptive localiser. It needs nothing but the outcomes so far, so they may come in any order,
+//! from any process, and a diagnosis can be resumed from them.
 //!
 //! | module | job |
 //! |---|---|
-//! | `observation`, `evidence`, `failures` | What was run, and the ways in which it failed |
-//! | `outline` | What must be run for a failure's `only when` |
-//! | `suspects`, `group`, `case` | The simplest faults that explain the runs |
-//! | `trial`, `sweep`, `inquiry` | What must be run to confirm them, and to find what they hide |
-//! | `allowance` | What may be spent |
-//! | `planning`, `conclusion`, `decoded` | The next rows, and the diagnosis |
+//! | `observation`, `failures`, `evidence` | What was run, and how it failed |
+//! | `region`, `chooser` | Sets of rows, and valid rows from them |
+//! | `guess`, `shrink`, `causes`, `search` | From a failing run to its example and its cause |
+//! | `probe`, `trial`, `sweep`, `outline` | What must be run to confirm a fault, to find what it hides, and for `only when` |
+//! | `summary` | Fewer causes, and their shares |
+//! | `allowance`, `planning` | What may be spent, and on what first |
+//! | `conclusion`, `decoded` | The diagnosis |
 
 mod allowance;
-mod case;
+mod causes;
 mod chooser;
 mod conclusion;
 mod decoded;
 mod diagnosis;
 mod evidence;
 mod failures;
-mod group;
-mod inquiry;
+mod guess;
 mod neighbours;
 mod observation;
 mod outline;
 mod planning;
+mod probe;
 mod region;
-mod suspects;
+mod search;
+mod shrink;
+mod summary;
 mod sweep;
 mod trial;
 
-use std::collections::HashSet;
 use std::fmt;
 
+use allowance::Allowance;
+pub(crate) use allowance::MOST_CAUSES;
 pub use allowance::{SPARE_TIME, spare_runs};
-pub use diagnosis::{Diagnosis, Failure, Fault, Verdict};
+use conclusion::Conclusion;
+pub use diagnosis::{Cause, Diagnosis, Failure, Fault, Often, Verdict};
 use evidence::Evidence;
-use inquiry::Inquiry;
 pub use neighbours::neighbours;
 pub use observation::{Observation, Symptom, Wording};
-use planning::Queue;
+use planning::Planner;
+use search::Search;
 
 use crate::error::{Error, Result};
 use crate::goal::Goal;
 use crate::listing::Listing;
 use crate::model::{Cell, Model, Outcome, Row, holds};
-use crate::solver::Solver;
 
 /// Finds the interactions that make rows fail, by asking its caller to run more rows.
 ///
@@ -71,16 +75,16 @@ pub struct Localiser<'m> {
     goal: Goal,
     may_repeat: bool,
     spare: usize,
-    /// The runs of [`Localiser::observe_explored`].
-    explored: usize,
+    /// The positions of the runs of [`Localiser::observe_explored`].
+    explored: Vec<usize>,
+    has_untried: bool,
     evidence: Evidence,
-    /// For every valid row.
-    solver: Solver,
-    /// The rows with no negative value, then those of each negative value.
-    inquiries: Vec<Inquiry<'m>>,
-    /// The rows of the array that have no outcome, last first.
+    search: Search<'m>,
+    planner: Planner,
+    /// The rows of the array that have no outcome.
     unrun: Vec<Row>,
-    queue: Queue,
+    /// Rows planned ahead. They stand for as long as the causes predict every outcome.
+    queue: Vec<Row>,
 }
 
 impl<'m> Localiser<'m> {
@@ -96,7 +100,7 @@ impl<'m> Localiser<'m> {
 
     /// A localiser for the interactions of one `skipped` row alone, less those in the `pending` rows.
     #[doc(hidden)]
-    pub fn making_up_for(model: &'m Model, skipped: &Row, pending: &[Row], goal: Goal) -> Result<Self> {
+    pub fn hidden_by(model: &'m Model, skipped: &Row, pending: &[Row], goal: Goal) -> Result<Self> {
         let wanted =
             |cells: &[Cell]| holds(&skipped.0, cells) && !pending.iter().any(|row| holds(&row.0, cells));
         Self::sweeping(model, &[], goal, &wanted)
@@ -111,21 +115,20 @@ impl<'m> Localiser<'m> {
         model.check_consistent()?;
         array.iter().try_for_each(|row| check_valid(model, row))?;
         let goal = goal.fitted_to(model);
-        let negatives = model.cells().filter(|&cell| model.is_negative(cell)).map(Some);
-        let inquiries =
-            [None].into_iter().chain(negatives).map(|own| Inquiry::new(model, goal.t, own, wanted));
+        let mut seen = std::collections::HashSet::new();
         Ok(Self {
             model,
             array: array.to_vec(),
             goal,
             may_repeat: true,
             spare: 0,
-            explored: 0,
+            explored: Vec::new(),
+            has_untried: false,
             evidence: Evidence::new(model),
-            solver: model.solver()?,
-            inquiries: inquiries.collect::<Result<_>>()?,
-            unrun: array.iter().rev().cloned().listed(),
-            queue: Queue::default(),
+            search: Search::new(model, goal.t, wanted)?,
+            planner: Planner::default(),
+            unrun: array.iter().filter(|&row| seen.insert(row)).cloned().listed(),
+            queue: Vec::new(),
         })
     }
 
@@ -143,11 +146,10 @@ impl<'m> Localiser<'m> {
         Self { spare, ..self }
     }
 
-    /// Gives up the spare runs that are left, for runs that have turned out to be dear.
+    /// Changes the number of spare runs, as the time that runs take becomes known.
     #[doc(hidden)]
-    pub fn end_spare_runs(&mut self) {
-        self.spare = self.spare.min(1);
-        self.queue = Queue::default();
+    pub fn set_spare_runs(&mut self, spare: usize) {
+        self.spare = spare;
     }
 
     /// Takes note of one run, whether or not it was asked for.
@@ -173,18 +175,36 @@ impl<'m> Localiser<'m> {
     /// As [`Localiser::observe`], for a new, valid row that was run before the diagnosis, and is not charged to it.
     #[doc(hidden)]
     pub fn observe_explored(&mut self, row: &Row, observation: &Observation) {
-        self.explored += 1;
+        self.explored.push(self.evidence.runs.len());
         self.evidence.record(row, observation);
-        self.queue = Queue::default();
+        self.queue.clear();
+    }
+
+    /// Takes note that a valid row could not be run. Unlike a skip, that leaves the diagnosis
+    /// incomplete, and confirms no fault that has not met each of the row's values.
+    #[doc(hidden)]
+    pub fn observe_untried(&mut self, row: &Row) {
+        self.has_untried = true;
+        self.note(row, &Observation::Skip);
     }
 
     fn note(&mut self, row: &Row, observation: &Observation) {
         let was_flaky = self.evidence.is_flaky;
-        let grew = self.evidence.record(row, observation);
+        self.evidence.record(row, observation);
         self.unrun.retain(|own| own != row);
-        self.queue.update(row, observation, grew);
-        if self.evidence.is_flaky != was_flaky {
-            self.queue = Queue::default();
+        self.queue.retain(|own| own != row);
+        if self.evidence.is_flaky != was_flaky || self.search.causes.is_surprised_by(row, observation) {
+            self.queue.clear();
+        }
+    }
+
+    fn allowance(&self) -> Allowance {
+        let known =
+            self.array.iter().filter(|row| self.evidence.get(row).is_some()).count() + self.explored.len();
+        Allowance {
+            may_repeat: self.may_repeat,
+            spare: if self.may_repeat { self.spare } else { 0 },
+            spent: self.evidence.count.saturating_sub(known),
         }
     }
 
@@ -201,12 +221,65 @@ impl<'m> Localiser<'m> {
     /// Up to `limit` different rows to run next, the most useful first; none when the diagnosis is
     /// settled. The rows of the array come first. Asking for fewer at a time takes fewer runs in all.
     pub fn next_rows(&mut self, limit: usize) -> Vec<Row> {
-        if self.unrun.is_empty() && self.queue.rows.len() < limit {
-            self.queue = self.plan(limit);
+        if self.unrun.is_empty() && self.queue.len() < limit {
+            let allowance = self.allowance();
+            self.queue = self.planner.plan(&mut self.search, &self.evidence.view(), allowance, limit);
         }
-        let mut seen = HashSet::new();
-        let source = if self.unrun.is_empty() { &self.queue.rows } else { &self.unrun };
-        source.iter().rev().filter(|&row| seen.insert(row)).take(limit).cloned().listed()
+        let source = if self.unrun.is_empty() { &self.queue } else { &self.unrun };
+        source.iter().take(limit).cloned().listed()
+    }
+
+    /// What the runs so far show.
+    pub fn diagnosis(&mut self) -> Diagnosis {
+        let allowance = self.allowance();
+        let view = self.evidence.view();
+        let mut unbiased = view.none();
+        let drawn =
+            self.array.iter().chain(&self.planner.draws).filter_map(|row| self.evidence.position(row));
+        for run in drawn.chain(self.explored.iter().copied()).filter(|&run| run < self.evidence.runs.len()) {
+            unbiased.insert(run);
+        }
+        let conclusion = Conclusion {
+            search: &mut self.search,
+            view: &view,
+            allowance,
+            unbiased,
+            has_run_the_array: self.unrun.is_empty(),
+            has_untried: self.has_untried,
+        };
+        conclusion.diagnosis()
+    }
+
+    /// The examples that are known so far, each with how it fails. It costs much less than a diagnosis.
+    #[doc(hidden)]
+    pub fn examples(&self) -> Vec<(Row, Symptom)> {
+        let mut examples = Vec::new();
+        for failure in self.evidence.failures.seen(self.evidence.runs.len()) {
+            let run = self.search.example(failure.id);
+            let sighting = failure.sightings.runs.iter().find(|own| Some(own.0) == run);
+            examples.extend(
+                sighting.map(|(run, symptom, _)| (self.evidence.runs[*run].row.clone(), symptom.clone())),
+            );
+        }
+        examples
+    }
+
+    /// Whether [`Localiser::observe_untried`] has been called.
+    #[doc(hidden)]
+    pub fn has_untried(&self) -> bool {
+        self.has_untried
+    }
+
+    /// Whether one configuration has both passed and failed.
+    #[doc(hidden)]
+    pub fn is_flaky(&self) -> bool {
+        self.evidence.is_flaky
+    }
+
+    /// The valid interactions of strength `t` that no run has held but a skipped one.
+    #[doc(hidden)]
+    pub fn hidden(&mut self) -> usize {
+        self.search.sweep.hidden(&self.evidence.view(), &mut self.search.chooser)
     }
 }
 

@@ -103,6 +103,15 @@ impl Wording {
         Self { values: names.flat_map(|name| words(name)).map(str::to_lowercase).collect() }
     }
 
+    /// Whether two symptoms are of one failure. A hook that the body sets may hide a place, so a missing
+    /// one is no difference.
+    pub fn are_alike(&self, a: &Symptom, b: &Symptom) -> bool {
+        match (&a.location, &b.location) {
+            (Some(a), Some(b)) => a == b,
+            _ => self.kind(&Symptom::new(&a.message)) == self.kind(&Symptom::new(&b.message)),
+        }
+    }
+
     /// Equal for symptoms at the same place whose first lines differ only in numbers, paths and values.
     pub fn kind(&self, symptom: &Symptom) -> String {
         let (mut kind, mut last) = (symptom.location.clone().unwrap_or_default() + "\n", "");

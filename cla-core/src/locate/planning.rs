@@ -1,164 +1,333 @@
-//! Decides what to run next: each failure's region first, then its faults, then the sweep.
+//! Decides what to run next, in the order of its worth: an example for each failure, then the causes,
+//! the commonest first, then what they hide, and certainty last.
 
-use super::Localiser;
-use super::allowance::{Allowance, Standing};
-use super::case::Case;
-use super::evidence::{Evidence, Run, View};
-use super::failures::{Way, ways};
-use super::inquiry::Inquiry;
-use super::observation::Observation;
+use std::collections::HashSet;
+
+use super::allowance::{Allowance, DRAWS, MOST_CAUSES};
+use super::causes::{Causes, Stage};
+use super::evidence::{Effect, Run, View};
+use super::failures::Seen;
 use super::outline::Outline;
+use super::region::Region;
+use super::search::Search;
+use super::trial::Trial;
+use super::{summary, sweep};
 use crate::listing::Listing;
 use crate::model::{Interaction, Row};
+use crate::rng::Rng;
 
-/// Planning costs more as runs pile up, so a diagnosis plans one row ahead for each so many runs.
-const RUNS_PER_ROW_AHEAD: usize = 8;
-/// Spare rows hardly depend on each other, so this many are planned at once.
-const SPARE_ROWS_AHEAD: usize = 48;
-
-/// Rows planned ahead.
-#[derive(Default)]
-pub(super) struct Queue {
-    /// Last first.
-    pub(super) rows: Vec<Row>,
-    /// If any, the rows stand for as long as these predict every outcome. Otherwise they stand
-    /// until a failure's region grows.
-    suspects: Option<Vec<Interaction>>,
+/// The rows of one plan.
+struct Plan {
+    rows: Vec<Row>,
+    /// The rows that are asked for, and the most that are planned if they do not depend on each other.
+    limit: usize,
+    ahead: usize,
 }
 
-impl Queue {
-    pub(super) fn update(&mut self, row: &Row, observation: &Observation, grew: bool) {
-        let passed = *observation == Observation::Pass;
-        let is_surprise = |suspects: &Vec<Interaction>| suspects.iter().any(|own| row.covers(own)) == passed;
-        match self.rows.iter().rposition(|own| own == row) {
-            _ if self.suspects.as_ref().map_or(grew, is_surprise) => self.rows.clear(),
-            Some(position) => drop(self.rows.remove(position)),
-            None => {}
-        }
-    }
-}
-
-impl Localiser<'_> {
-    pub(super) fn allowance(&self) -> Allowance {
-        let in_array = || self.array.iter().filter_map(|row| self.evidence.get(row));
-        let known = in_array().count() + self.explored;
-        Allowance {
-            may_repeat: self.may_repeat,
-            spare: if self.may_repeat { self.spare } else { 0 },
-            spent: self.evidence.count.saturating_sub(known),
-            new_rows: self.evidence.runs.len().saturating_sub(known),
-            t: self.goal.t,
-            largest_factor: self.evidence.sizes.iter().copied().max().map_or(0, usize::from),
-            failing_rows: in_array().filter(|run| run.failures > 0).count(),
-            is_covering: self.goal.covering,
-        }
-    }
-
-    /// About `limit` rows, or more; none if the diagnosis is settled.
-    pub(super) fn plan(&mut self, limit: usize) -> Queue {
-        let (allowance, view) = (self.allowance(), self.evidence.view());
-        let (ways, limit) = (ways(&view), limit.max(allowance.new_rows / RUNS_PER_ROW_AHEAD));
-
-        let mut rows = Vec::new();
-        for way in ways.iter().filter(|way| way.is_described) {
-            let mut outline = Outline::new(&view, way, self.model, &mut self.solver);
-            let is_wanted =
-                !self.evidence.is_flaky || allowance.may_chase_a_flake() && !outline.is_too_rare();
-            if is_wanted && rows.len() < limit {
-                rows.extend(outline.rows(allowance.tries(way), limit - rows.len()));
+impl Plan {
+    fn add(&mut self, rows: impl IntoIterator<Item = Row>) {
+        for row in rows {
+            if self.rows.len() < self.ahead && !self.rows.contains(&row) {
+                self.rows.push(row);
             }
         }
-        if rows.is_empty() && !self.evidence.is_flaky && allowance.has_spare() {
-            rows = spare_rows(
-                &view,
-                &ways,
-                self.model,
-                &mut self.solver,
-                allowance,
-                limit.max(SPARE_ROWS_AHEAD),
+    }
+
+    /// Adds the first row of each list, then the second of each. Each depends on those before it.
+    fn add_in_turn(&mut self, lists: &[Vec<Row>], depth: std::ops::Range<usize>) {
+        for at in depth {
+            let room = self.limit.saturating_sub(self.rows.len());
+            self.add(lists.iter().filter_map(|list| list.get(at).cloned()).take(room).listed());
+        }
+    }
+
+    fn is_full(&self) -> bool {
+        self.rows.len() >= self.limit
+    }
+
+    fn room(&self) -> usize {
+        self.ahead - self.rows.len()
+    }
+}
+
+/// What the planner remembers, to save looking again.
+#[derive(Default)]
+pub(super) struct Planner {
+    /// Rows from all configurations alike, for the spare runs.
+    pub(super) draws: Vec<Row>,
+    /// The faults that needed no more runs, and had had their spare ones, among these causes.
+    settled: [HashSet<Interaction>; 2],
+    regions: Vec<Region>,
+}
+
+impl Planner {
+    /// About `limit` rows, or more; none if the diagnosis is settled.
+    pub(super) fn plan(
+        &mut self,
+        search: &mut Search<'_>,
+        view: &View<'_>,
+        allowance: Allowance,
+        limit: usize,
+    ) -> Vec<Row> {
+        // Planning costs more as runs pile up, so it looks further ahead.
+        let ahead = limit.max(if allowance.spare > 0 { allowance.sample() } else { allowance.spent / 16 });
+        let mut plan = Plan { rows: Vec::new(), limit, ahead };
+        if view.evidence.is_flaky {
+            outline_flaky(search, view, allowance, &mut plan);
+            return plan.rows;
+        }
+        search.chooser.rng = Rng::new(view.evidence.count as u64);
+        search.revise(view);
+        let examples = search.example_rows(view);
+        if allowance.may_repeat {
+            plan.add_in_turn(&examples, 0..limit.min(1 + search.t));
+        }
+        if !plan.is_full() && self.find_causes(search, view, allowance, &mut plan) {
+            self.make_sure(search, view, allowance, &mut plan);
+        }
+        // A batch that is needed anyway has room for the examples.
+        if !plan.rows.is_empty() {
+            plan.add_in_turn(&examples, 0..limit);
+        }
+        plan.rows
+    }
+
+    /// Says whether the causes are worth making sure of, in the room that is left.
+    fn find_causes(
+        &mut self,
+        search: &mut Search<'_>,
+        view: &View<'_>,
+        allowance: Allowance,
+        plan: &mut Plan,
+    ) -> bool {
+        let long = view.failures.iter().map(|own| search.causes.long(Effect::Failure(own.id))).sum();
+        plan.add(repeats(view, allowance.repeats(long)));
+        grow(search, view, allowance, plan);
+        if plan.is_full() {
+            return false;
+        }
+        let (leads, is_explained) =
+            search.follow_leads(view, allowance, (plan.limit - plan.rows.len()).min(MOST_CAUSES));
+        plan.add_in_turn(&leads, 0..1);
+        grow(search, view, allowance, plan);
+        plan.add_in_turn(&leads, 1..3);
+
+        for is_wide in [true, false] {
+            if plan.is_full() || !is_explained {
+                return false;
+            }
+            let open =
+                if is_wide { search.open(view, allowance) } else { search.open_exchanges(view, allowance) };
+            let room = if open.is_empty() { 0 } else { plan.room().min(plan.limit.max(4)) };
+            plan.add(sweep::pack(view, &mut search.chooser, open, &search.causes.regions(), room));
+        }
+        if !plan.is_full() && allowance.may_roam() && !view.failed.is_empty() {
+            self.roam(search, view, allowance, plan);
+        }
+        if plan.rows.is_empty() && view.failures.iter().all(Seen::is_described) {
+            summarise(search, view, allowance);
+        }
+        !plan.is_full()
+    }
+
+    /// Spends spare runs on the search for more causes: around each failure, and everywhere.
+    fn roam(&mut self, search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, plan: &mut Plan) {
+        for failure in view.failures.iter().filter(|own| own.is_described()) {
+            let is_plain = search.causes.long(Effect::Failure(failure.id)) == 0;
+            outline(search, view, failure, allowance.sample() / if is_plain { 4 } else { 1 }, plan);
+        }
+        if self.draws.is_empty() {
+            self.draws = search.chooser.sample(&Region::default(), DRAWS);
+        }
+        plan.add(self.draws.iter().filter(|row| !view.has_run(row)).take(plan.room()).cloned().listed());
+    }
+
+    fn make_sure(&mut self, search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, plan: &mut Plan) {
+        if self.regions != search.causes.regions() {
+            self.regions = search.causes.regions();
+            self.settled = Default::default();
+        }
+        for is_spare in [false, true] {
+            for index in 0..search.causes.all.len() {
+                let cause = search.causes.all[index].clone();
+                if cause.stage == Stage::Merged && allowance.may_repeat && !plan.is_full() {
+                    let size = if is_spare {
+                        allowance.sample()
+                    } else {
+                        Allowance { spare: 0, ..allowance }.sample()
+                    };
+                    plan.add(
+                        search
+                            .chooser
+                            .sample(&cause.region, size)
+                            .into_iter()
+                            .filter(|row| !view.has_run(row)),
+                    );
+                }
+                if cause.stage == Stage::Merged
+                    || cause.effect == Effect::Skip
+                    || cause.region.combinations() > super::allowance::MOST_FAULTS
+                {
+                    continue;
+                }
+                for fault in cause.region.interactions() {
+                    if plan.is_full() || self.settled[usize::from(is_spare)].contains(&fault) {
+                        continue;
+                    }
+                    let rows = if is_spare {
+                        let depth = search.depth(&fault);
+                        let most = if depth > 2 { 2 * allowance.sample() } else { allowance.spare };
+                        Trial::new(view, &mut search.chooser, &search.causes, index, &fault).probing_rows(
+                            most,
+                            depth,
+                            plan.room(),
+                        )
+                    } else {
+                        search.required_rows(view, allowance, index, &fault)
+                    };
+                    if rows.is_empty() {
+                        self.settled[usize::from(is_spare)].insert(fault);
+                    }
+                    plan.add(rows);
+                }
+            }
+            for failure in view.failures.iter().filter(|own| own.is_described() && !is_spare) {
+                outline(search, view, failure, search.tries(view, failure, allowance), plan);
+            }
+            if plan.is_full() || !allowance.has_spare() {
+                return;
+            }
+        }
+    }
+}
+
+impl Search<'_> {
+    /// A fault shorter than `t` is tried beside new triples too, because a few faults of strength `t`
+    /// that share its values can pass for it.
+    fn depth(&self, fault: &Interaction) -> usize {
+        2 + usize::from(fault.strength() < self.t)
+    }
+
+    /// The rows without which a fault of the cause at `index` is not confirmed.
+    pub(super) fn required_rows(
+        &mut self,
+        view: &View<'_>,
+        allowance: Allowance,
+        index: usize,
+        fault: &Interaction,
+    ) -> Vec<Row> {
+        let cause = &self.causes.all[index];
+        let siblings = self.causes.all.iter().filter(|own| own.effect == cause.effect).count();
+        // One short cause is what the array was built for. Each long one makes an exception likelier.
+        let sample = Allowance { spare: 0, ..allowance }.sample();
+        let runs = match self.causes.long(cause.effect) {
+            _ if fault.strength() < self.t => sample + sample / 2,
+            0 => sample / 2 / siblings.div_ceil(3),
+            long => (sample / 2 * (long + 1)).min(2 * sample),
+        };
+        let depth = self.depth(fault);
+        // The draws follow from the runs alone, so that asking twice gives the same answer.
+        let holding = view.covering(&fault.0);
+        self.chooser.rng = Rng::new(holding.iter().sum::<usize>() as u64);
+        let mut trial = Trial::new(view, &mut self.chooser, &self.causes, index, fault);
+        let mut rows = trial.required_rows(allowance.may_repeat);
+        if !allowance.may_repeat || fault.strength() == 0 {
+            return rows;
+        }
+        // A failure with no message may be any of several, so each of its faults must fail twice.
+        let failure = view.failures.iter().find(|own| Effect::Failure(own.id) == cause.effect);
+        let repeated = failure.filter(|own| own.is_described()).map_or(trial.sole(), |own| &own.runs);
+        if !repeated.iter().any(|run| view.evidence.runs[run].failures > 1) {
+            rows.extend(
+                trial
+                    .witness()
+                    .filter(|&run| view.evidence.runs[run].failures == 1)
+                    .map(|run| view.row(run).clone()),
             );
         }
-        if self.evidence.is_flaky || self.may_repeat && !rows.is_empty() {
-            rows.reverse();
-            return Queue { rows, suspects: None };
-        }
+        rows.extend(trial.probing_rows(runs.saturating_sub(rows.len()), depth, runs));
+        rows
+    }
 
-        let cases = cases(&mut self.inquiries, &view, &ways, allowance);
-        rows.extend(repeats(&self.evidence, &cases));
-        for (inquiry, case) in self.inquiries.iter_mut().zip(&cases) {
-            if rows.len() < limit {
-                rows.extend(inquiry.required_rows(case, limit - rows.len()));
-            }
-        }
-        for (inquiry, case) in self.inquiries.iter_mut().zip(&cases) {
-            if !self.may_repeat && !rows.is_empty() {
-                rows.extend(inquiry.riding_rows(case, limit.saturating_sub(rows.len())));
-            }
-        }
-        rows.reverse();
-        if cases.iter().any(|case| !case.halving.is_empty()) {
-            rows.drain(..rows.len() - 1);
-        }
-        let suspects = cases.iter().flat_map(|case| &case.suspects).map(|own| own.interaction.clone());
-        Queue { rows, suspects: Some(suspects.listed()) }
+    /// The runs in which each value outside a failure's region must have failed to show it. Where the
+    /// causes are long or many, a try may pass by luck.
+    pub(super) fn tries(&self, view: &View<'_>, failure: &Seen<'_>, allowance: Allowance) -> usize {
+        let has_passed = view.inside(&failure.sightings.hull).shared(&view.passed) > 0;
+        let doubt = self.causes.long(Effect::Failure(failure.id));
+        if allowance.may_repeat { 1 + 2 * (doubt * (1 + usize::from(has_passed))).min(3) } else { 1 }
     }
 }
 
-/// More tries around each failure's region, and a sample of it, where runs are cheap.
-fn spare_rows(
-    view: &View<'_>,
-    ways: &[Way],
-    model: &crate::model::Model,
-    solver: &mut crate::solver::Solver,
-    allowance: Allowance,
-    limit: usize,
-) -> Vec<Row> {
-    let mut rows = Vec::new();
-    for way in ways.iter().filter(|way| way.is_described) {
-        let (mut outline, share) = (Outline::new(view, way, model, solver), limit.div_ceil(ways.len()));
-        rows.extend(outline.spare_rows(allowance.spare_tries(way), share));
-        rows.extend(outline.sampling_rows(allowance.sample(way), share));
+/// Tries each new cause beside the other values, and each other value of its factors in its place.
+fn grow(search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, plan: &mut Plan) {
+    for index in 0..search.causes.all.len() {
+        let cause = &search.causes.all[index];
+        if cause.stage > Stage::Tried || plan.is_full() {
+            continue;
+        }
+        let mut rows = Trial::new(view, &mut search.chooser, &search.causes, index, &cause.seed)
+            .required_rows(allowance.may_repeat);
+        if rows.len() < plan.limit {
+            rows.extend(search.causes.widening_rows(view, &mut search.chooser, index));
+        }
+        if rows.is_empty() && cause.stage == Stage::Tried {
+            search.causes.all[index].stage = Stage::Grown;
+        }
+        plan.add(rows);
     }
-    let mut seen = std::collections::HashSet::new();
-    rows.retain(|row| seen.insert(row.clone()));
-    rows
 }
 
-/// The faults among ordinary values explain failures beside a negative value too. In turn, a
-/// negative value is blamed only once the rest of its fault has passed without it.
-pub(super) fn cases<'e>(
-    inquiries: &mut [Inquiry<'_>],
-    view: &View<'e>,
-    ways: &'e [Way],
-    allowance: Allowance,
-) -> Vec<Case<'e>> {
-    let mut positive = inquiries[0].case(view, ways, allowance, Vec::new());
-    let negative =
-        inquiries[1..].iter_mut().map(|own| own.case(view, ways, allowance, positive.interactions()));
-    let mut cases: Vec<Case<'e>> = negative.listed();
-    positive.asked = cases.iter().flat_map(Case::interactions).listed();
-    cases.insert(0, positive);
-    cases
+/// Fits the causes in a verdict, with a guess for each run that was given up.
+pub(super) fn summarise(search: &mut Search<'_>, view: &View<'_>, allowance: Allowance) {
+    let sizes = search.chooser.sizes.clone();
+    // Each line takes runs to measure, so dear runs get fewer lines, if any must be merged at all.
+    let is_explained =
+        view.failures.iter().all(|own| search.causes.unexplained(view, Effect::Failure(own.id)).is_empty());
+    let has_merged = search.causes.all.iter().any(|own| own.stage == Stage::Merged);
+    let most_long =
+        if allowance.spare > 0 || is_explained && !has_merged { MOST_CAUSES } else { MOST_CAUSES / 3 };
+    let merge = |causes: &mut Causes| summary::merge(causes, &sizes, most_long);
+    merge(&mut search.causes);
+    search.guess_the_rest(view, Stage::Merged, &merge);
+}
+
+fn outline(search: &mut Search<'_>, view: &View<'_>, failure: &Seen<'_>, tries: usize, plan: &mut Plan) {
+    if !plan.is_full() {
+        let others = search.causes.all.iter().filter(|own| own.effect != Effect::Failure(failure.id));
+        let masking = others.map(|own| own.region.clone()).listed();
+        plan.add(Outline::new(view, &mut search.chooser, failure).rows(tries, &masking, plan.room()));
+    }
+}
+
+/// A failure that shows only at times has no fault, but it has a region.
+fn outline_flaky(search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, plan: &mut Plan) {
+    for failure in view.failures.iter().filter(|own| own.is_described()) {
+        let mut outline = Outline::new(view, &mut search.chooser, failure);
+        if allowance.may_repeat
+            && allowance.spent < DRAWS / 2 + allowance.spare.min(2 * DRAWS)
+            && !outline.is_too_rare()
+            && !plan.is_full()
+        {
+            plan.add(outline.rows(1, &[], plan.limit));
+        }
+    }
 }
 
 /// The runs to do again, to see whether outcomes follow from the values: two failing for each passing one.
-fn repeats(evidence: &Evidence, cases: &[Case<'_>]) -> Vec<Row> {
-    if cases[0].ways.is_empty() {
-        return Vec::new();
-    }
-    let is_regular = |case: &Case<'_>| {
-        case.faults().all(|own| !matches!(case.standing(own), Standing::Irregular | Standing::Ragged))
-    };
-    let wanted = cases[0].allowance.repeats(cases.iter().all(is_regular));
-
+fn repeats(view: &View<'_>, count: usize) -> Vec<Row> {
+    let wanted = if view.failed.is_empty() { 0 } else { count };
     let mut rows = Vec::new();
-    for (failing, wanted) in [(true, wanted - wanted / 3), (false, wanted / 3)] {
-        let count = |run: &Run| if failing { run.failures } else { run.passes };
-        let done: usize = evidence.runs.iter().map(|run| count(run).saturating_sub(1)).sum();
-        let mut alike: Vec<&Run> =
-            evidence.runs.iter().rev().filter(|run| done < wanted && count(run) > 0).listed();
-        crate::order::sort_by_key(&mut alike, |run| count(run));
-        rows.extend(alike.into_iter().cycle().take(wanted.saturating_sub(done)).map(|run| run.row.clone()));
+    for (is_failing, wanted) in [(true, wanted - wanted / 3), (false, wanted / 3)] {
+        let count = |run: &Run| if is_failing { run.failures } else { run.passes };
+        let mut done = 0;
+        for run in &view.evidence.runs {
+            done += count(run).saturating_sub(1);
+        }
+        if done < wanted {
+            let mut alike = view.evidence.runs.iter().rev().filter(|run| count(run) > 0).listed();
+            crate::order::sort_by_key(&mut alike, |run| count(run));
+            rows.extend(alike.into_iter().take(wanted - done).map(|run| run.row.clone()));
+        }
     }
     rows
 }

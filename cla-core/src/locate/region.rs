@@ -1,81 +1,140 @@
-//! A set of values for each factor, and so the rows that have one of each.
+//! A set of values for some factors, and so the rows that have one of each.
 
 use crate::listing::Listing;
-use crate::model::{Cell, Expr, FactorId, Row, ValueId};
+use crate::model::{Cell, Expr, FactorId, Interaction, Row, ValueId};
 use crate::rng::Rng;
 
+/// One factor, with the values that it may have, in order.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Region {
-    /// By factor and value.
-    pub(super) has: Vec<Vec<bool>>,
+pub(super) struct Term {
+    pub(super) factor: usize,
+    pub(super) values: Vec<u16>,
+}
+
+impl Term {
+    /// A plain loop, because users run this unoptimised, millions of times.
+    pub(super) fn has(&self, value: u16) -> bool {
+        let (values, mut at) = (&self.values[..], 0);
+        while at < values.len() && values[at] != value {
+            at += 1;
+        }
+        at < values.len()
+    }
+
+    pub(super) fn cells(&self) -> Vec<Cell> {
+        self.values.iter().map(|&value| Cell::new(self.factor, value.into())).listed()
+    }
+}
+
+/// A factor with no term may have any value. The terms are in the order of the factors.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(super) struct Region {
+    pub(super) terms: Vec<Term>,
 }
 
 impl Region {
-    pub(crate) fn empty(sizes: &[u16]) -> Self {
-        Self { has: sizes.iter().map(|&size| vec![false; size as usize]).listed() }
+    /// The rows that have all of `cells`, which are in order.
+    pub(super) fn of(cells: &[Cell]) -> Self {
+        let term = |cell: &Cell| Term { factor: cell.factor.into(), values: vec![cell.value] };
+        Self { terms: cells.iter().map(term).listed() }
     }
 
-    /// Grows to hold `row`, and says whether it had to.
-    pub(crate) fn add(&mut self, row: &Row) -> bool {
-        let grows = !self.holds(row);
-        if grows {
-            row.cells().for_each(|cell| self.insert(cell));
+    pub(super) fn of_row(row: &Row) -> Self {
+        Self::of(&row.cells().listed())
+    }
+
+    pub(super) fn term(&self, factor: usize) -> Option<&Term> {
+        self.terms.iter().find(|term| term.factor == factor)
+    }
+
+    pub(super) fn holds(&self, row: &Row) -> bool {
+        let (terms, mut at) = (&self.terms[..], 0);
+        while at < terms.len() && terms[at].has(row.0[terms[at].factor]) {
+            at += 1;
         }
-        grows
+        at == terms.len()
     }
 
-    pub(super) fn insert(&mut self, cell: Cell) {
-        self.has[cell.factor as usize][cell.value as usize] = true;
+    /// Whether every row of `other` is one of these.
+    pub(super) fn contains(&self, other: &Self) -> bool {
+        let allows = |term: &Term, inner: &Term| inner.values.iter().all(|&value| term.has(value));
+        self.terms.iter().all(|term| other.term(term.factor).is_some_and(|inner| allows(term, inner)))
     }
 
-    pub(super) fn join(&mut self, other: &Self) {
-        for (own, other) in self.has.iter_mut().zip(&other.has) {
-            own.iter_mut().zip(other).for_each(|(own, other)| *own |= other);
-        }
+    /// The same, but that one factor has these values.
+    pub(super) fn with(&self, factor: usize, values: Vec<u16>) -> Self {
+        let mut region = self.clone();
+        region.terms.retain(|term| term.factor != factor);
+        let at = region.terms.iter().take_while(|term| term.factor < factor).count();
+        region.terms.insert(at, Term { factor, values });
+        region
     }
 
-    pub(crate) fn holds(&self, row: &Row) -> bool {
-        let (has, row, mut factor) = (&self.has[..], &row.0[..], 0);
-        while factor < row.len() && has[factor][row[factor] as usize] {
-            factor += 1;
-        }
-        factor == row.len()
-    }
-
-    /// The factors that may not have every value.
-    pub(super) fn restricted(&self) -> Vec<usize> {
-        (0..self.has.len()).filter(|&factor| self.has[factor].contains(&false)).listed()
-    }
-
-    pub(super) fn values(&self, factor: usize) -> Vec<u16> {
-        (0..self.has[factor].len() as u16).filter(|&value| self.has[factor][value as usize]).listed()
-    }
-
-    pub(super) fn any_value(&self, factor: usize, rng: &mut Rng) -> u16 {
-        loop {
-            let value = rng.below(self.has[factor].len());
-            if self.has[factor][value] {
-                return value as u16;
+    /// The smallest region around both.
+    pub(super) fn join(&self, other: &Self, sizes: &[u16]) -> Self {
+        let mut terms = Vec::new();
+        for term in &self.terms {
+            let Some(second) = other.term(term.factor) else { continue };
+            let size = sizes[term.factor];
+            let values = (0..size).filter(|&value| term.has(value) || second.has(value)).listed();
+            if values.len() < size.into() {
+                terms.push(Term { factor: term.factor, values });
             }
         }
+        Self { terms }
+    }
+
+    /// Its share of all rows, valid or not.
+    pub(super) fn volume(&self, sizes: &[u16]) -> f64 {
+        self.terms.iter().map(|term| term.values.len() as f64 / f64::from(sizes[term.factor])).product()
     }
 
     /// The values that it lacks.
-    pub(super) fn outside(&self) -> Vec<Cell> {
+    pub(super) fn outside(&self, sizes: &[u16]) -> Vec<Cell> {
         let mut cells = Vec::new();
-        for (factor, has) in self.has.iter().enumerate() {
-            cells.extend((0..has.len()).filter(|&value| !has[value]).map(|value| Cell::new(factor, value)));
+        for term in &self.terms {
+            let lacking = (0..sizes[term.factor]).filter(|&value| !term.has(value));
+            cells.extend(lacking.map(|value| Cell::new(term.factor, value.into())));
         }
         cells
     }
 
-    /// The restricted factors, each with its values.
-    pub(crate) fn terms(&self) -> Vec<(FactorId, Vec<ValueId>)> {
-        let term = |factor| (FactorId::new(factor), self.values(factor).into_iter().map(ValueId).listed());
-        self.restricted().into_iter().map(term).listed()
+    /// Any of its rows, valid or not.
+    pub(super) fn draw(&self, sizes: &[u16], rng: &mut Rng) -> Row {
+        let mut row = sizes.to_vec();
+        for value in &mut row {
+            *value = rng.below(*value as usize) as u16;
+        }
+        for term in &self.terms {
+            row[term.factor] = term.values[rng.below(term.values.len())];
+        }
+        Row(row)
+    }
+
+    /// The number of ways to take one value of each term.
+    pub(super) fn combinations(&self) -> usize {
+        self.terms.iter().fold(1, |count, term| count.saturating_mul(term.values.len()))
+    }
+
+    /// Each way to take one value of each term.
+    pub(super) fn interactions(&self) -> Vec<Interaction> {
+        let mut all = vec![Interaction::default()];
+        for term in &self.terms {
+            let mut longer = Vec::new();
+            for interaction in &all {
+                longer.extend(term.cells().into_iter().map(|cell| interaction.with(cell)));
+            }
+            all = longer;
+        }
+        all
+    }
+
+    pub(super) fn public(&self) -> Vec<(FactorId, Vec<ValueId>)> {
+        let values = |term: &Term| term.values.iter().map(|&value| ValueId(value)).listed();
+        self.terms.iter().map(|term| (FactorId::new(term.factor), values(term))).listed()
     }
 
     pub(super) fn condition(&self) -> Expr {
-        Expr::All(self.terms().into_iter().map(|(factor, values)| Expr::In(factor, values)).listed())
+        Expr::All(self.public().into_iter().map(|(factor, values)| Expr::In(factor, values)).listed())
     }
 }

@@ -2,9 +2,11 @@
 
 use std::collections::HashMap;
 
-use super::{Choices, Report, ReportedFailure, ReportedFault, ReportedRun, Settings};
+use super::{
+    Choices, Report, ReportedCause, ReportedFailure, ReportedFault, ReportedOften, ReportedRun, Settings,
+};
 use crate::listing::Listing;
-use crate::locate::{Diagnosis, Failure, Fault, Observation, Wording};
+use crate::locate::{Cause, Diagnosis, Failure, Fault, Observation, Often, Symptom, Wording};
 use crate::model::{Model, Outcome, Row};
 
 /// The runs behind a report.
@@ -78,6 +80,8 @@ impl Report {
             coverage: Vec::new(),
             failures: diagnosis.failures.iter().map(|own| failure(model, own, rerun)).listed(),
             faults: diagnosis.faults.iter().map(|own| fault(model, own, rerun)).listed(),
+            set_aside: diagnosis.set_aside.iter().map(|own| Choices::new(model, own)).listed(),
+            set_aside_share: diagnosis.set_aside_share,
             flaky: diagnosis.flaky.iter().map(|row| Settings::of_row(model, row)).listed(),
             next_rows: Vec::new(),
             notes: Vec::new(),
@@ -93,13 +97,20 @@ fn fault(model: &Model, fault: &Fault, rerun: &dyn Fn(&Row) -> Option<String>) -
         confirmed: fault.confirmed,
         equivalent: fault.equivalent.iter().map(|other| Settings::of_interaction(model, other)).listed(),
         rerun: rerun(&fault.witness),
-        error: None,
+        error: fault.symptom.as_ref().map(|symptom| symptom.headline().to_owned()),
         failure: fault.failure,
     }
 }
 
 fn failure(model: &Model, failure: &Failure, rerun: &dyn Fn(&Row) -> Option<String>) -> ReportedFailure {
     let symptom = &failure.symptom;
+    let cause = |own: &Cause| ReportedCause { when: Choices::new(model, &own.when), share: own.share };
+    let often = |own: &Often| ReportedOften {
+        when: Choices::new(model, &own.when),
+        failed: own.failed,
+        runs: own.runs,
+        share: own.share,
+    };
     ReportedFailure {
         message: symptom.headline().to_owned(),
         details: symptom.message.split_once('\n').map(|(_, rest)| rest.to_owned()),
@@ -112,6 +123,12 @@ fn failure(model: &Model, failure: &Failure, rerun: &dyn Fn(&Row) -> Option<Stri
         passing_tries: failure.passing_tries,
         ragged: failure.ragged,
         rerun: rerun(&failure.witness),
+        example: failure.example.as_ref().map(|row| Settings::of_changes(model, row)),
+        causes: failure.causes.iter().map(cause).listed(),
+        often: failure.often.iter().map(often).listed(),
+        unexplained: failure.unexplained,
+        test: None,
+        verdict: None,
     }
 }
 
@@ -124,20 +141,21 @@ pub struct FailureIndex {
 impl FailureIndex {
     /// The index of a diagnosis of `model`.
     pub fn new(model: &Model, diagnosis: &Diagnosis) -> Self {
-        let (wording, mut positions) = (Wording::new(model), HashMap::new());
+        let mut index = Self { wording: Wording::new(model), positions: HashMap::new() };
         for (position, failure) in diagnosis.failures.iter().enumerate() {
-            positions.extend(
-                failure.variants.iter().chain([&failure.symptom]).map(|own| (wording.kind(own), position)),
-            );
+            for symptom in failure.variants.iter().chain([&failure.symptom]) {
+                index.positions.insert(index.key(symptom), position);
+            }
         }
-        Self { wording, positions }
+        index
+    }
+
+    fn key(&self, symptom: &Symptom) -> String {
+        symptom.location.clone().unwrap_or_else(|| self.wording.kind(symptom))
     }
 
     /// The position of the first failure that the run showed.
     pub fn find(&self, observation: &Observation) -> Option<usize> {
-        observation
-            .symptoms()
-            .iter()
-            .find_map(|symptom| self.positions.get(&self.wording.kind(symptom)).copied())
+        observation.symptoms().iter().find_map(|symptom| self.positions.get(&self.key(symptom)).copied())
     }
 }

@@ -1,7 +1,9 @@
 //! Writes a report as JSON. The test runner needs only this much, and serde would add several
 //! seconds to every user's clean build. A test holds it equal to what serde writes.
 
-use super::{Report, ReportedFailure, ReportedFault, ReportedRun, Settings};
+use super::{
+    Choices, Report, ReportedCause, ReportedFailure, ReportedFault, ReportedOften, ReportedRun, Settings,
+};
 use crate::coverage::Coverage;
 use crate::listing::Listing;
 
@@ -25,6 +27,8 @@ impl Report {
             ("coverage", (!self.coverage.is_empty()).then(|| lines(&self.coverage, coverage))),
             ("failures", has_failures.then(|| lines(&self.failures, failure))),
             ("faults", Some(lines(&self.faults, fault))),
+            ("set_aside", (!self.set_aside.is_empty()).then(|| lines(&self.set_aside, choices))),
+            ("set_aside_share", count(self.set_aside_share.into())),
             ("flaky", Some(lines(&self.flaky, settings))),
             ("next_rows", Some(lines(&self.next_rows, settings))),
             ("notes", Some(lines(&self.notes, |note| string(note)))),
@@ -44,24 +48,42 @@ fn coverage(coverage: &Coverage) -> String {
 }
 
 fn failure(failure: &ReportedFailure) -> String {
-    let strings = |texts: &[String]| list(texts, |text| string(text));
-    let only_when = failure
-        .only_when
-        .as_ref()
-        .map(|own| object(own.iter().map(|(factor, values)| (factor, Some(strings(values))))));
     object([
         ("message", Some(string(&failure.message))),
         ("details", failure.details.as_deref().map(string)),
-        ("variants", Some(strings(&failure.variants))),
+        ("variants", Some(list(&failure.variants, |text| string(text)))),
         ("location", failure.location.as_deref().map(string)),
         ("panicked", Some(failure.panicked.to_string())),
         ("runs", Some(failure.runs.to_string())),
-        ("only_when", only_when),
+        ("only_when", failure.only_when.as_ref().map(choices)),
         ("runs_inside", Some(failure.runs_inside.to_string())),
         ("passing_tries", Some(failure.passing_tries.to_string())),
         ("ragged", Some(failure.ragged.to_string())),
         ("rerun", failure.rerun.as_deref().map(string)),
+        ("example", failure.example.as_ref().map(settings)),
+        ("causes", (!failure.causes.is_empty()).then(|| list(&failure.causes, cause))),
+        ("often", Some(list(&failure.often, often))),
+        ("unexplained", (failure.unexplained > 0).then(|| failure.unexplained.to_string())),
+        ("test", failure.test.as_deref().map(string)),
+        ("verdict", failure.verdict.map(|verdict| string(&verdict.to_string()))),
     ])
+}
+
+fn cause(cause: &ReportedCause) -> String {
+    object([("when", Some(choices(&cause.when))), ("share", Some(cause.share.to_string()))])
+}
+
+fn often(often: &ReportedOften) -> String {
+    object([
+        ("when", Some(choices(&often.when))),
+        ("failed", Some(often.failed.to_string())),
+        ("runs", Some(often.runs.to_string())),
+        ("share", Some(often.share.to_string())),
+    ])
+}
+
+fn choices(choices: &Choices) -> String {
+    object(choices.iter().map(|(factor, values)| (factor, Some(list(values, |text| string(text))))))
 }
 
 fn fault(fault: &ReportedFault) -> String {
@@ -108,7 +130,8 @@ fn lines<T>(items: &[T], write: impl Fn(&T) -> String) -> String {
     format!("[\n    {}\n  ]", items.iter().map(write).listed().join(",\n    "))
 }
 
-fn string(text: &str) -> String {
+/// A text as JSON.
+pub fn string(text: &str) -> String {
     // Every green run writes hundreds of these, unoptimised, and few need an escape.
     let (bytes, mut at) = (text.as_bytes(), 0);
     while at < bytes.len() && !matches!(bytes[at], ..b' ' | b'"' | b'\\') {

@@ -1,6 +1,6 @@
 //! Faults and regions as conditions, in as few lines as can be pasted into a constraint.
 
-use super::{Report, ReportedFault, Settings};
+use super::{Choices, Report, ReportedFault, Settings};
 use crate::listing::Listing;
 use crate::syntax::spell;
 
@@ -11,13 +11,6 @@ const SMALLEST_GROUP: usize = 3;
 pub(super) type Terms<'r> = Vec<Term<'r>>;
 type Term<'r> = (&'r str, Vec<&'r str>);
 
-/// Whether every row that satisfies `terms` satisfies `wider`.
-pub(super) fn is_within(terms: &Terms<'_>, wider: &Terms<'_>) -> bool {
-    wider.iter().all(|(factor, allowed)| {
-        terms.iter().any(|(own, values)| own == factor && values.iter().all(|value| allowed.contains(value)))
-    })
-}
-
 /// Faults that share a line: they differ only in values, or are every pair of a group.
 pub struct Line<'r> {
     pub(super) terms: Terms<'r>,
@@ -25,12 +18,27 @@ pub struct Line<'r> {
     pub group: Vec<&'r str>,
     /// The faults that it stands for.
     pub faults: Vec<&'r ReportedFault>,
+    /// Its percentage of its failure, where that is known.
+    pub(super) share: Option<u8>,
+}
+
+impl Choices {
+    pub(super) fn terms(&self) -> Terms<'_> {
+        self.iter().map(|(factor, values)| (factor, values.iter().map(String::as_str).listed())).listed()
+    }
+}
+
+/// Whether some values are among those of each term.
+pub(super) fn satisfy(settings: &Settings, terms: &Terms<'_>) -> bool {
+    terms
+        .iter()
+        .all(|(factor, values)| settings.iter().any(|(own, value)| own == *factor && values.contains(&value)))
 }
 
 impl<'r> Line<'r> {
     fn new(fault: &'r ReportedFault) -> Self {
         let terms = fault.interaction.iter().map(|(factor, value)| (factor, vec![value])).listed();
-        Self { terms, group: Vec::new(), faults: vec![fault] }
+        Self { terms, group: Vec::new(), faults: vec![fault], share: None }
     }
 
     /// The one position at which two lines over the same factors differ.
@@ -103,6 +111,7 @@ pub fn lines<'r>(faults: &[&'r ReportedFault]) -> Vec<Line<'r>> {
             terms: Vec::new(),
             faults: faults.iter().copied().filter(is_inside).listed(),
             group,
+            share: None,
         });
     }
     groups.into_iter().chain(merged(rest)).listed()

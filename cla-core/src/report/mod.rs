@@ -1,15 +1,18 @@
 //! The report that every front end writes: a diagnosis in names, which needs no model to be read.
 
 mod build;
+mod findings;
 mod json;
 mod lines;
 mod settings;
 mod text;
+mod words;
 
 pub use build::{FailureIndex, Runs};
+pub use json::string as json_string;
 pub use lines::{Line, expression, lines};
 pub use settings::{Choices, Settings};
-pub use text::{counted, field, row_name};
+pub use words::{counted, field, row_name};
 
 use crate::coverage::Coverage;
 use crate::locate::Verdict;
@@ -25,7 +28,7 @@ pub struct ReportedFailure {
     /// The rest of the message.
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
     pub details: Option<String>,
-    /// The first lines of other messages at the same place, which the runs do not tell apart from it.
+    /// The first lines of other messages at the same place.
     #[cfg_attr(feature = "serde", serde(default))]
     pub variants: Vec<String>,
     /// Where, as `file:line:column`.
@@ -51,6 +54,51 @@ pub struct ReportedFailure {
     /// A command that reproduces it.
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
     pub rerun: Option<String>,
+    /// Its smallest example: the values that differ from the first ones.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub example: Option<Settings>,
+    /// Its confirmed causes, the commonest first.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub causes: Vec<ReportedCause>,
+    /// Conditions under which most runs fail.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub often: Vec<ReportedOften>,
+    /// Roughly what percentage of it neither of those accounts for.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub unexplained: u8,
+    /// The test that fails so, if a suite was run.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub test: Option<String>,
+    /// That test's own verdict.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub verdict: Option<Verdict>,
+}
+
+/// A [`Cause`](crate::Cause), in names.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct ReportedCause {
+    /// The values under which every run fails.
+    pub when: Choices,
+    /// Roughly what percentage of its failure it accounts for.
+    pub share: u8,
+}
+
+/// An [`Often`](crate::Often), in names.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct ReportedOften {
+    /// The values under which most runs fail.
+    pub when: Choices,
+    /// Of the runs that were drawn to measure it, those that failed.
+    pub failed: usize,
+    /// The runs that were drawn.
+    pub runs: usize,
+    /// Roughly what percentage of its failure it accounts for.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub share: u8,
 }
 
 /// A [`Fault`](crate::Fault), in names.
@@ -135,6 +183,12 @@ pub struct Report {
     pub failures: Vec<ReportedFailure>,
     /// The faults, or the suspects where they are not confirmed.
     pub faults: Vec<ReportedFault>,
+    /// Conditions that between them hold every failing run that is settled, and little else.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub set_aside: Vec<Choices>,
+    /// Roughly what percentage of all valid configurations they hold.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub set_aside_share: u8,
     /// The configurations that both passed and failed.
     #[cfg_attr(feature = "serde", serde(default))]
     pub flaky: Vec<Settings>,

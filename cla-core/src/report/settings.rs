@@ -18,6 +18,12 @@ impl Settings {
         model.factors().iter().map(crate::Factor::name).zip(model.values(row)).collect()
     }
 
+    /// The names of a row's values that are not their factors' first.
+    #[doc(hidden)]
+    pub fn of_changes(model: &Model, row: &Row) -> Self {
+        Self::of_interaction(model, &Interaction::of(row.cells().filter(|cell| cell.value > 0)))
+    }
+
     /// Each factor with its value.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&str, &str)> {
         self.0.iter().map(|(factor, value)| (factor.as_str(), value.as_str()))

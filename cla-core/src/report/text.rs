@@ -1,51 +1,21 @@
 //! A report as text. A line that starts with `cla:` and has `fails when` is a finding, and no other is.
 
-use std::fmt::{self, Write};
+use std::fmt;
 
-use super::lines::{Line, Terms, expression, is_within, lines};
+use super::findings::SHOWN_SUSPECTS;
+use super::lines::{Terms, expression, satisfy};
+use super::words::{counted, field, shortened};
 use super::{Report, ReportedFailure, ReportedFault, Settings};
 use crate::listing::Listing;
 use crate::locate::Verdict;
-use crate::syntax::spell;
 
 const SHOWN_ROWS: usize = 8;
-const SHOWN_EQUIVALENTS: usize = 4;
-const SHOWN_SUSPECTS: usize = 3;
 const SHOWN_VARIANTS: usize = 2;
 const SHOWN_DETAILS: usize = 3;
-/// Findings for one failure: beside its `only when`, and where they are the whole answer.
-const SHOWN_FINDINGS: [usize; 2] = [5, 12];
-/// Of a longer line of a message, this many characters are shown.
-const LONGEST_LINE: usize = 300;
-
-/// `email = Text, camera = Camera::OneMp`.
-impl fmt::Display for Settings {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let each: Vec<String> =
-            self.iter().map(|(factor, value)| format!("{factor} = {}", spell(value))).listed();
-        f.write_str(&each.join(", "))
-    }
-}
-
-/// `1 run`, `2 runs`.
-pub fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
-/// Adds a labelled line. Lines of `text` after the first are indented under it, unless it is a command.
-pub fn field(out: &mut String, label: &str, text: &str) {
-    let text = if label == "rerun" { text.to_owned() } else { text.replace('\n', "\n             ") };
-    let _ = writeln!(out, "  {:<10} {text}", format!("{label}:"));
-}
-
-fn shortened(line: &str) -> String {
-    line.char_indices().nth(LONGEST_LINE).map_or(line.to_owned(), |(end, _)| format!("{}…", &line[..end]))
-}
 
 impl ReportedFailure {
     fn terms(&self) -> Terms<'_> {
-        let terms = self.only_when.iter().flat_map(|own| own.iter());
-        terms.map(|(factor, values)| (factor, values.iter().map(String::as_str).listed())).listed()
+        self.only_when.as_ref().map_or(Vec::new(), |own| own.terms())
     }
 
     fn headline(&self, name: &str, out: &mut String) {
@@ -95,118 +65,125 @@ impl Report {
         tally
     }
 
-    /// The findings, or the suspects, for one failure or for none.
-    fn lines_of(&self, failure: Option<usize>, findings: bool) -> Vec<Line<'_>> {
-        let known = |fault: &ReportedFault| fault.failure.filter(|&own| own < self.failures.len());
-        let own =
-            self.faults.iter().filter(|fault| known(fault) == failure && self.is_finding(fault) == findings);
-        lines(&own.listed())
-    }
-
-    /// Conditions that between them hold every failure that is settled, for pasting.
-    #[doc(hidden)]
-    pub fn conditions(&self) -> Vec<String> {
-        let mut conditions: Vec<(Terms<'_>, String)> = Vec::new();
-        for (position, failure) in self.failures.iter().enumerate() {
-            let (findings, terms) = (self.lines_of(Some(position), true), failure.terms());
-            let is_open =
-                failure.ragged || findings.is_empty() || !self.lines_of(Some(position), false).is_empty();
-            if !terms.is_empty() && (is_open || findings.len() > SHOWN_FINDINGS[0]) {
-                conditions.push((terms.clone(), self.condition(&terms)));
-                continue;
-            }
-            for line in findings {
-                let terms = if line.group.is_empty() { line.terms.clone() } else { Vec::new() };
-                conditions.push((terms, self.line_condition(&line)));
-            }
-        }
-
-        for index in (0..conditions.len()).rev() {
-            let mut others = conditions.iter().enumerate().filter(|&(other, _)| other != index);
-            if others.any(|(_, (wider, _))| !wider.is_empty() && is_within(&conditions[index].0, wider)) {
-                conditions.remove(index);
-            }
-        }
-        conditions.into_iter().map(|(_, text)| text).listed()
-    }
-
-    /// What one failing row shows, where another has shown the whole verdict.
+    /// What one failing row shows, where another has shown the whole verdict: its cause, or else the
+    /// example of its failure.
     #[doc(hidden)]
     pub fn excerpt(&self, failure: Option<usize>, row: &Settings) -> String {
         let mut out = self.state();
-        let all = (0..self.failures.len()).map(Some).chain([None]).flat_map(|own| self.lines_of(own, true));
-        let mut held: Vec<Line<'_>> =
-            all.filter(|line| line.faults.iter().any(|fault| row.contains(&fault.interaction))).listed();
-        crate::order::sort_by_key(&mut held, |line| line.faults[0].failure != failure);
-
-        let own = failure.and_then(|position| self.failures.get(position));
-        let terms = own.map(ReportedFailure::terms).unwrap_or_default();
-        match (held.first(), own) {
-            (Some(line), _) => {
-                out += &format!("cla: {} fails when {}\n", self.name, self.line_condition(line))
-            }
-            (None, Some(own)) if !terms.is_empty() => {
+        let failure = failure.filter(|&position| position < self.failures.len());
+        let positions = [failure].into_iter().chain((0..self.failures.len()).map(Some)).chain([None]);
+        let mut findings = positions
+            .flat_map(|position| self.findings(position).into_iter().take(crate::locate::MOST_CAUSES));
+        let held = findings.find(|own| {
+            own.line.group.is_empty() && satisfy(row, &own.line.terms)
+                || own.line.faults.iter().any(|fault| row.contains(&fault.interaction))
+        });
+        match (held, failure) {
+            (Some(finding), _) => out += &self.finding_line(&self.name, &finding),
+            (None, Some(position)) => {
+                let own = &self.failures[position];
                 own.headline(&self.name, &mut out);
-                field(&mut out, "only when", &self.condition(&terms));
+                self.write_example(own, &mut out);
+                if !own.terms().is_empty() {
+                    field(&mut out, "only when", &self.condition(&own.terms()));
+                } else if own.example.is_none() {
+                    self.write_suspects(failure, &mut out);
+                }
             }
-            (None, _) => self.write_suspects(failure, &mut out),
+            (None, None) => self.write_suspects(None, &mut out),
         }
         out
     }
 
-    fn write_failure(&self, position: usize, out: &mut String) {
-        let (failure, findings) = (&self.failures[position], self.lines_of(Some(position), true));
-        failure.headline(&self.name, out);
-        failure.details(out);
+    fn write_example(&self, failure: &ReportedFailure, out: &mut String) {
+        let factors = self.runs.first().map_or(0, |run| run.values.iter().len());
+        if let Some(example) = &failure.example {
+            field(out, "example", &example.as_an_example(factors));
+        }
+    }
 
-        let terms = failure.terms();
-        let is_said = |line: &Line<'_>| {
-            let is_same = |(own, values): &(&str, Vec<&str>)| {
-                terms.iter().any(|term| term.0 == *own && term.1.len() == values.len())
-            };
-            line.terms.len() == terms.len() && line.terms.iter().all(is_same)
-                || line
-                    .faults
-                    .iter()
-                    .flat_map(|fault| &fault.equivalent)
-                    .any(|other| expression(other) == self.condition(&terms))
+    /// `also` are the other tests that have the same findings.
+    fn write_failure(&self, position: usize, also: &[String], out: &mut String) {
+        let failure = &self.failures[position];
+        let name = self.name_of(Some(position));
+        let state = match failure.verdict {
+            Some(Verdict::AlwaysFails) => "always fails, whatever the values",
+            Some(Verdict::Flaky) => "is flaky: one configuration both passed and failed",
+            Some(Verdict::SharedState) => {
+                "fails beside other tests and passes alone, so no values are blamed"
+            }
+            _ if failure.test.is_some()
+                && failure.example.as_ref().is_some_and(|own| own.iter().len() == 0) =>
+            {
+                "fails at the first values"
+            }
+            _ => "",
         };
-        if !terms.is_empty() && !matches!(&findings[..], [only] if is_said(only)) {
+        if !state.is_empty() {
+            *out += &format!("cla: {name} {state}\n");
+        }
+        failure.headline(name, out);
+        failure.details(out);
+        self.write_example(failure, out);
+        let findings = self.findings(Some(position));
+        let of_a_fault = || findings.iter().find_map(|own| own.line.faults.first()?.rerun.as_ref());
+        if let Some(rerun) = failure.rerun.as_ref().or_else(of_a_fault) {
+            field(out, "rerun", rerun);
+        }
+
+        // A line or two that explain everything say all that `only when` could.
+        let terms = failure.terms();
+        let is_said = match &findings[..] {
+            _ if failure.ragged || failure.unexplained > 0 => false,
+            [_] | [_, _] if !failure.causes.is_empty() => true,
+            [only] => {
+                let mut equivalents = only.line.faults.iter().flat_map(|fault| &fault.equivalent);
+                only.line.terms == terms
+                    || equivalents.any(|other| expression(other) == self.condition(&terms))
+            }
+            _ => false,
+        };
+        if !terms.is_empty() && !is_said {
             let ReportedFailure { runs, runs_inside, passing_tries, .. } = failure;
-            let basis = match self.exact {
-                true => format!("{runs} of the {runs_inside} such configurations; exact"),
-                false => format!(
+            let basis = if self.exact {
+                format!("{runs} of the {runs_inside} such configurations; exact")
+            } else {
+                format!(
                     "{runs} of {runs_inside} such runs; changing any of these passed in {passing_tries} tries"
-                ),
+                )
             };
             field(out, "only when", &format!("{}\n({basis})", self.condition(&terms)));
         }
-
-        self.write_findings(&findings, SHOWN_FINDINGS[usize::from(terms.is_empty())], out);
-        if !failure.ragged {
-            self.write_suspects(Some(position), out);
-        }
-        let rerun = failure.rerun.as_ref().or(findings.iter().find_map(|line| line.faults[0].rerun.as_ref()));
-        rerun.iter().for_each(|rerun| field(out, "rerun", rerun));
+        self.write_findings(Some(position), also, out);
+        self.write_suspects(Some(position), out);
     }
 
-    fn write_findings(&self, findings: &[Line<'_>], most: usize, out: &mut String) {
-        for line in findings.iter().take(most) {
-            *out += &format!("cla: {} fails when {}\n", self.name, self.line_condition(line));
-            write_equivalents(line, out);
-        }
-        if findings.len() > most {
-            field(out, "and", &format!("{} more, listed in the JSON report", findings.len() - most));
-        }
-    }
-
-    fn write_suspects(&self, failure: Option<usize>, out: &mut String) {
-        let suspects = self.lines_of(failure, false);
-        for line in suspects.iter().take(SHOWN_SUSPECTS) {
-            field(out, "suspect", &format!("{} (not confirmed)", self.line_condition(line)));
-        }
-        if suspects.len() > SHOWN_SUSPECTS {
-            field(out, "suspect", &format!("and {} more", suspects.len() - SHOWN_SUSPECTS));
+    /// Each failure once, but that tests with the same findings share one.
+    fn write_failures(&self, out: &mut String) {
+        let conditions = |position: usize| {
+            let mut all = self.findings(Some(position)).iter().map(|own| self.finding_line("", own)).listed();
+            crate::order::sort(&mut all);
+            all
+        };
+        let all = (0..self.failures.len()).map(conditions).listed();
+        let mut is_written = vec![false; all.len()];
+        for position in 0..all.len() {
+            if is_written[position] {
+                continue;
+            }
+            let mut also = Vec::new();
+            for later in position + 1..all.len() {
+                let test = self.failures[later]
+                    .test
+                    .as_ref()
+                    .filter(|&test| Some(test) != self.failures[position].test.as_ref());
+                if let Some(test) = test.filter(|_| !all[later].is_empty() && all[later] == all[position]) {
+                    is_written[later] = true;
+                    also.push(test.clone());
+                }
+            }
+            also.dedup();
+            self.write_failure(position, &also, out);
         }
     }
 
@@ -216,6 +193,12 @@ impl Report {
         let is_open = |fault: &ReportedFault| !self.is_finding(fault);
         let state = match self.verdict {
             Verdict::Located => return String::new(),
+            // In a suite, each test's own state is said.
+            Verdict::AlwaysFails | Verdict::Flaky | Verdict::SharedState
+                if self.failures.iter().any(|own| own.test.is_some()) =>
+            {
+                return String::new();
+            }
             Verdict::Pass => "passes",
             Verdict::AlwaysFails => "always fails, whatever the values",
             Verdict::Flaky if has_only_when => "is flaky: one configuration both passed and failed",
@@ -237,7 +220,7 @@ impl Report {
     }
 
     fn write_basis(&self, out: &mut String) {
-        self.flaky.iter().take(SHOWN_SUSPECTS).for_each(|row| field(out, "flaky", &row.to_string()));
+        self.flaky.iter().take(SHOWN_SUSPECTS).for_each(|row| field(out, "flaky", &format!("{row:#}")));
         let confirmed = self.verdict == Verdict::Located && self.faults.iter().all(|fault| fault.confirmed);
         field(out, if confirmed && !self.faults.is_empty() { "confirmed" } else { "runs" }, &self.tally());
         if self.exact {
@@ -258,55 +241,21 @@ impl Report {
     }
 }
 
-fn write_equivalents(line: &Line<'_>, out: &mut String) {
-    let pairs =
-        line.faults.iter().flat_map(|fault| fault.equivalent.iter().map(|other| (&fault.interaction, other)));
-    let pairs: Vec<_> = pairs.listed();
-    for &(own, other) in pairs.iter().take(SHOWN_EQUIVALENTS) {
-        let from = if line.faults.len() > 1 { format!(" from {}", expression(own)) } else { String::new() };
-        field(
-            out,
-            "same as",
-            &format!("{} (indistinguishable{from} under the constraints)", expression(other)),
-        );
-    }
-    if pairs.len() > SHOWN_EQUIVALENTS {
-        field(
-            out,
-            "same as",
-            &format!("{} more, listed in the JSON report", pairs.len() - SHOWN_EQUIVALENTS),
-        );
-    }
-}
-
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut out = self.state();
-        (0..self.failures.len()).for_each(|position| self.write_failure(position, &mut out));
+        self.write_failures(&mut out);
 
         // Faults with no failure, as reports had them before there were failures.
-        for line in self.lines_of(None, true) {
-            self.write_findings(std::slice::from_ref(&line), 1, &mut out);
-            line.faults[0].error.iter().for_each(|error| field(&mut out, "output", error));
-            line.faults[0].rerun.iter().for_each(|rerun| field(&mut out, "rerun", rerun));
+        self.write_findings(None, &[], &mut out);
+        for finding in self.findings(None) {
+            let fault = finding.line.faults[0];
+            fault.error.iter().for_each(|error| field(&mut out, "output", error));
+            fault.rerun.iter().for_each(|rerun| field(&mut out, "rerun", rerun));
         }
         self.write_suspects(None, &mut out);
 
         self.write_basis(&mut out);
         f.write_str(&out)
     }
-}
-
-/// A row's test: its label, and as many of its values' `slugs` as fit.
-pub fn row_name<'s>(label: &str, slugs: impl Iterator<Item = &'s str>) -> String {
-    const LONGEST_VALUE: usize = 16;
-    const LONGEST_NAME: usize = 64;
-    let mut name = label.to_owned();
-    for word in slugs.filter(|word| !word.is_empty()).map(|word| &word[..word.len().min(LONGEST_VALUE)]) {
-        if name.len() + 1 + word.len() > LONGEST_NAME {
-            break;
-        }
-        name = format!("{name}_{}", word.trim_end_matches('_'));
-    }
-    name
 }

@@ -37,13 +37,6 @@ impl<'m> Part<'m> {
         Self { model, sizes: model.sizes(), rules, negative: false }
     }
 
-    /// The rows that have this one negative value.
-    pub(crate) fn around(model: &'m Model, negative: Cell) -> Self {
-        let own = Expr::from(&crate::Interaction(vec![negative]));
-        let rules = [model.constraints(), &no_negatives(model, Some(negative.factor)), &[own]].concat();
-        Self { model, sizes: model.sizes(), rules, negative: true }
-    }
-
     pub(crate) fn solver(&self) -> Result<Solver> {
         Solver::new(&self.sizes, &self.rules)
     }

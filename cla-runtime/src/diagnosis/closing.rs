@@ -3,10 +3,10 @@
 use cla_core::__private::Listing;
 use cla_core::{Coverage, Diagnosis, Report, Row, Symptom, Verdict};
 
-use super::Host;
-use super::explore::{exploration, sharers};
-use super::findings::Findings;
 use super::verdict::{Conclusion, report};
+use crate::explore::{exploration, sharers};
+use crate::findings::Findings;
+use crate::runner::Host;
 use crate::sharing::{self, Stop, Trace};
 
 /// A report's coverage is counted on this many explored configurations at most.
@@ -42,7 +42,7 @@ pub(crate) fn close_if_last(host: &Host, is_made_up: bool) -> Closing {
             && plan.case(&plan.row(position)).ignored
             && !crate::harness::HARNESS.runs_ignored()
     };
-    let mut shares = sharers(plan).zip(findings.shares());
+    let mut shares = sharers(host).iter().copied().zip(findings.shares());
     if !findings.unrun().into_iter().all(is_ignored)
         || shares.any(|(position, share)| share.is_none() && !is_ignored(position))
     {
@@ -66,6 +66,13 @@ pub(crate) fn close_if_last(host: &Host, is_made_up: bool) -> Closing {
         report.notes.push("every run was skipped".to_owned());
     }
     cover(host, &findings, &mut report, has_gaps);
+    if report.explored > 0 {
+        let ran = report.rows - findings.unrun().len() + report.explored;
+        eprintln!(
+            "cla: {} passes: it ran {ran} configurations, of which {} were explored",
+            report.name, report.explored
+        );
+    }
     let _ = sharing::write_report(plan, &mut report);
     if is_all_skipped { Closing::AllSkipped } else { Closing::Done }
 }

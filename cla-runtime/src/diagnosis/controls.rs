@@ -3,19 +3,22 @@
 //! A fresh process can differ from the harness's own in more ways than can be listed: a lock that
 //! the parent holds, another test at the same port, a stored file that only the array's rows have.
 //! So a run is evidence only while rows do in a fresh process what they did under the harness.
+//!
+//! Runs go side by side, the controls among them, for as long as each ends as expected. A surprise is
+//! looked into one run at a time.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use cla_core::__private::{Listing, Wording, counted};
 use cla_core::{Row, Symptom};
 
-use super::Host;
-use super::child::NoOutcome;
-use super::findings::{Findings, Record};
-use crate::body::Audience;
-use crate::harness::{HARNESS, Locate, Scope, process};
-use crate::sharing::{Event, Stop, Trace};
+use super::pool::{Charge, Pool};
+use crate::findings::{Findings, Record};
+use crate::harness::{Access, HARNESS};
+use crate::process;
+use crate::runner::Host;
+use crate::sharing::{Event, Setting, Stop, Trace};
+use crate::variables::Locate;
 
 /// Other tests may be what a control fails over. They are awaited this long, in pauses that double.
 const PATIENCE: Duration = Duration::from_secs(6);
@@ -34,52 +37,38 @@ const MOST_DISTURBED: usize = 20;
 /// Failures outside the array that stop the diagnosis: three with no new pair, or six with one.
 const OUTSIDE_DOUBT: usize = 6;
 
-/// Whether a run's time is taken from the budget. The array's own rows are free.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Charge {
-    Free,
-    Budget,
-}
-
-pub(super) struct Bench<'h> {
+pub(super) struct Controls<'h> {
     pub(super) host: &'h Host,
+    pub(super) pool: Pool<'h>,
     wording: Wording,
-    /// When the harness is about to end this test.
-    pub(super) limit: Option<Instant>,
-    /// The time of the extra runs, and of planning them.
-    pub(super) spent: Duration,
-    /// The time of each run so far.
-    pub(super) times: Vec<Duration>,
-    runs: &'h AtomicUsize,
     /// Ways of failing that the harness has seen, or that have been through the controls.
     familiar: Vec<Symptom>,
-    controls: Vec<(Row, Trace)>,
+    /// The runs that have been recorded since the localiser was last told.
+    recorded: Vec<(Row, Trace)>,
     /// Failures that showed once, while other tests were running.
-    pub(super) dismissed: Vec<Symptom>,
+    dismissed: Vec<Symptom>,
+    has_passed_a_row: bool,
 }
 
-impl<'h> Bench<'h> {
-    pub(super) fn new(host: &'h Host, runs: &'h AtomicUsize) -> Self {
-        let (wording, limit) = (Wording::new(host.model()), Scope::deadline(host.plan, host.position));
+/// A row whose outcome under the harness is to be seen again: how it failed, or `None` if it passed.
+pub(super) type Check = (Row, Option<Symptom>);
+
+impl<'h> Controls<'h> {
+    pub(super) fn new(host: &'h Host, pool: Pool<'h>) -> Self {
+        let wording = Wording::new(host.model());
         Self {
             host,
+            pool,
             wording,
-            limit,
-            spent: Duration::ZERO,
-            times: Vec::new(),
-            runs,
             familiar: Vec::new(),
-            controls: Vec::new(),
+            recorded: Vec::new(),
             dismissed: Vec::new(),
+            has_passed_a_row: false,
         }
     }
 
-    /// A hook that the body sets may keep a place from us, so a missing one is no difference.
     pub(super) fn are_alike(&self, a: &Symptom, b: &Symptom) -> bool {
-        match (&a.location, &b.location) {
-            (Some(a), Some(b)) => a == b,
-            _ => self.wording.kind(&Symptom::new(&a.message)) == self.wording.kind(&Symptom::new(&b.message)),
-        }
+        self.wording.are_alike(a, b)
     }
 
     fn is_familiar(&self, trace: &Trace) -> bool {
@@ -98,81 +87,126 @@ impl<'h> Bench<'h> {
     /// Takes the harness's own failures for familiar, unless they were other tests' doing.
     pub(super) fn learn_from(&mut self, findings: &Findings<'_>) {
         self.familiar.clear();
-        for record in findings.records.iter().filter(|record| !record.is_victim()) {
-            record
-                .own
-                .iter()
-                .map(|(trace, _)| trace)
-                .chain(&record.fresh)
-                .for_each(|trace| self.accept(trace));
+        for record in findings.records.iter().filter(|record| !record.passes_alone()) {
+            for trace in record.own.iter().map(|(trace, _)| trace).chain(&record.fresh) {
+                self.accept(trace);
+            }
         }
     }
 
-    pub(super) fn check_limit(&self, needed: Duration) -> Result<(), Stop> {
-        if self.limit.is_some_and(|limit| Instant::now() + needed >= limit) {
-            Err(Stop::HarnessLimit)
-        } else {
-            Ok(())
-        }
-    }
-
-    /// One run, with no control and no record.
-    fn run(&mut self, row: &Row, charge: Charge) -> Result<Trace, Stop> {
-        self.check_limit(self.times.iter().copied().take(16).min().unwrap_or(self.host.own_time.get()))?;
-        let start = Instant::now();
-        let allowed = match charge {
-            Charge::Free => self.host.patience(),
-            Charge::Budget => self.host.variables.budget.checked_sub(self.spent).ok_or(Stop::OutOfTime)?,
-        };
-        let deadline = self.limit.map_or(start + allowed, |limit| limit.min(start + allowed));
-        let run = self.host.run_in_a_child(row, Audience::Nobody, Some(deadline));
-
-        self.runs.fetch_add(1, Ordering::Relaxed);
-        self.times.push(start.elapsed());
-        self.spent += if charge == Charge::Budget { start.elapsed() } else { Duration::ZERO };
-        run.map(|run| run.trace).map_err(|why| match why {
-            NoOutcome::OutOfTime if Some(deadline) == self.limit => Stop::HarnessLimit,
-            NoOutcome::OutOfTime => Stop::OutOfTime,
-            NoOutcome::CannotRun(why) => Stop::NoProcess(why),
-        })
-    }
-
-    fn record(&mut self, row: &Row, trace: &Trace) {
+    pub(super) fn record(&mut self, row: &Row, trace: &Trace) {
+        self.recorded.push((row.clone(), trace.clone()));
         if self.host.variables.locate == Locate::Confirm {
-            self.controls.push((row.clone(), trace.clone()));
             self.host.journal.append(Event::Probe(row.clone(), trace.clone()));
         }
     }
 
-    /// The runs that this has recorded by itself, since it was last asked.
-    pub(super) fn take_controls(&mut self) -> Vec<(Row, Trace)> {
-        std::mem::take(&mut self.controls)
+    pub(super) fn take_recorded(&mut self) -> Vec<(Row, Trace)> {
+        std::mem::take(&mut self.recorded)
     }
 
-    /// One run, for the caller to record. A way of failing that the harness has not seen must recur,
-    /// while passing rows with the same values pass.
-    pub(super) fn controlled_run(&mut self, row: &Row, charge: Charge) -> Result<Trace, Stop> {
-        loop {
-            let trace = self.run(row, charge)?;
-            if self.is_familiar(&trace) {
-                return Ok(trace);
+    /// The first two controls, as far as they have not been run: a row that passed under the harness
+    /// passes in a fresh process, and each that failed fails there in the same way.
+    pub(super) fn due(&self, findings: &Findings<'_>) -> Vec<Check> {
+        let passing = self
+            .passing_rows(findings)
+            .first()
+            .filter(|_| !self.has_passed_a_row)
+            .map(|&row| (row.clone(), None));
+        let failing =
+            findings.records.iter().filter(|record| record.is_unchecked() && self.may_run(&record.row));
+        let checks = passing
+            .into_iter()
+            .chain(failing.map(|record| (record.row.clone(), record.own_failure().cloned())));
+        checks.filter(|_| self.host.variables.locate == Locate::Confirm).listed()
+    }
+
+    fn may_run(&self, row: &Row) -> bool {
+        self.host.scope().access(row) == Access::Allowed
+    }
+
+    /// Runs `checks` and `rows`, and records them. Some of `rows` may be left for another time.
+    pub(super) fn run(&mut self, checks: &[Check], rows: &[Row], charge: Charge) -> Result<(), Stop> {
+        let all = checks.iter().map(|check| &check.0).chain(rows).listed();
+        let mut results = self.pool.run_all(&all, if checks.is_empty() { charge } else { Charge::Free });
+        let others = results.split_off(checks.len());
+        let is_expected = |((_, failure), result): (&Check, &Result<Trace, Stop>)| {
+            result.as_ref().is_ok_and(|trace| match (failure, trace.failure()) {
+                (Some(own), Some(fresh)) => self.are_alike(own, fresh),
+                (own, fresh) => own.is_none() && fresh.is_none(),
+            })
+        };
+        let results_are_expected = checks.iter().zip(&results).all(is_expected);
+        let results = results.into_iter().collect::<Result<Vec<Trace>, Stop>>()?;
+        if !results_are_expected {
+            self.pool.narrow();
+            return self.look_into_the_controls();
+        }
+        for ((row, failure), trace) in checks.iter().zip(&results) {
+            self.has_passed_a_row |= failure.is_none();
+            self.record(row, trace);
+        }
+
+        let mut stop = Ok(());
+        let was_wide = self.pool.is_wide();
+        for (row, result) in rows.iter().zip(others) {
+            match result {
+                Err(why) => stop = Err(why),
+                // Runs at once have turned out to differ.
+                Ok(trace) if was_wide && !self.pool.is_wide() && trace.failure().is_some() => {}
+                Ok(trace) => {
+                    let trace = self.vetted(row, trace, charge)?;
+                    match self.host.plan.position(row).filter(|_| charge == Charge::Free) {
+                        Some(position) => {
+                            self.host.journal.append(Event::Row {
+                                position,
+                                trace,
+                                setting: Setting::Alone,
+                                by_leader: true,
+                            });
+                        }
+                        None => self.record(row, &trace),
+                    }
+                }
+            }
+        }
+        stop
+    }
+
+    /// The first two controls again, one run at a time. If they fail, the test may need what is in the
+    /// usual temporary folder.
+    fn look_into_the_controls(&mut self) -> Result<(), Stop> {
+        let result = self.check_a_passing_row().and_then(|()| self.check_failures());
+        match result {
+            Err(Stop::Unlike(_)) if self.pool.share_the_temporary_folder() => self.look_into_the_controls(),
+            _ => result,
+        }
+    }
+
+    /// A way of failing that the harness has not seen must recur alone, while passing rows with the
+    /// same values pass.
+    pub(super) fn vetted(&mut self, row: &Row, mut trace: Trace, charge: Charge) -> Result<Trace, Stop> {
+        while !self.is_familiar(&trace) {
+            let again = self.pool.run(row, charge)?;
+            let has_recurred =
+                again.failure().zip(trace.failure()).is_some_and(|(a, b)| self.are_alike(a, b));
+            if !has_recurred && self.pool.narrow() {
+                trace = again;
+                continue;
             }
             let findings = Findings::read(self.host);
             let controls = covering(&self.passing_rows(&findings), row);
             let was_disturbed = !self.passing_rows_pass(&controls)?;
-            if was_disturbed && self.dismiss(&trace, MOST_DISTURBED) {
-                continue;
-            }
-
-            let again = self.run(row, charge)?;
-            let has_recurred =
-                again.failure().zip(trace.failure()).is_some_and(|(a, b)| self.are_alike(a, b));
-            if has_recurred || !self.others_may_be_running() || !self.dismiss(&trace, MOST_DISMISSED) {
+            let is_dismissed = was_disturbed && self.dismiss(&trace, MOST_DISTURBED)
+                || !has_recurred && self.others_may_be_running() && self.dismiss(&trace, MOST_DISMISSED);
+            if !is_dismissed {
                 self.accept(&trace);
                 self.record(row, &again);
-                return Ok(trace);
+                break;
             }
+            trace = self.pool.run(row, charge)?;
         }
+        Ok(trace)
     }
 
     fn dismiss(&mut self, trace: &Trace, most: usize) -> bool {
@@ -183,17 +217,18 @@ impl<'h> Bench<'h> {
 
     /// The rows that have only ever passed, the harness's own first.
     fn passing_rows<'f>(&self, findings: &'f Findings<'_>) -> Vec<&'f Row> {
-        let is_usable = |record: &&Record| record.is_steady() && self.host.scope().allows(&record.row);
+        let is_usable = |record: &&Record| record.is_steady() && self.may_run(&record.row);
         let (own, others): (Vec<&Record>, Vec<&Record>) =
             findings.rows().iter().filter(is_usable).partition(|record| !record.own.is_empty());
         own.into_iter().chain(others).map(|record| &record.row).listed()
     }
 
-    /// The first control: a row that passed under the harness passes in a fresh process.
-    pub(super) fn check_a_passing_row(&mut self, findings: &Findings<'_>) -> Result<(), Stop> {
-        let (rows, mut failed) = (self.passing_rows(findings), Vec::new());
-        for &row in rows.iter().cycle().take(FLAKY_CONTROLS) {
-            let trace = self.run(row, Charge::Free)?;
+    fn check_a_passing_row(&mut self) -> Result<(), Stop> {
+        let findings = Findings::read(self.host);
+        let mut failed = Vec::new();
+        for &row in self.passing_rows(&findings).iter().cycle().take(FLAKY_CONTROLS) {
+            self.has_passed_a_row = true;
+            let trace = self.pool.run(row, Charge::Free)?;
             if !self.is_familiar(&trace) {
                 return self.passing_rows_pass(&[row]).map(drop);
             }
@@ -211,8 +246,12 @@ impl<'h> Bench<'h> {
     /// the diagnosis stops.
     fn passing_rows_pass(&mut self, rows: &[&Row]) -> Result<bool, Stop> {
         let mut at_once = true;
-        for row in rows {
-            let trace = self.until(row, &mut at_once, &|bench, trace| bench.is_familiar(trace))?;
+        for (row, first) in rows.iter().zip(self.pool.run_all(rows, Charge::Free)) {
+            let mut trace = first?;
+            if !self.is_familiar(&trace) {
+                at_once = false;
+                trace = self.until(row, &|controls, trace| controls.is_familiar(trace))?;
+            }
             if !self.is_familiar(&trace) {
                 return Err(unlike("a row that passed fails", &trace));
             }
@@ -222,21 +261,16 @@ impl<'h> Bench<'h> {
     }
 
     /// Runs a row until its trace is `as_expected`, or waiting for other tests is no use.
-    fn until(
-        &mut self,
-        row: &Row,
-        at_once: &mut bool,
-        as_expected: &dyn Fn(&Self, &Trace) -> bool,
-    ) -> Result<Trace, Stop> {
-        let (start, mut pause) = (Instant::now(), FIRST_PAUSE);
+    fn until(&mut self, row: &Row, as_expected: &dyn Fn(&Self, &Trace) -> bool) -> Result<Trace, Stop> {
+        let start = Instant::now();
+        let mut pause = FIRST_PAUSE;
         loop {
             let may_wait = start.elapsed() < PATIENCE && self.others_may_be_running();
-            let trace = self.run(row, Charge::Free)?;
+            let trace = self.pool.run(row, Charge::Free)?;
             if as_expected(self, &trace) || !may_wait {
                 return Ok(trace);
             }
-            *at_once = false;
-            self.check_limit(pause)?;
+            self.pool.check_limit(pause)?;
             std::thread::sleep(pause);
             pause = LONGEST_PAUSE.min(2 * pause);
         }
@@ -244,43 +278,40 @@ impl<'h> Bench<'h> {
 
     fn others_may_be_running(&self) -> bool {
         // Ours are the main thread, the heartbeat, and one for each test that waits for the verdict.
-        let ours = || {
-            2 + self.host.journal.read().iter().filter(|event| matches!(***event, Event::Waiting(_))).count()
-        };
-        !HARNESS.one_at_a_time
-            && (HARNESS.nextest_run.is_some() || process::threads().is_none_or(|threads| threads > ours()))
+        let ours = 2 + self.host.journal.waiting();
+        HARNESS.threads() > 1
+            && (HARNESS.nextest_run.is_some() || process::threads().is_none_or(|threads| threads > ours))
     }
 
-    /// The second control: what failed under the harness fails in a fresh process, in the same way.
-    /// One that passes there is a victim of other tests, and one that fails otherwise may be both.
-    pub(super) fn check_failures(&mut self) -> Result<(), Stop> {
+    /// A row that passes in a fresh process failed over other tests, and one that fails otherwise may have.
+    fn check_failures(&mut self) -> Result<(), Stop> {
         let findings = Findings::read(self.host);
-        let is_due = |record: &&Record| record.is_unchecked() && self.host.scope().allows(&record.row);
         let mut different = Vec::new();
         let mut is_borne_out = findings.has_a_failure_of_its_own();
-        for record in findings.records.iter().filter(is_due) {
-            let own = record.own_failure().expect("an unchecked record has a failure");
-            let is_same =
-                |bench: &Self, trace: &Trace| trace.failure().is_none_or(|fresh| bench.are_alike(own, fresh));
-            let trace = self.run(&record.row, Charge::Free)?;
+        for (row, own) in self.due(&findings).into_iter().filter_map(|(row, own)| Some((row, own?))) {
+            let is_same = move |controls: &Self, trace: &Trace| {
+                trace.failure().is_none_or(|fresh| controls.are_alike(&own, fresh))
+            };
+            let trace = self.pool.run(&row, Charge::Free)?;
             if is_same(self, &trace) {
                 is_borne_out |= trace.failure().is_some();
-                self.record(&record.row, &trace);
+                self.record(&row, &trace);
             } else {
-                different.push((record, is_same));
+                different.push((row, trace, is_same));
             }
         }
 
-        for (record, is_same) in different {
-            let trace = match is_borne_out {
-                true => self.controlled_run(&record.row, Charge::Free)?,
-                false => self.until(&record.row, &mut true, &is_same)?,
+        for (row, trace, is_same) in different {
+            let trace = if is_borne_out {
+                self.vetted(&row, trace, Charge::Free)?
+            } else {
+                self.until(&row, &is_same)?
             };
             if !is_borne_out && !is_same(self, &trace) {
                 return Err(unlike("a row that failed fails in another way", &trace));
             }
             is_borne_out |= trace.failure().is_some();
-            self.record(&record.row, &trace);
+            self.record(&row, &trace);
         }
         Ok(())
     }
@@ -288,33 +319,29 @@ impl<'h> Bench<'h> {
     /// The third control: some configuration outside the array passes. Those tried are the likeliest to.
     pub(super) fn check_outside(&mut self) -> Result<(), Stop> {
         let findings = Findings::read(self.host);
-        let (plan, passing) = (self.host.plan, self.passing_rows(&findings));
-        let mut outside = findings.probes.iter().map(|(row, trace)| (row, trace)).chain(findings.own_runs());
-        let has_passed = findings
-            .shares()
-            .iter()
-            .flatten()
-            .any(|own| own.reached > own.unusual.iter().map(|kind| kind.1.len() as u64).sum());
-        if has_passed || outside.any(|(row, trace)| trace.passed() && plan.position(row).is_none()) {
+        if findings.has_passed_outside() || !findings.has_a_failure_of_its_own() {
             return Ok(());
         }
-
-        let is_allowed = |row: &Row| plan.position(row).is_none() && self.host.scope().allows(row);
-        let (mut failures, mut doubt) = (Vec::new(), 0);
-        for (new_pairs, row) in cla_core::__private::neighbours(self.host.model(), &passing, &is_allowed) {
-            let trace = self.controlled_run(&row, Charge::Budget)?;
-            let passed = trace.passed();
+        let is_new = |row: &Row| self.host.plan.position(row).is_none();
+        let mut neighbours =
+            cla_core::__private::neighbours(self.host.model(), &self.passing_rows(&findings), &is_new);
+        let mut access =
+            self.host.scope().access_all(&neighbours.iter().map(|own| own.1.clone()).listed()).into_iter();
+        neighbours.retain(|_| access.next() == Some(Access::Allowed));
+        let mut doubt = 0;
+        for (new_pairs, row) in neighbours {
+            let trace = self.pool.run(&row, Charge::Free)?;
+            let trace = self.vetted(&row, trace, Charge::Free)?;
+            self.record(&row, &trace);
+            if trace.passed() {
+                break;
+            }
             // A new pair may be a fault, so a run with one is half as telling.
             doubt += if new_pairs == 0 { 2 } else { 1 } * usize::from(trace.failure().is_some());
-            failures.push((row, trace));
             if doubt >= OUTSIDE_DOUBT {
                 return Err(Stop::OnlyRowsPass);
             }
-            if passed {
-                break;
-            }
         }
-        failures.iter().for_each(|(row, trace)| self.record(row, trace));
         Ok(())
     }
 

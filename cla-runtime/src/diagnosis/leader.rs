@@ -1,317 +1,343 @@
-//! The diagnosis, led by one failing test: no harness has a hook at the end of a run.
+//! The diagnosis, as one failing test leads it: every row's outcome, then what the localiser asks for.
 //!
-//! The leader keeps the harness's promises. It holds what `#[serial]` holds, and it runs one process
-//! at a time, in its own thread or slot.
+//! The leader keeps the harness's promises. It holds what `#[serial]` holds, and it runs no more at
+//! once than the harness would.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc;
+use std::sync::atomic::AtomicUsize;
 use std::time::{Duration, Instant};
 
-use cla_core::__private::{Listing, SPARE_TIME};
-use cla_core::{Localiser, Observation};
+use cla_core::__private::{Listing, SPARE_TIME, field, spare_runs};
+use cla_core::{Localiser, Observation, Row, Settings};
 
-use super::Host;
-use super::controls::{Bench, Charge};
-use super::explore::{exploration, explore_share, sharers};
-use super::findings::Findings;
-use super::verdict::{self, Conclusion};
+use super::controls::Controls;
+use super::pool::{Charge, Pool};
+use super::verdict::Conclusion;
 use crate::body::Audience;
-use crate::harness::{HARNESS, Locate, Scope, show_now};
-use crate::sharing::{Event, Lock, POLL, Setting, Stop};
+use crate::explore::{exploration, explore_share, sharers};
+use crate::findings::{Findings, Record};
+use crate::harness::{Access, HARNESS, Rerun, show_now};
+use crate::runner::Host;
+use crate::sharing::{Event, POLL, Stop};
+use crate::variables::Locate;
 
-const HEARTBEAT: Duration = Duration::from_secs(3);
-/// With no row running for this long, the harness is not about to start one: libtest, and nextest.
-const LULLS: [Duration; 2] = [Duration::from_millis(20), Duration::from_millis(200)];
 /// A row that takes this long makes a diagnosis long enough to be cut short from outside.
 const SLOW_ROW: Duration = Duration::from_millis(50);
-
 /// Spare runs take at most this share of the time allowed.
-const SPARE_SHARE: u32 = 4;
+const SPARE_SHARE: u32 = 2;
+/// Extra runs that fail, with none that passes, before the third control is run.
+const FAILURES_OUTSIDE: usize = 4;
 
-/// Runs of a victim, where another row fails by itself: in another way, and in the same way.
-const VICTIM_RUNS: [usize; 2] = [4, 12];
+/// Runs of a row that passed alone, where another row fails by itself: in another way, and in the same way.
+const RETRIES: [usize; 2] = [4, 12];
 /// Otherwise: at the rate seen so far, a random failure shows again within six times as many runs
 /// with a chance of over 99%. These are the least and the most.
-const LONE_VICTIM_RUNS: [usize; 2] = [20, 200];
+const LONE_RETRIES: [usize; 2] = [20, 200];
 
-impl Host {
-    /// How long one run, or one step of another test, is awaited. It may hang.
-    pub(super) fn patience(&self) -> Duration {
-        const GRACE: Duration = Duration::from_secs(5);
-        self.variables.budget + GRACE + 10 * self.own_time.get()
-    }
+fn is_slow(host: &Host) -> bool {
+    host.own_time.get() >= SLOW_ROW
 }
 
-/// The verdict for a test that has failed. It waits for the diagnosis, or leads it if no living test
-/// does, or the last one did not take this failure into account.
-pub(crate) fn await_verdict(host: &Host) -> String {
-    host.journal.append(Event::Waiting(host.position));
-    let limit = Scope::deadline(host.plan, host.position);
-    let (mut events, mut changed) = (0, Instant::now());
-    let _leadership = loop {
-        if let Some(held) = host.journal.try_lock(Lock::Leader) {
-            break held;
-        }
-        if host.journal.may_have(events + 1) {
-            let count = host.journal.read().len();
-            changed = if count > events { Instant::now() } else { changed };
-            events = count;
-        }
-        let is_late = limit.is_some_and(|limit| Instant::now() >= limit);
-        if is_late || changed.elapsed() > 2 * host.patience() {
-            return Conclusion::of_journal(host, is_late.then_some(Stop::HarnessLimit)).text();
-        }
-        std::thread::sleep(5 * POLL);
-    };
-
-    verdict::already_told(host).unwrap_or_else(|| {
-        let broke_down = || {
-            Conclusion::of_journal(
-                host,
-                Some(Stop::NoProcess("the diagnosis broke down; please report this".to_owned())),
-            )
-        };
-        let conclusion =
-            catch_unwind(AssertUnwindSafe(|| with_a_heartbeat(host))).unwrap_or_else(|_| broke_down());
-        conclusion.publish()
-    })
-}
-
-fn with_a_heartbeat(host: &Host) -> Conclusion<'_> {
-    let (runs, start, name) = (&AtomicUsize::new(0), Instant::now(), host.plan.path());
-    std::thread::scope(|scope| {
-        let (_alive, finished) = mpsc::channel::<()>();
-        let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
-            while finished.recv_timeout(HEARTBEAT) == Err(mpsc::RecvTimeoutError::Timeout) {
-                let (runs, spent) = (runs.load(Ordering::Relaxed), start.elapsed().as_secs());
-                show_now(&format!("cla: still diagnosing {name}: {runs} runs in {spent}s\n"));
-            }
-        });
-        lead(host, &mut Bench::new(host, runs))
-    })
-}
-
-fn lead<'h>(host: &'h Host, bench: &mut Bench<'_>) -> Conclusion<'h> {
+pub(super) fn lead<'h>(host: &'h Host, runs: &AtomicUsize) -> Conclusion<'h> {
     // What stopped one leader for good would stop the next.
     let is_final =
         |stop: &&Stop| !matches!(stop, Stop::Settled | Stop::Unsteady | Stop::HarnessLimit | Stop::RowsOnly);
     if let Some(stop) = Findings::read(host).stop().filter(is_final) {
         return Conclusion::of_journal(host, Some(stop.clone()));
     }
-    if let Err(stop) = prepare(bench) {
-        return stopped(host, bench, stop);
+    let mut controls = Controls::new(host, Pool::new(host, runs));
+    let mut localiser = None;
+    let stop = prepare(&mut controls)
+        .and_then(|()| search(&mut controls, &mut localiser))
+        .err()
+        .unwrap_or(Stop::Settled);
+    if !stop.trusts_children() && !host.isolates() {
+        // Where fresh processes are no use, the array's rows are still had, as the harness would run them.
+        while await_rows(&controls).is_ok()
+            && unrun(host).pop().inspect(|&position| run_here(host, position)).is_some()
+        {}
     }
 
-    let (localiser, is_whole) = Findings::read(host).localiser(None);
-    let mut localiser = localiser.with_spare_runs(spare_runs(bench));
-    let stop = match search(bench, &mut localiser) {
-        Err(stop) if !stop.trusts_children() => return stopped(host, bench, stop),
-        searched => searched.err().unwrap_or(Stop::Settled),
+    let stop = Some(stop);
+    let is_standing = matches!(stop, Some(Stop::Settled | Stop::OutOfTime | Stop::HarnessLimit));
+    let (mut localiser, is_whole) =
+        localiser.filter(|_| is_standing).unwrap_or_else(|| Findings::read(host).localiser(stop.as_ref()));
+    let mut conclusion = Conclusion::new(host, &mut localiser, is_whole, stop.clone());
+    if stop == Some(Stop::OutOfTime) {
+        conclusion.advise_a_budget(localiser, &controls.pool);
+    }
+    conclusion.add_note(controls.dismissal_note());
+    conclusion
+}
+
+/// The rows that this test may run, and that nobody has run or is running.
+fn unrun(host: &Host) -> Vec<usize> {
+    let running = host.running();
+    let mut positions = Findings::read(host).unrun();
+    let mut access =
+        host.scope().access_all(&positions.iter().map(|&own| host.plan.row(own)).listed()).into_iter();
+    positions.retain(|position| access.next() == Some(Access::Allowed) && !running.contains(position));
+    positions
+}
+
+fn run_here(host: &Host, position: usize) {
+    let trace = host.run(&host.plan.row(position), Audience::Nobody).trace;
+    host.journal.append(Event::Row { position, trace, setting: host.setting(), by_leader: true });
+}
+
+/// Lends a waiting test's thread to a slow row that the harness has not reached, if there is one.
+/// Under `cargo test` no fresh process may run beside the rows, as it would not share their locks.
+pub(super) fn help(host: &Host) -> bool {
+    if HARNESS.nextest_run.is_some() || !is_slow(host) || host.scope().width() == 1 {
+        return false;
+    }
+    let Some((position, _claim)) =
+        unrun(host).into_iter().rev().find_map(|own| Some((own, host.journal.claim(own)?)))
+    else {
+        return false;
     };
-    let mut conclusion = Conclusion::new(host, &mut localiser, is_whole, Some(stop.clone()));
-    if stop == Stop::OutOfTime {
-        conclusion.advise_a_budget(localiser, bench);
-    }
-    conclusion.add_note(bench.dismissal_note());
-    conclusion
+    run_here(host, position);
+    true
 }
 
-/// Where fresh processes are no use, the array's rows are still had, as the harness would run them.
-fn stopped<'h>(host: &'h Host, bench: &Bench<'_>, stop: Stop) -> Conclusion<'h> {
-    while !stop.trusts_children() && !host.isolates() && await_rows(bench, Duration::ZERO).is_ok() {
-        let is_unknown =
-            |record: &&super::findings::Record| record.own.is_empty() && host.scope().allows(&record.row);
-        let Some(position) = Findings::read(host).rows().iter().rfind(is_unknown).map(|record| record.host)
-        else {
-            break;
-        };
-        let trace = host.run(&host.plan.row(position), Audience::Nobody).trace;
-        host.journal.append(Event::Row { position, trace, setting: Setting::SharedProcess, by_leader: true });
+/// Waits while this function's tests are running, for as long as they make progress.
+fn await_rows(controls: &Controls<'_>) -> Result<(), Stop> {
+    let host = controls.host;
+    let mut events = host.journal.read().len();
+    let mut changed = Instant::now();
+    while !host.running().is_empty() && changed.elapsed() < host.patience() {
+        controls.pool.check_limit(Duration::ZERO)?;
+        std::thread::sleep(POLL);
+        if host.journal.may_have(events + 1) && host.journal.read().len() > events {
+            events = host.journal.read().len();
+            changed = Instant::now();
+        }
     }
-    let mut conclusion = Conclusion::of_journal(host, Some(stop.clone()));
-    if stop == Stop::OutOfTime {
-        conclusion.advise_a_budget(Findings::read(host).localiser(None).0, bench);
-    }
-    conclusion
+    Ok(())
 }
 
-/// Gets every row's outcome, and runs the controls.
-fn prepare(bench: &mut Bench<'_>) -> Result<(), Stop> {
-    let (host, is_confirming) = (bench.host, bench.host.variables.locate == Locate::Confirm);
-    let is_slow = host.own_time.get() >= SLOW_ROW;
-    if is_slow {
+/// Gets every row's outcome. Those that the harness has not reached are run from the end, because it
+/// goes on from the start. Each will still run its own body when its turn comes.
+fn prepare(controls: &mut Controls<'_>) -> Result<(), Stop> {
+    let host = controls.host;
+    if is_slow(host) {
         show_now(&format!(
             "cla: {} has failed, and is being diagnosed\n",
             host.plan.test_name(host.position)
         ));
     }
-    let lull = if HARNESS.one_at_a_time {
-        Duration::ZERO
-    } else {
-        LULLS[usize::from(HARNESS.nextest_run.is_some())]
-    };
-    await_rows(bench, lull)?;
-
-    let findings = Findings::read(host);
-    bench.learn_from(&findings);
-    let mut is_checked = false;
-    if is_confirming && !missing_rows(&findings, host).is_empty() {
-        bench.check_a_passing_row(&findings)?;
-        bench.check_failures()?;
-        is_checked = findings.rows().iter().any(|record| record.is_steady());
+    if HARNESS.nextest_run.is_none() {
+        while help(host) {}
+        await_rows(controls)?;
+        host.journal.hold_back_the_rest();
+        await_rows(controls)?;
     }
-    finish_array(bench)?;
-    if !is_confirming {
+    loop {
+        let mut positions = unrun(host);
+        if positions.is_empty() {
+            await_rows(controls)?;
+            positions = unrun(host);
+        }
+        if positions.is_empty() {
+            break;
+        }
+        let findings = Findings::read(host);
+        controls.learn_from(&findings);
+        let checks = controls.due(&findings);
+        let free = controls.pool.width.saturating_sub(host.running().len()).max(1);
+        let rows =
+            positions.iter().rev().take(free.saturating_sub(checks.len())).map(|&own| host.plan.row(own));
+        controls.run(&checks, &rows.listed(), Charge::Free)?;
+    }
+    if host.variables.locate != Locate::Confirm {
         return Err(Stop::RowsOnly);
     }
-    if is_slow {
+    if is_slow(host) {
         show_now(&Conclusion::of_journal(host, None).first_suspects());
     }
-
-    finish_exploration(bench)?;
-    let findings = Findings::read(host);
-    bench.learn_from(&findings);
-    if !is_checked {
-        bench.check_a_passing_row(&findings)?;
-    }
-    bench.check_failures()?;
-    retry_victims(bench)?;
-    let findings = Findings::read(host);
-    bench.learn_from(&findings);
-    if findings.has_a_failure_of_its_own() { bench.check_outside() } else { Ok(()) }
-}
-
-fn missing_rows(findings: &Findings<'_>, host: &Host) -> Vec<usize> {
-    findings.unrun().into_iter().filter(|&position| host.scope().allows(&host.plan.row(position))).listed()
-}
-
-/// Waits while the harness is running this function's tests. They would run anyway, and a child
-/// beside them would not share their locks.
-fn await_rows(bench: &Bench<'_>, lull: Duration) -> Result<(), Stop> {
-    let (host, mut seen, mut events) = (bench.host, Instant::now(), 0);
-    let (mut changed, mut pending) = (seen, Vec::new());
-    loop {
-        bench.check_limit(Duration::ZERO)?;
-        if host.journal.read().len() != events {
-            let findings = Findings::read(host);
-            let shares = findings.shares();
-            let sharing = sharers(host.plan)
-                .zip(shares)
-                .filter(|(_, share)| share.is_none())
-                .map(|(position, _)| position);
-            pending = findings
-                .unrun()
-                .into_iter()
-                .chain(sharing)
-                .filter(|&own| host.scope().selects_test(own))
-                .listed();
-            (events, changed, seen) = (host.journal.read().len(), Instant::now(), Instant::now());
-        }
-        if pending.iter().any(|&position| host.journal.is_held(Lock::Running(position))) {
-            seen = Instant::now();
-        } else if pending.is_empty() || seen.elapsed() >= lull {
-            return Ok(());
-        }
-        if changed.elapsed() > host.patience() {
-            return Ok(());
-        }
-        std::thread::sleep(POLL);
-    }
-}
-
-/// Runs the rows that the harness has not, from the end, because it goes on from the start. Each
-/// will still run its own body when its turn comes.
-fn finish_array(bench: &mut Bench<'_>) -> Result<(), Stop> {
-    let host = bench.host;
-    while let Some(position) = missing_rows(&Findings::read(host), host).pop() {
-        let trace = bench.controlled_run(&host.plan.row(position), Charge::Free)?;
-        host.journal.append(Event::Row { position, trace, setting: Setting::Alone, by_leader: true });
-        await_rows(bench, Duration::ZERO)?;
-    }
-    Ok(())
+    finish_exploration(controls)
 }
 
 /// Explores the shares that the harness has not, for as long as the budget.
-fn finish_exploration(bench: &Bench<'_>) -> Result<(), Stop> {
-    let (host, start) = (bench.host, Instant::now());
+fn finish_exploration(controls: &Controls<'_>) -> Result<(), Stop> {
+    let host = controls.host;
+    let start = Instant::now();
     let Ok(Some(exploration)) = exploration(host) else { return Ok(()) };
-    let missing = |findings: Findings<'_>| findings.shares().iter().rposition(Option::is_none);
-    while let Some(share) = missing(Findings::read(host)).filter(|_| start.elapsed() < host.variables.budget)
-    {
+    let missing = || {
+        let running = host.running();
+        let findings = Findings::read(host);
+        findings
+            .shares()
+            .iter()
+            .zip(sharers(host))
+            .rposition(|(share, own)| share.is_none() && !running.contains(own))
+    };
+    while let Some(share) = missing().filter(|_| start.elapsed() < controls.pool.budget()) {
         explore_share(host, exploration, share, true);
-        await_rows(bench, Duration::ZERO)?;
     }
-    Ok(())
+    await_rows(controls)
 }
 
 /// A row that failed once and then passed may share state, or fail at random.
-fn retry_victims(bench: &mut Bench<'_>) -> Result<(), Stop> {
-    let (host, findings) = (bench.host, Findings::read(bench.host));
-    let victims = findings.victims();
-    let is_usual = |victim: &&super::findings::Record| {
-        let fresh =
+fn retry_those_that_pass_alone(controls: &mut Controls<'_>) -> Result<(), Stop> {
+    let host = controls.host;
+    let findings = Findings::read(host);
+    let records = findings.passing_alone();
+    let is_usual = |record: &&Record| {
+        let mut fresh =
             findings.records.iter().flat_map(|record| &record.fresh).filter_map(|trace| trace.failure());
-        fresh.into_iter().any(|fresh| victim.own_failure().is_some_and(|own| bench.are_alike(own, fresh)))
+        fresh.any(|fresh| record.own_failure().is_some_and(|own| controls.are_alike(own, fresh)))
     };
-    let runs = match findings.has_a_failure_of_its_own() {
-        _ if victims.is_empty() => 0,
-        true if victims.iter().any(is_usual) => VICTIM_RUNS[1],
-        true => VICTIM_RUNS[0].min(victims.len()),
-        false => (6 * host.plan.len() / victims.len()).clamp(LONE_VICTIM_RUNS[0], LONE_VICTIM_RUNS[1]),
+    let runs = if records.is_empty() {
+        0
+    } else if !findings.has_a_failure_of_its_own() {
+        (6 * host.plan.len() / records.len()).clamp(LONE_RETRIES[0], LONE_RETRIES[1])
+    } else if records.iter().any(is_usual) {
+        RETRIES[1]
+    } else {
+        RETRIES[0].min(records.len())
     };
 
-    let done: usize = victims.iter().map(|victim| victim.fresh.len() - 1).sum();
-    let allowed = victims.iter().filter(|victim| host.scope().allows(&victim.row));
-    for victim in allowed.cycle().take(runs.saturating_sub(done)) {
-        let trace = bench.controlled_run(&victim.row, Charge::Budget)?;
-        let has_failed = trace.failure().is_some();
-        host.journal.append(Event::Probe(victim.row.clone(), trace));
-        if has_failed {
+    let done: usize = records.iter().map(|record| record.fresh.len() - 1).sum();
+    let allowed = records.iter().filter(|record| host.scope().access(&record.row) == Access::Allowed);
+    for record in allowed.cycle().take(runs.saturating_sub(done)) {
+        let trace = controls.pool.run(&record.row, Charge::Budget)?;
+        let trace = controls.vetted(&record.row, trace, Charge::Budget)?;
+        controls.record(&record.row, &trace);
+        if trace.failure().is_some() {
             break;
         }
     }
     Ok(())
 }
 
-fn spare_time(bench: &Bench<'_>) -> Duration {
-    let left = bench.limit.map_or(Duration::MAX, |limit| limit.saturating_duration_since(Instant::now()));
-    SPARE_TIME.min(left.min(bench.host.variables.budget) / SPARE_SHARE)
-}
-
-fn spare_runs(bench: &Bench<'_>) -> usize {
-    let quickest = bench.times.iter().copied().min().unwrap_or(bench.host.own_time.get());
-    bench
-        .host
-        .variables
-        .spare_runs
-        .unwrap_or_else(|| cla_core::__private::spare_runs(spare_time(bench), quickest))
-}
-
-/// Runs what the localiser asks for.
-fn search(bench: &mut Bench<'_>, localiser: &mut Localiser<'_>) -> Result<(), Stop> {
-    let (host, findings) = (bench.host, Findings::read(bench.host));
-    bench.take_controls();
-    // Other configurations may be much slower than those that set the spare runs.
-    let mut spare_until =
-        host.variables.spare_runs.is_none().then(|| Instant::now() + 3 * spare_time(bench) / 2);
+/// Runs the controls that are due. Lanes that they leave free get the localiser's first rows, on the
+/// assumption that all is well.
+fn run_the_controls(controls: &mut Controls<'_>) -> Result<(), Stop> {
+    let host = controls.host;
     loop {
-        if spare_until.take_if(|until| Instant::now() > *until).is_some() {
-            localiser.end_spare_runs();
+        let findings = Findings::read(host);
+        controls.learn_from(&findings);
+        let checks = controls.due(&findings);
+        if checks.is_empty() {
+            break;
         }
-        let start = Instant::now();
-        let Some(row) = localiser.next_rows(1).pop() else { return Ok(()) };
-        bench.spent += start.elapsed();
+        let free = checks.len().next_multiple_of(controls.pool.width) - checks.len();
+        let mut rows = if free > 0 && is_slow(host) {
+            findings.localiser(None).0.next_rows(free + 1)
+        } else {
+            Vec::new()
+        };
+        rows.retain(|row| {
+            host.scope().access(row) == Access::Allowed && checks.iter().all(|check| check.0 != *row)
+        });
+        rows.truncate(free);
+        controls.run(&checks, &rows, Charge::Budget)?;
+    }
+    retry_those_that_pass_alone(controls)?;
+    controls.learn_from(&Findings::read(host));
+    controls.take_recorded();
+    Ok(())
+}
 
-        let mut observation = Observation::Skip;
-        if host.scope().allows(&row) {
-            let trace = bench.controlled_run(&row, Charge::Budget)?;
-            observation = findings.observation(&trace);
-            host.journal.append(Event::Probe(row.clone(), trace));
+/// Runs what the localiser asks for. It starts again if runs at once turn out to differ.
+fn search<'h>(controls: &mut Controls<'h>, kept: &mut Option<(Localiser<'h>, bool)>) -> Result<(), Stop> {
+    let host = controls.host;
+    loop {
+        run_the_controls(controls)?;
+        let findings = Findings::read(host);
+        let (localiser, _) = kept.insert(findings.localiser(None));
+        let width = controls.pool.width;
+        let result = follow(controls, &findings, localiser);
+        if controls.pool.width == width {
+            // Whatever stopped it, nothing stands without the third control.
+            let outside = if result.is_ok() || result == Err(Stop::OutOfTime) {
+                controls.check_outside()
+            } else {
+                Ok(())
+            };
+            return outside.and(result);
         }
-        localiser.observe(&row, &observation).expect("the localiser asked for a valid row");
-        for (row, trace) in bench.take_controls() {
+        *kept = None;
+    }
+}
+
+fn follow(
+    controls: &mut Controls<'_>,
+    findings: &Findings<'_>,
+    localiser: &mut Localiser<'_>,
+) -> Result<(), Stop> {
+    let host = controls.host;
+    let width = controls.pool.width;
+    let left =
+        controls.pool.limit.map_or(Duration::MAX, |limit| limit.saturating_duration_since(Instant::now()));
+    let spare_time = SPARE_TIME.min(left.min(controls.pool.budget()) / SPARE_SHARE);
+    let is_cheap = spare_runs(spare_time, controls.pool.quickest()) > 0;
+    let start = Instant::now();
+    let (mut runs, mut examples, mut is_outside_checked) = (0, 0, findings.has_passed_outside());
+    loop {
+        // Other configurations may be much slower than the first, so the spare runs follow the pace.
+        let pace = (start.elapsed() + controls.pool.quickest()) / (runs + 1) as u32;
+        let by_time = if is_cheap { spare_runs(spare_time, pace).max(1) } else { 0 };
+        localiser.set_spare_runs(host.variables.spare_runs.unwrap_or(by_time));
+        let planning = Instant::now();
+        let asked = localiser.next_rows(width);
+        let access = host.scope().access_all(&asked);
+        controls.pool.spent += planning.elapsed();
+        if is_slow(host) {
+            examples += show_examples(host, findings, localiser, examples);
+        }
+        if asked.is_empty() {
+            return Ok(());
+        }
+
+        let mut rows = Vec::new();
+        for (row, access) in asked.into_iter().zip(access) {
+            match access {
+                Access::Allowed => rows.push(row),
+                Access::Filtered => {
+                    localiser.observe(&row, &Observation::Skip).expect("the localiser asks for valid rows")
+                }
+                Access::Barred => localiser.observe_untried(&row),
+            }
+        }
+        controls.pool.check_limit(Duration::ZERO)?;
+        let mut result = if controls.pool.spent > controls.pool.budget() {
+            Err(Stop::OutOfTime)
+        } else {
+            controls.run(&[], &rows, Charge::Budget)
+        };
+        runs += rows.len();
+        if result.is_ok() && runs >= FAILURES_OUTSIDE && !std::mem::replace(&mut is_outside_checked, true) {
+            result = controls.check_outside();
+        }
+        for (row, trace) in controls.take_recorded() {
             localiser.observe(&row, &findings.observation(&trace)).expect("only valid rows are run");
         }
+        if localiser.is_flaky() {
+            controls.pool.narrow();
+        }
+        if result.is_err() || controls.pool.width != width {
+            return result;
+        }
     }
+}
+
+/// Shows each example that is known, after the first `shown`, in case the process does not outlive the
+/// diagnosis. Gives their number.
+fn show_examples(host: &Host, findings: &Findings<'_>, localiser: &Localiser<'_>, shown: usize) -> usize {
+    let examples: Vec<(Row, _)> = localiser.examples().into_iter().skip(shown).listed();
+    for (row, symptom) in &examples {
+        let model = host.model();
+        let message =
+            symptom.message.lines().next().unwrap_or_default().chars().take(100).collect::<String>();
+        let mut text = format!("cla: {} has an example of `{message}`\n", host.plan.path());
+        field(&mut text, "example", &Settings::of_changes(model, row).as_an_example(model.factors().len()));
+        field(
+            &mut text,
+            "rerun",
+            &Rerun::new(host.plan, host.scope(), findings.used_the_seed()).command(model, row),
+        );
+        show_now(&text);
+    }
+    examples.len()
 }

@@ -1,19 +1,19 @@
 //! Turns the runs into a report, and the report into what a failing test prints.
 
-use std::time::Duration;
-
 use cla_core::__private::{Listing, Runs, field};
 use cla_core::{Diagnosis, Localiser, Observation, Report, Row, Settings, Verdict};
 
-use super::Host;
-use super::controls::Bench;
-use super::explore::sharers;
-use super::findings::{Findings, Record};
-use crate::harness::Rerun;
+use super::pool::Pool;
+use crate::explore::sharers;
+use crate::findings::{Findings, Record};
+use crate::harness::{Access, Rerun};
+use crate::runner::Host;
 use crate::sharing::{self, Event, Setting, Stop, Told, Trace};
 
 /// Runs that are imagined, at most, to see how many a diagnosis still needs.
 const MOST_IMAGINED: u32 = 400;
+/// A run that takes this many times as long as the others is taken to hang.
+const HANG: u32 = 10;
 
 pub(super) struct Conclusion<'h> {
     host: &'h Host,
@@ -21,6 +21,8 @@ pub(super) struct Conclusion<'h> {
     diagnosis: Diagnosis,
     stop: Option<Stop>,
     report: Report,
+    /// Whether this test could not run some configurations, which another may.
+    has_untried: bool,
 }
 
 impl<'h> Conclusion<'h> {
@@ -37,10 +39,13 @@ impl<'h> Conclusion<'h> {
         stop: Option<Stop>,
     ) -> Self {
         let findings = Findings::read(host);
-        let is_unchecked = |record: &Record| record.is_unchecked() && host.scope().allows(&record.row);
+        let is_unchecked =
+            |record: &Record| record.is_unchecked() && host.scope().access(&record.row) == Access::Allowed;
         let is_controlled =
             matches!(stop, Some(Stop::Settled | Stop::Unsteady | Stop::OutOfTime | Stop::HarnessLimit))
-                && !findings.records.iter().any(is_unchecked);
+                && !findings.records.iter().any(is_unchecked)
+                && (stop == Some(Stop::Settled) || findings.has_passed_outside());
+        let has_untried = localiser.has_untried();
         let mut diagnosis = if is_controlled { localiser.diagnosis() } else { localiser.decoded() };
         if !is_controlled && stop != Some(Stop::RowsOnly) && diagnosis.verdict != Verdict::Flaky {
             diagnosis.verdict = Verdict::Incomplete;
@@ -48,7 +53,7 @@ impl<'h> Conclusion<'h> {
         diagnosis.exact =
             is_whole && matches!(diagnosis.verdict, Verdict::Located | Verdict::AlwaysFails) && is_controlled;
 
-        if let ([first, others @ ..], Verdict::Pass) = (&findings.victims()[..], diagnosis.verdict) {
+        if let ([first, others @ ..], Verdict::Pass) = (&findings.passing_alone()[..], diagnosis.verdict) {
             // One failure in a process of its own is no pattern.
             let is_a_pattern =
                 !others.is_empty() || first.own.iter().any(|own| own.1 == Setting::SharedProcess);
@@ -56,7 +61,7 @@ impl<'h> Conclusion<'h> {
             diagnosis.flaky.extend((!is_a_pattern).then(|| first.row.clone()));
         }
         let report = report(host, &findings, &diagnosis, stop.as_ref());
-        let mut conclusion = Self { host, findings, diagnosis, stop, report };
+        let mut conclusion = Self { host, findings, diagnosis, stop, report, has_untried };
         conclusion.report.notes = conclusion.notes();
         conclusion
     }
@@ -93,43 +98,49 @@ impl<'h> Conclusion<'h> {
     }
 
     fn notes(&self) -> Vec<String> {
-        let (host, victims) = (self.host, self.findings.victims());
+        let (host, alone) = (self.host, self.findings.passing_alone());
         let mut notes = Vec::from_iter(self.stop_note());
         match self.diagnosis.verdict {
             Verdict::SharedState => notes.push(format!(
                 "they passed all {} runs in a fresh process; look for a static, a variable, a file or a port that tests share, or a rare random failure",
-                victims.iter().map(|victim| victim.fresh.len()).sum::<usize>()
+                alone.iter().map(|record| record.fresh.len()).sum::<usize>()
             )),
             Verdict::Flaky if !self.findings.used_the_seed() => {
                 notes.push("if the test draws random numbers, seed them with `cla_runner::random_seed()`".to_owned());
             }
             Verdict::Flaky => {}
-            _ if victims.is_empty() => {}
-            _ => notes.push(format!("{} more failed only beside other tests, as after a poisoned lock, and passed alone", victims.len())),
+            _ if alone.is_empty() => {}
+            _ => notes.push(format!("{} more failed only beside other tests, as after a poisoned lock, and passed alone", alone.len())),
         }
 
-        let (left_out, unrun): (Vec<usize>, Vec<usize>) = self
-            .findings
-            .unrun()
-            .into_iter()
-            .partition(|&position| !host.scope().allows(&host.plan.row(position)));
-        notes.extend((!unrun.is_empty()).then(|| format!("{} of the rows have not run", unrun.len())));
-        if host.plan.rows().iter().any(|row| !host.scope().allows(row)) {
+        let access = self.findings.unrun_access();
+        let count = |wanted: Access| access.iter().filter(|own| own.1 == wanted).count();
+        notes.extend(
+            (count(Access::Allowed) > 0)
+                .then(|| format!("{} of the rows have not run", count(Access::Allowed))),
+        );
+        if count(Access::Filtered) > 0 {
             notes.push(format!(
-                "this is about the configurations that the filters allow, and that are set up as this row is; {} of the rows did not run",
-                left_out.len()
+                "this is about the configurations that the filters allow; {} of the rows did not run",
+                count(Access::Filtered)
             ));
         }
-
-        let conditions = self.report.conditions();
-        if self.stop == Some(Stop::Settled)
-            && self.diagnosis.verdict == Verdict::Located
-            && !conditions.is_empty()
-        {
-            let attributes: Vec<String> =
-                conditions.iter().map(|own| format!("#[known_bug({own})]")).listed();
-            notes.push(format!("to go green until this is fixed, add\n{}", attributes.join("\n")));
+        if self.has_untried {
+            let why = host.scope().why_barred();
+            notes.push(format!(
+                "some configurations could not be tried: {why}; nothing that rests on them is confirmed"
+            ));
         }
+        let in_fresh_processes = self
+            .findings
+            .rows()
+            .iter()
+            .filter(|record| record.own.is_empty() && !record.fresh.is_empty())
+            .count();
+        if in_fresh_processes > 0 && !alone.is_empty() {
+            notes.push(format!("the count is of the rows so far: the harness has yet to run {in_fresh_processes}, which may fail in the same way"));
+        }
+        notes.extend(self.report.known_bugs());
         notes
     }
 
@@ -138,10 +149,15 @@ impl<'h> Conclusion<'h> {
     }
 
     /// Imagines the rest of the diagnosis, with the suspects all guilty, for the time that it needs.
-    pub(super) fn advise_a_budget(&mut self, mut localiser: Localiser<'_>, bench: &Bench<'_>) {
+    pub(super) fn advise_a_budget(&mut self, mut localiser: Localiser<'_>, pool: &Pool<'_>) {
         if self.diagnosis.verdict != Verdict::Incomplete {
             return;
         }
+        if pool.cut_short > HANG * pool.each() && pool.cut_short > pool.budget() / 2 {
+            let time = pool.cut_short.as_secs();
+            return self.add_note(Some(format!("an extra run had not ended after {time}s, far longer than the others; to locate a hang, give the test a `timeout`")));
+        }
+        localiser.set_spare_runs(0);
         let (faults, failures) = (&self.diagnosis.faults, &self.diagnosis.failures);
         let mut runs = 0;
         while let Some(row) = localiser.next_rows(1).pop().filter(|_| runs < MOST_IMAGINED) {
@@ -151,9 +167,14 @@ impl<'h> Conclusion<'h> {
             let _ = localiser.observe(&row, &symptoms.map_or(Observation::Pass, Observation::Fail));
             runs += 1;
         }
+        if runs == MOST_IMAGINED {
+            return self.add_note(Some(
+                "the diagnosis ran out of time, with hundreds of runs to go; start from the example"
+                    .to_owned(),
+            ));
+        }
         // Twice that, as a suspect may be innocent.
-        let each = bench.times.iter().sum::<Duration>() / bench.times.len().max(1) as u32;
-        let needed = bench.spent.max(self.host.variables.budget) + 2 * (runs + 2) * each;
+        let needed = pool.spent.max(pool.budget()) + 2 * (runs.div_ceil(pool.width as u32) + 2) * pool.each();
         let seconds = (needed.as_secs() + 1).next_multiple_of(5);
         self.add_note(Some(format!("the diagnosis ran out of time; raise CLA_BUDGET to let it finish: CLA_BUDGET={seconds}s should do")));
     }
@@ -172,16 +193,17 @@ impl<'h> Conclusion<'h> {
         each.collect()
     }
 
-    /// The whole verdict. With one failure, the test's own rerun command follows, and is enough.
+    /// The whole verdict. With one failure and no example, the test's own rerun command follows, and is enough.
     pub(super) fn text(mut self) -> String {
         let has_failed = |record: &Record| {
-            record.host == self.host.position && record.own_failure().is_some() && !record.is_victim()
+            record.host == self.host.position && record.own_failure().is_some() && !record.passes_alone()
         };
-        if self.report.failures.len() == 1 && self.findings.records.iter().any(has_failed) {
+        if matches!(&self.report.failures[..], [only] if only.example.is_none())
+            && self.findings.records.iter().any(has_failed)
+        {
             self.report.failures[0].rerun = None;
             self.report.faults.iter_mut().for_each(|fault| fault.rerun = None);
         }
-        self.report.runs.truncate(self.report.rows);
         self.report.to_string()
     }
 
@@ -198,11 +220,10 @@ impl<'h> Conclusion<'h> {
         };
 
         let mut parts: Vec<(usize, String)> = Vec::new();
-        for record in self
-            .findings
-            .records
-            .iter()
-            .filter(|record| !record.is_unchecked() || host.scope().allows(&record.row))
+        for record in
+            self.findings.records.iter().filter(|record| {
+                !record.is_unchecked() || host.scope().access(&record.row) == Access::Allowed
+            })
         {
             let failure = self
                 .findings
@@ -215,13 +236,14 @@ impl<'h> Conclusion<'h> {
             parts.extend(text.map(|text| (record.host, text)));
         }
         // A share's failures are among those of the whole, though few have a record.
-        let shares = sharers(host.plan).zip(self.findings.shares());
+        let shares = sharers(host).iter().copied().zip(self.findings.shares());
         parts.extend(
             shares.filter(|(_, share)| share.is_some()).map(|(position, _)| (position, String::new())),
         );
 
         self.stop.iter().for_each(|stop| host.journal.append(Event::Done(stop.clone())));
-        if self.stop != Some(Stop::HarnessLimit) {
+        // Another failing row may get further.
+        if self.stop != Some(Stop::HarnessLimit) && !self.has_untried {
             host.journal.append(Event::Told(Told { parts }));
         }
         self.text()
@@ -245,14 +267,14 @@ pub(super) fn already_told(host: &Host) -> Option<String> {
     }
     let findings = Findings::read(host);
     let own = findings.rows().get(host.position).filter(|record| record.own_failure().is_some());
-    let is_new_victim = |own: &Record| {
+    let is_new = |own: &Record| {
         let place = |trace: &Trace| trace.failure().map(|symptom| symptom.location.clone());
         let is_usual = findings
             .records
             .iter()
             .flat_map(|record| &record.fresh)
             .any(|fresh| place(fresh) == place(&own.own[0].0));
-        own.is_victim() && own.own[0].1 == Setting::SharedProcess && !is_usual
+        own.passes_alone() && own.own[0].1 == Setting::SharedProcess && !is_usual
     };
     match told
         .parts
@@ -260,18 +282,25 @@ pub(super) fn already_told(host: &Host) -> Option<String> {
         .find(|(position, part)| *position == host.position && (own.is_none() || !part.is_empty()))
     {
         Some((_, part)) => Some(part.clone()),
-        None => own.is_some_and(is_new_victim).then(|| PASSES_ALONE.to_owned()),
+        None => own.is_some_and(is_new).then(|| PASSES_ALONE.to_owned()),
     }
 }
 
-/// The lines that end a failing test's output: its configuration, and how to run that again.
+/// The lines that end a failing test's output: its configuration, and how to run that again. A long
+/// configuration is shown by that run.
 pub(crate) fn own_lines(host: &Host, label: &str, row: &Row, trace: &Trace) -> String {
-    let (model, mut lines) = (host.plan.names_only(), String::new());
-    field(&mut lines, label, &Settings::of_row(&model, row).to_string());
+    const LONGEST: usize = 240;
+    let model = host.plan.names_only();
+    let mut values = Settings::of_row(&model, row).to_string();
+    if values.len() > LONGEST {
+        values = format!("{} values, which its rerun prints", model.factors().len());
+    }
+    let mut lines = String::new();
+    field(&mut lines, label, &values);
     field(
         &mut lines,
         "rerun",
-        &Rerun::new(host.plan, host.position, trace.used_the_seed).command(&model, row),
+        &Rerun::new(host.plan, host.scope(), trace.used_the_seed).command(&model, row),
     );
     lines
 }
@@ -302,7 +331,7 @@ pub(super) fn report(
 
     // A green row does not read the constraints, which only name things here.
     let model = host.plan.names_only();
-    let rerun = std::cell::LazyCell::new(|| Rerun::new(host.plan, host.position, findings.used_the_seed()));
+    let rerun = std::cell::LazyCell::new(|| Rerun::new(host.plan, host.scope(), findings.used_the_seed()));
     let runs = Runs { array: &array, extra: &extra };
     let mut report =
         Report::observed(&host.plan.path(), &model, runs, diagnosis, &|row| Some(rerun.command(&model, row)));

@@ -3,100 +3,87 @@
 
 use std::path::{Path, PathBuf};
 
-use cla_core::__private::Listing;
-
-use super::HARNESS;
-use super::filterset::is_this_platform;
 use super::nextest::NEXTEST;
+use super::platform::is_this_platform;
 use super::toml::Toml;
+use super::{HARNESS, Scope, rerun};
 use crate::plan::Plan;
 
-#[derive(Default)]
-pub(crate) struct Launcher {
-    /// The program and its arguments; none if the binary is started directly.
-    pub(crate) words: Vec<String>,
-    /// A launcher that may be in use, and that cannot be gone through.
-    pub(crate) unknown: Option<String>,
-}
-
-impl Launcher {
-    pub(crate) fn of(plan: &Plan, test_name: &str) -> Self {
-        let runner = target_runner();
-        let words = match NEXTEST.as_ref().and_then(|nextest| nextest.wrapper(plan, test_name)) {
-            None => runner,
-            Some(wrapper) if !wrapper.is_certain => {
-                return Self { words: runner, unknown: Some(wrapper.words.join(" ")) };
-            }
-            Some(wrapper) => match &*wrapper.with_runner {
-                "overrides-wrapper" if !runner.is_empty() => runner,
-                "within-wrapper" => [wrapper.words, runner].concat(),
-                "around-wrapper" => [runner, wrapper.words].concat(),
-                _ => wrapper.words,
-            },
+/// The program and its arguments, which are none if the binary is started directly; or why that is not known.
+pub(crate) fn launcher(plan: &Plan, scope: &Scope) -> Result<Vec<String>, String> {
+    // What a process under Wine starts is under Wine too.
+    let is_by_hand = HARNESS.variable("CARGO_MANIFEST_DIR").is_none()
+        || HARNESS.variable("WINELOADER").is_some() && cfg!(windows);
+    let mut words = if is_by_hand { Vec::new() } else { target_runner(plan)? };
+    if let Some((rule, certainty)) = scope.own_rules(|rule| rule.wrapper.is_some()).into_iter().next() {
+        certainty?;
+        let script =
+            NEXTEST.as_ref().zip(rule.wrapper.as_ref()).and_then(|(nextest, name)| nextest.wrapper(name));
+        let (wrapper, with_runner) = script.ok_or("nextest's wrapper script could not be read")?;
+        words = match with_runner {
+            "overrides-wrapper" if !words.is_empty() => words,
+            "within-wrapper" => [wrapper, words].concat(),
+            "around-wrapper" => [words, wrapper].concat(),
+            _ => wrapper,
         };
-        // Valgrind leaves this mark, however it was started.
-        let is_valgrind =
-            HARNESS.variable("LD_PRELOAD").is_some_and(|libraries| libraries.contains("vgpreload"));
-        Self { unknown: (is_valgrind && words.is_empty()).then(|| "valgrind".to_owned()), words }
     }
+    // Valgrind leaves this mark, however it was started.
+    if words.is_empty()
+        && HARNESS.variable("LD_PRELOAD").is_some_and(|libraries| libraries.contains("vgpreload"))
+    {
+        return Err("valgrind runs this test, and is not Cargo's target runner".to_owned());
+    }
+    Ok(words)
 }
 
-/// A command that a file gives as a list, or as one string that may have quotes.
-pub(super) fn words(file: &Toml, path: &[&str]) -> Vec<String> {
-    let mut quote = None;
-    let is_gap = |own: char| {
-        match quote {
-            Some(open) if own == open => quote = None,
-            None if own == '"' || own == '\'' => quote = Some(own),
-            _ => {}
-        }
-        own.is_whitespace() && quote.is_none()
-    };
-    let unquoted = |word: &str| {
-        ['"', '\'']
-            .iter()
-            .find_map(|&own| word.strip_prefix(own)?.strip_suffix(own))
-            .unwrap_or(word)
-            .to_owned()
-    };
-    let line = file.get(path).unwrap_or_default().split(is_gap).filter(|word| !word.is_empty()).map(unquoted);
-    line.chain(file.items(path).into_iter().map(str::to_owned)).listed()
-}
-
-fn target_runner() -> Vec<String> {
-    // Without this, the binary was started by hand.
-    if HARNESS.variable("CARGO_MANIFEST_DIR").is_none() {
-        return Vec::new();
+/// As Cargo has it: `--config`, variables, then files; and a triple before any `cfg(..)`.
+fn target_runner(plan: &Plan) -> Result<Vec<String>, String> {
+    let here = HARNESS.shell_folder();
+    let mut runners: Vec<(String, Vec<String>)> = Vec::new();
+    for given in rerun::cargo_flags().iter().flat_map(|flags| flags.values(&["--config"])).rev() {
+        let path = here.join(given);
+        runners.extend(if path.is_file() {
+            runners_in(&Toml::read(&path), &path)
+        } else {
+            runners_in(&Toml::parse(given), &here.join("a/b"))
+        });
     }
     for (name, value) in &HARNESS.start.environment {
         let triple =
             name.to_str().and_then(|name| name.strip_prefix("CARGO_TARGET_")?.strip_suffix("_RUNNER"));
-        if triple.is_some_and(|triple| is_this_platform(triple) == Some(true)) {
-            return value.to_string_lossy().split_whitespace().map(str::to_owned).listed();
-        }
+        runners.extend(triple.map(|triple| {
+            (triple.to_owned(), value.to_string_lossy().split_whitespace().map(str::to_owned).collect())
+        }));
     }
-
-    // Cargo looks from where the user's shell is.
-    let here =
-        HARNESS.variable("PWD").map(PathBuf::from).or(HARNESS.start.directory.clone()).unwrap_or_default();
-    let mut folders = here
+    for folder in here
         .ancestors()
         .map(|folder| folder.join(".cargo"))
-        .chain(HARNESS.variable("CARGO_HOME").map(PathBuf::from));
-    let in_folder =
-        |folder: PathBuf| ["config", "config.toml"].iter().find_map(|name| runner_in(&folder.join(name)));
-    folders.find_map(in_folder).unwrap_or_default()
+        .chain(HARNESS.variable("CARGO_HOME").map(PathBuf::from))
+    {
+        for path in ["config", "config.toml"].map(|name| folder.join(name)) {
+            runners.extend(runners_in(&Toml::read(&path), &path));
+        }
+    }
+    for is_cfg in [false, true] {
+        for (target, words) in runners.iter().filter(|(target, _)| target.starts_with("cfg") == is_cfg) {
+            if is_this_platform(plan, target)
+                .ok_or(format!("no compiler could say whether the runner for `{target}` applies"))?
+            {
+                return Ok(words.clone());
+            }
+        }
+    }
+    Ok(Vec::new())
 }
 
-fn runner_in(path: &Path) -> Option<Vec<String>> {
-    let file = Toml::read(path);
-    let mut targets = file.keys(&["target"]);
-    targets
-        .retain(|target| file.has(&["target", target, "runner"]) && is_this_platform(target) == Some(true));
-    let target = targets.iter().find(|target| !target.starts_with("cfg(")).or(targets.first())?;
-    let mut words = words(&file, &["target", target, "runner"]);
-    if words.first()?.contains(['/', '\\']) {
-        words[0] = path.parent()?.parent()?.join(&words[0]).display().to_string();
-    }
-    Some(words)
+/// Each target that has a runner. A relative path in one is from two levels above the file's `path`.
+fn runners_in(file: &Toml, path: &Path) -> Vec<(String, Vec<String>)> {
+    let runner = |target: &str| {
+        let mut words = file.words(&["target", target, "runner"]);
+        if words.first()?.contains(['/', '\\']) {
+            words[0] = path.parent()?.parent()?.join(&words[0]).display().to_string();
+        }
+        Some((target.to_owned(), words))
+    };
+    file.keys(&["target"]).into_iter().filter_map(runner).collect()
 }

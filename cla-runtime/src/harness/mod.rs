@@ -1,30 +1,29 @@
 //! Knows the harness: what libtest or nextest has been told to do, how it starts a test, and the
 //! state that this process started in.
 
-mod filterset;
+mod ask;
 mod launcher;
 mod layout;
 mod nextest;
-pub(crate) mod process;
+mod platform;
 mod rerun;
 mod scope;
 mod selection;
 mod start;
 mod toml;
-mod variables;
 
-use std::hash::{BuildHasher, RandomState};
 use std::io::Write;
 use std::path::PathBuf;
 
-pub(crate) use launcher::Launcher;
+pub(crate) use launcher::launcher;
 pub(crate) use layout::Layout;
 use once_cell::sync::Lazy;
 pub(crate) use rerun::Rerun;
-pub(crate) use scope::Scope;
-use selection::Selection;
+pub(crate) use scope::{Access, Scope};
+use selection::{Ignored, Selection};
 use start::Start;
-pub(crate) use variables::{Locate, Variables, read_row};
+
+use crate::process::unique;
 
 /// Under Miri and on WebAssembly there are no files, clocks or processes to use, so rows simply run.
 pub(crate) const IS_BARE: bool = cfg!(any(miri, target_family = "wasm"));
@@ -33,28 +32,22 @@ pub(crate) static HARNESS: Lazy<Harness> = Lazy::new(Harness::detect);
 
 /// Under nextest it follows from the run's name, which every row's process has.
 pub(crate) static RANDOM_SEED: Lazy<u64> = Lazy::new(|| {
-    if IS_BARE {
-        return std::env::var("CLA_RANDOM_SEED")
-            .ok()
-            .and_then(|seed| seed.parse().ok())
-            .unwrap_or_else(unique);
-    }
+    let given =
+        if IS_BARE { std::env::var("CLA_RANDOM_SEED").ok() } else { HARNESS.variable("CLA_RANDOM_SEED") };
     let of_the_run = || HARNESS.nextest_run.as_ref().map(|run| cla_core::__private::checksum(run.as_bytes()));
-    variables::number("CLA_RANDOM_SEED").ok().flatten().or_else(of_the_run).unwrap_or_else(unique)
+    given
+        .and_then(|seed| seed.trim().parse().ok())
+        .or_else(|| if IS_BARE { None } else { of_the_run() })
+        .unwrap_or_else(unique)
 });
-
-/// A number that no other call, in any process, returns.
-pub(crate) fn unique() -> u64 {
-    RandomState::new().hash_one(if IS_BARE { 0 } else { std::process::id() })
-}
 
 pub(crate) struct Harness {
     pub(crate) start: &'static Start,
     pub(crate) executable: Option<PathBuf>,
     /// The run's name, if nextest started this process for one test.
     pub(crate) nextest_run: Option<String>,
-    /// Whether the harness runs one test at a time.
-    pub(crate) one_at_a_time: bool,
+    /// The tests that the harness has been told to run at once.
+    threads: Option<usize>,
     /// What this process's own command line selects.
     selection: Selection,
 }
@@ -63,7 +56,7 @@ impl Harness {
     fn detect() -> Self {
         let start = Start::get();
         let arguments = std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned());
-        let selection = Selection::of_libtest(arguments);
+        let selection = Selection::of_libtest(&arguments.collect::<Vec<_>>());
         // The variables alone do not tell: a test under nextest may itself run `cargo test`.
         let started_by_nextest = selection.exact
             && selection.filters.len() == 1
@@ -79,10 +72,14 @@ impl Harness {
             .map(|run| run + &round.unwrap_or_default());
         let threads = match nextest_run {
             Some(_) => start.variable("NEXTEST_TEST_THREADS"),
-            None => selection.threads.clone().or(start.variable("RUST_TEST_THREADS")),
+            None => selection
+                .values(&["--test-threads"])
+                .pop()
+                .map(str::to_owned)
+                .or(start.variable("RUST_TEST_THREADS")),
         };
-        let one_at_a_time = threads.is_some_and(|threads| threads == "1");
-        Self { start, executable: std::env::current_exe().ok(), nextest_run, one_at_a_time, selection }
+        let threads = threads.and_then(|threads| threads.parse().ok());
+        Self { start, executable: std::env::current_exe().ok(), nextest_run, threads, selection }
     }
 
     /// A variable as it was when the process started, unless it was empty.
@@ -92,7 +89,38 @@ impl Harness {
 
     /// Whether this process's own command line runs tests that have `#[ignore]`.
     pub(crate) fn runs_ignored(&self) -> bool {
-        self.selection.ignored
+        self.selection.ignored != Ignored::LeftOut
+    }
+
+    /// Whether this process's own command line names tests.
+    pub(crate) fn has_filters(&self) -> bool {
+        !(self.selection.filters.is_empty() && self.selection.skips.is_empty())
+    }
+
+    /// The tests that the harness runs at once.
+    pub(crate) fn threads(&self) -> usize {
+        self.threads.or_else(|| Some(std::thread::available_parallelism().ok()?.get())).unwrap_or(1).max(1)
+    }
+
+    pub(crate) fn is_one_at_a_time(&self) -> bool {
+        self.threads == Some(1)
+    }
+
+    /// The folder that the harness gave, or the package's if a test has removed that.
+    pub(crate) fn folder(&self) -> PathBuf {
+        let package = self.variable("CARGO_MANIFEST_DIR").map(PathBuf::from);
+        self.start
+            .directory
+            .iter()
+            .chain(&package)
+            .find(|folder| folder.exists())
+            .cloned()
+            .unwrap_or(".".into())
+    }
+
+    /// Where the user's shell is: Cargo and nextest change directory without updating `PWD`.
+    fn shell_folder(&self) -> PathBuf {
+        self.variable("PWD").map_or_else(|| self.folder(), PathBuf::from)
     }
 }
 

@@ -1,165 +1,192 @@
-//! What nextest's command line and configuration say about a test. No variable tells, so they are
-//! read, and only when a row needs them.
+//! nextest's rules for this run. No variable gives them, so its files are read, when a row needs them.
+//! Whom a rule is for is left to nextest to say.
 
 use std::path::PathBuf;
 use std::time::Duration;
 
-use cla_core::__private::{Listing, parse_duration};
 use once_cell::sync::Lazy;
 
-use super::filterset::{self, is_this_platform};
-use super::selection::Selection;
+use super::selection::{Ignored, Selection};
 use super::toml::Toml;
-use super::{HARNESS, process};
-use crate::plan::Plan;
+use super::{HARNESS, Layout};
 
 pub(super) static NEXTEST: Lazy<Option<Nextest>> =
     Lazy::new(|| HARNESS.nextest_run.as_ref().map(|_| Nextest::read()));
 
-/// The settings of an override that give a test something which other tests lack.
-const PROVISIONS: [&str; 6] =
-    ["setup", "run-wrapper", "test-group", "threads-required", "run-extra-args", "env"];
+pub(super) const FILTERSETS: &[&str] = &["-E", "--filterset", "--filter-expr"];
 
 pub(super) struct Nextest {
+    pub(super) program: String,
     pub(super) selection: Selection,
     pub(super) profile: String,
-    root: PathBuf,
-    config: Toml,
-    /// The profile, then those that it inherits from.
-    profiles: Vec<String>,
+    pub(super) root: PathBuf,
+    /// The workspace's file, then those of tools.
+    files: Vec<Toml>,
+    pub(super) rules: Vec<Rule>,
+    /// The profile's own `slow-timeout`, or the nearest that it inherits.
+    pub(super) limit: Option<Duration>,
 }
 
-/// A `[[profile.NAME.overrides]]` or `[[profile.NAME.scripts]]`, as the path of its table.
-type Rule<'n> = [&'n str; 4];
-
-pub(super) struct Wrapper {
-    pub(super) words: Vec<String>,
-    /// nextest's `target-runner`: `ignore`, `overrides-wrapper`, `within-wrapper` or `around-wrapper`.
-    pub(super) with_runner: String,
-    /// False if a filter that cannot be evaluated decides whether it applies.
-    pub(super) is_certain: bool,
+/// One of a profile's `overrides` or `scripts`.
+pub(super) struct Rule {
+    pub(super) filter: String,
+    pub(super) platforms: Vec<String>,
+    /// Whether it changes what a test's process is given, as a script does.
+    pub(super) provides: bool,
+    /// Whether it keeps a test apart from others, as a group does.
+    pub(super) separates: bool,
+    /// Its `slow-timeout`, which may be one that ends no test.
+    pub(super) limit: Option<Option<Duration>>,
+    pub(super) wrapper: Option<String>,
+    /// It is of a profile that this one `inherits` from. nextest does not hand those down, but may come to.
+    pub(super) is_inherited: bool,
 }
 
 impl Nextest {
     fn read() -> Self {
-        let after_run = |words: Vec<String>| {
-            let start = words.iter().position(|word| word == "nextest")?;
-            let run = words[start..].iter().position(|word| word == "run" || word == "r")?;
-            Some(Selection::of_nextest(
-                words
-                    .iter()
-                    .enumerate()
-                    .filter(|(at, _)| *at > start && *at != start + run)
-                    .map(|(_, word)| word.clone()),
-            ))
-        };
-        let selection = process::ancestors().find_map(after_run).unwrap_or_default();
-        let root = PathBuf::from(HARNESS.variable("NEXTEST_WORKSPACE_ROOT").unwrap_or_default());
-        // `PWD` is where the user's shell is: nextest changes directory without updating it.
-        let given = selection
-            .config_file
-            .as_ref()
-            .map(|file| PathBuf::from(HARNESS.variable("PWD").unwrap_or_default()).join(file));
-        let config = Toml::read(&given.unwrap_or_else(|| root.join(".config/nextest.toml")));
+        // Where its command line cannot be seen, only this process's own says whether ignored tests run.
+        let (program, selection) = Selection::of_nextest().unwrap_or_else(|| {
+            let mut selection = Selection::default();
+            if HARNESS.selection.ignored != Ignored::LeftOut {
+                selection.ignored = Ignored::Included;
+            }
+            ("cargo".to_owned(), selection)
+        });
+        let folder = HARNESS.folder();
+        let nearest = folder
+            .ancestors()
+            .find(|own| own.join(".config/nextest.toml").exists() || own.join("Cargo.lock").exists());
+        let root = HARNESS
+            .variable("NEXTEST_WORKSPACE_ROOT")
+            .map_or(nearest.unwrap_or(&folder).to_owned(), PathBuf::from);
+        let given = selection.values(&["--config-file"]).pop().map(|file| HARNESS.shell_folder().join(file));
+        let mut files = vec![Toml::read(&given.unwrap_or_else(|| root.join(".config/nextest.toml")))];
+        for tool in selection.values(&["--tool-config-file"]) {
+            files.extend(tool.split_once(':').map(|(_, path)| Toml::read(path.as_ref())));
+        }
 
         let profile = HARNESS.variable("NEXTEST_PROFILE").unwrap_or("default".to_owned());
-        let mut profiles = vec![profile.clone()];
+        let mut profiles = vec![&*profile];
         loop {
-            let parent = config
-                .get(&["profile", &profiles[profiles.len() - 1], "inherits"])
-                .unwrap_or("default")
-                .to_owned();
-            if profiles.contains(&parent) {
-                return Self { selection, profile, root, config, profiles };
-            }
-            profiles.push(parent);
-        }
-    }
-
-    fn setting(&self, table: &[&str], keys: &[&str]) -> Option<&str> {
-        self.config.get(&[table, keys].concat())
-    }
-
-    /// The rules that have `key`, in the order in which nextest tries them.
-    fn rules_with(&self, key: &str) -> Vec<Rule<'_>> {
-        let mut rules = Vec::new();
-        for profile in &self.profiles {
-            for list in ["overrides", "scripts"] {
-                let positions = self.config.keys(&["profile", profile, list]);
-                rules.extend(positions.into_iter().map(|position| ["profile", profile, list, position]));
+            let parent = files.iter().find_map(|file| file.get(&["profile", profiles.last()?, "inherits"]));
+            match parent.unwrap_or("default") {
+                known if profiles.contains(&known) => break,
+                parent => profiles.push(parent),
             }
         }
-        rules.retain(|rule| self.config.has(&[&rule[..], &[key]].concat()));
-        rules
-    }
-
-    fn applies(&self, rule: &Rule<'_>, plan: &Plan, name: &str) -> Option<bool> {
-        let platforms = [&["platform"][..], &["platform", "host"], &["platform", "target"]];
-        if platforms
-            .iter()
-            .filter_map(|keys| self.setting(rule, keys))
-            .any(|own| is_this_platform(own) == Some(false))
-        {
-            return Some(false);
-        }
-        filterset::matches(self.setting(rule, &["filter"]).unwrap_or("all()"), plan, name)
-    }
-
-    /// The filtersets of the rules that provide something, such as a setup script or a group.
-    pub(super) fn provisions(&self) -> Vec<&str> {
-        let rules = PROVISIONS.iter().flat_map(|key| self.rules_with(key));
-        rules.map(|rule| self.setting(&rule, &["filter"]).unwrap_or("all()")).listed()
-    }
-
-    pub(super) fn default_filter(&self) -> Option<&str> {
-        let mut filters =
-            self.profiles.iter().filter_map(|own| self.config.get(&["profile", own, "default-filter"]));
-        filters.next().filter(|_| !self.selection.ignores_default_filter)
-    }
-
-    /// The time after which nextest ends the test. Of several that may apply, it is the shortest.
-    pub(super) fn limit(&self, plan: &Plan, name: &str) -> Option<Duration> {
-        let limit = |table: &[&str]| {
-            let period = self
-                .setting(table, &["slow-timeout", "period"])?
-                .split(' ')
-                .map(|own| parse_duration(own).ok());
-            period
-                .sum::<Option<Duration>>()?
-                .checked_mul(self.setting(table, &["slow-timeout", "terminate-after"])?.parse().ok()?)
-        };
-        let mut limits = Vec::new();
-        for rule in self.rules_with("slow-timeout") {
-            match self.applies(&rule, plan, name) {
-                Some(false) => {}
-                Some(true) => return limits.into_iter().chain(limit(&rule)).min(),
-                None => limits.extend(limit(&rule)),
+        let (mut rules, mut limits) = (Vec::new(), Vec::new());
+        for &name in &profiles {
+            for file in &files {
+                limits.extend(limit(file, &["profile", name]));
+                for list in ["overrides", "scripts"] {
+                    let is_inherited = name != profile && name != "default";
+                    let tables =
+                        file.keys(&["profile", name, list]).into_iter().map(|at| ["profile", name, list, at]);
+                    rules.extend(tables.map(|table| Rule::read(file, &table, is_inherited)));
+                }
             }
         }
-        let profile = self.profiles.iter().find(|own| self.config.has(&["profile", own, "slow-timeout"]));
-        limits.into_iter().chain(profile.and_then(|own| limit(&["profile", own]))).min()
+        Self { program, selection, root, rules, limit: limits.first().copied().flatten(), files, profile }
     }
 
-    pub(super) fn wrapper(&self, plan: &Plan, name: &str) -> Option<Wrapper> {
-        let rule = self
-            .rules_with("run-wrapper")
-            .into_iter()
-            .find(|rule| self.applies(rule, plan, name) != Some(false))?;
-        let script = ["scripts", "wrapper", self.setting(&rule, &["run-wrapper"])?];
-        let command = [&script[..], &["command"]].concat();
+    /// The flags that give another nextest the same configuration.
+    pub(super) fn configuration(&self) -> Vec<String> {
+        let mut flags =
+            Vec::from_iter((self.profile != "default").then(|| format!("--profile={}", self.profile)));
+        for file in self.selection.values(&["--config-file"]) {
+            flags.push(format!("--config-file={}", HARNESS.shell_folder().join(file).display()));
+        }
+        flags.extend(
+            self.selection
+                .values(&["--tool-config-file"])
+                .iter()
+                .map(|own| format!("--tool-config-file={own}")),
+        );
+        flags
+    }
+
+    pub(super) fn has_a_default_filter(&self) -> bool {
+        self.files.iter().any(|file| file.mentions("default-filter"))
+    }
+
+    pub(super) fn speaks_of_dependencies(&self) -> bool {
+        self.files.iter().any(|file| file.mentions("deps("))
+            || self.selection.values(FILTERSETS).concat().contains("deps(")
+    }
+
+    /// A wrapper script's command, and its `target-runner`.
+    pub(super) fn wrapper(&self, name: &str) -> Option<(Vec<String>, &str)> {
+        let command = ["scripts", "wrapper", name, "command"];
+        let file = self.files.iter().find(|file| file.has(&command))?;
         let line = [&command[..], &["command-line"]].concat();
-        let mut words =
-            super::launcher::words(&self.config, if self.config.has(&line) { &line } else { &command });
-
-        let folder = match self.setting(&command, &["relative-to"]) {
-            Some("workspace-root") => Some(self.root.clone()),
-            Some("target") => Some(super::Layout::of(HARNESS.executable.as_ref()?)?.root.to_owned()),
-            _ => None,
+        let mut words = file.words(if file.has(&line) { &line } else { &command });
+        let folder = match file.get(&[&command[..], &["relative-to"]].concat()) {
+            Some("workspace-root") => &*self.root,
+            Some("target") => Layout::of(HARNESS.executable.as_ref()?)?.root,
+            _ => "".as_ref(),
         };
-        if let Some(folder) = folder {
-            words[0] = folder.join(words.first()?).display().to_string();
-        }
-        let with_runner = self.setting(&script, &["target-runner"]).unwrap_or("ignore").to_owned();
-        Some(Wrapper { words, with_runner, is_certain: self.applies(&rule, plan, name).is_some() })
+        words[0] = folder.join(words.first()?).display().to_string();
+        Some((words, file.get(&["scripts", "wrapper", name, "target-runner"]).unwrap_or("ignore")))
     }
+}
+
+impl Rule {
+    fn read(file: &Toml, table: &[&str], is_inherited: bool) -> Self {
+        let get = |keys: &[&str]| file.get(&[table, keys].concat()).map(str::to_owned);
+        let has_any =
+            |keys: &[&str]| !is_inherited && keys.iter().any(|key| file.has(&[table, &[key]].concat()));
+        let platforms = [get(&["platform"]), get(&["platform", "host"]), get(&["platform", "target"])];
+        Self {
+            filter: get(&["filter"]).unwrap_or("all()".to_owned()),
+            platforms: platforms.into_iter().flatten().collect(),
+            provides: has_any(&["setup", "run-wrapper", "run-extra-args", "env"]),
+            separates: has_any(&["test-group", "threads-required"]),
+            limit: limit(file, table),
+            wrapper: get(&["run-wrapper"]).filter(|_| !is_inherited),
+            is_inherited,
+        }
+    }
+}
+
+/// A table's `slow-timeout`, if it has one: the time after which that ends a test, if it does. One that
+/// cannot be read leaves no time.
+fn limit(file: &Toml, table: &[&str]) -> Option<Option<Duration>> {
+    let get = |key: &str| file.get(&[table, &["slow-timeout", key]].concat());
+    let read = |times: &str| duration(get("period")?)?.checked_mul(times.replace('_', "").parse().ok()?);
+    file.has(&[table, &["slow-timeout"]].concat())
+        .then(|| get("terminate-after").map(|times| read(times).unwrap_or_default()))
+}
+
+/// As in `3sec`, `2s500ms` or `1 min 30 s`. A unit above a day counts as one, which is long enough.
+fn duration(text: &str) -> Option<Duration> {
+    let (text, mut seconds) = (text.replace(char::is_whitespace, ""), 0.0);
+    let is_number = |own: char| own.is_ascii_digit() || own == '.';
+    let mut rest = &*text;
+    while !rest.is_empty() {
+        let (number, after) = rest.split_at(rest.find(|own| !is_number(own))?);
+        let (unit, after) = after.split_at(after.find(is_number).unwrap_or(after.len()));
+        let scale = match unit {
+            "ns" | "nsec" | "nanos" => 1e-9,
+            "us" | "µs" | "usec" => 1e-6,
+            "ms" | "msec" | "millis" => 1e-3,
+            "s" | "sec" | "secs" | "second" | "seconds" => 1.0,
+            "m" | "min" | "mins" | "minute" | "minutes" => 60.0,
+            "h" | "hr" | "hrs" | "hour" | "hours" => 3_600.0,
+            _ if unit.starts_with(['d', 'w', 'M', 'y']) || unit.starts_with("month") => 86_400.0,
+            _ => return None,
+        };
+        seconds += scale * number.parse::<f64>().ok()?;
+        rest = after;
+    }
+    Duration::try_from_secs_f64(seconds).ok()
+}
+
+#[test]
+fn every_spelling_of_a_duration_is_read_and_any_other_leaves_no_time() {
+    let read = |period: &str| {
+        let file = Toml::parse(&format!("slow-timeout = {{ period = '{period}', terminate-after = 2 }}"));
+        limit(&file, &[]).flatten().map(|limit| limit.as_millis())
+    };
+    let limits = ["3sec", "2s500ms", "1 min 30 s", "1.5h", "2weeks", "soon"].map(read);
+    assert_eq!(limits, [6_000, 5_000, 180_000, 10_800_000, 345_600_000, 0].map(Some));
 }

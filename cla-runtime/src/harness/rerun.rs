@@ -2,87 +2,74 @@
 
 use std::path::{Path, PathBuf};
 
-use cla_core::__private::{Listing, Shell};
+use cla_core::__private::{Listing, Shell, write_row};
 use cla_core::{Model, Row};
 
-use super::filterset::matches;
 use super::nextest::NEXTEST;
+use super::selection::Selection;
 use super::toml::Toml;
-use super::variables::write_row;
-use super::{HARNESS, Layout, RANDOM_SEED};
+use super::{HARNESS, Layout, RANDOM_SEED, Scope};
 use crate::plan::Plan;
+use crate::process::ancestors;
+
+/// The flags of the Cargo or nextest that started this process, where the system tells.
+pub(super) fn cargo_flags() -> Option<Selection> {
+    let is_cargo = |words: &Vec<String>| {
+        let name = words.first().and_then(|program| Path::new(program).file_stem()?.to_str());
+        matches!(name, Some("cargo" | "cargo-nextest" | "cargo-ntr"))
+    };
+    let words = ancestors().find(is_cargo)?;
+    let end = words.iter().position(|word| word == "--").unwrap_or(words.len());
+    Some(Selection::parse(&words[..end], &|flag| flag == "--config" || CHOICES.contains(&flag)))
+}
+
+/// The flags with a value that choose packages and their features.
+const CHOICES: [&str; 6] = ["--manifest-path", "-p", "--package", "--exclude", "-F", "--features"];
 
 pub(crate) struct Rerun<'a> {
     plan: &'a Plan,
     /// The row whose test runs a configuration that has none of its own.
-    host: usize,
+    position: usize,
     used_the_seed: bool,
-    /// What selects this build of this binary, less the profile.
-    build: Vec<String>,
-    profile: Option<String>,
-    /// The filtersets of the tests that nextest provides for, and which so need it.
-    provisions: Vec<&'static str>,
+    /// The command, up to its `--`.
+    words: Vec<String>,
 }
 
 impl<'a> Rerun<'a> {
-    pub(crate) fn new(plan: &'a Plan, host: usize, used_the_seed: bool) -> Self {
-        let origin = &plan.origin;
-        // Cargo and nextest set it for the run, which may be from an archive built elsewhere.
-        let folder = PathBuf::from(
-            HARNESS
-                .variable("CARGO_MANIFEST_DIR")
-                .or(origin.manifest_dir.map(str::to_owned))
-                .unwrap_or_default(),
-        );
-        let (path, mut build) = (folder.join("Cargo.toml"), Vec::new());
-        let manifest = Toml::read(&path);
-        // `PWD` is where the user's shell is: Cargo changes directory without updating it.
-        if HARNESS.variable("PWD").is_none_or(|shell| Path::new(&shell) != folder) {
-            build.extend(["--manifest-path".to_owned(), path.display().to_string()]);
-        }
-        let package = origin.package.filter(|_| manifest.has(&["workspace", "default-members"]));
-        build.extend(package.map(|package| format!("--package={package}")));
-        build.extend(target(plan, &manifest));
-        build.extend(features(origin.features, &manifest));
-        build.extend((!origin.target.is_empty()).then(|| format!("--target={}", origin.target)));
-
-        let profile = HARNESS.executable.as_deref().and_then(|path| Layout::of(path)?.profile);
-        let profile = profile.filter(|&profile| profile != "debug").map(str::to_owned);
-        let provisions = NEXTEST.as_ref().map_or(Vec::new(), |nextest| nextest.provisions());
-        Self {
-            plan,
-            host: if host < plan.len() { host } else { 0 },
-            used_the_seed,
-            build,
-            profile,
-            provisions,
-        }
-    }
-
-    pub(crate) fn command(&self, model: &Model, row: &Row) -> String {
-        let name = self.plan.test_name(self.plan.host_of(row, self.host));
-        let needs_nextest = self.provisions.iter().any(|own| matches(own, self.plan, &name) != Some(false));
-        let nextest = NEXTEST.as_ref().filter(|_| needs_nextest);
-
+    pub(crate) fn new(plan: &'a Plan, scope: &Scope, used_the_seed: bool) -> Self {
         let mut words = vec!["cargo".to_owned()];
         let toolchain = HARNESS.variable("RUSTUP_TOOLCHAIN_SOURCE").filter(|source| source == "cli");
         words.extend(
             toolchain.and(HARNESS.variable("RUSTUP_TOOLCHAIN")).map(|toolchain| format!("+{toolchain}")),
         );
+        // A test that nextest provides for needs it.
+        let is_provided_for = !scope.own_rules(|rule| rule.provides || rule.separates).is_empty();
+        let nextest = NEXTEST.as_ref().filter(|_| is_provided_for);
         words.extend(if nextest.is_some() { "nextest run" } else { "test" }.split(' ').map(str::to_owned));
-        words.extend(self.build.iter().cloned());
-        words.extend(self.profile.iter().map(|profile| match (&**profile, nextest) {
-            ("release", _) => "--release".to_owned(),
-            (_, Some(_)) => format!("--cargo-profile={profile}"),
-            (_, None) => format!("--profile={profile}"),
-        }));
-        if let Some(nextest) = nextest {
-            words.extend((nextest.profile != "default").then(|| format!("--profile={}", nextest.profile)));
-            words.extend(nextest.selection.config_file.iter().map(|file| format!("--config-file={file}")));
+        words.extend(build(plan));
+        match HARNESS.executable.as_deref().and_then(|path| Layout::of(path)?.profile) {
+            None | Some("debug") => {}
+            Some("release") => words.push("--release".to_owned()),
+            Some(profile) => {
+                words.push(format!("--{}profile={profile}", if nextest.is_some() { "cargo-" } else { "" }))
+            }
         }
-        words.push("--".to_owned());
+        if let Some(nextest) = nextest {
+            words.extend(nextest.configuration());
+            words.extend(nextest.has_a_default_filter().then(|| "--ignore-default-filter".to_owned()));
+        }
+        Self {
+            plan,
+            position: if scope.position < plan.len() { scope.position } else { 0 },
+            used_the_seed,
+            words,
+        }
+    }
+
+    pub(crate) fn command(&self, model: &Model, row: &Row) -> String {
+        let mut words = [&self.words[..], &["--".to_owned()]].concat();
         words.extend(self.plan.case(row).ignored.then(|| "--include-ignored".to_owned()));
-        words.extend(["--exact".to_owned(), name]);
+        words.extend(["--exact".to_owned(), self.plan.test_name(self.plan.host_of(row, self.position))]);
 
         let mut variables = Vec::new();
         variables
@@ -90,6 +77,56 @@ impl<'a> Rerun<'a> {
         variables.extend(self.used_the_seed.then(|| ("CLA_RANDOM_SEED".to_owned(), RANDOM_SEED.to_string())));
         Shell::NATIVE.command(&variables, &words)
     }
+}
+
+/// What selects this build of this binary, less the profile.
+fn build(plan: &Plan) -> Vec<String> {
+    let origin = &plan.origin;
+    // Cargo and nextest set it for the run, which may be from an archive built elsewhere.
+    let folder = PathBuf::from(
+        HARNESS.variable("CARGO_MANIFEST_DIR").or(origin.manifest_dir.map(str::to_owned)).unwrap_or_default(),
+    );
+    let path = folder.join("Cargo.toml");
+    let manifest = Toml::read(&path);
+    let is_elsewhere = HARNESS.variable("PWD").is_none_or(|shell| Path::new(&shell) != folder);
+    let has_default_members = manifest.has(&["workspace", "default-members"]);
+
+    let mut words = target(plan, &manifest);
+    let given = cargo_flags();
+    // Other packages that were built with this one may have turned on features of its dependencies.
+    if let Some(given) = given.as_ref().filter(|given| {
+        let packages = given.values(&["-p", "--package"]).len();
+        given.has(&["--workspace", "--all"])
+            || packages > 1
+            || packages == 0 && (is_elsewhere || has_default_members) && !given.has(&["--archive-file"])
+    }) {
+        for flag in
+            CHOICES.into_iter().chain(["--workspace", "--all", "--all-features", "--no-default-features"])
+        {
+            words.extend(
+                given
+                    .values(&[flag])
+                    .into_iter()
+                    .flat_map(|value| [flag, value])
+                    .filter(|word| !word.is_empty())
+                    .map(str::to_owned),
+            );
+        }
+    } else {
+        words.splice(
+            ..0,
+            ["--manifest-path".to_owned(), path.display().to_string()].into_iter().filter(|_| is_elsewhere),
+        );
+        words.extend(
+            origin.package.filter(|_| has_default_members).map(|package| format!("--package={package}")),
+        );
+        words.extend(features(origin.features, &manifest));
+    }
+    words.extend(
+        given.iter().flat_map(|given| given.values(&["--config"])).map(|own| format!("--config={own}")),
+    );
+    words.extend((!origin.target.is_empty()).then(|| format!("--target={}", origin.target)));
+    words
 }
 
 fn target(plan: &Plan, manifest: &Toml) -> Vec<String> {

@@ -1,100 +1,253 @@
-//! The configurations that one test may run besides its own: not those that the user filtered out,
-//! nor those that nextest would set up differently.
+//! What one test may run besides its own row, and for how long.
+//!
+//! A configuration is judged by the name that the test would have with its values. Where nextest
+//! cannot be asked, the reading is the most careful one, which costs a diagnosis and never truth.
 
+use std::cell::{OnceCell, RefCell};
+use std::collections::HashMap;
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use cla_core::Row;
 
 use super::HARNESS;
-use super::filterset::{any, matches};
-use super::nextest::NEXTEST;
-use super::selection::Selection;
+use super::ask::Question;
+use super::nextest::{FILTERSETS, NEXTEST, Rule};
+use super::platform::is_this_platform;
+use super::selection::{Ignored, Selection};
 use crate::plan::Plan;
 
 /// Kept back from nextest's limit, to work out and print the verdict: this much, and a share of it.
 const MARGIN: Duration = Duration::from_millis(250);
 const SHARE_KEPT_BACK: u32 = 8;
 
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Access {
+    Allowed,
+    /// The user's own filter leaves it out.
+    Filtered,
+    /// nextest would set it up otherwise than this test, or that is not known.
+    Barred,
+}
+
+type Answer = Result<Vec<bool>, String>;
+
 pub(crate) struct Scope {
     plan: &'static Plan,
-    selection: &'static Selection,
-    default_filter: Option<&'static str>,
-    /// The filtersets of nextest's scripts and groups that the host is not in.
-    lacking: Vec<&'static str>,
-    /// Whether a filter names rows by their numbers, and so says nothing of other configurations.
-    picks_rows: bool,
-    /// Whether every row is allowed. A filter that leaves out no row is not about values.
-    is_open: bool,
+    pub(super) position: usize,
+    folder: Option<PathBuf>,
+    /// The names of the test functions, then two that are nearly this one's.
+    names: Vec<String>,
+    /// Which of those the filters select, and each of nextest's rules is for.
+    selected: OnceCell<Answer>,
+    ruled: Vec<OnceCell<Answer>>,
+    known: RefCell<HashMap<String, Access>>,
+}
+
+fn rules() -> &'static [Rule] {
+    NEXTEST.as_ref().map_or(&[], |nextest| &nextest.rules)
+}
+
+fn selection() -> &'static Selection {
+    NEXTEST.as_ref().map_or(&HARNESS.selection, |nextest| &nextest.selection)
+}
+
+fn deadline(limits: impl Iterator<Item = Option<Duration>>) -> Option<Instant> {
+    let limit = limits.flatten().min()?;
+    HARNESS.start.time.checked_add(limit.saturating_sub(MARGIN + limit / SHARE_KEPT_BACK))
 }
 
 impl Scope {
-    pub(crate) fn new(plan: &'static Plan, host: usize) -> Self {
-        let (nextest, name) = (NEXTEST.as_ref(), plan.test_name(host));
-        let selection = nextest.map_or(&HARNESS.selection, |nextest| &nextest.selection);
-        let mut lacking = nextest.map_or(Vec::new(), |nextest| nextest.provisions());
-        lacking.retain(|filterset| matches(filterset, plan, &name) == Some(false));
+    /// `folder` is where the run's processes share nextest's answers.
+    pub(crate) fn new(plan: &'static Plan, position: usize, folder: Option<PathBuf>) -> Self {
+        let mut names: Vec<String> = (0..plan.names.len()).map(|own| plan.test_name(own)).collect();
+        let label = plan.label(position);
+        let unnumbered = label.replace(|own: char| own.is_ascii_digit(), "x");
+        names.push(format!("{}_x", names[position]));
+        names.push(format!("{}::{}", plan.path(), plan.names[position].replacen(label, &unnumbered, 1)));
+        let ruled = rules().iter().map(|_| OnceCell::new()).collect();
+        Self { plan, position, folder, names, selected: OnceCell::new(), ruled, known: RefCell::default() }
+    }
 
-        let names_a_test = |text: &String| {
-            let is_numbered = |label: &str| {
-                text.split(label).skip(1).any(|rest| rest.starts_with(|own: char| own.is_ascii_digit()))
-            };
-            is_numbered("row_") || host >= plan.len() && text.contains("explore")
+    fn ask(&self, arguments: &[&str], names: &[String]) -> Answer {
+        let nextest = NEXTEST.as_ref().expect("only nextest is asked");
+        // A failed row must end within any limit that may be its own.
+        let deadline = deadline(rules().iter().filter_map(|rule| rule.limit).chain([nextest.limit]));
+        let question = Question { nextest, plan: self.plan, folder: self.folder.as_deref(), deadline };
+        question
+            .matches(arguments, names)
+            .map_err(|why| format!("nextest could not be asked about its filters ({why})"))
+    }
+
+    fn select(&self, names: &[String]) -> Answer {
+        let filtersets = selection().values(FILTERSETS);
+        let is_default_ignored = selection().has(&["--ignore-default-filter"]);
+        let mut selected = vec![true; names.len()];
+        if NEXTEST
+            .as_ref()
+            .is_some_and(|own| !filtersets.is_empty() || own.has_a_default_filter() && !is_default_ignored)
+        {
+            let mut arguments: Vec<&str> = filtersets.into_iter().flat_map(|own| ["-E", own]).collect();
+            arguments.extend(is_default_ignored.then_some("--ignore-default-filter"));
+            selected = self.ask(&arguments, names)?;
+        }
+        Ok(names
+            .iter()
+            .zip(selected)
+            .map(|(name, is_selected)| is_selected && selection().picks(name))
+            .collect())
+    }
+
+    fn rule(&self, rule: &Rule, names: &[String]) -> Answer {
+        let mut is_on = true;
+        for platform in &rule.platforms {
+            is_on &= is_this_platform(self.plan, platform)
+                .ok_or(format!("no compiler could be asked about `{platform}`"))?;
+        }
+        if !is_on || rule.filter == "all()" {
+            return Ok(vec![is_on; names.len()]);
+        }
+        self.ask(&["--ignore-default-filter", "-E", &rule.filter], names)
+    }
+
+    fn selected(&self) -> &Answer {
+        self.selected.get_or_init(|| self.select(&self.names))
+    }
+
+    fn ruled(&self, at: usize) -> &Answer {
+        self.ruled[at].get_or_init(|| self.rule(&rules()[at], &self.names))
+    }
+
+    /// The rules that pass `test` and may be for this test, each with whether that is certain.
+    pub(super) fn own_rules(&self, test: fn(&Rule) -> bool) -> Vec<(&'static Rule, Result<(), String>)> {
+        let wanted = rules().iter().enumerate().filter(|(_, rule)| test(rule));
+        let judged = wanted.filter_map(|(at, rule)| match self.ruled(at) {
+            Ok(ruled) => ruled[self.position].then_some((rule, Ok(()))),
+            Err(why) => Some((rule, Err(why.clone()))),
+        });
+        judged.collect()
+    }
+
+    fn suits(&self, is_ignored: bool) -> bool {
+        selection().ignored != if is_ignored { Ignored::LeftOut } else { Ignored::Only }
+    }
+
+    /// The rows that the harness is to run, on one machine or another.
+    pub(crate) fn selected_rows(&self) -> Vec<usize> {
+        let is_selected = |&own: &usize| {
+            let is_ignored = self.plan.case(&self.plan.row(own)).ignored;
+            own == self.position
+                || self.suits(is_ignored) && self.selected().as_ref().map_or(true, |selected| selected[own])
         };
-        let picks_rows =
-            selection.exact || selection.filters.iter().chain(&selection.filtersets).any(names_a_test);
-        let default_filter = nextest.and_then(|nextest| nextest.default_filter());
-        let mut scope = Self { plan, selection, default_filter, lacking, picks_rows, is_open: false };
-        scope.is_open = plan.rows().iter().all(|row| scope.allows(row));
-        scope
+        (0..self.plan.len()).filter(is_selected).collect()
     }
 
-    /// Whether the command line picks just one of the function's tests. Cheap under libtest.
-    pub(crate) fn singles_out_one(plan: &'static Plan, host: usize) -> bool {
-        let Selection { filters, skips, .. } = &HARNESS.selection;
-        if HARNESS.nextest_run.is_some() {
-            let scope = Self::new(plan, host);
-            return (0..plan.names.len())
-                .filter(|&own| scope.selects(&plan.test_name(own), true))
-                .take(2)
-                .count()
-                == 1;
+    /// Whether the command line picks just this one of the function's tests.
+    pub(crate) fn is_singled_out(&self) -> bool {
+        let is_alone = |selected: &Vec<bool>| {
+            (0..self.plan.names.len()).all(|own| selected[own] == (own == self.position))
+        };
+        self.plan.names.len() > 1 && self.selected().as_ref().is_ok_and(is_alone)
+    }
+
+    /// Why configurations are barred, as the end of a sentence.
+    pub(crate) fn why_barred(&self) -> String {
+        let mut answers = self.ruled.iter().filter_map(OnceCell::get).chain([self.selected()]);
+        answers.find_map(|answer| answer.clone().err()).unwrap_or_else(|| {
+            "nextest gives them a test group or a script that differs from this test's".to_owned()
+        })
+    }
+
+    pub(crate) fn access(&self, row: &Row) -> Access {
+        self.access_all(std::slice::from_ref(row))[0]
+    }
+
+    /// Asking about many at once is much quicker.
+    pub(crate) fn access_all(&self, rows: &[Row]) -> Vec<Access> {
+        let is_wanted = |row: &Row| self.suits(self.plan.case(row).ignored);
+        if self.is_open() {
+            return rows
+                .iter()
+                .map(|row| if is_wanted(row) { Access::Allowed } else { Access::Filtered })
+                .collect();
         }
-        let selected =
-            |name: &String| HARNESS.selection.is_filtered_in(name) && !HARNESS.selection.is_skipped(name);
-        let names = (0..plan.names.len()).map(|own| plan.test_name(own));
-        !(filters.is_empty() && skips.is_empty()) && names.filter(selected).take(2).count() == 1
+        let names: Vec<String> = rows.iter().map(|row| self.plan.would_be_name(row, self.position)).collect();
+        let mut known = self.known.borrow_mut();
+        let new: Vec<String> = names.iter().filter(|name| !known.contains_key(*name)).cloned().collect();
+        let judged = self.judge(&new).unwrap_or_else(|_| vec![Access::Barred; new.len()]);
+        known.extend(new.into_iter().zip(judged));
+        rows.iter()
+            .zip(&names)
+            .map(|(row, name)| if is_wanted(row) { known[name] } else { Access::Filtered })
+            .collect()
     }
 
-    fn selects(&self, name: &str, is_a_test: bool) -> bool {
-        let Selection { filtersets, .. } = self.selection;
-        let in_a_set =
-            filtersets.iter().map(|own| matches(own, self.plan, name)).fold(Some(filtersets.is_empty()), any);
-        let is_picked = self.selection.is_filtered_in(name) && in_a_set != Some(false);
-        (is_picked || self.picks_rows && !is_a_test)
-            && !self.selection.is_skipped(name)
-            && self.default_filter.is_none_or(|own| matches(own, self.plan, name) != Some(false))
+    /// Whether every test is selected and set up alike. What leaves out no test is not about values.
+    fn is_open(&self) -> bool {
+        let is_even = |answer: &Answer| answer.as_ref().is_ok_and(|all| self.is_even(all));
+        is_even(self.selected())
+            && rules()
+                .iter()
+                .enumerate()
+                .all(|(at, rule)| !(rule.provides || rule.separates) || is_even(self.ruled(at)))
     }
 
-    /// Whether the harness is to run this test function, as far as its name says.
-    pub(crate) fn selects_test(&self, position: usize) -> bool {
-        self.selects(&self.plan.test_name(position), true)
+    fn is_even(&self, answer: &[bool]) -> bool {
+        answer[..self.plan.names.len()].iter().all(|&own| own == answer[self.position])
     }
 
-    pub(crate) fn allows(&self, row: &Row) -> bool {
-        if self.is_open {
-            return true;
+    /// The answer for `names`, from that for the tests if it is enough.
+    fn extend(&self, known: &Answer, names: &[String], ask: &dyn Fn(&[String]) -> Answer) -> Answer {
+        let known = known.as_ref()?;
+        // What lists whole names, and so takes no name that is nearly one, says nothing of values.
+        let tests = self.plan.names.len();
+        let is_a_list =
+            known[self.position] && !known[tests] && (self.position >= self.plan.len() || !known[tests + 1]);
+        let of_a_test = |name: &String| self.names.iter().position(|own| own == name).map(|at| known[at]);
+        if self.is_even(known) || is_a_list || names.iter().all(|name| of_a_test(name).is_some()) {
+            return Ok(names.iter().map(|name| of_a_test(name).unwrap_or(known[self.position])).collect());
         }
-        let (name, position) = (self.plan.would_be_name(row), self.plan.position(row));
-        // Where only the explorers are selected, the rows are not what was filtered out.
-        let is_a_test = position.is_some() && (0..self.plan.len()).any(|own| self.selects_test(own));
-        (!self.plan.case(row).ignored || self.selection.ignored || HARNESS.runs_ignored())
-            && self.selects(&name, is_a_test)
-            && self.lacking.iter().all(|filterset| matches(filterset, self.plan, &name) != Some(true))
+        ask(names)
     }
 
-    /// When the host must have stopped running things, for nextest not to end it.
-    pub(crate) fn deadline(plan: &Plan, host: usize) -> Option<Instant> {
-        let limit = NEXTEST.as_ref()?.limit(plan, &plan.test_name(host))?;
-        HARNESS.start.time.checked_add(limit.saturating_sub(MARGIN + limit / SHARE_KEPT_BACK))
+    fn judge(&self, names: &[String]) -> Result<Vec<Access>, String> {
+        let selected = self.extend(self.selected(), names, &|names| self.select(names))?;
+        let mut access: Vec<Access> =
+            selected.into_iter().map(|own| if own { Access::Allowed } else { Access::Filtered }).collect();
+        for (at, rule) in rules().iter().enumerate().filter(|(_, rule)| rule.provides || rule.separates) {
+            let is_ours = self.ruled(at).as_ref()?[self.position];
+            let ruled = self.extend(self.ruled(at), names, &|names| self.rule(rule, names))?;
+            for (access, is_theirs) in access.iter_mut().zip(ruled) {
+                // To be kept apart does no harm to what need not be.
+                if *access == Access::Allowed && is_theirs != is_ours && (is_theirs || rule.provides) {
+                    *access = Access::Barred;
+                }
+            }
+        }
+        Ok(access)
+    }
+
+    /// How many runs may go on at once.
+    pub(crate) fn width(&self) -> usize {
+        let is_grouped = HARNESS.nextest_run.is_some()
+            && HARNESS.variable("NEXTEST_TEST_GROUP").is_some_and(|group| group != "@global");
+        if self.plan.serial || is_grouped || !self.own_rules(|rule| rule.separates).is_empty() {
+            1
+        } else {
+            HARNESS.threads()
+        }
+    }
+
+    /// When this test must have stopped running things, for nextest not to end it. Of the limits that
+    /// may apply, it is the shortest.
+    pub(crate) fn deadline(&self) -> Option<Instant> {
+        let mut limits = Vec::new();
+        for (rule, certainty) in self.own_rules(|rule| rule.limit.is_some()) {
+            limits.extend(rule.limit);
+            if certainty.is_ok() && !rule.is_inherited {
+                return deadline(limits.into_iter());
+            }
+        }
+        deadline(limits.into_iter().chain([NEXTEST.as_ref()?.limit]))
     }
 }

@@ -1,74 +1,114 @@
-//! The tests that a command line picks by name.
+//! The tests that a command line picks: libtest's, or that of the nextest above this process.
 
-/// nextest's flags that take the next word as their value, between spaces.
-const NEXTEST_VALUE_FLAGS: &str = "-p --package --exclude --bin --example --test --bench -F --features --build-jobs \
-    --cargo-profile --target --target-dir --manifest-path --config -Z -P --profile -j --test-threads --jobs --retries \
-    --max-fail --partition --platform-filter --failure-output --success-output --status-level --final-status-level \
-    --message-format --message-format-version --cargo-message-format --archive-file --archive-format --extract-to \
-    --cargo-metadata --workspace-remap --binaries-metadata --target-dir-remap --build-dir-remap --color \
-    --tool-config-file --user-config-file --no-tests --stress-count --stress-duration --show-progress \
-    --max-progress-running --debugger --tracer -R --rerun --flaky-result";
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use crate::process::ancestors;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Ignored {
+    #[default]
+    LeftOut,
+    Included,
+    Only,
+}
 
 #[derive(Default)]
 pub(super) struct Selection {
     pub(super) filters: Vec<String>,
     pub(super) skips: Vec<String>,
     pub(super) exact: bool,
-    pub(super) ignored: bool,
-    pub(super) threads: Option<String>,
-    /// nextest's filtersets, of which a test must match one.
-    pub(super) filtersets: Vec<String>,
-    pub(super) config_file: Option<String>,
-    pub(super) ignores_default_filter: bool,
+    pub(super) ignored: Ignored,
+    /// Every other flag, with its value or nothing.
+    flags: Vec<(String, String)>,
 }
 
 impl Selection {
-    pub(super) fn of_libtest(mut arguments: impl Iterator<Item = String>) -> Self {
-        Self::parse(&mut arguments, "--logfile --format --color --shuffle-seed -Z")
+    pub(super) fn of_libtest(words: &[String]) -> Self {
+        let with_values =
+            ["--skip", "--test-threads", "--logfile", "--format", "--color", "--shuffle-seed", "-Z"];
+        Self::parse(words, &|flag| with_values.contains(&flag))
     }
 
-    /// From what follows `nextest run`.
-    pub(super) fn of_nextest(mut arguments: impl Iterator<Item = String>) -> Self {
-        Self::parse(&mut arguments, NEXTEST_VALUE_FLAGS)
+    /// The nextest that started this process, and its selection, where the system tells.
+    pub(super) fn of_nextest() -> Option<(String, Self)> {
+        let is_nextest = |words: &Vec<String>| {
+            let name = words.first().and_then(|program| Path::new(program).file_name()?.to_str());
+            name.is_some_and(|name| name.starts_with("cargo-nextest") || name.starts_with("cargo-ntr"))
+        };
+        let words = ancestors().find(is_nextest)?;
+        // nextest is asked which flags take a value: it refuses `--help` in place of one.
+        let takes_a_value = |flag: &str| {
+            let mut command = Command::new(&words[0]);
+            command
+                .args(["nextest", "run", flag, "--help", "--help"])
+                .stdout(Stdio::null())
+                .stderr(Stdio::null());
+            flag == "--skip" || command.status().is_ok_and(|status| !status.success())
+        };
+        let mut selection = Self::parse(words.get(2..)?, &takes_a_value);
+        if words[1] == "nextest" && !selection.filters.is_empty() {
+            selection.filters.remove(0);
+        }
+        Some((words[0].clone(), selection))
     }
 
-    fn parse(arguments: &mut dyn Iterator<Item = String>, value_flags: &str) -> Self {
+    /// `takes_a_value` is asked only of a flag that a bare word follows.
+    pub(super) fn parse(words: &[String], takes_a_value: &dyn Fn(&str) -> bool) -> Self {
         let mut selection = Self::default();
-        while let Some(argument) = arguments.next() {
-            let (flag, attached) = match argument.split_once('=') {
-                _ if argument.len() > 2 && argument.starts_with("-E") => {
-                    ("-E", Some(argument[2..].trim_start_matches('=')))
+        let mut words = words.iter().peekable();
+        while let Some(word) = words.next() {
+            if !word.starts_with('-') {
+                selection.filters.push(word.clone());
+                continue;
+            }
+            let (flag, attached) = split(word);
+            let is_bare = |next: &&String| !next.starts_with('-') || next.parse::<i64>().is_ok();
+            let is_plain = ["--", "--exact", "--ignored", "--include-ignored"].contains(&&*flag);
+            let has_next =
+                attached.is_none() && !is_plain && words.peek().is_some_and(is_bare) && takes_a_value(&flag);
+            let value = attached.or_else(|| words.next_if(|_| has_next).cloned()).unwrap_or_default();
+            match (&*flag, &*value) {
+                ("--exact", _) => selection.exact = true,
+                ("--skip", _) => selection.skips.push(value),
+                ("--include-ignored", _) | ("--run-ignored", "all") => selection.ignored = Ignored::Included,
+                ("--ignored", _) | ("--run-ignored", "only" | "ignored-only") => {
+                    selection.ignored = Ignored::Only
                 }
-                Some((flag, value)) => (flag, Some(value)),
-                None => (&*argument, None),
-            };
-            let mut value = || attached.map(str::to_owned).or_else(|| arguments.next());
-            match flag {
-                "--exact" => selection.exact = true,
-                "--skip" => selection.skips.extend(value()),
-                "--test-threads" => selection.threads = value(),
-                "--ignored" | "--include-ignored" => selection.ignored = true,
-                "--run-ignored" => selection.ignored = value().is_some_and(|which| which != "default"),
-                "-E" | "--filterset" | "--filter-expr" => selection.filtersets.extend(value()),
-                "--config-file" => selection.config_file = value(),
-                "--ignore-default-filter" => selection.ignores_default_filter = true,
-                _ if !flag.starts_with('-') => selection.filters.push(argument),
-                _ if value_flags.split(' ').any(|own| own == flag) => drop(value()),
-                _ => {}
+                _ => selection.flags.push((flag, value)),
             }
         }
         selection
     }
 
-    fn any_fits(&self, patterns: &[String], name: &str) -> bool {
-        patterns.iter().any(|own| if self.exact { name == own } else { name.contains(own) })
+    /// The values of the flags with any of these spellings.
+    pub(super) fn values(&self, spellings: &[&str]) -> Vec<&str> {
+        self.flags
+            .iter()
+            .filter(|(flag, _)| spellings.contains(&&**flag))
+            .map(|(_, value)| &**value)
+            .collect()
     }
 
-    pub(super) fn is_filtered_in(&self, name: &str) -> bool {
-        self.filters.is_empty() || self.any_fits(&self.filters, name)
+    pub(super) fn has(&self, spellings: &[&str]) -> bool {
+        !self.values(spellings).is_empty()
     }
 
-    pub(super) fn is_skipped(&self, name: &str) -> bool {
-        self.any_fits(&self.skips, name)
+    /// Whether the names that it is given select this one.
+    pub(super) fn picks(&self, name: &str) -> bool {
+        let fits = |pattern: &String| if self.exact { name == pattern } else { name.contains(pattern) };
+        (self.filters.is_empty() || self.filters.iter().any(fits)) && !self.skips.iter().any(fits)
     }
+}
+
+/// A word's flag, and the value attached to it. Short flags may be run together, as in `-rj4`.
+fn split(word: &str) -> (String, Option<String>) {
+    if word.starts_with("--") {
+        let (flag, value) = word.split_once('=').map_or((word, None), |(flag, value)| (flag, Some(value)));
+        return (flag.to_owned(), value.map(str::to_owned));
+    }
+    let mut letters = word[1..].trim_start_matches(['q', 'r', 'v']).chars();
+    let flag = format!("-{}", letters.next().unwrap_or('v'));
+    let rest = letters.as_str();
+    (flag, (!rest.is_empty()).then(|| rest.strip_prefix('=').unwrap_or(rest).to_owned()))
 }

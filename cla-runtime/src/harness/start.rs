@@ -25,10 +25,18 @@ pub(crate) struct Start {
 #[cfg_attr(windows, unsafe(link_section = ".CRT$XCU"))]
 static BEFORE_MAIN: extern "C" fn() = {
     extern "C" fn read() {
-        Start::get();
+        if let Some(path) = Start::get().variable(NAMES_TO_LIST) {
+            print!("{}", std::fs::read_to_string(path).unwrap_or_default());
+            std::process::exit(0);
+        }
     }
     read
 };
+
+/// Names a file that this process is to print in place of its tests, for `ask`.
+pub(super) const NAMES_TO_LIST: &str = "__CLA_LIST";
+pub(super) const CAN_LIST: bool =
+    cfg!(any(target_os = "linux", target_os = "freebsd", target_os = "macos", windows));
 
 impl Start {
     pub(super) fn get() -> &'static Self {

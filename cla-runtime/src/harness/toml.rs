@@ -1,6 +1,5 @@
 //! Reads the little that is needed of Cargo's and nextest's files. A TOML library would add seconds
-//! to every user's clean build. Those tools have checked the files, so what is not understood ends
-//! the reading, and counts as absent.
+//! to every user's clean build. Those tools have checked the files, so they are well formed.
 
 use std::path::Path;
 
@@ -47,6 +46,28 @@ impl Toml {
             keys.extend((!keys.contains(&key.as_str())).then_some(key.as_str()));
         }
         keys
+    }
+
+    /// A command that is given as a list, or as one string that may have quotes.
+    pub(super) fn words(&self, path: &[&str]) -> Vec<String> {
+        let mut words: Vec<String> = self.items(path).into_iter().map(str::to_owned).listed();
+        let (mut quote, mut is_in_a_word) = (None, false);
+        for own in self.get(path).unwrap_or_default().chars() {
+            let was_in_a_word = std::mem::replace(&mut is_in_a_word, quote.is_some() || !own.is_whitespace());
+            words.extend((is_in_a_word && !was_in_a_word).then(String::new));
+            match (quote, words.last_mut()) {
+                (None, _) if own == '"' || own == '\'' => quote = Some(own),
+                (Some(open), _) if own == open => quote = None,
+                (_, Some(word)) if is_in_a_word => word.push(own),
+                _ => {}
+            }
+        }
+        words
+    }
+
+    /// Whether any key or value has this text.
+    pub(super) fn mentions(&self, text: &str) -> bool {
+        self.0.iter().any(|(keys, value)| value.contains(text) || keys.iter().any(|key| key == text))
     }
 
     pub(super) fn has(&self, path: &[&str]) -> bool {

@@ -7,7 +7,8 @@ use cla_core::__private::{Listing, Runs, counted, field};
 use cla_core::{Localiser, Observation, Report, Row, Settings, Symptom, Verdict};
 
 use crate::body::{self, Attempt, Audience};
-use crate::plan::{Plan, Test};
+use crate::plan::Plan;
+use crate::runner::Test;
 use crate::sharing::{End, Event, Journal, Setting, Trace};
 
 /// Records the row's outcome when it is dropped.

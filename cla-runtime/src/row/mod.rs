@@ -6,14 +6,19 @@ mod bare;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::time::Instant;
 
-use cla_core::__private::{Exploration, field};
+use cla_core::__private::{Exploration, Extent, field, read_row};
 use cla_core::{Row, Settings};
 
 use crate::body::{Audience, Ending, Payload};
-use crate::diagnosis::{self, Closing, Function, Host, Instruction};
-use crate::harness::{HARNESS, IS_BARE, Locate, Scope, Variables, read_row, show_now};
-use crate::plan::{Plan, Purpose, Test};
-use crate::sharing::{self, End, Event, Journal, Lock, POLL, Trace};
+use crate::diagnosis::{self, Closing};
+use crate::explore::{self, Outcome};
+use crate::harness::{HARNESS, IS_BARE, show_now};
+use crate::known_bug::check_known_bug;
+use crate::plan::{Plan, Purpose};
+use crate::runner::{self, Function, Host, Instruction, Test};
+use crate::sharing::{self, End, Event, Held, Journal, Lock, POLL, Trace};
+use crate::skips;
+use crate::variables::{Locate, Variables};
 
 /// Others take a lock for an instant to see whether it is held, so it is tried this often.
 const LOCK_TRIES: usize = 20;
@@ -36,7 +41,7 @@ impl Test {
     }
 
     fn enter_once(&'static self, position: usize, call: &mut dyn FnMut()) {
-        match diagnosis::entered(self, position) {
+        match runner::entered(self, position) {
             Some(attempt) => attempt.run_body(call),
             None => bare::Turn::begin(self, position).iter().for_each(|turn| turn.attempt.run_body(call)),
         }
@@ -45,7 +50,7 @@ impl Test {
     pub async fn enter_async(&'static self, position: usize, call: impl Future<Output = ()>) {
         // Boxed so that it can be dropped, and let go of what it holds, before the run is judged.
         let call = Box::pin(call);
-        if let Some(attempt) = diagnosis::entered(self, position) {
+        if let Some(attempt) = runner::entered(self, position) {
             attempt.run_async_body(call).await;
         } else if let Some(turn) = bare::Turn::begin(self, position) {
             turn.attempt.run_async_body(call).await;
@@ -80,64 +85,76 @@ fn take_turn(mut host: Host) -> Result<Option<Payload>, String> {
         show_now(&format!("cla: {} runs CLA_ROW in place of its own values\n", plan.test_name(position)));
         return Ok(alone(&host, &row, host.run(&row, Audience::Harness)));
     }
-    let own = match plan.purpose(position) {
-        Purpose::KnownBug(which) => return diagnosis::check_known_bug(&host, which).map(|()| None),
-        Purpose::Explorer(_) => None,
-        Purpose::Row => Some(plan.row(position)),
-    };
-
-    // Under nextest that costs a look at another process, which a green row is spared.
-    let is_explored = host.variables.explore != cla_core::__private::Extent::Runs(0);
-    let is_single = own.is_some()
-        && (HARNESS.nextest_run.is_none() || is_explored)
-        && Scope::singles_out_one(plan, position);
-    if !is_single && host.variables.locate != Locate::Off {
+    // Under nextest, to know what is selected costs a look at other processes, which a green row is spared.
+    let is_explored = host.variables.explore != Extent::Runs(0);
+    if host.variables.locate != Locate::Off || is_explored {
         host.journal = Journal::new(&host.test.memory, sharing::journal_folder(plan));
     }
+    let running = begin(&host);
+    let own = match plan.purpose(position) {
+        Purpose::KnownBug(which) => return check_known_bug(&host, which).map(|()| None),
+        Purpose::Explorer => None,
+        Purpose::Row => Some(plan.row(position)),
+    };
+    let asks_first = if HARNESS.nextest_run.is_some() { is_explored } else { HARNESS.has_filters() };
     // If another process holds the lock, this one was started by the row's own body.
-    let running = (0..LOCK_TRIES).find_map(|_| {
-        host.journal.try_lock(Lock::Running(position)).or_else(|| {
-            std::thread::sleep(POLL);
-            None
-        })
-    });
-    if let Some(row) = own.as_ref().filter(|_| is_single || running.is_none()) {
+    if let Some(row) =
+        own.as_ref().filter(|_| running.is_none() || asks_first && host.scope().is_singled_out())
+    {
         return Ok(alone(&host, row, host.run(row, Audience::Harness)));
     }
 
-    let exploration = diagnosis::exploration(&host)?;
+    let exploration = explore::exploration(&host)?;
     let own = own.map(|row| {
         let start = Instant::now();
         let ending = host.run(&row, Audience::Harness);
         host.own_time.set(start.elapsed());
         (row, ending)
     });
+    let is_diagnosed = host.variables.locate != Locate::Off;
     let own = match own {
-        Some((row, ending))
-            if !ending.trace.passed()
-                && HARNESS.nextest_run.is_some()
-                && Scope::singles_out_one(plan, position) =>
-        {
+        Some((row, ending)) if !ending.trace.passed() && is_diagnosed && host.scope().is_singled_out() => {
             return Ok(alone(&host, &row, ending));
         }
         own => own,
     };
-    let stray = run_others(&host, own.as_ref().map(|(row, ending)| (row, &ending.trace)), exploration);
+    let others = run_others(&host, own.as_ref().map(|(row, ending)| (row, &ending.trace)), exploration);
     drop(running);
-    Ok(finish(&host, own, stray))
+    let gap = others.gap.map(|gap| complaint(&gap));
+    Ok(finish(&host, own, others.first_failure).or(gap))
 }
 
-/// Records the test's own run, makes up for it if it was skipped, and explores its share. Gives the
-/// first of those other configurations that failed.
-fn run_others(
-    host: &Host,
-    own: Option<(&Row, &Trace)>,
-    exploration: Option<&Exploration>,
-) -> Option<(Row, Trace)> {
-    let mut stray = None;
+/// Marks the test as running. It waits first while a leader in this process runs fresh ones, which
+/// would not share its locks.
+fn begin(host: &Host) -> Option<Held> {
+    let lock = || {
+        (0..LOCK_TRIES).find_map(|_| {
+            host.journal.try_lock(Lock::Running(host.position)).or_else(|| {
+                std::thread::sleep(POLL);
+                None
+            })
+        })
+    };
+    loop {
+        let running = lock();
+        if !host.journal.is_held_back(host.position) {
+            return running;
+        }
+        drop(running);
+        let _waiting = host.journal.wait();
+        while host.journal.is_held_back(host.position) {
+            std::thread::sleep(5 * POLL);
+        }
+    }
+}
+
+/// Records the test's own run, runs what it hid if it was skipped, and explores its share.
+fn run_others(host: &Host, own: Option<(&Row, &Trace)>, exploration: Option<&Exploration>) -> Outcome {
+    let mut others = Outcome::default();
     if let Some((row, trace)) = own {
         if trace.end == End::Skip {
-            stray = diagnosis::make_up_for(host, row);
+            others = skips::keep_includes(host, row);
+            others.first_failure = others.first_failure.or_else(|| skips::replace_row(host, row));
         }
         host.journal.append(Event::Row {
             position: host.position,
@@ -146,18 +163,24 @@ fn run_others(
             by_leader: false,
         });
     }
-    let has_failed = stray.is_some() || own.is_some_and(|(_, trace)| trace.failure().is_some());
-    let Some((exploration, share)) = exploration.zip(diagnosis::share_of(host.plan, host.position)) else {
-        return stray;
-    };
+    let has_failed =
+        others.first_failure.is_some() || own.is_some_and(|(_, trace)| trace.failure().is_some());
+    let share = explore::sharers(host).iter().position(|&own| own == host.position);
     // The leader of a diagnosis may have explored it already.
-    if diagnosis::is_explored(host, exploration, share) {
-        return stray;
+    let Some((exploration, share)) =
+        exploration.zip(share).filter(|&(all, share)| !explore::is_explored(host, all, share))
+    else {
+        return others;
+    };
+    let explored = explore::explore_share(host, exploration, share, has_failed);
+    Outcome {
+        first_failure: others.first_failure.or(explored.first_failure),
+        gap: others.gap.or(explored.gap),
     }
-    stray.or(diagnosis::explore_share(host, exploration, share, has_failed))
 }
 
-fn finish(host: &Host, own: Option<(Row, Ending)>, mut stray: Option<(Row, Trace)>) -> Option<Payload> {
+/// `other` is a configuration that the test ran besides its own, and that failed.
+fn finish(host: &Host, own: Option<(Row, Ending)>, mut other: Option<(Row, Trace)>) -> Option<Payload> {
     let is_diagnosed = host.variables.locate != Locate::Off;
     let has_a_row = own.is_some();
     if let Some((row, Ending { trace, payload: Some(payload) })) = own {
@@ -167,10 +190,10 @@ fn finish(host: &Host, own: Option<(Row, Ending)>, mut stray: Option<(Row, Trace
         return Some(payload);
     }
 
-    if stray.is_none() && is_diagnosed {
+    if other.is_none() && is_diagnosed {
         let mut closing = diagnosis::close_if_last(host, false);
         if closing == Closing::HasSkips {
-            stray = diagnosis::make_up_for_all(host);
+            other = skips::replace_all(host);
             closing = diagnosis::close_if_last(host, true);
         }
         if closing == Closing::AllSkipped {
@@ -181,8 +204,8 @@ fn finish(host: &Host, own: Option<(Row, Ending)>, mut stray: Option<(Row, Trace
         }
     }
 
-    let (row, trace) = stray?;
-    let symptom = trace.causes.first().or(trace.failure()).expect("a stray configuration is one that failed");
+    let (row, trace) = other?;
+    let symptom = trace.causes.first().or(trace.failure()).expect("the other configuration failed");
     let whose = if has_a_row {
         "this row's own values did not fail, but another configuration that it ran did"
     } else {
@@ -208,7 +231,7 @@ fn verdict(host: &Host) -> String {
 fn alone(host: &Host, row: &Row, ending: Ending) -> Option<Payload> {
     if ending.payload.is_some() && host.variables.locate != Locate::Off {
         eprintln!(
-            "\ncla: this row ran alone, with no diagnosis: {}",
+            "\ncla: this row ran alone, with no diagnosis: {:#}",
             Settings::of_row(&host.plan.names_only(), row)
         );
     }

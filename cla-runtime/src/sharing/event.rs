@@ -123,6 +123,8 @@ pub(crate) enum Event {
     Explored(Explored),
     /// This test waits for the verdict.
     Waiting(usize),
+    /// Runs at once have turned out to differ, so the failures in fresh processes so far do not count.
+    Overlapped,
     Done(Stop),
     Told(Told),
 }

@@ -3,8 +3,8 @@
 //! Under `cargo test` they share a process, and memory is enough. Under nextest they share a folder.
 //! Whatever cannot be done there is done in memory, so a bad disk costs runs and never correctness.
 
-use std::fs::{self, File, TryLockError};
-use std::io::{Read, Seek, SeekFrom, Write};
+use std::fs::{self, File};
+use std::io::{ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -13,7 +13,7 @@ use cla_core::__private::Exploration;
 use once_cell::sync::OnceCell;
 
 use super::event::Event;
-use crate::harness::unique;
+use crate::process::{self, unique};
 
 pub(crate) const POLL: Duration = Duration::from_millis(2);
 
@@ -23,6 +23,10 @@ pub(crate) enum Lock {
     Leader,
     /// Held while this test function runs its own configurations.
     Running(usize),
+    /// Held in this process, while a waiting test runs this row's values.
+    Lent(usize),
+    /// Held in this process, by each test that waits for the leader.
+    Waiting,
 }
 
 struct Shared {
@@ -31,6 +35,9 @@ struct Shared {
     written: Vec<u64>,
     read: u64,
     held: Vec<Lock>,
+    /// The rows that a waiting test has run or is running, and whether all tests wait, while there is a leader.
+    claimed: Vec<usize>,
+    holds_back_all: bool,
 }
 
 /// The part of a journal that is in this process.
@@ -39,14 +46,23 @@ pub struct Memory {
     shared: Mutex<Shared>,
     /// What one test function works out for all, or why it cannot be had.
     pub(crate) exploration: OnceCell<Result<Exploration, String>>,
+    /// Why no fresh process can be run, once that has been tried.
+    pub(crate) no_children: OnceCell<String>,
 }
 
 #[doc(hidden)]
 impl Memory {
     #[allow(clippy::new_without_default)]
     pub const fn new() -> Self {
-        let shared = Shared { events: Vec::new(), written: Vec::new(), read: 0, held: Vec::new() };
-        Self { shared: Mutex::new(shared), exploration: OnceCell::new() }
+        let shared = Shared {
+            events: Vec::new(),
+            written: Vec::new(),
+            read: 0,
+            held: Vec::new(),
+            claimed: Vec::new(),
+            holds_back_all: false,
+        };
+        Self { shared: Mutex::new(shared), exploration: OnceCell::new(), no_children: OnceCell::new() }
     }
 
     fn open(&self) -> MutexGuard<'_, Shared> {
@@ -63,15 +79,20 @@ pub(crate) struct Held {
 
 impl Drop for Held {
     fn drop(&mut self) {
-        // Closing is not enough while a child that is being started has a copy of the descriptor.
-        let _ = self.file.as_ref().map(File::unlock);
-        self.memory.open().held.retain(|&own| own != self.lock);
+        self.file.iter().for_each(process::unlock);
+        let mut shared = self.memory.open();
+        if let Some(at) = shared.held.iter().position(|&own| own == self.lock) {
+            shared.held.remove(at);
+        }
+        if self.lock == Lock::Leader {
+            shared.holds_back_all = false;
+        }
     }
 }
 
 pub(crate) struct Journal {
     memory: &'static Memory,
-    folder: Option<PathBuf>,
+    pub(crate) folder: Option<PathBuf>,
 }
 
 impl Journal {
@@ -140,23 +161,61 @@ impl Journal {
             shared.held.push(lock);
         }
         let mut held = Held { memory: self.memory, lock, file: None };
-        // Windows locks no file that is open only for appending.
-        let open = |path| File::options().create(true).write(true).truncate(false).open(path).ok();
-        if let Some(file) = self.lock_path(lock).and_then(open) {
-            match file.try_lock() {
-                Ok(()) => held.file = Some(file),
-                Err(TryLockError::WouldBlock) => return None,
-                // A file system with no locks: each process then works by itself.
-                Err(TryLockError::Error(_)) => {}
-            }
+        match self.lock_path(lock).map(|path| process::try_lock(&path)) {
+            Some(Ok(file)) => held.file = Some(file),
+            Some(Err(error)) if error.kind() == ErrorKind::WouldBlock => return None,
+            // With a file system that has no locks, each process works by itself.
+            _ => {}
         }
         Some(held)
+    }
+
+    /// Takes on a row that nobody in this process is running, or has taken on.
+    pub(crate) fn claim(&self, position: usize) -> Option<Held> {
+        let mut shared = self.memory.open();
+        if shared.holds_back_all
+            || shared.claimed.contains(&position)
+            || shared.held.contains(&Lock::Running(position))
+        {
+            return None;
+        }
+        shared.claimed.push(position);
+        shared.held.push(Lock::Lent(position));
+        Some(Held { memory: self.memory, lock: Lock::Lent(position), file: None })
+    }
+
+    /// Keeps the tests of this process that have not begun from doing so, until the leader has finished.
+    pub(crate) fn hold_back_the_rest(&self) {
+        self.memory.open().holds_back_all = true;
+    }
+
+    pub(crate) fn is_held_back(&self, position: usize) -> bool {
+        let shared = self.memory.open();
+        shared.held.contains(&Lock::Leader) && (shared.holds_back_all || shared.claimed.contains(&position))
+    }
+
+    /// Counts this test among those that wait, for as long as the result is kept.
+    pub(crate) fn wait(&self) -> Held {
+        self.memory.open().held.push(Lock::Waiting);
+        Held { memory: self.memory, lock: Lock::Waiting, file: None }
+    }
+
+    pub(crate) fn waiting(&self) -> usize {
+        self.memory.open().held.iter().filter(|&&lock| lock == Lock::Waiting).count()
+    }
+
+    /// Leaves a note for every process of the run, or reads it.
+    pub(crate) fn note(&self, name: &str, text: Option<&str>) -> Option<String> {
+        let path = self.path(name)?;
+        let _ = text.map(|text| process::replace_file(&path, text));
+        fs::read_to_string(path).ok()
     }
 
     fn lock_path(&self, lock: Lock) -> Option<PathBuf> {
         match lock {
             Lock::Leader => self.path("leader.lock"),
             Lock::Running(position) => self.path(&format!("row-{position}.lock")),
+            Lock::Lent(_) | Lock::Waiting => None,
         }
     }
 

@@ -1,14 +1,15 @@
 //! Events as the lines of a journal.
 //!
 //! A line is `version unique-id kind fields… checksum`, with texts escaped. One that is torn, or of
-//! a later version, is skipped: the row is then simply run again. Version 1 had no symptoms.
+//! a later version, is skipped: the row is then simply run again. Version 1 had no symptoms,
+//! and version 2 no runs at once.
 
 use cla_core::__private::{Listing, checksum};
 use cla_core::{Row, Symptom};
 
 use super::event::{End, Event, Explored, Setting, Stop, Told, Trace};
 
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 const SETTINGS: [(Setting, &str); 3] =
     [(Setting::SharedProcess, "s"), (Setting::BesideOthers, "b"), (Setting::Alone, "a")];
 const STOPS: [(Stop, &str); 6] = [
@@ -83,6 +84,7 @@ impl Fields {
                 })
             }
             Event::Waiting(position) => self.word(&"waiting").word(position),
+            Event::Overlapped => self.word(&"overlapped"),
             Event::Done(Stop::NoProcess(why)) => self.word(&"done process").text(why),
             Event::Done(Stop::Unlike(how)) => self.word(&"done unlike").text(how),
             Event::Done(stop) => {
@@ -176,6 +178,7 @@ impl<'a> Reader<'a> {
                 unusual: self.list(|reader| Some((reader.trace()?, reader.list(Self::number)?)))?,
             }),
             "waiting" => Event::Waiting(self.number()? as usize),
+            "overlapped" => Event::Overlapped,
             "done" => Event::Done(match self.word()? {
                 "process" => Stop::NoProcess(self.text()?),
                 "unlike" => Stop::Unlike(self.text()?),
@@ -268,7 +271,7 @@ mod tests {
 
     #[test]
     fn every_event_reads_back_and_no_torn_line_does() {
-        for event in samples() {
+        for event in samples().into_iter().chain([Event::Overlapped]) {
             let line = event.to_line(42);
             assert_eq!(Event::from_line(&line), Some((42, event.clone())));
             assert!((0..line.len()).all(|length| Event::from_line(&line[..length]).is_none()));

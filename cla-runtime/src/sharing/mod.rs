@@ -7,6 +7,6 @@ mod store;
 
 pub(crate) use event::{End, Event, Explored, Setting, Stop, Told, Trace};
 pub use journal::Memory;
-pub(crate) use journal::{Journal, Lock, POLL};
+pub(crate) use journal::{Held, Journal, Lock, POLL};
 pub(crate) use line::{Fields, Reader, read_indices, write_indices};
 pub(crate) use store::{journal_folder, write_report};

@@ -8,8 +8,9 @@ use std::time::Duration;
 use cla_core::__private::{Listing, checksum};
 use cla_core::Report;
 
-use crate::harness::{HARNESS, Layout, unique};
+use crate::harness::{HARNESS, Layout};
 use crate::plan::Plan;
+use crate::process::replace_file;
 
 /// The journals of this many runs are kept, for runs that are still going on.
 const RUNS_KEPT: usize = 8;
@@ -77,7 +78,7 @@ fn run_id() -> Option<String> {
     HARNESS.nextest_run.clone().or(parent)
 }
 
-/// Replaces the test's report in one step, so that a reader never sees half of one.
+/// Replaces the test's report.
 pub(crate) fn write_report(plan: &Plan, report: &mut Report) -> io::Result<()> {
     let root = root().ok_or_else(|| io::Error::other("the target directory was not found; set CLA_DIR"))?;
     let kind = if plan.origin.integration {
@@ -94,12 +95,7 @@ pub(crate) fn write_report(plan: &Plan, report: &mut Report) -> io::Result<()> {
         plan.path()
     ));
     report.run_id = run_id();
-    let draft = root.join(format!("{:016x}.tmp", unique()));
-    let written = fs::create_dir_all(&root)
-        .and_then(|()| fs::write(&draft, report.to_json()))
-        .and_then(|()| fs::rename(&draft, root.join(name + ".json")));
-    written.map_err(|error| {
-        let _ = fs::remove_file(&draft);
-        io::Error::new(error.kind(), format!("{}: {error}", root.display()))
-    })
+    let written =
+        fs::create_dir_all(&root).and_then(|()| replace_file(&root.join(name + ".json"), &report.to_json()));
+    written.map_err(|error| io::Error::new(error.kind(), format!("{}: {error}", root.display())))
 }

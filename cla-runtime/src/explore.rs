@@ -1,21 +1,25 @@
 //! Runs one share of the configurations that are explored after the array.
 //!
-//! A test with `explore` has test functions for the shares. With only `CLA_EXPLORE`, the rows have them.
+//! A test with `explore` has test functions for the shares. With only `CLA_EXPLORE`, the rows have them:
+//! those that the harness is to run, so that no share is lost with a row that is left out.
 
 use std::collections::HashMap;
 use std::time::Instant;
 
-use cla_core::__private::{Exploration, Extent, Request, Wording};
-use cla_core::Row;
+use cla_core::__private::{Exploration, Extent, Listing, Request, Wording, counted};
+use cla_core::{Model, Row};
 
-use super::Host;
 use crate::body::Audience;
-use crate::harness::Scope;
-use crate::plan::{Plan, Purpose};
+use crate::harness::Access;
+use crate::runner::Host;
 use crate::sharing::{End, Event, Explored, Trace};
 
+/// The configurations that are tried for a `#[known_bug]` or an `#[include]`.
+const SOME: u64 = 200;
+/// The harness is asked about this many configurations at once.
+const AT_ONCE: usize = 4_096;
 /// Of one share, this many configurations that failed, and as many that were skipped, are kept.
-pub(super) const MOST_KEPT: usize = 100_000;
+pub(crate) const MOST_KEPT: usize = 100_000;
 
 /// `None` if nothing is to be explored.
 pub(crate) fn exploration(host: &Host) -> Result<Option<&'static Exploration>, String> {
@@ -37,47 +41,67 @@ pub(crate) fn exploration(host: &Host) -> Result<Option<&'static Exploration>, S
     known.as_ref().map(Some).map_err(Clone::clone)
 }
 
-/// The test functions that have a share.
-pub(super) fn sharers(plan: &Plan) -> std::ops::Range<usize> {
-    if plan.explorers() == 0 { 0..plan.len() } else { plan.len()..plan.len() + plan.explorers() }
+/// Some of a model's rows, well spread.
+pub(crate) fn some_rows(model: &Model, seed: u64) -> Result<Vec<Row>, String> {
+    let request = Request { array: &[], t: 0, extent: Extent::Runs(SOME), seed, limit: SOME };
+    let exploration = Exploration::new(model, request).map_err(|error| error.to_string())?;
+    Ok(exploration.share(0, 1).map(|(_, row)| row).listed())
 }
 
-pub(crate) fn share_of(plan: &Plan, position: usize) -> Option<usize> {
-    match plan.purpose(position) {
-        Purpose::Row if plan.explorers() == 0 => Some(position),
-        Purpose::Explorer(share) => Some(share),
-        _ => None,
-    }
+/// The test functions that have a share, in the order of the shares.
+pub(crate) fn sharers(host: &Host) -> &[usize] {
+    let plan = host.plan;
+    host.sharers.get_or_init(|| match plan.explorers() {
+        _ if host.variables.explore == Extent::Runs(0) => Vec::new(),
+        0 => host.scope().selected_rows(),
+        explorers => (plan.len()..plan.len() + explorers).listed(),
+    })
+}
+
+/// How a share went.
+#[derive(Default)]
+pub(crate) struct Outcome {
+    pub(crate) first_failure: Option<(Row, Trace)>,
+    /// Why it is not whole, although the user asked for it.
+    pub(crate) gap: Option<String>,
 }
 
 /// Whether another test, which has failed, has run all of a share for its diagnosis.
 pub(crate) fn is_explored(host: &Host, exploration: &Exploration, share: usize) -> bool {
     let (events, size) =
-        (host.journal.read(), (share as u64..exploration.runs()).step_by(sharers(host.plan).len()).count());
+        (host.journal.read(), (share as u64..exploration.runs()).step_by(sharers(host).len()).count());
     let is_all = |own: &Explored| own.share == share && own.reached - own.left_out == size as u64;
     // A retry must run its share again, and fail again.
     let has_waited = events.iter().any(|event| **event == Event::Waiting(host.position));
     !has_waited && events.iter().any(|event| matches!(&**event, Event::Explored(own) if is_all(own)))
 }
 
-/// Runs a share and records it, and gives its first failure. Once the test has failed, which
+/// Runs a share and records it. Once the test has failed, which
 /// `has_failed` may say already, it keeps within the harness's limit.
 pub(crate) fn explore_share(
     host: &Host,
     exploration: &Exploration,
     share: usize,
     has_failed: bool,
-) -> Option<(Row, Trace)> {
-    let mut deadline = has_failed.then(|| Scope::deadline(host.plan, host.position)).flatten();
+) -> Outcome {
+    let mut deadline = has_failed.then(|| host.scope().deadline()).flatten();
+    let mut barred = 0;
+    let mut rows = exploration.share(share, sharers(host).len());
+    let batches = std::iter::from_fn(|| {
+        let (numbers, rows): (Vec<u64>, Vec<Row>) = rows.by_ref().take(AT_ONCE).unzip();
+        let access = host.scope().access_all(&rows);
+        (!rows.is_empty()).then(|| numbers.into_iter().zip(rows).zip(access))
+    });
     let (mut explored, mut first, mut failures) = (Explored { share, ..Explored::default() }, None, 0);
     let (wording, mut kinds) = (std::cell::LazyCell::new(|| Wording::new(host.model())), HashMap::new());
-    for (number, row) in exploration.share(share, sharers(host.plan).len()) {
+    for ((number, row), access) in batches.flatten() {
         if failures == MOST_KEPT
             || deadline.is_some_and(|deadline| Instant::now() + host.own_time.get() > deadline)
         {
             break;
         }
-        let is_allowed = host.scope().allows(&row);
+        let is_allowed = access == Access::Allowed;
+        barred += usize::from(access == Access::Barred);
         let trace = if is_allowed { host.run(&row, Audience::Nobody).trace } else { Trace::of(End::Skip) };
         explored.reached += 1;
         let kind = match &trace.end {
@@ -96,7 +120,7 @@ pub(crate) fn explore_share(
         };
 
         if first.is_none() && trace.failure().is_some() {
-            (first, deadline) = (Some((row, trace.clone())), Scope::deadline(host.plan, host.position));
+            (first, deadline) = (Some((row, trace.clone())), host.scope().deadline());
         }
         let position = *kinds.entry(kind).or_insert(explored.unusual.len());
         if position == explored.unusual.len() {
@@ -105,5 +129,14 @@ pub(crate) fn explore_share(
         explored.unusual[position].1.push(number);
     }
     host.journal.append(Event::Explored(explored));
-    first
+    let gap = (barred > 0).then(|| {
+        let advice = if host.plan.explorers() == 0 { "give the test `explore = ..`, and " } else { "" };
+        format!(
+            "{} could not explore {}: {}; {advice}add `| test(explore_)` to that rule's filter, or use `cargo test`",
+            host.plan.path(),
+            counted(barred, "configuration"),
+            host.scope().why_barred()
+        )
+    });
+    Outcome { first_failure: first, gap }
 }

@@ -5,20 +5,21 @@
 //! child marks in its output where the body starts and how it ends, and only that counts as a pass.
 
 use std::io::{self, Write};
+use std::path::Path;
 use std::process::{Command, ExitStatus};
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use cla_core::__private::{Listing, checksum};
 use cla_core::{Row, Symptom};
 
 use crate::body::{Audience, OnPanic};
-use crate::harness::process::{self, Errors};
-use crate::harness::{HARNESS, Launcher, RANDOM_SEED, show_now, unique};
+use crate::harness::{HARNESS, RANDOM_SEED};
 use crate::plan::Plan;
+use crate::process::{self, Exit, Watch, unique};
 use crate::sharing::{End, Fields, Reader, Trace, read_indices, write_indices};
 
 const VARIABLE: &str = "__CLA_CHILD";
+const SLOT: &str = "NEXTEST_TEST_GLOBAL_SLOT";
 /// Lines from the end of a dead process's output that go with its message.
 const LAST_WORDS: usize = 3;
 
@@ -74,113 +75,117 @@ pub(super) struct Run {
     pub(super) died: bool,
 }
 
-pub(super) enum NoOutcome {
+pub(crate) enum NoOutcome {
     /// The deadline came first.
     OutOfTime,
     CannotRun(String),
 }
 
-pub(super) struct Request<'a> {
+pub(crate) struct Request<'a> {
     pub(super) plan: &'a Plan,
     /// The test function to run the configuration through.
-    pub(super) host: usize,
+    pub(super) position: usize,
     pub(super) row: &'a Row,
-    pub(super) launcher: &'a Launcher,
+    pub(super) launcher: &'a [String],
     pub(super) audience: Audience,
-    pub(super) deadline: Option<Instant>,
 }
 
-/// Goes through the harness's launcher if that works, and otherwise says so, once.
-pub(super) fn run(request: &Request<'_>) -> Result<Run, NoOutcome> {
-    static IS_BYPASSED: AtomicBool = AtomicBool::new(false);
-    static WAS_SAID: AtomicBool = AtomicBool::new(false);
-    let Launcher { words, unknown } = request.launcher;
-    if !words.is_empty() && !IS_BYPASSED.load(Ordering::Relaxed) {
-        match run_with(request, words) {
-            Err(NoOutcome::CannotRun(_)) => IS_BYPASSED.store(true, Ordering::Relaxed),
-            finished if unknown.is_none() => return finished,
-            finished => {
-                return finished.inspect(|_| say_bypassed(request.plan, unknown.as_deref(), &WAS_SAID));
-            }
+impl Request<'_> {
+    /// A run that stands for a row's own.
+    pub(super) fn run(&self) -> Result<Run, NoOutcome> {
+        let is_seen = self.audience == Audience::Harness;
+        let shares_errors = is_seen && HARNESS.nextest_run.is_some();
+        run(self, self.command()?, Watch { shares_errors, ends_its_children: !is_seen, ..Watch::default() })
+    }
+
+    /// One of a diagnosis's runs, which go on in several lanes at once.
+    pub(crate) fn run_extra(
+        &self,
+        deadline: Instant,
+        lane: usize,
+        temporary: Option<&Path>,
+    ) -> Result<Trace, NoOutcome> {
+        let mut command = self.command()?;
+        if let Some(folder) = temporary {
+            command.envs(
+                if cfg!(windows) { &["TMP", "TEMP"][..] } else { &["TMPDIR"] }
+                    .iter()
+                    .map(|name| (name, folder)),
+            );
         }
+        // No two processes may have one slot, and nextest's own are below its number of threads.
+        if let Some(slot) = HARNESS.variable(SLOT).and_then(|slot| slot.parse::<usize>().ok()) {
+            command.env(SLOT, (slot + lane * HARNESS.threads()).to_string());
+        }
+        Ok(run(
+            self,
+            command,
+            Watch { deadline: Some(deadline), ends_its_children: true, ..Watch::default() },
+        )?
+        .trace)
     }
-    let run = run_with(request, &[])?;
-    say_bypassed(request.plan, unknown.as_deref().or(words.first().map(String::as_str)), &WAS_SAID);
-    Ok(run)
+
+    fn command(&self) -> Result<Command, NoOutcome> {
+        let not_found = || NoOutcome::CannotRun("the test binary was not found".to_owned());
+        let executable = HARNESS.executable.as_ref().ok_or_else(not_found)?;
+        let mut command = Command::new(self.launcher.first().map_or(executable.as_os_str(), AsRef::as_ref));
+        if let [_, arguments @ ..] = self.launcher {
+            command.args(arguments).arg(executable);
+        }
+        command.args(["--exact", &self.plan.test_name(self.position), "--nocapture", "--include-ignored"]);
+
+        command.env_clear().envs(HARNESS.start.environment.iter().map(|(name, value)| (name, value)));
+        // Where panics abort, libtest tells its own child by this which test to run.
+        command.env_remove("__RUST_TEST_INVOKE");
+        command.env("CLA_RANDOM_SEED", RANDOM_SEED.to_string()).current_dir(HARNESS.folder());
+        if self.audience == Audience::Nobody {
+            command.env("RUST_BACKTRACE", "0").env("RUST_LIB_BACKTRACE", "0");
+        }
+        Ok(command)
+    }
 }
 
-fn say_bypassed(plan: &Plan, launcher: Option<&str>, was_said: &AtomicBool) {
-    if let Some(launcher) = launcher.filter(|_| !was_said.swap(true, Ordering::Relaxed)) {
-        let name = plan.path();
-        show_now(&format!(
-            "cla: {name} runs its body in processes that are not started through the runner `{launcher}`, which sees them only if it follows children\n"
-        ));
-    }
-}
-
-fn command(request: &Request<'_>, launcher: &[String], mark: &str) -> Result<Command, NoOutcome> {
-    let Request { plan, host, row, audience, .. } = *request;
-    let not_found = || NoOutcome::CannotRun("the test binary was not found".to_owned());
-    let executable = HARNESS.executable.as_ref().ok_or_else(not_found)?;
-    let mut command = Command::new(launcher.first().map_or(executable.as_os_str(), AsRef::as_ref));
-    if let [_, arguments @ ..] = launcher {
-        command.args(arguments).arg(executable);
-    }
-    command.args(["--exact", &plan.test_name(host), "--nocapture", "--include-ignored"]);
-
-    command.env_clear().envs(HARNESS.start.environment.iter().map(|(name, value)| (name, value)));
-    // Where panics abort, libtest tells its own child by this which test to run.
-    command.env_remove("__RUST_TEST_INVOKE");
+fn run(request: &Request<'_>, mut command: Command, watch: Watch<'_>) -> Result<Run, NoOutcome> {
+    let mark = format!("cla-{:016x}", unique());
+    let Request { plan, row, launcher, .. } = *request;
     command
         .env(VARIABLE, format!("{} {} {mark} {}", fingerprint(plan), std::process::id(), write_indices(row)));
-    command.env("CLA_RANDOM_SEED", RANDOM_SEED.to_string());
-    if audience == Audience::Nobody {
-        command.env("RUST_BACKTRACE", "0").env("RUST_LIB_BACKTRACE", "0");
-    }
-    let manifest_dir = HARNESS.variable("CARGO_MANIFEST_DIR").map(Into::into);
-    HARNESS
-        .start
-        .directory
-        .iter()
-        .chain(&manifest_dir)
-        .find(|folder| folder.exists())
-        .map(|folder| command.current_dir(folder));
-    Ok(command)
-}
-
-fn run_with(request: &Request<'_>, launcher: &[String]) -> Result<Run, NoOutcome> {
-    let mark = format!("cla-{:016x}", unique());
-    let timeout = request.plan.timeout(request.row).map(|timeout| Instant::now() + timeout);
-    let deadline = timeout.into_iter().chain(request.deadline).min();
-    let is_watched = request.audience == Audience::Harness && HARNESS.nextest_run.is_some();
-    let errors = if is_watched { Errors::Inherited } else { Errors::WithOutput };
-    let finished = process::run(command(request, launcher, &mark)?, deadline, errors);
+    let finished =
+        process::run(command, Watch { start_mark: Some(&mark), timeout: plan.timeout(row), ..watch });
     let finished = finished.map_err(|error| NoOutcome::CannotRun(error.to_string()))?;
-    if finished.status.is_none() && deadline != timeout {
-        return Err(NoOutcome::OutOfTime);
-    }
+    let not_started = || {
+        NoOutcome::CannotRun(launcher.first().map_or("the test binary did not start the row".to_owned(), |runner| {
+            format!("the runner `{runner}` did not start the row, as when it waits for a lock that this test has")
+        }))
+    };
+    let status = match finished.exit {
+        Exit::Status(status) => Some(status),
+        Exit::TimedOut => None,
+        Exit::NotStarted => return Err(not_started()),
+        Exit::PastDeadline => return Err(NoOutcome::OutOfTime),
+    };
 
-    let not_started = || NoOutcome::CannotRun("the test binary did not start the row".to_owned());
     let (_, rest) = finished.output.split_once(&format!("{mark} ")).ok_or_else(not_started)?;
     let (process, rest) = rest.split_once(" start\n").ok_or_else(not_started)?;
-    let mut told = Told::default();
+    let mut transcript = Transcript::default();
     let mut pieces = rest.split(&format!("{mark} ")).listed().into_iter();
-    told.output.extend(pieces.next());
+    transcript.output.extend(pieces.next());
     for (line, after) in pieces.map(|piece| piece.split_once('\n').unwrap_or((piece, ""))) {
         let mut reader = Reader::new(line);
         match (reader.word() == Some(process), reader.word()) {
-            (true, Some("panic")) => told.last_panic = reader.symptom(),
-            (true, Some("end")) => told.trace = reader.trace(),
+            (true, Some("panic")) => transcript.last_panic = reader.symptom(),
+            (true, Some("end")) => transcript.trace = reader.trace(),
             _ => {}
         }
-        if told.trace.is_some() { &mut told.afterwards } else { &mut told.output }.push_str(after);
+        if transcript.trace.is_some() { &mut transcript.afterwards } else { &mut transcript.output }
+            .push_str(after);
     }
-    Ok(told.judge(request, finished.status))
+    Ok(transcript.judge(request, status))
 }
 
 /// What a child wrote.
 #[derive(Default)]
-struct Told {
+struct Transcript {
     output: String,
     last_panic: Option<Symptom>,
     trace: Option<Trace>,
@@ -188,7 +193,7 @@ struct Told {
     afterwards: String,
 }
 
-impl Told {
+impl Transcript {
     fn judge(self, request: &Request<'_>, status: Option<ExitStatus>) -> Run {
         let Self { mut output, last_panic, trace, afterwards } = self;
         let last_panic = last_panic.filter(|_| cfg!(panic = "abort"));

@@ -6,8 +6,9 @@ use std::sync::Arc;
 use cla_core::__private::{Exploration, Listing, Wording};
 use cla_core::{Localiser, Observation, Row, Symptom};
 
-use super::Host;
-use super::explore::{MOST_KEPT, exploration, sharers};
+use crate::explore::{MOST_KEPT, exploration, sharers};
+use crate::harness::Access;
+use crate::runner::Host;
 use crate::sharing::{End, Event, Explored, Setting, Stop, Trace};
 
 /// Of the explored configurations that failed in one way, this many are checked in a fresh process.
@@ -16,19 +17,19 @@ const SAMPLES: usize = 3;
 const MOST_WEIGHED: u64 = 2_000_000;
 
 /// What is known about a row of the array, or another configuration that a test ran by itself.
-pub(super) struct Record {
-    pub(super) row: Row,
+pub(crate) struct Record {
+    pub(crate) row: Row,
     /// The test function that answers for it.
-    pub(super) host: usize,
+    pub(crate) host: usize,
     /// Its runs under the harness.
-    pub(super) own: Vec<(Trace, Setting)>,
+    pub(crate) own: Vec<(Trace, Setting)>,
     /// Its runs in the leader's fresh processes.
-    pub(super) fresh: Vec<Trace>,
+    pub(crate) fresh: Vec<Trace>,
     is_explored: bool,
 }
 
 impl Record {
-    pub(super) fn own_failure(&self) -> Option<&Symptom> {
+    pub(crate) fn own_failure(&self) -> Option<&Symptom> {
         self.own.iter().find_map(|(trace, _)| trace.failure())
     }
 
@@ -41,7 +42,7 @@ impl Record {
     }
 
     /// It failed only where other tests may have been the cause, and passed in a process of its own.
-    pub(super) fn is_victim(&self) -> bool {
+    pub(crate) fn passes_alone(&self) -> bool {
         let is_excused =
             |(trace, setting): &(Trace, Setting)| trace.failure().is_none() || *setting != Setting::Alone;
         self.own_failure().is_some()
@@ -50,38 +51,48 @@ impl Record {
             && self.fresh_failure().is_none()
     }
 
-    pub(super) fn is_unchecked(&self) -> bool {
+    pub(crate) fn is_unchecked(&self) -> bool {
         self.own_failure().is_some() && self.fresh.is_empty()
     }
 
     /// Every run of it has passed.
-    pub(super) fn is_steady(&self) -> bool {
+    pub(crate) fn is_steady(&self) -> bool {
         let mut traces = self.own.iter().map(|(trace, _)| trace).chain(&self.fresh).peekable();
         traces.peek().is_some() && traces.all(Trace::passed)
     }
 }
 
-pub(super) struct Findings<'h> {
+pub(crate) struct Findings<'h> {
     host: &'h Host,
     events: Vec<Arc<Event>>,
     /// The rows of the array, in order, then the others.
-    pub(super) records: Vec<Record>,
+    pub(crate) records: Vec<Record>,
     /// The leader's runs, less each that was the first check of a failure.
-    pub(super) probes: Vec<(Row, Trace)>,
+    pub(crate) probes: Vec<(Row, Trace)>,
     /// The places of panics that passing runs have too.
     harmless: HashSet<Option<String>>,
 }
 
 impl<'h> Findings<'h> {
-    pub(super) fn read(host: &'h Host) -> Self {
+    pub(crate) fn read(host: &'h Host) -> Self {
         let record =
             |(host, row)| Record { row, host, own: Vec::new(), fresh: Vec::new(), is_explored: false };
         let records = host.plan.rows().into_iter().enumerate().map(record).listed();
         let mut findings =
             Self { host, events: host.journal.read(), records, probes: Vec::new(), harmless: HashSet::new() };
         findings.sample_explored();
-        for event in findings.events.clone() {
-            findings.add(&event);
+        let overlapped = findings.events.iter().rposition(|event| **event == Event::Overlapped).unwrap_or(0);
+        for (at, event) in findings.events.clone().iter().enumerate() {
+            let is_a_fresh_failure = match &**event {
+                Event::Probe(_, trace)
+                | Event::Row { trace, setting: Setting::Alone, by_leader: true, .. } => {
+                    trace.failure().is_some()
+                }
+                _ => false,
+            };
+            if at >= overlapped || !is_a_fresh_failure {
+                findings.add(event);
+            }
         }
         findings
     }
@@ -135,9 +146,8 @@ impl<'h> Findings<'h> {
     }
 
     /// For each share, the record that reached furthest. They are in the order of the shares.
-    pub(super) fn shares(&self) -> Vec<Option<&Explored>> {
-        let mut shares =
-            vec![None::<&Explored>; self.exploration().map_or(0, |_| sharers(self.host.plan).len())];
+    pub(crate) fn shares(&self) -> Vec<Option<&Explored>> {
+        let mut shares = vec![None::<&Explored>; self.exploration().map_or(0, |_| sharers(self.host).len())];
         for event in &self.events {
             let Event::Explored(explored) = &**event else { continue };
             let worth = |own: &Explored| own.reached - own.left_out;
@@ -153,7 +163,7 @@ impl<'h> Findings<'h> {
 
     /// Gives the first few explored configurations of each kind of failure, and each share's first, a record.
     fn sample_explored(&mut self) {
-        let (Some(exploration), hosts) = (self.exploration(), sharers(self.host.plan)) else { return };
+        let (Some(exploration), hosts) = (self.exploration(), sharers(self.host)) else { return };
         let (wording, mut counts, mut samples) =
             (Wording::new(self.host.model()), HashMap::new(), Vec::new());
         for explored in self.shares().into_iter().flatten() {
@@ -162,7 +172,7 @@ impl<'h> Findings<'h> {
                 let mut rows = exploration.share(explored.share, hosts.len());
                 let found =
                     (*count < SAMPLES).then(|| rows.find(|(number, _)| *number == numbers[0])).flatten();
-                samples.extend(found.map(|(_, row)| (row, hosts.start + explored.share, trace.clone())));
+                samples.extend(found.map(|(_, row)| (row, hosts[explored.share], trace.clone())));
                 *count += 1;
             }
         }
@@ -173,19 +183,19 @@ impl<'h> Findings<'h> {
         }
     }
 
-    pub(super) fn stop(&self) -> Option<&Stop> {
+    pub(crate) fn stop(&self) -> Option<&Stop> {
         self.events
             .iter()
             .rev()
             .find_map(|event| if let Event::Done(stop) = &**event { Some(stop) } else { None })
     }
 
-    pub(super) fn rows(&self) -> &[Record] {
+    pub(crate) fn rows(&self) -> &[Record] {
         &self.records[..self.host.plan.len()]
     }
 
     /// The positions of the rows that nobody has run.
-    pub(super) fn unrun(&self) -> Vec<usize> {
+    pub(crate) fn unrun(&self) -> Vec<usize> {
         self.rows()
             .iter()
             .filter(|record| record.own.is_empty() && record.fresh.is_empty())
@@ -193,49 +203,65 @@ impl<'h> Findings<'h> {
             .listed()
     }
 
-    pub(super) fn own_runs(&self) -> impl Iterator<Item = (&Row, &Trace)> {
+    pub(crate) fn own_runs(&self) -> impl Iterator<Item = (&Row, &Trace)> {
         self.records.iter().flat_map(|record| record.own.iter().map(|(trace, _)| (&record.row, trace)))
     }
 
-    pub(super) fn has_a_failure(&self) -> bool {
+    pub(crate) fn has_a_failure(&self) -> bool {
         self.records.iter().any(|record| record.own_failure().is_some() || record.fresh_failure().is_some())
     }
 
-    pub(super) fn has_a_failure_of_its_own(&self) -> bool {
+    /// Whether some configuration outside the array has passed.
+    pub(crate) fn has_passed_outside(&self) -> bool {
+        let has_passed =
+            |own: &&Explored| own.reached > own.unusual.iter().map(|kind| kind.1.len() as u64).sum();
+        let mut runs = self.probes.iter().map(|(row, trace)| (row, trace)).chain(self.own_runs());
+        self.shares().iter().flatten().any(has_passed)
+            || runs.any(|(row, trace)| trace.passed() && self.host.plan.position(row).is_none())
+    }
+
+    /// The rows that nobody has run, each with whether this test may.
+    pub(crate) fn unrun_access(&self) -> Vec<(Row, Access)> {
+        let rows = self.unrun().into_iter().map(|position| self.host.plan.row(position)).listed();
+        let access = self.host.scope().access_all(&rows);
+        rows.into_iter().zip(access).listed()
+    }
+
+    pub(crate) fn has_a_failure_of_its_own(&self) -> bool {
         self.records.iter().any(|record| record.fresh_failure().is_some())
     }
 
     /// Whether some configuration has both passed and failed in fresh processes.
-    pub(super) fn is_flaky(&self) -> bool {
+    pub(crate) fn is_flaky(&self) -> bool {
         let passed: HashSet<&Row> =
             self.probes.iter().filter(|(_, trace)| trace.passed()).map(|(row, _)| row).collect();
         self.probes.iter().any(|(row, trace)| trace.failure().is_some() && passed.contains(row))
     }
 
-    pub(super) fn victims(&self) -> Vec<&Record> {
-        self.records.iter().filter(|record| record.is_victim()).listed()
+    pub(crate) fn passing_alone(&self) -> Vec<&Record> {
+        self.records.iter().filter(|record| record.passes_alone()).listed()
     }
 
-    pub(super) fn used_the_seed(&self) -> bool {
+    pub(crate) fn used_the_seed(&self) -> bool {
         self.own_runs()
             .map(|(_, trace)| trace)
             .chain(self.probes.iter().map(|(_, trace)| trace))
             .any(|trace| trace.used_the_seed)
     }
 
-    pub(super) fn observation(&self, trace: &Trace) -> Observation {
+    pub(crate) fn observation(&self, trace: &Trace) -> Observation {
         trace.observation(&self.harmless)
     }
 
     /// The runs of a record that count, the first being its result. A fresh process sees more of why
     /// a run failed, so its symptom stands for the harness's.
-    pub(super) fn evidence(&self, record: &Record, trusts_children: bool) -> Vec<Observation> {
+    pub(crate) fn evidence(&self, record: &Record, trusts_children: bool) -> Vec<Observation> {
         let fresh = if trusts_children { &record.fresh[..] } else { &[] };
         let stand_in = record.fresh_failure().filter(|_| trusts_children);
         let mut evidence = Vec::new();
         for (trace, _) in &record.own {
             match trace.failure() {
-                Some(_) if trusts_children && record.is_victim() && !record.has_own_pass() => {}
+                Some(_) if trusts_children && record.passes_alone() && !record.has_own_pass() => {}
                 Some(_) => evidence.push(self.observation(stand_in.unwrap_or(trace))),
                 None => evidence.push(self.observation(trace)),
             }
@@ -245,15 +271,23 @@ impl<'h> Findings<'h> {
 
     /// A localiser that knows every run that the values can be held to, and whether those are all the
     /// valid configurations.
-    pub(super) fn localiser(&self, stop: Option<&Stop>) -> (Localiser<'h>, bool) {
+    pub(crate) fn localiser(&self, stop: Option<&Stop>) -> (Localiser<'h>, bool) {
         let trusts_children = stop.is_none_or(Stop::trusts_children);
         let trusts_others = trusts_children && stop != Some(&Stop::OnlyRowsPass);
-        let is_wanted = |record: &&Record| !record.own.is_empty() || self.host.scope().allows(&record.row);
-        let array: Vec<Row> = self.rows().iter().filter(is_wanted).map(|record| record.row.clone()).listed();
+        let array = self.host.plan.rows();
         let mut localiser = Localiser::new(self.host.model(), &array, self.host.plan.goal())
             .expect("the macro generated valid rows");
 
-        let mut is_whole = trusts_others && array.len() == self.rows().len() && self.unrun().is_empty();
+        for (row, access) in self.unrun_access() {
+            match access {
+                Access::Allowed => {}
+                Access::Filtered => {
+                    localiser.observe(&row, &Observation::Skip).expect("the macro generated valid rows")
+                }
+                Access::Barred => localiser.observe_untried(&row),
+            }
+        }
+        let mut is_whole = trusts_others && self.unrun().is_empty();
         let (first, rest): (Vec<_>, Vec<_>) = (self.records.iter().enumerate())
             .filter(|&(position, _)| position < self.rows().len() || stop != Some(&Stop::OnlyRowsPass))
             .flat_map(|(_, record)| {
@@ -296,7 +330,7 @@ impl<'h> Findings<'h> {
             };
             let fresh = alike().find_map(|record| record.fresh_failure()).filter(|_| trusts_children);
             let is_spurious =
-                trusts_children && trace.end != End::Skip && alike().any(|record| record.is_victim());
+                trusts_children && trace.end != End::Skip && alike().any(|record| record.passes_alone());
             (!is_spurious).then(|| self.observation(fresh.unwrap_or(trace)))
         };
 

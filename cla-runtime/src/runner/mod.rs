@@ -1,16 +1,35 @@
 //! One running test function, and the ways in which it can run a configuration.
 
+mod child;
+mod scratch;
+
 use std::cell::{Cell, OnceCell};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use cla_core::{Model, Row, Symptom};
 
-use super::child::{self, Instruction, NoOutcome, Request, Run};
+pub(crate) use child::{Instruction, NoOutcome};
+use child::{Request, Run};
+pub(crate) use scratch::temporary_folder;
+
 use crate::body::{Attempt, Audience, Ending};
-use crate::harness::{HARNESS, Launcher, Scope, Variables, show_now};
-use crate::plan::{Plan, Test};
-use crate::sharing::{End, Journal, Setting, Trace};
+use crate::harness::{HARNESS, Scope, launcher, show_now};
+use crate::plan::Plan;
+use crate::sharing::{End, Journal, Lock, Memory, Setting, Trace};
+use crate::variables::Variables;
+
+/// The least budget, unless one is given.
+const LEAST_BUDGET: Duration = Duration::from_secs(10);
+/// The name of the note that says why no fresh process can be run.
+const NO_CHILDREN: &str = "no-children";
+
+/// A plan, and what its tests share in this process.
+#[doc(hidden)]
+pub struct Test {
+    pub plan: Plan,
+    pub memory: Memory,
+}
 
 /// The code of a test function.
 #[derive(Clone, Copy)]
@@ -42,8 +61,8 @@ pub(crate) struct Host {
     /// These cost time that a green row does not spend.
     model: OnceCell<Model>,
     scope: OnceCell<Scope>,
-    launcher: OnceCell<Launcher>,
-    has_no_children: Cell<bool>,
+    launcher: OnceCell<Result<Vec<String>, String>>,
+    pub(crate) sharers: OnceCell<Vec<usize>>,
 }
 
 impl Host {
@@ -64,7 +83,7 @@ impl Host {
             model: OnceCell::new(),
             scope: OnceCell::new(),
             launcher: OnceCell::new(),
-            has_no_children: Cell::new(false),
+            sharers: OnceCell::new(),
         }
     }
 
@@ -73,19 +92,37 @@ impl Host {
     }
 
     pub(crate) fn scope(&self) -> &Scope {
-        self.scope.get_or_init(|| Scope::new(self.plan, self.position))
+        self.scope.get_or_init(|| Scope::new(self.plan, self.position, self.journal.folder.clone()))
+    }
+
+    /// The time for a diagnosis's extra runs: twice the array's own, where a run takes `each`, and
+    /// `width` go on at once.
+    pub(crate) fn budget(&self, each: Duration, width: usize) -> Duration {
+        self.variables.budget.unwrap_or(LEAST_BUDGET.max(2 * self.plan.len().div_ceil(width) as u32 * each))
+    }
+
+    /// How long one run, or one step of another test, is awaited. It may hang.
+    pub(crate) fn patience(&self) -> Duration {
+        self.budget(self.own_time.get(), 1).max(3 * LEAST_BUDGET) + 10 * self.own_time.get()
+    }
+
+    /// The function's tests that are running their own configurations, and the rows that are being run for theirs.
+    pub(crate) fn running(&self) -> Vec<usize> {
+        let is_running =
+            |&own: &usize| self.journal.is_held(Lock::Running(own)) || self.journal.is_held(Lock::Lent(own));
+        (0..self.plan.names.len()).filter(is_running).collect()
     }
 
     /// Where panics abort, only another process can outlive one.
-    pub(super) fn isolates(&self) -> bool {
+    pub(crate) fn isolates(&self) -> bool {
         self.plan.isolate || cfg!(panic = "abort")
     }
 
     /// The setting of the runs of [`Self::run`].
     pub(crate) fn setting(&self) -> Setting {
         match (
-            self.isolates() && !self.has_no_children.get() || HARNESS.nextest_run.is_some(),
-            HARNESS.one_at_a_time,
+            self.isolates() && self.test.memory.no_children.get().is_none() || HARNESS.nextest_run.is_some(),
+            HARNESS.is_one_at_a_time(),
         ) {
             (false, _) => Setting::SharedProcess,
             (true, false) => Setting::BesideOthers,
@@ -98,7 +135,11 @@ impl Host {
         if !self.isolates() {
             return self.run_here(self.attempt(row, audience));
         }
-        match self.run_in_a_child(row, audience, None) {
+        match self
+            .launcher()
+            .map_err(NoOutcome::CannotRun)
+            .and_then(|own| self.request(row, own, audience).run())
+        {
             Ok(Run { trace, output, died }) => {
                 if audience == Audience::Harness {
                     eprint!("{output}");
@@ -111,8 +152,10 @@ impl Host {
                 Ending { payload: trace.failure().map(|own| Box::new(own.message.clone()) as _), trace }
             }
             Err(NoOutcome::CannotRun(why)) => {
-                if !self.has_no_children.replace(true) {
-                    let name = self.plan.test_name(self.position);
+                // A runner that waits for a lock would keep every other row waiting too.
+                self.journal.note(NO_CHILDREN, Some(&why));
+                if self.test.memory.no_children.set(why.clone()).is_ok() {
+                    let name = self.plan.path();
                     show_now(&format!(
                         "cla: no fresh process could be run ({why}), so {name} is not isolated\n"
                     ));
@@ -171,16 +214,23 @@ impl Host {
         })
     }
 
-    pub(super) fn run_in_a_child(
+    /// What starts a fresh process, or why none can be had.
+    pub(crate) fn launcher(&self) -> Result<&[String], String> {
+        if let Some(why) = self.test.memory.no_children.get() {
+            return Err(why.clone());
+        }
+        let find =
+            || self.journal.note(NO_CHILDREN, None).map_or_else(|| launcher(self.plan, self.scope()), Err);
+        self.launcher.get_or_init(find).as_deref().map_err(Clone::clone)
+    }
+
+    pub(crate) fn request<'a>(
         &self,
-        row: &Row,
+        row: &'a Row,
+        launcher: &'a [String],
         audience: Audience,
-        deadline: Option<Instant>,
-    ) -> Result<Run, NoOutcome> {
-        let launcher =
-            self.launcher.get_or_init(|| Launcher::of(self.plan, &self.plan.test_name(self.position)));
-        let host = self.plan.host_of(row, self.position);
-        child::run(&Request { plan: self.plan, host, row, launcher, audience, deadline })
+    ) -> Request<'a> {
+        Request { plan: self.plan, position: self.plan.host_of(row, self.position), row, launcher, audience }
     }
 }
 

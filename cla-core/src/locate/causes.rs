@@ -1,0 +1,230 @@
+//! The causes that explain the runs so far, and how each new run changes them.
+
+use super::chooser::Chooser;
+use super::evidence::{Effect, View};
+use super::observation::Observation;
+use super::region::{Region, Term};
+use super::shrink::Shrink;
+use crate::interactions::RowSet;
+use crate::listing::Listing;
+use crate::model::{Cell, Interaction, Row};
+use crate::order;
+
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub(super) enum Stage {
+    /// It stands for a lead, and is guessed anew at each step.
+    Guessed,
+    /// It has failed when it was put into a passing run.
+    Tried,
+    /// Its seed has failed beside every other value, and it is as wide as it can be.
+    Grown,
+    /// Every exchange of one of its values for another has been run.
+    Swept,
+    /// It stands for several, so that some of its runs may pass.
+    Merged,
+}
+
+/// A region in which no run has passed, unless it is merged.
+#[derive(Clone, Debug)]
+pub(super) struct Cause {
+    pub(super) region: Region,
+    /// The values that it was grown from.
+    pub(super) seed: Interaction,
+    pub(super) effect: Effect,
+    pub(super) stage: Stage,
+}
+
+impl Cause {
+    pub(super) fn new(seed: Interaction, effect: Effect, stage: Stage) -> Self {
+        Self { region: Region::of(&seed.0), seed, effect, stage }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Causes {
+    pub(super) all: Vec<Cause>,
+    t: usize,
+}
+
+impl Causes {
+    pub(super) fn new(t: usize) -> Self {
+        Self { all: Vec::new(), t }
+    }
+
+    /// Whether it has more values than the array was built for.
+    pub(super) fn is_long(&self, cause: &Cause) -> bool {
+        cause.seed.strength() > self.t || cause.stage == Stage::Merged
+    }
+
+    pub(super) fn long(&self, effect: Effect) -> usize {
+        self.all.iter().filter(|own| own.effect == effect && self.is_long(own)).count()
+    }
+
+    pub(super) fn has_merged(&self, effect: Effect) -> bool {
+        self.all.iter().any(|own| own.effect == effect && own.stage == Stage::Merged)
+    }
+
+    pub(super) fn regions(&self) -> Vec<Region> {
+        self.all.iter().map(|own| own.region.clone()).listed()
+    }
+
+    /// The regions in which a run says nothing of the cause at `index`.
+    pub(super) fn others(&self, index: usize) -> Vec<Region> {
+        let is_skip = self.all[index].effect == Effect::Skip;
+        let others = self
+            .all
+            .iter()
+            .enumerate()
+            .filter(|&(at, own)| at != index && (!is_skip || own.effect == Effect::Skip));
+        others.map(|(_, own)| own.region.clone()).listed()
+    }
+
+    /// The runs of an effect that no cause holds.
+    pub(super) fn unexplained(&self, view: &View<'_>, effect: Effect) -> RowSet {
+        let alike = self.all.iter().filter(|own| (own.effect == Effect::Skip) == (effect == Effect::Skip));
+        alike.fold(view.showing(effect), |runs, own| runs.minus(&view.inside(&own.region)))
+    }
+
+    /// Whether a run went otherwise than the causes say. In a merged one, it may go either way.
+    pub(super) fn is_surprised_by(&self, row: &Row, observation: &Observation) -> bool {
+        let mut holding = self.all.iter().filter(|own| own.region.holds(row));
+        if *observation == Observation::Pass {
+            holding.any(|own| own.stage != Stage::Merged)
+        } else {
+            holding.next().is_none()
+        }
+    }
+
+    /// Brings the causes up to date, the commonest first. Each that a run has refuted leaves a lead:
+    /// what it lacked is among the values that differ between that run and a failing one.
+    pub(super) fn revise(&mut self, view: &View<'_>, sizes: &[u16]) -> Vec<Shrink> {
+        let mut leads = Vec::new();
+        self.all.retain_mut(|cause| {
+            if cause.stage == Stage::Guessed || cause.stage == Stage::Merged {
+                return cause.stage == Stage::Merged;
+            }
+            let clearing = view.clearing(cause.effect, &cause.seed.0);
+            if let Some(passed) = view.covering(&cause.seed.0).and(&clearing).iter().last() {
+                let base = view.row(passed);
+                let failing = view.covering(&cause.seed.0).and(&view.showing(cause.effect));
+                leads.extend(
+                    view.nearest(&failing, base)
+                        .map(|run| Shrink::new(view, cause.effect, run, base.clone(), sizes)),
+                );
+                return false;
+            }
+            while let Some(passed) = view.inside(&cause.region).and(&clearing).iter().next() {
+                cause.region = trimmed(view, cause, view.row(passed));
+            }
+            true
+        });
+        for index in 0..self.all.len() {
+            if self.all[index].stage != Stage::Merged {
+                self.widen(view, index, sizes);
+            }
+        }
+        self.sort(sizes);
+        self.drop_needless(view);
+        leads
+    }
+
+    pub(super) fn sort(&mut self, sizes: &[u16]) {
+        let t = self.t;
+        // The bits of a positive number are in its order.
+        order::sort_by_key(&mut self.all, |own| {
+            (
+                own.effect == Effect::Skip,
+                std::cmp::Reverse(own.region.volume(sizes).to_bits()),
+                own.seed.strength() > t,
+            )
+        });
+    }
+
+    /// Each other value of the cause's factors with which no run has passed, and the region that it would add.
+    fn siblings(view: &View<'_>, cause: &Cause, sizes: &[u16]) -> Vec<(Cell, Region)> {
+        let clearing = view.clearing(cause.effect, &cause.seed.0);
+        let mut siblings = Vec::new();
+        for cell in cause.region.outside(sizes) {
+            let own = cause.seed.0.iter().filter(|own| own.factor == cell.factor);
+            let sibling = cause.region.with(cell.factor.into(), vec![cell.value]);
+            if !own.chain([&cell]).any(|&own| view.is_negative(own))
+                && view.inside(&sibling).shared(&clearing) == 0
+            {
+                siblings.push((cell, sibling));
+            }
+        }
+        siblings
+    }
+
+    /// Adds each value with which a run has failed so, for no other known reason.
+    pub(super) fn widen(&mut self, view: &View<'_>, index: usize, sizes: &[u16]) {
+        loop {
+            let cause = &self.all[index];
+            let siblings = Self::siblings(view, cause, sizes);
+            let is_borne_out = |(cell, sibling): &&(Cell, Region)| {
+                let term = cause.region.term(cell.factor.into()).expect("a sibling differs in a term");
+                let wider = cause.region.join(sibling, sizes);
+                let mut others = self.others(index);
+                others.retain(|other| !wider.contains(other));
+                let alone = view.inside(sibling).minus(&view.inside_any(&others));
+                // Until each other term is seen to be needed beside it, a shorter cause may be the truth.
+                let is_needed = |other: &Term| {
+                    let mut rest = sibling.clone();
+                    rest.terms.retain(|own| own.factor != other.factor);
+                    other.factor == term.factor
+                        || view.inside(&rest).shared(&view.clearing(cause.effect, &cause.seed.0)) > 0
+                };
+                term.values.len() + 1 < sizes[term.factor].into()
+                    && alone.shared(&view.showing(cause.effect)) > 0
+                    && sibling.terms.iter().all(is_needed)
+            };
+            let Some((_, sibling)) = siblings.iter().find(is_borne_out) else { return };
+            self.all[index].region = cause.region.join(sibling, sizes);
+        }
+    }
+
+    /// A row for each other value of the cause's factors that has not been tried in its place.
+    pub(super) fn widening_rows(&self, view: &View<'_>, chooser: &mut Chooser<'_>, index: usize) -> Vec<Row> {
+        let others = self.others(index);
+        let masked = view.inside_any(&others);
+        let mut rows = Vec::new();
+        for (_, sibling) in Self::siblings(view, &self.all[index], &chooser.sizes) {
+            if view.inside(&sibling).minus(&masked).is_empty() && chooser.allows(&sibling, &others) {
+                rows.extend(chooser.new_row(view, &sibling, &others));
+            }
+        }
+        rows
+    }
+
+    /// Drops each cause whose runs the others explain, the rarest first. A merged one stands for no short one.
+    fn drop_needless(&mut self, view: &View<'_>) {
+        let mut runs = self.all.iter().map(|own| view.inside(&own.region)).listed();
+        for index in (0..self.all.len()).rev() {
+            let cause = &self.all[index];
+            let mut left =
+                runs[index].and(if cause.effect == Effect::Skip { &view.skipped } else { &view.failed });
+            for (at, other) in self.all.iter().enumerate() {
+                let is_alike = (other.effect == Effect::Skip) == (cause.effect == Effect::Skip);
+                if at != index && is_alike && (other.stage != Stage::Merged || self.is_long(cause)) {
+                    left = left.minus(&runs[at]);
+                }
+            }
+            if left.is_empty() {
+                self.all.remove(index);
+                runs.remove(index);
+            }
+        }
+    }
+}
+
+/// The cause's region less one value of a row that `passed`: the one that the fewest failing runs have.
+fn trimmed(view: &View<'_>, cause: &Cause, passed: &Row) -> Region {
+    let failing = view.inside(&cause.region).minus(&view.passed);
+    let added =
+        cause.region.terms.iter().map(|term| (term, Cell::new(term.factor, passed.0[term.factor].into())));
+    let (term, cell) = added
+        .filter(|(_, cell)| !cause.seed.0.contains(cell))
+        .min_by_key(|&(_, cell)| view.with(cell).shared(&failing))
+        .expect("the row does not hold the seed");
+    cause.region.with(term.factor, term.values.iter().copied().filter(|&value| value != cell.value).listed())
+}

@@ -1,0 +1,145 @@
+//! Learns a failure's `only when`: the smallest region around its runs.
+//!
+//! The region only grows, and each growth is a fact, so it survives a failure that shows only at
+//! times. It is *tested* once each value outside has been tried, in runs that are otherwise inside.
+
+use super::chooser::Chooser;
+use super::evidence::View;
+use super::failures::Seen;
+use super::region::Region;
+use crate::listing::Listing;
+use crate::model::{Cell, Row};
+
+/// A failure that shows only at times must be seen this often, for its rate to mean anything.
+const SIGHTINGS: usize = 6;
+/// Tries of a value, times that rate. Were the value harmless, all would pass once in 100,000.
+const TRIES_BY_RATE: usize = 12;
+/// Runs in the region for each sighting, past which a failure is too rare to chase.
+const RAREST: usize = 40;
+
+/// A value outside the region, and the runs that had it and were otherwise inside.
+struct Edge {
+    cell: Cell,
+    /// The rows that try it. If the constraints allow it only elsewhere, they are all that have it.
+    region: Region,
+    passed: usize,
+    /// Runs that failed in another way, which may have masked this one.
+    masked: usize,
+    skipped: usize,
+}
+
+pub(super) struct Outline<'a, 'm> {
+    view: &'a View<'a>,
+    chooser: &'a mut Chooser<'m>,
+    failure: &'a Seen<'a>,
+    /// The values outside that some valid row has. Negative ones hide everything, and are left out.
+    edges: Vec<Edge>,
+    /// Of the runs inside, with repeats: those that showed the failure, and all that could have.
+    pub(super) shown: usize,
+    pub(super) inside: usize,
+}
+
+impl<'a, 'm> Outline<'a, 'm> {
+    pub(super) fn new(view: &'a View<'a>, chooser: &'a mut Chooser<'m>, failure: &'a Seen<'a>) -> Self {
+        let (runs, hull) = (&view.evidence.runs, &failure.sightings.hull);
+        let mut edges = Vec::new();
+        for cell in hull.outside(&chooser.sizes).into_iter().filter(|&cell| !view.is_negative(cell)) {
+            let mut region = hull.with(cell.factor.into(), vec![cell.value]);
+            let mut tries = view.inside(&region);
+            if tries.is_empty() && !chooser.allows(&region, &[]) {
+                let is_tied = |factor: usize| factor != cell.factor.into() && chooser.is_constrained(factor);
+                region.terms.retain(|term| !is_tied(term.factor));
+                if !chooser.allows(&region, &[]) {
+                    continue;
+                }
+                tries = view.inside(&region);
+            }
+            let passed = if view.evidence.is_flaky {
+                tries.iter().map(|run| runs[run].passes).sum()
+            } else {
+                tries.shared(&view.passed)
+            };
+            edges.push(Edge {
+                cell,
+                region,
+                passed,
+                masked: tries.shared(&view.failed),
+                skipped: tries.shared(&view.skipped),
+            });
+        }
+        let shown = failure.runs.iter().map(|run| runs[run].failures).sum();
+        let inside = view.inside(hull).iter().map(|run| runs[run].passes + runs[run].failures).sum();
+        Self { view, chooser, failure, edges, shown, inside }
+    }
+
+    /// Up to `limit` rows that bring each value outside up to `tries`; none once the region is tested.
+    /// They keep out of the `masking` regions where they can.
+    pub(super) fn rows(&mut self, mut tries: usize, masking: &[Region], limit: usize) -> Vec<Row> {
+        let (view, failing) = (self.view, &self.failure.runs);
+        let is_flaky = view.evidence.is_flaky;
+        if is_flaky && !self.edges.is_empty() {
+            if self.shown < SIGHTINGS {
+                return vec![view.row(failing.nth(self.inside % failing.len())).clone()];
+            }
+            // The runs that made the region were chosen for failing, so they do not count for the rate.
+            tries = TRIES_BY_RATE * self.inside / (self.shown - failing.len().min(self.shown / 2));
+        }
+
+        // A try that was masked or skipped is worth half of one that passed.
+        let mut counts =
+            self.edges.iter().map(|edge| edge.passed + (edge.masked + edge.skipped) / 2).listed();
+        let mut rows = Vec::new();
+        while let Some(at) = (0..counts.len())
+            .filter(|&at| counts[at] < tries && rows.len() < limit)
+            .min_by_key(|&at| counts[at])
+        {
+            // It starts from a failing run, as some rows inside may pass, and drifts a little.
+            let region = &self.edges[at].region;
+            let mut wish = view.row(failing.nth(self.chooser.rng.below(failing.len()))).clone();
+            let drawn = region.draw(&self.chooser.sizes, &mut self.chooser.rng);
+            for (value, other) in wish.0.iter_mut().zip(drawn.0) {
+                *value = if self.chooser.rng.below(5) == 0 { other } else { *value };
+            }
+            let row = if is_flaky {
+                self.chooser.like(&wish, region, &[])
+            } else {
+                self.chooser
+                    .new_like(view, &wish, region, masking)
+                    .or_else(|| self.chooser.new_like(view, &wish, region, &[]))
+            };
+            counts[at] = if row.is_some() { counts[at] + 1 } else { tries };
+            rows.extend(row.filter(|row| !rows.contains(row)));
+        }
+        rows
+    }
+
+    pub(super) fn is_too_rare(&self) -> bool {
+        self.inside > RAREST * self.shown
+    }
+
+    /// The passing runs that had one value outside, and were otherwise inside.
+    pub(super) fn passing_tries(&self) -> usize {
+        self.edges.iter().map(|edge| edge.passed).sum()
+    }
+
+    /// The region as it is reported. A factor stays in it only if a run passed with another value, and
+    /// the constraints do not say as much already.
+    pub(super) fn needed(&mut self) -> Region {
+        let mut region = self.failure.sightings.hull.clone();
+        region.terms.retain(|term| {
+            term.cells().into_iter().all(|cell| self.view.is_negative(cell))
+                || self
+                    .edges
+                    .iter()
+                    .any(|edge| term.factor == edge.cell.factor.into() && edge.passed + edge.masked > 0)
+        });
+        for at in (0..region.terms.len()).rev() {
+            let mut wider = region.clone();
+            let term = Region { terms: vec![wider.terms.remove(at)] };
+            if !self.chooser.allows(&wider, &[term]) {
+                region = wider;
+            }
+        }
+        region
+    }
+}

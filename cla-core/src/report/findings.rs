@@ -1,0 +1,180 @@
+//! A failure's faults as the lines of a verdict.
+
+use super::lines::{Line, expression, lines, satisfy};
+use super::words::{INDENT, field, roughly, shortened, wrapped};
+use super::{Report, ReportedFailure, ReportedFault, ReportedOften};
+use crate::listing::Listing;
+use crate::locate::MOST_CAUSES;
+use crate::model::Outcome;
+use crate::order;
+
+const SHOWN_EQUIVALENTS: usize = 4;
+pub(super) const SHOWN_SUSPECTS: usize = 3;
+
+/// A `fails when` or a `fails often when`.
+pub(super) struct Finding<'r> {
+    pub(super) line: Line<'r>,
+    often: Option<&'r ReportedOften>,
+}
+
+impl Report {
+    /// The faults of one failure or of none: those that are findings, or the suspects.
+    fn faults_of(&self, failure: Option<usize>, are_findings: bool) -> Vec<&ReportedFault> {
+        let known = |fault: &ReportedFault| fault.failure.filter(|&own| own < self.failures.len());
+        self.faults
+            .iter()
+            .filter(|fault| known(fault) == failure && self.is_finding(fault) == are_findings)
+            .listed()
+    }
+
+    /// The lines for one failure or for none, the commonest first.
+    pub(super) fn findings(&self, position: Option<usize>) -> Vec<Finding<'_>> {
+        let failure = position.map(|position| &self.failures[position]);
+        let mut faults = self.faults_of(position, true);
+        let mut groups = lines(&faults);
+        groups.retain(|line| !line.group.is_empty());
+        faults.retain(|fault| !groups.iter().any(|group| group.faults.contains(fault)));
+
+        let mut all = Vec::new();
+        for cause in failure.iter().flat_map(|failure| &failure.causes) {
+            let terms = cause.when.terms();
+            let is_its = |fault: &&ReportedFault| {
+                fault.interaction.iter().len() == terms.len() && satisfy(&fault.interaction, &terms)
+            };
+            let own = faults.iter().copied().filter(is_its).listed();
+            faults.retain(|fault| !is_its(fault));
+            if !own.is_empty() {
+                all.push(Line { terms, group: Vec::new(), faults: own, share: Some(cause.share) });
+            } else if let Some(group) = groups.iter_mut().find(|group| group.faults.iter().any(is_its)) {
+                group.share = Some(group.share.unwrap_or(0).saturating_add(cause.share).min(100));
+            }
+        }
+        let mut findings = groups
+            .into_iter()
+            .chain(all)
+            .chain(lines(&faults))
+            .map(|line| Finding { line, often: None })
+            .listed();
+        for often in failure.iter().flat_map(|failure| &failure.often) {
+            let line = Line {
+                terms: often.when.terms(),
+                group: Vec::new(),
+                faults: Vec::new(),
+                share: Some(often.share),
+            };
+            findings.push(Finding { line, often: Some(often) });
+        }
+        order::sort_by_key(&mut findings, |own| std::cmp::Reverse(own.line.share));
+        findings
+    }
+
+    pub(super) fn name_of(&self, failure: Option<usize>) -> &str {
+        failure.and_then(|position| self.failures[position].test.as_deref()).unwrap_or(&self.name)
+    }
+
+    pub(super) fn finding_line(&self, name: &str, finding: &Finding<'_>) -> String {
+        let verb = if finding.often.is_some() { "fails often when" } else { "fails when" };
+        format!("cla: {name} {verb} {}\n", self.line_condition(&finding.line))
+    }
+
+    /// `also` are the other tests that have the same findings.
+    pub(super) fn write_findings(&self, position: Option<usize>, also: &[String], out: &mut String) {
+        let findings = self.findings(position);
+        let failure = position.map(|position| &self.failures[position]);
+        let unexplained = failure.map_or(0, |failure| failure.unexplained);
+        for finding in findings.iter().take(MOST_CAUSES) {
+            *out += &self.finding_line(self.name_of(position), finding);
+            let rate = finding.often.map(|often| format!("{} of {} such runs", often.failed, often.runs));
+            let share = finding.line.share.filter(|_| findings.len() > 1 || unexplained > 0);
+            let basis = rate
+                .into_iter()
+                .chain(share.map(|share| format!("{} of this failure", roughly(share))))
+                .listed();
+            if !basis.is_empty() {
+                *out += &format!("{INDENT}({})\n", basis.join("; "));
+            }
+            // Each name stays near a line that says what its test fails under.
+            for (at, names) in wrapped(also).chunks(3).enumerate() {
+                if at > 0 {
+                    *out += &self.finding_line("each of these too", finding);
+                }
+                field(out, "also", &names.join(",\n"));
+            }
+            failure.iter().for_each(|failure| write_own_message(failure, &finding.line, out));
+            write_equivalents(&finding.line, out);
+        }
+        if findings.len() > MOST_CAUSES {
+            field(out, "and", &format!("{} more, listed in the JSON report", findings.len() - MOST_CAUSES));
+        }
+        if unexplained > 0 && !findings.is_empty() {
+            field(out, "left", &format!("{} of this failure is not explained", roughly(unexplained)));
+        }
+    }
+
+    pub(super) fn write_suspects(&self, failure: Option<usize>, out: &mut String) {
+        let held = |line: &Line<'_>| {
+            let holds = |run: &&super::ReportedRun| {
+                line.faults.iter().any(|fault| run.values.contains(&fault.interaction))
+            };
+            self.runs.iter().filter(holds).listed()
+        };
+        let mut suspects = lines(&self.faults_of(failure, false));
+        order::sort_by_key(&mut suspects, |line| std::cmp::Reverse(held(line).len()));
+        for line in suspects.iter().take(SHOWN_SUSPECTS) {
+            let runs = held(line);
+            let failed = runs.iter().filter(|run| run.result == Outcome::Fail).count();
+            let counts = if runs.is_empty() {
+                String::new()
+            } else {
+                format!(": {failed} of {} such runs failed", runs.len())
+            };
+            field(out, "suspect", &format!("{} (not confirmed){counts}", self.line_condition(line)));
+        }
+        if suspects.len() > SHOWN_SUSPECTS {
+            field(out, "suspect", &format!("and {} more", suspects.len() - SHOWN_SUSPECTS));
+        }
+    }
+
+    /// The `#[known_bug]` lines that set aside what is settled, and how much that is.
+    #[doc(hidden)]
+    pub fn known_bugs(&self) -> Option<String> {
+        let lines = self
+            .set_aside
+            .iter()
+            .map(|own| format!("\n#[known_bug({})]", self.condition(&own.terms())))
+            .listed();
+        let share = roughly(self.set_aside_share);
+        (!lines.is_empty()).then(|| {
+            format!("to set aside {share} of all configurations until this is fixed, add{}", lines.concat())
+        })
+    }
+}
+
+/// One assertion may give several messages, and a cause only one of them.
+fn write_own_message(failure: &ReportedFailure, line: &Line<'_>, out: &mut String) {
+    let first = line.faults.first().and_then(|fault| fault.error.as_ref());
+    if let Some(message) = first.filter(|&message| failure.variants.contains(message)) {
+        field(out, "message", &shortened(message));
+    }
+}
+
+fn write_equivalents(line: &Line<'_>, out: &mut String) {
+    let pairs =
+        line.faults.iter().flat_map(|fault| fault.equivalent.iter().map(|other| (&fault.interaction, other)));
+    let pairs: Vec<_> = pairs.listed();
+    for &(own, other) in pairs.iter().take(SHOWN_EQUIVALENTS) {
+        let from = if line.faults.len() > 1 { format!(" from {}", expression(own)) } else { String::new() };
+        field(
+            out,
+            "same as",
+            &format!("{} (indistinguishable{from} under the constraints)", expression(other)),
+        );
+    }
+    if pairs.len() > SHOWN_EQUIVALENTS {
+        field(
+            out,
+            "same as",
+            &format!("{} more, listed in the JSON report", pairs.len() - SHOWN_EQUIVALENTS),
+        );
+    }
+}

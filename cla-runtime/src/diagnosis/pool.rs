@@ -1,0 +1,157 @@
+//! Runs fresh processes, as many at once as the harness would, within the budget and the harness's limit.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use cla_core::__private::Listing;
+use cla_core::Row;
+
+use crate::body::Audience;
+use crate::process::Scratch;
+use crate::runner::{Host, NoOutcome, temporary_folder};
+use crate::sharing::{Event, Stop, Trace};
+
+/// Whether a run's time is taken from the budget. The array's own rows, and the controls, are free.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Charge {
+    Free,
+    Budget,
+}
+
+pub(super) struct Pool<'h> {
+    host: &'h Host,
+    /// How many runs go on at once.
+    pub(super) width: usize,
+    /// When the harness is about to end this test.
+    pub(super) limit: Option<Instant>,
+    /// The time of the extra runs, and of planning them.
+    pub(super) spent: Duration,
+    /// The time of each run so far that ended by itself.
+    times: Vec<Duration>,
+    /// How long the last run that was cut short had taken.
+    pub(super) cut_short: Duration,
+    /// For the heartbeat.
+    runs: &'h AtomicUsize,
+    temporary: Option<Scratch>,
+}
+
+impl<'h> Pool<'h> {
+    pub(super) fn new(host: &'h Host, runs: &'h AtomicUsize) -> Self {
+        let has_clashed = host.journal.read().iter().any(|event| **event == Event::Overlapped);
+        Self {
+            host,
+            width: if has_clashed { 1 } else { host.scope().width() },
+            limit: host.scope().deadline(),
+            spent: Duration::ZERO,
+            times: Vec::new(),
+            cut_short: Duration::ZERO,
+            runs,
+            temporary: temporary_folder(),
+        }
+    }
+
+    pub(super) fn is_wide(&self) -> bool {
+        self.width > 1
+    }
+
+    /// Goes back to one run at a time, and strikes out the failures of runs that overlapped. Says
+    /// whether that is a change.
+    pub(super) fn narrow(&mut self) -> bool {
+        let was_wide = std::mem::replace(&mut self.width, 1) > 1;
+        if was_wide {
+            self.host.journal.append(Event::Overlapped);
+        }
+        was_wide
+    }
+
+    /// Gives later runs the usual temporary folder, and says whether that is a change.
+    pub(super) fn share_the_temporary_folder(&mut self) -> bool {
+        self.temporary.take().is_some()
+    }
+
+    /// The mean time of a run.
+    pub(super) fn each(&self) -> Duration {
+        (self.times.iter().sum::<Duration>() + self.host.own_time.get()) / (self.times.len() + 1) as u32
+    }
+
+    pub(super) fn quickest(&self) -> Duration {
+        self.times.iter().copied().min().unwrap_or(self.host.own_time.get())
+    }
+
+    pub(super) fn budget(&self) -> Duration {
+        self.host.budget(self.each(), self.width)
+    }
+
+    pub(super) fn check_limit(&self, needed: Duration) -> Result<(), Stop> {
+        if self.limit.is_some_and(|limit| Instant::now() + needed >= limit) {
+            Err(Stop::HarnessLimit)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// One run, by itself.
+    pub(super) fn run(&mut self, row: &Row, charge: Charge) -> Result<Trace, Stop> {
+        self.run_all(&[row], charge).remove(0)
+    }
+
+    /// The outcomes, in the order of the rows, whichever ends first.
+    pub(super) fn run_all(&mut self, rows: &[&Row], charge: Charge) -> Vec<Result<Trace, Stop>> {
+        let start = Instant::now();
+        let left = self.budget().checked_sub(self.spent).ok_or(Stop::OutOfTime);
+        let allowed = if charge == Charge::Budget { left } else { Ok(self.host.patience()) };
+        let launcher = self.host.launcher().map_err(Stop::NoProcess);
+        let (allowed, launcher) =
+            match self.check_limit(self.quickest()).and(allowed).and_then(|own| Ok((own, launcher?))) {
+                Ok(both) => both,
+                Err(stop) => return vec![Err(stop); rows.len()],
+            };
+
+        let requests = rows.iter().map(|row| self.host.request(row, launcher, Audience::Nobody)).listed();
+        let (next, finished) = (AtomicUsize::new(0), Mutex::new(vec![None; rows.len()]));
+        let (limit, runs, temporary) = (self.limit, self.runs, self.temporary.as_ref().map(|own| &*own.path));
+        let work = |lane: usize| {
+            loop {
+                let (at, began) = (next.fetch_add(1, Ordering::Relaxed), Instant::now());
+                let Some(request) = requests.get(at) else { return };
+                let own = if charge == Charge::Budget { start } else { began } + allowed;
+                let deadline = limit.map_or(own, |limit| limit.min(own));
+                let result = request.run_extra(deadline, lane, temporary).map_err(|why| match why {
+                    NoOutcome::OutOfTime if Some(deadline) == limit => Stop::HarnessLimit,
+                    NoOutcome::OutOfTime => Stop::OutOfTime,
+                    NoOutcome::CannotRun(why) => Stop::NoProcess(why),
+                });
+                runs.fetch_add(1, Ordering::Relaxed);
+                let has_stopped = result.is_err();
+                finished.lock().unwrap_or_else(PoisonError::into_inner)[at] = Some((result, began.elapsed()));
+                if has_stopped {
+                    next.store(requests.len(), Ordering::Relaxed);
+                }
+            }
+        };
+        // The threads of rows that the harness is running are not ours to use.
+        let lanes = self.width.saturating_sub(self.host.running().len()).clamp(1, rows.len().max(1));
+        std::thread::scope(|scope| {
+            for lane in 1..lanes {
+                let _ = std::thread::Builder::new().spawn_scoped(scope, move || work(lane));
+            }
+            work(0);
+        });
+
+        self.spent += if charge == Charge::Budget { start.elapsed() } else { Duration::ZERO };
+        let mut results = Vec::new();
+        let mut stop = Stop::OutOfTime;
+        for (result, time) in
+            finished.into_inner().unwrap_or_else(PoisonError::into_inner).into_iter().flatten()
+        {
+            match &result {
+                Ok(_) => self.times.push(time),
+                Err(why) => (stop, self.cut_short) = (why.clone(), time),
+            }
+            results.push(result);
+        }
+        results.resize(rows.len(), Err(stop));
+        results
+    }
+}

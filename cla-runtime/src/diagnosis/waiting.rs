@@ -1,0 +1,68 @@
+//! A failing test waits for the verdict, or leads the diagnosis: no harness has a hook at the end of a run.
+//!
+//! Every wait is for a live process or thread, and ends. Nothing waits for a row that has not started.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc;
+use std::time::{Duration, Instant};
+
+use super::leader::{self, help};
+use super::verdict::{self, Conclusion};
+use crate::harness::show_now;
+use crate::runner::Host;
+use crate::sharing::{Event, Lock, POLL, Stop};
+
+const HEARTBEAT: Duration = Duration::from_secs(3);
+
+/// The verdict for a test that has failed. It waits for the diagnosis, or leads it if no living test
+/// does, or the last one did not take this failure into account.
+pub(crate) fn await_verdict(host: &Host) -> String {
+    host.journal.append(Event::Waiting(host.position));
+    let _waiting = host.journal.wait();
+    let limit = host.scope().deadline();
+    let mut events = 0;
+    let mut changed = Instant::now();
+    let _leadership = loop {
+        if let Some(held) = host.journal.try_lock(Lock::Leader) {
+            break held;
+        }
+        if host.journal.may_have(events + 1) {
+            let count = host.journal.read().len();
+            changed = if count > events { Instant::now() } else { changed };
+            events = count;
+        }
+        let is_late = limit.is_some_and(|limit| Instant::now() >= limit);
+        if is_late || changed.elapsed() > 2 * host.patience() {
+            return Conclusion::of_journal(host, is_late.then_some(Stop::HarnessLimit)).text();
+        }
+        if !help(host) {
+            std::thread::sleep(5 * POLL);
+        }
+    };
+
+    verdict::already_told(host).unwrap_or_else(|| {
+        let broke_down = Stop::NoProcess("the diagnosis broke down; please report this".to_owned());
+        let conclusion = catch_unwind(AssertUnwindSafe(|| with_a_heartbeat(host)));
+        conclusion.unwrap_or_else(|_| Conclusion::of_journal(host, Some(broke_down))).publish()
+    })
+}
+
+fn with_a_heartbeat(host: &Host) -> Conclusion<'_> {
+    let runs = &AtomicUsize::new(0);
+    let start = Instant::now();
+    let name = host.plan.path();
+    std::thread::scope(|scope| {
+        let (_alive, finished) = mpsc::channel::<()>();
+        let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
+            while finished.recv_timeout(HEARTBEAT) == Err(mpsc::RecvTimeoutError::Timeout) {
+                let runs = runs.load(Ordering::Relaxed);
+                show_now(&format!(
+                    "cla: still diagnosing {name}: {runs} runs in {}s\n",
+                    start.elapsed().as_secs()
+                ));
+            }
+        });
+        leader::lead(host, runs)
+    })
+}

@@ -1,0 +1,54 @@
+//! The `CLA_*` variables.
+
+use std::time::Duration;
+
+use cla_core::__private::{Extent, parse_duration};
+
+use crate::harness::HARNESS;
+use crate::plan::Plan;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Locate {
+    Off,
+    Rows,
+    Confirm,
+}
+
+pub(crate) struct Variables {
+    pub(crate) locate: Locate,
+    pub(crate) budget: Option<Duration>,
+    pub(crate) spare_runs: Option<usize>,
+    /// The test's own `explore`, unless the variable overrides it.
+    pub(crate) explore: Extent,
+    pub(crate) row: Option<String>,
+}
+
+fn number(name: &str) -> Result<Option<u64>, String> {
+    let read = |text: String| {
+        text.trim().parse().map_err(|_| format!("{name} is `{text}`; set it to a whole number"))
+    };
+    HARNESS.variable(name).map(read).transpose()
+}
+
+impl Variables {
+    pub(crate) fn read(plan: &Plan) -> Result<Self, String> {
+        let locate = match HARNESS.variable("CLA_LOCATE").as_deref().map(str::to_lowercase).as_deref() {
+            None | Some("confirm") => Locate::Confirm,
+            Some("rows") => Locate::Rows,
+            Some("off") => Locate::Off,
+            Some(other) => {
+                return Err(format!("CLA_LOCATE is `{other}`; set it to `off`, `rows` or `confirm`"));
+            }
+        };
+        let budget = HARNESS.variable("CLA_BUDGET").as_deref().map(parse_duration).transpose();
+        let explore = HARNESS.variable("CLA_EXPLORE").as_deref().unwrap_or(plan.explore).parse();
+        number("CLA_RANDOM_SEED")?;
+        Ok(Self {
+            locate,
+            budget: budget.map_err(|message| format!("CLA_BUDGET: {message}"))?,
+            spare_runs: number("CLA_SPARE_RUNS")?.map(|runs| runs.min(u32::MAX.into()) as usize),
+            explore: explore.map_err(|message| format!("CLA_EXPLORE: {message}"))?,
+            row: HARNESS.variable("CLA_ROW"),
+        })
+    }
+}
