@@ -6,8 +6,10 @@ use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::{Attribute, Error, Expr, Ident, Meta, Pat, PatType, Path, Result, Token, Type};
 
-use crate::attributes::{last_segment, stays_on_the_body};
-use crate::factor::is_list;
+use crate::attributes::stays_on_the_body;
+use crate::factor::{has_no_values, is_list};
+use crate::shared::Request;
+use crate::syntax::last_segment;
 use crate::text::Text;
 
 pub(crate) struct Argument {
@@ -30,6 +32,8 @@ pub(crate) enum Source {
     Column(usize),
     /// The call that makes it.
     Fixture(TokenStream),
+    /// The call of a `#[factors]` function, whose factors start at this position.
+    Shared(TokenStream, usize),
     /// It has no attribute, so it is a fixture of its own name, or lacks its values.
     Unlisted(Ident),
     /// The test attribute supplies it.
@@ -42,19 +46,14 @@ pub(crate) enum Future {
     Awaited,
 }
 
-pub(crate) fn has_no_values(name: &str) -> String {
-    format!(
-        "`{name}` has no values; add `#[values(..)]`, or `#[variants(..)]` for an enum; only `bool` and `Option<bool>` need no list"
-    )
-}
-
 fn find<'a>(attributes: &'a [Attribute], name: &str) -> Option<&'a Attribute> {
     attributes.iter().find(|attribute| attribute.path().is_ident(name))
 }
 
 fn check_known(attribute: &Attribute) -> Result<()> {
     let message = match &*last_segment(attribute) {
-        "case" | "from" | "with" | "future" | "by_ref" | "ignore" | "notrace" | "strength" | "cfg" => {
+        "case" | "factors" | "from" | "with" | "future" | "by_ref" | "ignore" | "notrace" | "strength"
+        | "cfg" => {
             return Ok(());
         }
         _ if is_list(attribute) || stays_on_the_body(attribute) => return Ok(()),
@@ -100,7 +99,7 @@ impl Argument {
             is_traced: find(attributes, "notrace").is_none(),
             place: argument.pat.to_token_stream(),
         };
-        own.source = own.source(attributes)?;
+        own.source = own.source(argument, attributes)?;
         match find(attributes, "strength") {
             Some(strength) if !matches!(own.source, Source::Factor(_) | Source::Column(_)) => {
                 Err(Error::new_spanned(strength, "`#[strength]` goes on a factor; give this argument values"))
@@ -109,18 +108,31 @@ impl Argument {
         }
     }
 
-    fn source(&self, attributes: &[Attribute]) -> Result<Source> {
+    fn source(&self, argument: &PatType, attributes: &[Attribute]) -> Result<Source> {
         let (from, with) = (find(attributes, "from"), find(attributes, "with"));
         let (list, case, supplied) = (
             attributes.iter().find(|own| is_list(own)),
             find(attributes, "case"),
             find(attributes, "ignore"),
         );
-        if let Some(second) = [list, case, supplied, from.or(with)].into_iter().flatten().nth(1) {
+        let shared = find(attributes, "factors");
+        if let Some(second) = [list, case, supplied, shared, from.or(with.filter(|_| shared.is_none()))]
+            .into_iter()
+            .flatten()
+            .nth(1)
+        {
             return Err(Error::new_spanned(
                 second,
                 format!("`{}` gets its value in two ways; remove one", self.name),
             ));
+        }
+        let values = with
+            .map(|with| with.parse_args_with(Punctuated::<Expr, Token![,]>::parse_terminated))
+            .transpose()?
+            .unwrap_or_default();
+        if let Some(attribute) = shared {
+            let path = Request::of(argument, attribute)?.path;
+            return Ok(Source::Shared(quote!(#path(#values)), 0));
         }
         let is_plain = from.or(with).is_none() && self.future.is_none() && !self.by_ref;
         match (case, supplied) {
@@ -147,10 +159,6 @@ impl Argument {
             (None, Some(name)) => name.into_token_stream(),
             (None, None) => return Err(Error::new_spanned(&self.place, has_no_values(&self.name))),
         };
-        let values = with
-            .map(|with| with.parse_args_with(Punctuated::<Expr, Token![,]>::parse_terminated))
-            .transpose()?
-            .unwrap_or_default();
         let function = Ident::new(
             &if values.is_empty() { "default".to_owned() } else { format!("partial_{}", values.len()) },
             fixture.span(),

@@ -5,11 +5,14 @@ use proc_macro2::TokenStream;
 use quote::ToTokens;
 use syn::{Attribute, Error, Expr, Lit, LitInt, Meta, MetaNameValue, Result};
 
+use crate::syntax::{is_case, last_segment, ungroup};
 use crate::text::Text;
 
 pub(crate) struct Condition {
     pub(crate) text: Text,
     pub(crate) attribute: Attribute,
+    /// For one that came with a `#[factors]` function: what it means, and the name of its test if it is a known bug.
+    pub(crate) shared: Option<(cla_core::Expr, String)>,
 }
 
 /// What the attributes of the whole function, or of one case, ask of its rows.
@@ -40,10 +43,6 @@ pub(crate) enum Home {
     Conduct,
 }
 
-pub(crate) fn last_segment(attribute: &Attribute) -> String {
-    attribute.path().segments.last().map(|segment| segment.ident.to_string()).unwrap_or_default()
-}
-
 pub(crate) fn is_test(attribute: &Attribute) -> bool {
     matches!(&*last_segment(attribute), "test" | "gtest" | "wasm_bindgen_test")
 }
@@ -55,7 +54,7 @@ pub(crate) fn home(attribute: &Attribute) -> Home {
         .first()
         .is_some_and(|first| first.ident == "rustfmt" || first.ident == "clippy");
     match last_segment(attribute).as_str() {
-        _ if crate::cases::is_case(attribute.path()) => Home::Case,
+        _ if is_case(attribute.path()) => Home::Case,
         "constraint" => Home::Constraint,
         "include" => Home::Include,
         "known_bug" => Home::KnownBug,
@@ -79,6 +78,7 @@ pub(crate) fn check_known(attribute: &Attribute) -> Result<()> {
     let message = match last_segment(attribute).as_str() {
         _ if home(attribute) == Home::Case => return Ok(()),
         "cla_test" => "`#[cla_test]` is given twice; remove one",
+        "factors" => "a test takes shared factors as an argument, `#[factors] options: Options`; remove this",
         "rstest" => "`#[cla_test]` takes the place of `#[rstest]`; remove this",
         "test_case" => "write this as `#[case(..)]`, and put `#[case]` on the arguments that it fills",
         "test_matrix" => {
@@ -95,9 +95,11 @@ pub(crate) fn check_known(attribute: &Attribute) -> Result<()> {
 
 pub(crate) fn condition(attribute: &Attribute) -> Result<Condition> {
     match &attribute.meta {
-        Meta::List(list) if !list.tokens.is_empty() => {
-            Ok(Condition { text: Text::of_condition(list.tokens.clone()), attribute: attribute.clone() })
-        }
+        Meta::List(list) if !list.tokens.is_empty() => Ok(Condition {
+            text: Text::of_condition(list.tokens.clone()),
+            attribute: attribute.clone(),
+            shared: None,
+        }),
         _ => Err(Error::new_spanned(
             attribute,
             format!("expected a condition, as in `#[{}(a != 1 || b)]`", last_segment(attribute)),
@@ -162,7 +164,7 @@ fn expected_message(attribute: &Attribute) -> Result<String> {
             list.parse_args::<MetaNameValue>().ok().filter(|pair| pair.path.is_ident("expected"))
         }
     };
-    match pair.as_ref().map(|pair| crate::factor::ungroup(&pair.value)) {
+    match pair.as_ref().map(|pair| ungroup(&pair.value)) {
         Some(Expr::Lit(syn::ExprLit { lit: Lit::Str(text), .. })) => Ok(text.value()),
         _ => Err(Error::new_spanned(
             attribute,

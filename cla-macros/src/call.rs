@@ -34,7 +34,7 @@ pub(crate) fn call_function(
 ) -> Result<TokenStream> {
     let signature = &function.body.sig;
     let is_factor = |name: &String| {
-        function.factors.iter().any(|factor| factor.name == *name && factor.role != Role::Argument)
+        function.factors.iter().any(|factor| factor.name == *name && factor.role.is_generic())
     };
     let inferred = signature
         .generics
@@ -50,8 +50,10 @@ pub(crate) fn call_function(
     let (attributes, asyncness, row, statements) =
         (&function.on_call, signature.asyncness, &call.row, call.statements()?);
     let (supplied, types): (Vec<Ident>, Vec<TokenStream>) = supplied(function).into_iter().unzip();
+    let in_tests = crate::invocation::only_in_tests();
     Ok(quote! {
-        #[allow(dead_code, non_snake_case, clippy::used_underscore_binding)]
+        #in_tests
+        #[allow(dead_code, unused_variables, non_snake_case, clippy::used_underscore_binding)]
         #(#attributes)*
         #asyncness fn #name(#(#supplied: #types),*) {
             let #row = &*#private::values();
@@ -111,7 +113,7 @@ impl Call<'_> {
     }
 
     fn statements(&self) -> Result<TokenStream> {
-        let generic = self.factors(|factor| factor.role != Role::Argument);
+        let generic = self.factors(|factor| factor.role.is_generic());
         let inner = self.evaluate_and_call()?;
         if generic.is_empty() {
             return Ok(inner);
@@ -172,7 +174,9 @@ impl Call<'_> {
     fn local(&self, at: usize) -> Ident {
         let is_used = |name: &&Ident| {
             self.function.arguments[at + 1..].iter().any(|later| match &later.source {
-                Source::Fixture(call) => uses_as_a_variable(call.clone(), &name.to_string()),
+                Source::Fixture(call) | Source::Shared(call, _) => {
+                    uses_as_a_variable(call.clone(), &name.to_string())
+                }
                 _ => self
                     .choices(later)
                     .into_iter()
@@ -210,6 +214,10 @@ impl Call<'_> {
         let (name, ty) = (self.local(at), elide_lifetimes(argument.ty.to_token_stream()));
         let value = match (&argument.source, self.choices(argument)) {
             (Source::Fixture(call), _) => self.converted(argument, call),
+            (Source::Shared(call, start), _) => {
+                let call = self.converted(argument, call);
+                quote!({ #private::next_factors_start_at(#start); #call })
+            }
             (Source::Unlisted(fixture), _) => self.converted(argument, &argument.fixture_or_error(fixture)),
             (_, None) => Ident::new(&format!("supplied_{at}"), Span::call_site()).into_token_stream(),
             (_, Some(_)) if self.is_open(argument) => self.chosen(argument, chosen),

@@ -6,11 +6,13 @@ use quote::{ToTokens, quote};
 use syn::parse::{ParseStream, Parser};
 use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
-use syn::{Attribute, Error, Expr, ItemFn, Meta, Path, Result, Token};
+use syn::{Attribute, Error, Expr, ItemFn, Meta, Result, Token};
 
 use crate::attributes::Conduct;
 use crate::cfg::Cfg;
 use crate::factor::{Factor, Role, Value};
+use crate::sources::sources;
+use crate::syntax::is_case;
 use crate::text::Text;
 
 pub(crate) struct Case {
@@ -19,12 +21,6 @@ pub(crate) struct Case {
     is_on: bool,
     place: TokenStream,
     pub(crate) conduct: Conduct,
-}
-
-pub(crate) fn is_case(path: &Path) -> bool {
-    path.leading_colon.is_none()
-        && path.segments.len() <= 2
-        && path.segments.first().is_some_and(|first| first.ident == "case")
 }
 
 impl Case {
@@ -37,7 +33,7 @@ impl Case {
             ));
         };
         let (is_on, arguments) = list.parse_args_with(|input: ParseStream<'_>| {
-            Ok((cfg.entry_is_on(input)?, Punctuated::<Expr, Token![,]>::parse_terminated(input)?))
+            Ok((cfg.entry(input)?.is_on, Punctuated::<Expr, Token![,]>::parse_terminated(input)?))
         })?;
         let name = list.path.segments.iter().nth(1).map(|name| name.ident.to_string());
         Ok(Self {
@@ -57,28 +53,30 @@ impl Case {
 /// The cases inside a `cfg_attr` that does not hold. The compiler removes those before any macro
 /// sees them, and constraints may still name them, so they are read from the source file.
 pub(crate) fn switched_off(item: &ItemFn, seen: &[Case], cfg: &Cfg) -> Vec<Case> {
-    let (first, last) = (proc_macro::Span::call_site(), item.sig.ident.span().unwrap());
-    let source = last
-        .local_file()
-        .filter(|_| first.file() == last.file())
-        .and_then(|path| std::fs::read_to_string(path).ok());
-    let above: Vec<&str> = source
-        .iter()
-        .flat_map(|text| text.lines())
-        .take(last.line().saturating_sub(1))
-        .skip(first.line())
-        .listed();
-    let attributes =
-        Attribute::parse_outer.parse_str(&above.join("\n")).ok().and_then(|all| cfg.opened(&all).ok());
-
-    let cases = attributes.into_iter().flatten().filter(|(attribute, _)| is_case(attribute.path()));
-    let mut cases: Vec<Case> = cases
-        .filter_map(|(attribute, _)| Case::parse(&attribute.meta, Conduct::default(), cfg).ok())
-        .listed();
-    let is_seen =
-        |case: &Case| seen.iter().any(|own| Text::new(&own.place).string == Text::new(&case.place).string);
-    cases.retain(|case| !is_seen(case) && case.arguments.len() == seen[0].arguments.len());
-    cases.into_iter().map(|case| Case { is_on: false, ..case }).listed()
+    let is_same = |a: &Case, b: &Case| Text::new(&a.place).string == Text::new(&b.place).string;
+    let start = format!("fn {}", item.sig.ident);
+    for text in sources().iter().filter(|text| text.contains("cfg_attr")) {
+        for (end, _) in text.match_indices(&start) {
+            // From the line after `#[cla_test]` to the one before the function's name.
+            let above = text[..end]
+                .rsplit_once('\n')
+                .and_then(|(above, _)| above.rsplit_once("cla_test")?.1.split_once(']'));
+            let attributes =
+                above.and_then(|(_, above)| cfg.opened(&Attribute::parse_outer.parse_str(above).ok()?).ok());
+            let written = attributes.into_iter().flatten().filter(|(attribute, _)| is_case(attribute.path()));
+            let mut cases: Vec<Case> = written
+                .filter_map(|(attribute, _)| Case::parse(&attribute.meta, Conduct::default(), cfg).ok())
+                .listed();
+            if seen.iter().all(|own| cases.iter().any(|case| is_same(own, case))) {
+                cases.retain(|case| {
+                    !seen.iter().any(|own| is_same(own, case))
+                        && case.arguments.len() == seen[0].arguments.len()
+                });
+                return cases.into_iter().map(|case| Case { is_on: false, ..case }).listed();
+            }
+        }
+    }
+    Vec::new()
 }
 
 /// The factor `case`, for arguments with these names.

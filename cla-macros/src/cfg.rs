@@ -4,13 +4,14 @@
 //! calls one. So the function is emitted again with a `cfg_attr` for each, which leaves a mark if it holds.
 
 use cla_core::__private::Listing;
-use proc_macro2::{Delimiter, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, Ident, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use syn::parse::Parser;
 use syn::punctuated::Punctuated;
 use syn::{Attribute, Error, ItemFn, Meta, Result, Token};
 
-use crate::text::Text;
+use crate::syntax::{is_case, is_punct, is_word};
+use crate::text::{Text, mentions, slug};
 
 pub(crate) const MARK: &str = "__cla_holds";
 
@@ -30,26 +31,57 @@ fn split(arguments: TokenStream) -> (TokenStream, TokenStream) {
     (predicate, tokens.collect())
 }
 
-/// Finds `cfg(..)` and `cfg_attr(..)` at any depth. `cfg!(..)` is none.
+/// Finds `#[cfg(..)]` and `#[cfg_attr(..)]` at any depth. A call of a function named `cfg` is neither.
 fn collect(tokens: TokenStream, predicates: &mut Vec<TokenStream>) {
-    let mut is_after_cfg = false;
-    for token in tokens {
-        if let TokenTree::Group(group) = &token {
-            predicates.extend(
-                (is_after_cfg && group.delimiter() == Delimiter::Parenthesis)
-                    .then(|| split(group.stream()).0),
-            );
-            collect(group.stream(), predicates);
+    let tokens: Vec<TokenTree> = tokens.into_iter().collect();
+    for (at, token) in tokens.iter().enumerate() {
+        match token {
+            TokenTree::Group(group) if at > 0 && is_punct(tokens.get(at - 1), '#') => {
+                collect_in_attributes(group.stream(), predicates)
+            }
+            TokenTree::Group(group) => collect(group.stream(), predicates),
+            _ => {}
         }
-        is_after_cfg = matches!(&token, TokenTree::Ident(name) if name == "cfg" || name == "cfg_attr");
     }
+}
+
+/// The same, in a list of attributes that have no `#[..]` around them.
+fn collect_in_attributes(tokens: TokenStream, predicates: &mut Vec<TokenStream>) {
+    let mut name = None;
+    for token in tokens {
+        match &token {
+            TokenTree::Group(group) if group.delimiter() == Delimiter::None => {
+                collect_in_attributes(group.stream(), predicates)
+            }
+            TokenTree::Group(group)
+                if is_word(name.as_ref(), "cfg") || is_word(name.as_ref(), "cfg_attr") =>
+            {
+                let (predicate, rest) = split(group.stream());
+                predicates.push(predicate);
+                collect_in_attributes(rest, predicates);
+            }
+            TokenTree::Group(group) => collect(group.stream(), predicates),
+            _ => {}
+        }
+        name = Some(token);
+    }
+}
+
+/// What stands before one entry of a list.
+pub(crate) struct Entry {
+    pub(crate) is_on: bool,
+    /// From its doc comment.
+    pub(crate) name: Option<Ident>,
 }
 
 impl Cfg {
     pub(crate) fn of(item: &ItemFn) -> Self {
         let mut predicates = Vec::new();
         collect(item.sig.to_token_stream(), &mut predicates);
-        for case in item.attrs.iter().filter(|attribute| crate::cases::is_case(attribute.path())) {
+        if mentions(&item.block, &|word| word == "values" || word == "variants") {
+            collect(item.block.to_token_stream(), &mut predicates);
+        }
+        for case in item.attrs.iter().filter(|attribute| is_case(attribute.path())) {
             collect(case.to_token_stream(), &mut predicates);
         }
         let marks = item.attrs.iter().filter(|attribute| attribute.path().is_ident(MARK));
@@ -59,8 +91,7 @@ impl Cfg {
 
     /// The attributes that ask the compiler, if there is anything to ask.
     pub(crate) fn questions(&self) -> Option<TokenStream> {
-        let (predicates, mark) =
-            (&self.predicates, proc_macro2::Ident::new(MARK, proc_macro2::Span::call_site()));
+        let (predicates, mark) = (&self.predicates, Ident::new(MARK, proc_macro2::Span::call_site()));
         (!predicates.is_empty()).then(|| quote!(#(#[cfg_attr(#predicates, #mark(#predicates))])*))
     }
 
@@ -95,12 +126,27 @@ impl Cfg {
         Ok(is_on)
     }
 
-    /// Reads the `#[cfg]`s before an entry of a list.
-    pub(crate) fn entry_is_on(&self, input: syn::parse::ParseStream<'_>) -> Result<bool> {
+    /// Reads the `#[cfg]`s and the doc comment before an entry of a list.
+    pub(crate) fn entry(&self, input: syn::parse::ParseStream<'_>) -> Result<Entry> {
         let attributes = input.call(Attribute::parse_outer)?;
-        match attributes.iter().find(|attribute| !attribute.path().is_ident("cfg")) {
-            Some(other) => Err(Error::new_spanned(other, "only `#[cfg(..)]` can go on one value")),
-            None => self.keeps(&attributes),
+        let mut name = None;
+        for attribute in attributes.iter().filter(|attribute| !attribute.path().is_ident("cfg")) {
+            let comment = attribute.meta.require_name_value().ok().filter(|pair| pair.path.is_ident("doc"));
+            let Some(text) =
+                comment.and_then(|pair| syn::parse2::<syn::LitStr>(pair.value.to_token_stream()).ok())
+            else {
+                return Err(Error::new_spanned(
+                    attribute,
+                    "only `#[cfg(..)]` can go on one value; to name it, write `name = value`",
+                ));
+            };
+            let words = slug(text.value().trim());
+            let is_a_name = syn::parse_str::<Ident>(&words).is_ok();
+            name.get_or_insert(Ident::new(
+                &if is_a_name { words } else { format!("value_{words}") },
+                text.span(),
+            ));
         }
+        Ok(Entry { is_on: self.keeps(&attributes)?, name })
     }
 }

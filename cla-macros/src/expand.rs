@@ -5,19 +5,30 @@ use proc_macro2::{Literal, Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::Result;
 
-use crate::attributes::{Conduct, last_segment};
+use crate::attributes::Conduct;
 use crate::call::call_function;
+use crate::factor::Factor;
 use crate::function::Function;
-use crate::invocation::Invocation;
+use crate::inline::row_variable;
+use crate::invocation::{Invocation, only_in_tests};
 use crate::options::Options;
 use crate::plan::{Plan, Rule};
 use crate::rows::{self, Names};
+use crate::syntax::last_segment;
 use crate::text::slug;
 
 pub(crate) fn expand(options: &Options, function: &Function, plan: &Plan) -> Result<TokenStream> {
-    let body = &function.body;
+    let mut body = function.body.clone();
     let runner = &options.runner;
     let private = quote!(#runner::__private);
+    if function.has_inline {
+        let (row, count) = (row_variable(), function.factors.len());
+        body.block.stmts.insert(
+            0,
+            syn::parse_quote!(let #row: [::core::primitive::u16; #count] = #private::row_values();),
+        );
+    }
+    let in_tests = only_in_tests();
 
     // Everything that the user wrote stays in the user's module, so that its paths mean the same.
     let Names { call, data, .. } = Names::of(&body.sig.ident);
@@ -27,7 +38,9 @@ pub(crate) fn expand(options: &Options, function: &Function, plan: &Plan) -> Res
     let module = rows::module(function, plan, &tests, &private);
     let warnings = plan.warnings.iter().map(|(span, message)| warning(*span, message));
     Ok(quote! {
-        #body
+        #in_tests #body
+        // The test is built again when rstest's variable changes.
+        const _: ::core::option::Option<&::core::primitive::str> = ::core::option_env!("RSTEST_TIMEOUT");
         #call_function
         #(#warnings)*
         #[cfg(test)]
@@ -35,6 +48,23 @@ pub(crate) fn expand(options: &Options, function: &Function, plan: &Plan) -> Res
         static #data: #private::Test = #private::Test { plan: #plan_value, memory: #private::Memory::new() };
         #module
     })
+}
+
+pub(crate) fn factor_values(factors: &[Factor], private: &TokenStream) -> TokenStream {
+    let each = factors.iter().map(|factor| {
+        let name = &factor.name;
+        let qualifier = factor.qualifier.as_deref().unwrap_or_default();
+        let strength = factor.strength.unwrap_or(0);
+        let labels = factor.values.iter().map(|value| &value.label);
+        let slugs = labels.clone().map(|label| slug(label)).listed().join(" ");
+        quote!(#private::Factor { name: #name, qualifier: #qualifier, values: &[#(#labels),*], slugs: #slugs, strength: #strength })
+    });
+    quote!(&[#(#each),*])
+}
+
+pub(crate) fn rule_value(Rule { text, expr, .. }: &Rule, private: &TokenStream) -> TokenStream {
+    let code = expr.to_code();
+    quote!(#private::Rule { text: #text, code: #code })
 }
 
 fn option(value: Option<TokenStream>) -> TokenStream {
@@ -59,16 +89,9 @@ fn plan_value(
     names: &[String],
     private: &TokenStream,
 ) -> TokenStream {
-    let factors = function.factors.iter().map(|factor| {
-        let (name, qualifier, strength) = (&factor.name, factor.qualifier.as_deref().unwrap_or_default(), factor.strength.unwrap_or(0));
-        let labels = factor.values.iter().map(|value| &value.label);
-        let slugs = labels.clone().map(|label| slug(label)).listed().join(" ");
-        quote!(#private::Factor { name: #name, qualifier: #qualifier, values: &[#(#labels),*], slugs: #slugs, strength: #strength })
-    });
-    let rule = |Rule { text, expr }: &Rule| {
-        let code = expr.to_code();
-        quote!(#private::Rule { text: #text, code: #code })
-    };
+    let factors = factor_values(&function.factors, private);
+    let rule = |rule| rule_value(rule, private);
+    let shared = function.shared.iter().map(|(id, start)| quote!((#id, #start)));
     let (constraints, known_bugs) = (plan.constraints.iter().map(rule), plan.known_bugs.iter().map(rule));
     let includes = plan.includes.iter().map(rule);
     // One literal compiles much faster than a table of numbers.
@@ -90,7 +113,8 @@ fn plan_value(
     quote!(#private::Plan {
         module: ::core::module_path!(),
         function: #name,
-        factors: &[#(#factors),*],
+        factors: #factors,
+        shared: &[#(#shared),*],
         constraints: &[#(#constraints),*],
         includes: &[#(#includes),*],
         known_bugs: &[#(#known_bugs),*],
@@ -118,7 +142,7 @@ fn plan_value(
 }
 
 /// Stable Rust gives a macro no way to warn, except by using something deprecated.
-fn warning(span: Span, message: &str) -> TokenStream {
+pub(crate) fn warning(span: Span, message: &str) -> TokenStream {
     let used = quote_spanned!(span=> untested_value);
     quote!(const _: () = { #[deprecated(note = #message)] const fn #used() {} #used() };)
 }

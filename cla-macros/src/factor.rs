@@ -4,14 +4,17 @@ use std::collections::HashSet;
 
 use cla_core::__private::Listing;
 use proc_macro2::{Span, TokenStream};
-use quote::{ToTokens, quote, quote_spanned};
-use syn::parse::ParseStream;
+use quote::{ToTokens, quote};
+use syn::parse::{ParseStream, Parser};
 use syn::spanned::Spanned;
-use syn::{Attribute, Error, Expr, ExprRange, Ident, Lit, LitInt, RangeLimits, Result, Token, Type, UnOp};
+use syn::{
+    Attribute, Error, Expr, ExprRange, Ident, Lit, LitInt, Pat, RangeLimits, Result, Token, Type, UnOp,
+};
 
-use crate::argument::has_no_values;
 use crate::cfg::Cfg;
+use crate::syntax::ungroup;
 use crate::text::{Text, mentions};
+use crate::variants::{Variant, Variants};
 
 pub(crate) struct Factor {
     pub(crate) name: String,
@@ -32,8 +35,16 @@ pub(crate) struct Factor {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Role {
     Argument,
+    /// It is a `values!`, here or in a `#[factors]` function.
+    Inline,
     Type,
     Const,
+}
+
+impl Role {
+    pub(crate) fn is_generic(self) -> bool {
+        matches!(self, Self::Type | Self::Const)
+    }
 }
 
 pub(crate) struct Value {
@@ -55,10 +66,11 @@ impl Value {
     }
 
     fn of_expr(expr: &Expr) -> Self {
-        let parts = if let Expr::Tuple(tuple) = ungroup(expr) {
-            tuple.elems.iter().map(ToTokens::to_token_stream).listed()
-        } else {
-            Vec::new()
+        let parts = match ungroup(expr) {
+            Expr::Tuple(syn::ExprTuple { elems, .. }) | Expr::Call(syn::ExprCall { args: elems, .. }) => {
+                elems.iter().map(ToTokens::to_token_stream).listed()
+            }
+            _ => Vec::new(),
         };
         Self { parts, ..Self::written(expr) }
     }
@@ -76,6 +88,12 @@ pub(crate) struct Written<'a> {
     pub(crate) attributes: &'a [(Attribute, bool)],
     pub(crate) ty: Option<&'a Type>,
     pub(crate) cfg: &'a Cfg,
+}
+
+pub(crate) fn has_no_values(name: &str) -> String {
+    format!(
+        "`{name}` has no values; add `#[values(..)]`, or `#[variants(..)]` for an enum; only `bool` and `Option<bool>` need no list"
+    )
 }
 
 pub(crate) fn is_list(attribute: &Attribute) -> bool {
@@ -128,8 +146,46 @@ impl Factor {
             entries.extend(self.read(other, written)?.into_iter().map(|(value, _)| (value, false)));
         }
         self.all_variants = None;
-        let (on, off): (Entries, Entries) =
-            self.read(list, written)?.into_iter().chain(entries).partition(|entry| entry.1);
+        entries.splice(..0, self.read(list, written)?);
+        self.with_entries(entries, list, written.ty)
+    }
+
+    /// The factor of a `values!` with this list.
+    pub(crate) fn listing(self, list: TokenStream, cfg: &Cfg) -> Result<Self> {
+        let entries =
+            (|input: ParseStream<'_>| entries(input, cfg, &|input, name| expression(input, name, false)))
+                .parse2(list)?;
+        let place = Ident::new("values", self.span);
+        self.with_entries(entries, &place, None)
+    }
+
+    /// Names the parts of its values after the bindings of an argument's pattern.
+    pub(crate) fn bind_columns(&mut self, pattern: &Pat) {
+        let name = |own: &Pat| Text::new(own).string.replace("mut ", "");
+        match pattern {
+            Pat::Tuple(syn::PatTuple { elems, .. }) | Pat::TupleStruct(syn::PatTupleStruct { elems, .. }) => {
+                self.columns = elems.iter().map(name).listed();
+            }
+            Pat::Struct(own) => {
+                self.columns = own.fields.iter().map(|field| name(&field.pat)).listed();
+                for value in self.values.iter_mut().chain(&mut self.off) {
+                    let written = syn::parse2::<syn::ExprStruct>(value.code.clone())
+                        .map(|own| own.fields)
+                        .unwrap_or_default();
+                    let text = |member: &syn::Member| member.to_token_stream().to_string();
+                    let part = |field: &syn::FieldPat| {
+                        written.iter().find(|own| text(&own.member) == text(&field.member))
+                    };
+                    value.parts =
+                        own.fields.iter().filter_map(part).map(|own| own.expr.to_token_stream()).listed();
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn with_entries(mut self, entries: Entries, list: &dyn ToTokens, ty: Option<&Type>) -> Result<Self> {
+        let (on, off): (Entries, Entries) = entries.into_iter().partition(|entry| entry.1);
         self.values = on.into_iter().map(|entry| entry.0).listed();
         for (value, _) in off {
             if self.values.iter().chain(&self.off).all(|known| known.label != value.label) {
@@ -145,14 +201,16 @@ impl Factor {
             };
             return Err(Error::new_spanned(list, format!("`{}` has no values; {advice}", self.name)));
         }
-        self.check_duplicates(written.ty)?;
+        self.check_duplicates(ty)?;
         Ok(self)
     }
 
     fn read(&mut self, list: &Attribute, Written { ty, cfg, .. }: Written<'_>) -> Result<Entries> {
         match (ty, list.path().is_ident("types")) {
-            (None, true) => entries(list, cfg, &|input, name| {
-                Ok(vec![Value::written(input.parse::<Type>()?).named(name)])
+            (None, true) => list.parse_args_with(|input: ParseStream<'_>| {
+                entries(input, cfg, &|input, name| {
+                    Ok(vec![Value::written(input.parse::<Type>()?).named(name)])
+                })
             }),
             (None, false) => Err(Error::new_spanned(list.path(), "a type parameter takes `#[types(..)]`")),
             (Some(_), true) => Err(Error::new_spanned(
@@ -162,32 +220,21 @@ impl Factor {
             (Some(ty), false) if list.path().is_ident("variants") => self.read_variants(list, ty, cfg),
             (Some(ty), false) => {
                 let takes_ranges = mentions(ty, &|name| name.starts_with("Range") || name == "impl");
-                entries(list, cfg, &|input, name| {
-                    let expr: Expr = input.parse()?;
-                    match ungroup(&expr) {
-                        Expr::Range(range) if !takes_ranges && name.is_none() => members(range),
-                        _ => Ok(vec![Value::of_expr(&expr).named(name)]),
-                    }
+                list.parse_args_with(|input: ParseStream<'_>| {
+                    entries(input, cfg, &|input, name| expression(input, name, takes_ranges))
                 })
             }
         }
     }
 
     fn read_variants(&mut self, list: &Attribute, ty: &Type, cfg: &Cfg) -> Result<Entries> {
-        let (variants, open) = list.parse_args_with(|input: ParseStream<'_>| variant_names(input, cfg))?;
-        let path = |variant: &Ident| quote_spanned!(variant.span()=> <#ty>::#variant);
-        if let Type::Path(path) = ungroup_type(ty) {
-            self.qualifier = path.path.segments.last().map(|segment| segment.ident.to_string());
-        }
-        // A variant that is off here may be there all the same.
-        if !open && variants.iter().all(|variant| variant.1) {
-            let patterns = variants.iter().map(|variant| path(&variant.0));
-            self.all_variants = Some((list.path().span(), quote!(#ty, #(#patterns)|*)));
-        }
-        Ok(variants
-            .iter()
-            .map(|(variant, is_on)| (Value { code: path(variant), ..Value::written(variant) }, *is_on))
-            .listed())
+        let Variants { all, qualifier, check } = Variants::read(list, ty, cfg)?;
+        self.qualifier = qualifier;
+        self.all_variants = check.map(|check| (list.path().span(), check));
+        let entry = |Variant { label, alias, code, place, is_on }| {
+            (Value { label, alias, code, place, parts: Vec::new() }, is_on)
+        };
+        Ok(all.into_iter().map(entry).listed())
     }
 
     fn check_duplicates(&self, ty: Option<&Type>) -> Result<()> {
@@ -214,43 +261,29 @@ impl Factor {
 type ReadValues<'a> = dyn Fn(ParseStream<'_>, Option<Ident>) -> Result<Vec<Value>> + 'a;
 
 /// A list of `#[cfg(..)] name = value`, where only the value is needed.
-fn entries(list: &Attribute, cfg: &Cfg, read: &ReadValues<'_>) -> Result<Entries> {
-    list.parse_args_with(|input: ParseStream<'_>| {
-        let mut entries = Vec::new();
-        while !input.is_empty() {
-            let is_on = cfg.entry_is_on(input)?;
-            let is_named = input.peek(Ident) && input.peek2(Token![=]) && !input.peek2(Token![==]);
-            let name = is_named
-                .then(|| input.parse().and_then(|name| input.parse::<Token![=]>().map(|_| name)))
-                .transpose()?;
-            entries.extend(read(input, name)?.into_iter().map(|value| (value, is_on)));
-            if !input.is_empty() {
-                input.parse::<Token![,]>()?;
-            }
+fn entries(input: ParseStream<'_>, cfg: &Cfg, read: &ReadValues<'_>) -> Result<Entries> {
+    let mut entries = Vec::new();
+    while !input.is_empty() {
+        let mut entry = cfg.entry(input)?;
+        if input.peek(Ident) && input.peek2(Token![=]) && !input.peek2(Token![==]) {
+            entry.name = Some(input.parse()?);
+            input.parse::<Token![=]>()?;
         }
-        Ok(entries)
-    })
+        entries.extend(read(input, entry.name)?.into_iter().map(|value| (value, entry.is_on)));
+        if !input.is_empty() {
+            input.parse::<Token![,]>()?;
+        }
+    }
+    Ok(entries)
 }
 
-/// The names, each with whether it is on, and whether a closing `..` follows them.
-fn variant_names(input: ParseStream<'_>, cfg: &Cfg) -> Result<(Vec<(Ident, bool)>, bool)> {
-    let mut names = Vec::new();
-    while !input.is_empty() {
-        if input.parse::<Option<Token![..]>>()?.is_some() {
-            input.parse::<Option<Token![,]>>()?;
-            return if input.is_empty() {
-                Ok((names, true))
-            } else {
-                Err(input.error("`..` must come last"))
-            };
-        }
-        let is_on = cfg.entry_is_on(input)?;
-        let name = input.parse().ok().filter(|_| input.is_empty() || input.peek(Token![,]));
-        let advice = "`#[variants]` takes bare names of unit variants; use `#[values(..)]` for anything else";
-        names.push((name.ok_or_else(|| input.error(advice))?, is_on));
-        input.parse::<Option<Token![,]>>()?;
+/// One value, or the members of a range.
+fn expression(input: ParseStream<'_>, name: Option<Ident>, takes_ranges: bool) -> Result<Vec<Value>> {
+    let expr: Expr = input.parse()?;
+    match ungroup(&expr) {
+        Expr::Range(range) if !takes_ranges && name.is_none() => members(range),
+        _ => Ok(vec![Value::of_expr(&expr).named(name)]),
     }
-    Ok((names, false))
 }
 
 pub(crate) fn implied_values(ty: &Type) -> Option<Vec<Value>> {
@@ -290,7 +323,10 @@ fn members(range: &ExprRange) -> Result<Vec<Value>> {
     let member = |number: i128| {
         let (sign, digits) = (
             (number < 0).then(|| quote!(-)),
-            LitInt::new(&format!("{}{suffix}", number.unsigned_abs()), range.span()),
+            LitInt::new(
+                &format!("{}{suffix}", number.unsigned_abs()),
+                Span::call_site().located_at(range.span()),
+            ),
         );
         Value { label: number.to_string(), code: quote!(#sign #digits), ..Value::written(range) }
     };
@@ -309,13 +345,4 @@ fn integer(expr: &Expr) -> Option<(i128, String)> {
         }
         _ => None,
     }
-}
-
-/// Looks through the invisible group around a macro's fragment.
-pub(crate) fn ungroup(expr: &Expr) -> &Expr {
-    if let Expr::Group(group) = expr { ungroup(&group.expr) } else { expr }
-}
-
-fn ungroup_type(ty: &Type) -> &Type {
-    if let Type::Group(group) = ty { ungroup_type(&group.elem) } else { ty }
 }

@@ -1,18 +1,22 @@
 //! The annotated function: its factors, its arguments, and what its attributes ask.
 
 use cla_core::__private::Listing;
-use proc_macro2::TokenStream;
+use proc_macro2::{Group, TokenStream};
 use quote::quote;
 use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
-use syn::{Attribute, Error, FnArg, GenericParam, ItemFn, Pat, Result, parse_quote};
+use syn::{Attribute, Error, FnArg, GenericParam, ItemFn, PatType, Path, Result, parse_quote};
 
-use crate::argument::{Argument, Future, Source, has_no_values};
+use crate::argument::{Argument, Future, Source};
 use crate::attributes::{Condition, Conduct, Home, check_known, condition, home, stays_on_the_body};
 use crate::cases::{self, Case};
 use crate::cfg::Cfg;
-use crate::factor::{self, Factor, Role, Written, is_list};
-use crate::text::mentions;
+use crate::factor::{self, Factor, Role, Written, has_no_values, is_list};
+use crate::inline;
+use crate::shared::{Description, Request};
+use crate::text::{Text, mentions, slug};
+
+const OWN_MACRO: &str = ", or `cla_runner::values!(..)` in a crate that has another macro of that name";
 
 pub(crate) struct Function {
     /// The function, less every attribute that belongs elsewhere.
@@ -31,11 +35,15 @@ pub(crate) struct Function {
     pub(crate) conducts: Vec<Conduct>,
     /// For the tests that are no row.
     pub(crate) general: Conduct,
+    /// Each `#[factors]` function's id, and the position of its first factor.
+    pub(crate) shared: Vec<(u64, usize)>,
+    /// Whether the body has factors of its own.
+    pub(crate) has_inline: bool,
 }
 
 impl Function {
-    pub(crate) fn parse(item: &ItemFn, cfg: &Cfg) -> Result<Self> {
-        let mut function = Self {
+    fn empty(item: &ItemFn) -> Self {
+        Self {
             body: item.clone(),
             factors: Vec::new(),
             arguments: Vec::new(),
@@ -46,16 +54,57 @@ impl Function {
             case: None,
             conducts: Vec::new(),
             general: Conduct::default(),
-        };
+            shared: Vec::new(),
+            has_inline: false,
+        }
+    }
+
+    /// A `#[factors]` function. Its arguments, and all attributes but its conditions, stay as they are.
+    pub(crate) fn parse_shared(item: &ItemFn, cfg: &Cfg, runner: &Path) -> Result<Self> {
+        let mut function = Self::empty(item);
+        function.body.attrs.clear();
+        for attribute in &item.attrs {
+            match home(attribute) {
+                Home::Constraint => function.constraints.push(condition(attribute)?),
+                Home::Include => function.includes.push(condition(attribute)?),
+                Home::KnownBug => function.known_bugs.push(condition(attribute)?),
+                Home::Nowhere => {}
+                _ => function.body.attrs.push(attribute.clone()),
+            }
+        }
+        let attributes = item
+            .sig
+            .inputs
+            .iter()
+            .filter_map(|own| if let FnArg::Typed(own) = own { Some(&own.attrs) } else { None });
+        if let Some(list) = attributes.flatten().find(|own| is_list(own) || own.path().is_ident("factors")) {
+            return Err(Error::new_spanned(
+                list,
+                "the arguments of a `#[factors]` function are ordinary; write `values!(..)` in its body",
+            ));
+        }
+        if !inline::read(&mut function.body, &mut function.factors, cfg, runner)? {
+            let message = format!(
+                "this function has no factors; write `values!(..)` for each option that is to vary{OWN_MACRO}"
+            );
+            return Err(Error::new_spanned(&item.sig.ident, message));
+        }
+        Ok(function)
+    }
+
+    /// A test. There is one of `descriptions` for each of its `#[factors]` arguments.
+    pub(crate) fn parse(item: &ItemFn, cfg: &Cfg, runner: &Path, descriptions: &[Group]) -> Result<Self> {
+        let mut function = Self::empty(item);
         let mut cases = function.read_attributes(item, cfg)?;
         if !cases.is_empty() {
             cases.extend(cases::switched_off(item, &cases, cfg));
         }
         function.read_generics(item, cfg)?;
-        function.read_arguments(item, &cases, cfg)?;
+        function.read_arguments(item, &cases, cfg, descriptions)?;
+        crate::skips::mark(&mut function.body);
+        function.has_inline = inline::read(&mut function.body, &mut function.factors, cfg, runner)?;
         function.settle_conducts(&cases);
         function.check(item)?;
-        crate::skips::mark(&mut function.body);
         function.body = strip(function.body);
         Ok(function)
     }
@@ -123,7 +172,13 @@ impl Function {
         Ok(())
     }
 
-    fn read_arguments(&mut self, item: &ItemFn, cases: &[Case], cfg: &Cfg) -> Result<()> {
+    fn read_arguments(
+        &mut self,
+        item: &ItemFn,
+        cases: &[Case],
+        cfg: &Cfg,
+        descriptions: &[Group],
+    ) -> Result<()> {
         let awaits_all = item.attrs.iter().any(|attribute| attribute.path().is_ident("awt"));
         let (mut columns, mut inputs, mut case_strength) = (Vec::new(), Punctuated::new(), None);
         for (position, input) in (1..).zip(&item.sig.inputs) {
@@ -144,18 +199,19 @@ impl Function {
             match &mut argument.source {
                 Source::Factor(at) => {
                     *at = self.factors.len();
-                    let mut factor = Factor::new(argument.name.clone(), Role::Argument, input.pat.span());
-                    if let Pat::Tuple(tuple) = &*input.pat {
-                        factor.columns = tuple
-                            .elems
-                            .iter()
-                            .map(|own| crate::text::Text::new(own).string.replace("mut ", ""))
-                            .listed();
-                    }
-                    self.factors.push(Factor::parse(
-                        factor,
-                        Written { attributes: &opened, ty: Some(&input.ty), cfg },
-                    )?);
+                    let factor = Factor::new(argument.name.clone(), Role::Argument, input.pat.span());
+                    let mut factor =
+                        factor.parse(Written { attributes: &opened, ty: Some(&input.ty), cfg })?;
+                    factor.bind_columns(&input.pat);
+                    self.add_factor(factor)?;
+                }
+                Source::Shared(_, start) => {
+                    *start = self.factors.len();
+                    let attribute = attributes
+                        .iter()
+                        .find(|own| own.path().is_ident("factors"))
+                        .expect("it made the source");
+                    self.read_shared(input, attribute, &descriptions[self.shared.len()])?;
                 }
                 Source::Column(at) => {
                     *at = columns.len();
@@ -169,7 +225,7 @@ impl Function {
                 _ => {}
             }
 
-            let (mut input, ty) = (syn::PatType { attrs: attributes, ..input.clone() }, &argument.ty);
+            let (mut input, ty) = (PatType { attrs: attributes, ..input.clone() }, &argument.ty);
             if argument.future == Some(Future::Given) {
                 *input.ty = parse_quote!(impl ::core::future::Future<Output = #ty>);
             }
@@ -189,6 +245,61 @@ impl Function {
         Ok(())
     }
 
+    fn add_factor(&mut self, factor: Factor) -> Result<()> {
+        let is_shared = |own: &Factor| own.role == Role::Inline;
+        if self
+            .factors
+            .iter()
+            .any(|known| known.name == factor.name && (is_shared(known) || is_shared(&factor)))
+        {
+            let name = &factor.name;
+            let message = format!(
+                "there are two factors `{name}`; rename one, or write `#[factors(prefix = other)]` to have `other_{name}`"
+            );
+            return Err(Error::new(factor.span, message));
+        }
+        self.factors.push(factor);
+        Ok(())
+    }
+
+    /// Adds the factors and the conditions of a `#[factors]` argument.
+    fn read_shared(&mut self, argument: &PatType, attribute: &Attribute, description: &Group) -> Result<()> {
+        let Request { path, prefix } = Request::of(argument, attribute)?;
+        let unreadable = || {
+            Error::new_spanned(
+                &path,
+                "this is from another version of `cla-runner`; use one version in both crates",
+            )
+        };
+        let description =
+            Description::read(description, &argument.pat, argument.pat.span()).ok_or_else(unreadable)?;
+        let start = self.factors.len();
+        self.shared.push((description.id, start));
+        for mut factor in description.factors {
+            factor.name = prefix.as_ref().map_or(factor.name.clone(), |prefix| {
+                format!("{prefix}_{}", factor.name.trim_start_matches("r#"))
+            });
+            self.add_factor(factor)?;
+        }
+        let function = prefix
+            .as_ref()
+            .or(path.segments.last().map(|last| &last.ident))
+            .map(|own| slug(&own.to_string()))
+            .unwrap_or_default();
+        let mut bugs = 0;
+        for (kind, text, expr) in description.rules {
+            bugs += usize::from(kind == "known_bug");
+            let shared = Some((expr.shifted(start), format!("known_bug_of_{function}_{bugs}")));
+            let condition = Condition { text: Text::plain(text), attribute: attribute.clone(), shared };
+            match &*kind {
+                "constraint" => self.constraints.push(condition),
+                "include" => self.includes.push(condition),
+                _ => self.known_bugs.push(condition),
+            }
+        }
+        Ok(())
+    }
+
     fn check(&self, item: &ItemFn) -> Result<()> {
         let name = &item.sig.ident;
         if self.factors.is_empty() {
@@ -199,6 +310,10 @@ impl Function {
                 None if has_lost_its_arguments(item) => Error::new_spanned(
                     name,
                     "another attribute has taken this function's arguments; put `#[cla_test]` first, and that attribute below it",
+                ),
+                None if mentions(&item.block, &|word| word == "values") => Error::new_spanned(
+                    name,
+                    format!("this function has no factors; write `values!(..)`{OWN_MACRO}"),
                 ),
                 None => Error::new_spanned(
                     name,
@@ -271,5 +386,20 @@ pub(crate) fn stub(item: ItemFn) -> TokenStream {
     let mut item = strip(item);
     item.sig.inputs =
         item.sig.inputs.into_iter().filter(|argument| matches!(argument, FnArg::Typed(_))).collect();
+    // A list here would be a second error.
+    if mentions(&item.block, &|word| word == "values" || word == "variants") {
+        let block = &item.block;
+        *item.block = parse_quote!({ macro_rules! values { ($($any:tt)*) => { ::core::todo!() }; } #block });
+        item.block.stmts.insert(
+            0,
+            parse_quote!(
+                macro_rules! variants {
+                    ($($any:tt)*) => {
+                        ::core::todo!()
+                    };
+                }
+            ),
+        );
+    }
     quote!(#[allow(unused)] #item)
 }

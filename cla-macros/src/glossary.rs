@@ -5,9 +5,9 @@ use cla_core::__private::Listing;
 use cla_core::{Expr, FactorId, Model, Term, ValueId};
 use syn::{Error, Result};
 
-use crate::argument::{Source, has_no_values};
+use crate::argument::Source;
 use crate::attributes::Condition;
-use crate::factor::{Factor, Value};
+use crate::factor::{Factor, Value, has_no_values};
 use crate::function::Function;
 use crate::text::Text;
 
@@ -75,6 +75,10 @@ impl<'f> Glossary<'f> {
     }
 
     pub(crate) fn read(&self, condition: &Condition, which: Values) -> Result<Expr> {
+        // Its own function has checked it against the values that are off.
+        if let Some((expr, _)) = &condition.shared {
+            return Ok(if which == Values::On { expr.clone() } else { Expr::All(Vec::new()) });
+        }
         let expr = self.names.parse(&condition.text.string).map_err(|error| {
             let message = self.explained(&error, &condition.text.string);
             let at_token = error.span().and_then(|bytes| condition.text.error(bytes, &message));

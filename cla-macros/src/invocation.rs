@@ -40,3 +40,8 @@ impl Invocation {
         }
     }
 }
+
+/// `#[cfg(test)]`, where that holds anyway. By it, Clippy knows test code.
+pub(crate) fn only_in_tests() -> Option<proc_macro2::TokenStream> {
+    std::env::args_os().any(|argument| argument == "--test").then(|| quote::quote!(#[cfg(test)]))
+}

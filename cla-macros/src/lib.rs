@@ -1,7 +1,9 @@
-//! The `#[cla_test]` attribute. Depend on `cla-runner`, which re-exports and documents it.
+//! The attributes of `cla-runner`. Depend on that crate, which re-exports and documents them.
 //!
 //! The pipeline: `options` and `function` parse, `plan` builds the model and its rows, and `expand`
-//! writes one test for each.
+//! writes one test for each. `helper` does the same for `#[factors]`.
+// The docs are on the re-exports, where their examples can be tested.
+#![allow(missing_docs)]
 
 mod argument;
 mod attributes;
@@ -12,28 +14,72 @@ mod expand;
 mod factor;
 mod function;
 mod glossary;
+mod helper;
+mod inline;
 mod invocation;
 mod options;
 mod plan;
 mod rows;
+mod shared;
 mod skips;
+mod sources;
+mod syntax;
 mod text;
+mod variants;
 
 use proc_macro::TokenStream;
+use proc_macro2::{Group, TokenStream as Tokens, TokenTree};
 use quote::quote;
+use syn::{ItemFn, Result};
 
-// The reference is on the re-export, where its examples can be tested.
-#[allow(missing_docs)]
 #[proc_macro_attribute]
 pub fn cla_test(arguments: TokenStream, item: TokenStream) -> TokenStream {
-    expand_item(arguments.into(), item.into(), false).into()
+    on_a_function("cla_test", item.into(), &|item| expand_test(arguments.clone().into(), item, false, &[]))
+}
+
+#[proc_macro_attribute]
+pub fn factors(arguments: TokenStream, item: TokenStream) -> TokenStream {
+    on_a_function("factors", item.into(), &|item| expand_factors(arguments.clone().into(), item, false))
+}
+
+#[proc_macro_attribute]
+pub fn constraint(condition: TokenStream, item: TokenStream) -> TokenStream {
+    on_a_function("constraint", item.into(), &|item| {
+        helper::expand_condition("constraint", condition.clone().into(), item.clone())
+    })
+}
+
+#[proc_macro_attribute]
+pub fn known_bug(condition: TokenStream, item: TokenStream) -> TokenStream {
+    on_a_function("known_bug", item.into(), &|item| {
+        helper::expand_condition("known_bug", condition.clone().into(), item.clone())
+    })
 }
 
 /// `#[cla_test]` again, once the compiler has said which of the function's `cfg`s hold.
 #[doc(hidden)]
 #[proc_macro_attribute]
 pub fn configured(arguments: TokenStream, item: TokenStream) -> TokenStream {
-    expand_item(arguments.into(), item.into(), true).into()
+    on_a_function("cla_test", item.into(), &|item| expand_test(arguments.clone().into(), item, true, &[]))
+}
+
+/// The same for `#[factors]`.
+#[doc(hidden)]
+#[proc_macro_attribute]
+pub fn configured_factors(arguments: TokenStream, item: TokenStream) -> TokenStream {
+    on_a_function("factors", item.into(), &|item| expand_factors(arguments.clone().into(), item, true))
+}
+
+/// `#[cla_test]` again, as `(arguments) { function }`, and the descriptions of its `#[factors]` so far.
+#[doc(hidden)]
+#[proc_macro]
+pub fn described(input: TokenStream) -> TokenStream {
+    let open = |token| if let TokenTree::Group(group) = token { Some(group) } else { None };
+    let groups: Vec<Group> = Tokens::from(input).into_iter().filter_map(open).collect();
+    let [arguments, item, descriptions @ ..] = &groups[..] else { return TokenStream::new() };
+    on_a_function("cla_test", item.stream(), &|item| {
+        expand_test(arguments.stream(), item, true, descriptions)
+    })
 }
 
 /// A row's last attribute. It puts the runner around whatever the others have made of the function.
@@ -43,37 +89,48 @@ pub fn outermost(arguments: TokenStream, item: TokenStream) -> TokenStream {
     rows::wrap(arguments.into(), item.into()).into()
 }
 
-fn expand_item(
-    arguments: proc_macro2::TokenStream,
-    item: proc_macro2::TokenStream,
-    is_configured: bool,
-) -> proc_macro2::TokenStream {
-    let (error, stub) = match syn::parse2::<syn::ItemFn>(item.clone()) {
-        Ok(function) => match expand_function(arguments, &function, is_configured) {
-            Ok(expansion) => return expansion,
+/// Beside an error the function is still emitted, so that an editor can go on completing names in it.
+fn on_a_function(attribute: &str, item: Tokens, expand: &dyn Fn(&ItemFn) -> Result<Tokens>) -> TokenStream {
+    let (error, stub) = match syn::parse2::<ItemFn>(item.clone()) {
+        Ok(function) => match expand(&function) {
+            Ok(expansion) => return expansion.into(),
             Err(error) => (error, function::stub(function)),
         },
         Err(error) => {
-            (syn::Error::new(error.span(), format!("`#[cla_test]` goes on a function: {error}")), item)
+            (syn::Error::new(error.span(), format!("`#[{attribute}]` goes on a function: {error}")), item)
         }
     };
-    // The function is still emitted, so that an editor can go on completing names in it.
     let error = error.to_compile_error();
-    quote!(#error #stub)
+    quote!(#error #stub).into()
 }
 
-fn expand_function(
-    arguments: proc_macro2::TokenStream,
-    item: &syn::ItemFn,
+fn expand_test(
+    arguments: Tokens,
+    item: &ItemFn,
     is_configured: bool,
-) -> syn::Result<proc_macro2::TokenStream> {
+    descriptions: &[Group],
+) -> Result<Tokens> {
     let options = options::Options::parse(arguments.clone())?;
+    let runner = &options.runner;
     let cfg = cfg::Cfg::of(item);
-    if !is_configured && let Some(questions) = cfg.questions() {
-        let runner = &options.runner;
+    if let Some(questions) = cfg.questions().filter(|_| !is_configured) {
         return Ok(quote!(#[#runner::__private::configured(#arguments)] #questions #item));
     }
-    let function = function::Function::parse(item, &cfg)?;
+    if let Some(next) = shared::Request::next(item, &cfg, descriptions.len())? {
+        return Ok(
+            quote!(#next! { [#runner::__private::described] (#arguments) { #item } #(#descriptions)* }),
+        );
+    }
+    let function = function::Function::parse(item, &cfg, runner, descriptions)?;
     let plan = plan::Plan::new(&options, &function)?;
     expand::expand(&options, &function, &plan)
+}
+
+fn expand_factors(arguments: Tokens, item: &ItemFn, is_configured: bool) -> Result<Tokens> {
+    let runner = helper::runner(arguments.clone())?;
+    let cfg = cfg::Cfg::of(item);
+    match cfg.questions().filter(|_| !is_configured) {
+        Some(questions) => Ok(quote!(#[#runner::__private::configured_factors(#arguments)] #questions #item)),
+        None => helper::expand_factors(item, &cfg, &runner),
+    }
 }

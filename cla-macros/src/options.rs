@@ -54,6 +54,16 @@ impl Options {
             Ok(())
         });
         parser.parse2(arguments)?;
+        // A suite that came from rstest keeps the limit that it gave every test.
+        if let (None, Ok(text)) = (options.timeout, std::env::var("RSTEST_TIMEOUT")) {
+            let unreadable = |_| {
+                Error::new(
+                    Span::call_site(),
+                    format!("RSTEST_TIMEOUT is `{text}`; set it to a whole number of seconds"),
+                )
+            };
+            options.timeout = Some(Duration::from_secs(text.trim().parse().map_err(unreadable)?));
+        }
         options.isolate |= options.timeout.is_some();
         Ok(options)
     }

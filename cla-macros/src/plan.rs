@@ -32,6 +32,48 @@ pub(crate) struct Plan {
 pub(crate) struct Rule {
     pub(crate) text: String,
     pub(crate) expr: Expr,
+    /// The name of its test, if it is a known bug of a `#[factors]` function.
+    pub(crate) shared: Option<String>,
+}
+
+impl Rule {
+    fn new(condition: &Condition, expr: Expr) -> Self {
+        Self {
+            text: condition.text.string.clone(),
+            expr,
+            shared: condition.shared.as_ref().map(|own| own.1.clone()),
+        }
+    }
+}
+
+/// The conditions of a `#[factors]` function, checked.
+pub(crate) struct SharedPlan {
+    pub(crate) constraints: Vec<Rule>,
+    pub(crate) includes: Vec<Rule>,
+    pub(crate) known_bugs: Vec<Rule>,
+    /// What a plain call gives.
+    pub(crate) first: Row,
+    pub(crate) warnings: Vec<(Span, String)>,
+}
+
+impl SharedPlan {
+    pub(crate) fn new(function: &Function) -> Result<Self> {
+        let planner = Planner::new(function)?;
+        let warnings = planner.warnings()?;
+        let known_bugs = planner.possible(&function.known_bugs, "known_bug")?;
+        planner.tested(&known_bugs)?;
+        let factors = (0..function.factors.len()).map(FactorId::new).listed();
+        let first = planner.model.combinations(&factors, 1).map_err(|error| refusal(function, &error))?;
+        Ok(Self {
+            constraints: planner.constraints(),
+            includes: planner.possible(&function.includes, "include")?,
+            known_bugs,
+            first: Row::from_indices(
+                first.iter().flat_map(Interaction::iter).map(|(_, value)| value.index()),
+            ),
+            warnings,
+        })
+    }
 }
 
 struct Planner<'f> {
@@ -46,14 +88,8 @@ struct Planner<'f> {
 impl Plan {
     pub(crate) fn new(options: &Options, function: &Function) -> Result<Self> {
         let planner = Planner::new(function)?;
-        let (model, refused) = (&planner.model, |error| refusal(function, &error));
-        let mut dead = model.dead_values().map_err(refused)?;
-        if let Some(with_all) = &planner.with_all {
-            let always_dead = with_all.dead_values().map_err(refused)?;
-            dead.retain(|value| always_dead.contains(value));
-        }
-        let warnings = check_dead_values(function, &bare_model(function, Values::On)?, model, &dead)?;
-
+        let refused = |error| refusal(function, &error);
+        let warnings = planner.warnings()?;
         let known_bugs = planner.possible(&function.known_bugs, "known_bug")?;
         let tested = planner.tested(&known_bugs)?;
         let mut generator = Generator::new(&tested, options.goal()).seed(options.seed).effort(options.effort);
@@ -67,12 +103,8 @@ impl Plan {
         }
         let rows = generator.at_most(MOST_ROWS, MOST_INTERACTIONS).generate().map_err(refused)?.rows;
 
-        let rule = |(condition, expr): (&Condition, &Expr)| Rule {
-            text: condition.text.string.clone(),
-            expr: expr.clone(),
-        };
         Ok(Self {
-            constraints: function.constraints.iter().zip(model.constraints()).map(rule).listed(),
+            constraints: planner.constraints(),
             coverage: Coverage::of(&tested, &rows, options.t).map_err(refused)?,
             explorers: explorers(options, &tested, &rows)?,
             model: planner.model,
@@ -117,13 +149,29 @@ impl<'f> Planner<'f> {
         Ok(Self { function, glossary, model, with_all })
     }
 
+    fn constraints(&self) -> Vec<Rule> {
+        let both = self.function.constraints.iter().zip(self.model.constraints());
+        both.map(|(condition, expr)| Rule::new(condition, expr.clone())).listed()
+    }
+
+    /// Checks that the constraints leave every value some row.
+    fn warnings(&self) -> Result<Vec<(Span, String)>> {
+        let refused = |error| refusal(self.function, &error);
+        let mut dead = self.model.dead_values().map_err(refused)?;
+        if let Some(with_all) = &self.with_all {
+            let always_dead = with_all.dead_values().map_err(refused)?;
+            dead.retain(|value| always_dead.contains(value));
+        }
+        check_dead_values(self.function, &bare_model(self.function, Values::On)?, &self.model, &dead)
+    }
+
     /// The conditions that some valid row satisfies. Another is an error, unless it needs what is off.
     fn possible(&self, conditions: &[Condition], attribute: &str) -> Result<Vec<Rule>> {
         let (mut rules, refused) = (Vec::new(), |error| refusal(self.function, &error));
         for condition in conditions {
             let expr = self.glossary.read(condition, Values::On)?;
             let Some(conflict) = self.model.conflicts_with(&expr).map_err(refused)? else {
-                rules.push(Rule { text: condition.text.string.clone(), expr });
+                rules.push(Rule::new(condition, expr));
                 continue;
             };
             let whole = self.glossary.read(condition, Values::All)?;
@@ -141,7 +189,7 @@ impl<'f> Planner<'f> {
     /// The model that the rows are for: less the known bugs, and with each factor's own strength.
     fn tested(&self, known_bugs: &[Rule]) -> Result<Model> {
         let mut model = self.model.clone();
-        for Rule { text, expr } in known_bugs {
+        for Rule { text, expr, .. } in known_bugs {
             let written = self
                 .function
                 .known_bugs

@@ -6,10 +6,11 @@ use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 use syn::{Attribute, ItemFn, Meta};
 
-use crate::attributes::{Conduct, is_test, last_segment};
+use crate::attributes::{Conduct, is_test};
 use crate::call::supplied;
 use crate::function::Function;
 use crate::plan::Plan;
+use crate::syntax::last_segment;
 use crate::text::{mentions, slug};
 
 /// The items that the expansion adds to the user's module.
@@ -35,7 +36,11 @@ pub(crate) fn test_names(plan: &Plan) -> Vec<String> {
     });
     let explorers = (0..plan.explorers).map(|share| format!("explore_{share}"));
     rows.chain(explorers)
-        .chain((1..=plan.known_bugs.len()).map(|number| format!("known_bug_{number}")))
+        .chain(
+            (1..)
+                .zip(&plan.known_bugs)
+                .map(|(number, bug)| bug.shared.clone().unwrap_or(format!("known_bug_{number}"))),
+        )
         .listed()
 }
 

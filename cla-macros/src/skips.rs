@@ -30,11 +30,10 @@ pub(crate) fn mark(body: &mut ItemFn) {
         .iter_mut()
         .filter(|own| can_return && macro_name(own).is_some_and(|name| name == "assume"))
     {
-        if let Stmt::Macro(syn::StmtMacro { mac, .. }) = statement
-            && (mac.path.segments.len() == 1
-                || mac.path.segments.iter().any(|segment| segment.ident == "cla_runner"))
-        {
-            let (path, tokens) = (&mac.path, &mac.tokens);
+        let Stmt::Macro(syn::StmtMacro { mac: syn::Macro { path, tokens, .. }, .. }) = statement else {
+            continue;
+        };
+        if path.segments.len() == 1 || path.segments.iter().any(|segment| segment.ident == "cla_runner") {
             *statement =
                 Stmt::Expr(Expr::Verbatim(quote!(#path!(@return #tokens))), Some(Default::default()));
         }

@@ -29,6 +29,10 @@ impl Text {
         text
     }
 
+    pub(crate) fn plain(string: String) -> Self {
+        Self { string, spans: Vec::new() }
+    }
+
     /// As [`Self::new`], but a macro's `$fragment` keeps its precedence.
     pub(crate) fn of_condition(tokens: TokenStream) -> Self {
         let mut text = Self { string: String::new(), spans: Vec::new() };

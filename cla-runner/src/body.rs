@@ -59,6 +59,9 @@ pub fn random_seed() -> u64 {
 ///
 /// Directly in the body it returns. In a nested block, a closure or another function it unwinds,
 /// which poisons a `Mutex` that is locked. It may be given a message, as `assert!` may.
+///
+/// In a plain `#[test]` it returns from the function that it is in, which must return `()`, and
+/// `cargo cla test` counts the run as skipped.
 #[macro_export]
 macro_rules! assume {
     (@return $condition:expr $(, $($message:tt)*)?) => {
@@ -71,7 +74,56 @@ macro_rules! assume {
     ($condition:expr $(, $($message:tt)*)?) => {{
         let holds: ::core::primitive::bool = $condition;
         if !holds {
-            $crate::__private::skip(::core::stringify!($condition))
+            return $crate::__private::skip_or_return(::core::stringify!($condition));
         }
     }};
+}
+
+/// A factor where it stands, in the body of a [`cla_test`](crate::cla_test) or a
+/// [`factors`](crate::factors) function. It takes what `#[values]` takes, and needs no `use`.
+///
+/// ```
+/// # use cla_runner::cla_test;
+/// # #[derive(Default)] struct Options { indent: usize, tabs: bool, width: usize }
+/// #[cla_test]
+/// #[constraint(if tabs { indent == 4 })]
+/// fn formats() {
+///     let options = Options { indent: values!(4, 2, 8), tabs: values!(false, true), ..Options::default() };
+///     let text = values!(empty = "", wide = "a long line");
+///     let padded = text.repeat(values!(times: 1..=3));
+///     // ...
+/// }
+/// ```
+///
+/// List the default first: examples and plain calls start from the first values. The factor is named by
+/// its field, its `let`, what it is assigned to, or the method whose only argument it is; or by `name:` in
+/// front. It gives the same value throughout a run, in a loop or a closure too, and works inside other macros.
+///
+/// If the crate defines or imports another macro called `values`, a bare `values!` is that one, unless
+/// the file imports this. `cla_runner::values!` is always this.
+#[macro_export]
+macro_rules! values {
+    (@used) => {};
+    ($($list:tt)*) => {
+        ::core::compile_error!("`values!` works only as written in a function with `#[cla_test]` or `#[factors]`; add one of those")
+    };
+}
+
+/// As [`values!`], for all the variants of an enum: it stops compiling when the enum gains one.
+///
+/// ```
+/// # use std::cmp::Ordering;
+/// #[cla_runner::cla_test]
+/// fn sorts() {
+///     let order = variants!(Ordering::Less, Ordering::Equal, Ordering::Greater);
+///     let tie = variants!(None, Some(Ordering::Less), Some(Ordering::Equal), Some(Ordering::Greater));
+///     // ...
+/// }
+/// ```
+#[macro_export]
+macro_rules! variants {
+    (@used) => {};
+    ($($list:tt)*) => {
+        ::core::compile_error!("`variants!` works only as written in a function with `#[cla_test]` or `#[factors]`; add one of those")
+    };
 }

@@ -82,6 +82,7 @@ impl<T> Unprintable for Traced<'_, T> {}
 #[macro_export]
 macro_rules! __cla_has_every_variant {
     ($type:ty, $($variant:pat_param)|*) => {
+        #[allow(unreachable_patterns)]
         let _ = |variant: $type| match $crate::__private::AddItOrEndTheListWithTwoDots(variant) {
             $($crate::__private::AddItOrEndTheListWithTwoDots($variant) => {})*
         };

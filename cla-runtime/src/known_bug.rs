@@ -5,7 +5,7 @@ use cla_core::{Expr, FactorId, Model, Row, Settings, Symptom};
 
 use crate::body::Audience;
 use crate::explore::some_rows;
-use crate::harness::Access;
+use crate::harness::{Access, HARNESS};
 use crate::plan::Rule;
 use crate::runner::Host;
 use crate::sharing::End;
@@ -57,9 +57,11 @@ pub(crate) fn check_known_bug(host: &Host, which: usize) -> Result<(), String> {
         ));
     }
     match other_failure {
+        Some(_) if is_held_by_another(host) => Ok(()),
         Some(failure) => Err(format!(
             "{name} has no failure that needs the values of {attribute}: {failure}; remove or correct it"
         )),
+        None if passed > 0 && is_held_by_another(host) => Ok(()),
         None if passed > 0 => Err(format!(
             "{name} has a known bug that is fixed: {} passed; remove {attribute}",
             counted(passed, "run")
@@ -69,6 +71,28 @@ pub(crate) fn check_known_bug(host: &Host, which: usize) -> Result<(), String> {
         }
         None => Ok(()),
     }
+}
+
+/// The known bug of a `#[factors]` function need show in only one of the binary's tests that take it.
+fn is_held_by_another(host: &Host) -> bool {
+    const ASKED: &str = "__CLA_ASKED";
+    let name = host.plan.names[host.position];
+    let ask = |arguments: &[&str]| {
+        let words =
+            [host.launcher()?, &[HARNESS.executable.as_ref().ok_or("no binary")?.display().to_string()]]
+                .concat();
+        let mut command = std::process::Command::new(&words[0]);
+        command.args(&words[1..]).args(arguments).env(ASKED, "1").current_dir(HARNESS.folder());
+        crate::process::output(command, std::time::Instant::now() + host.patience())
+    };
+    let own = host.plan.test_name(host.position);
+    let is_shared = name.starts_with("known_bug_of_") && HARNESS.variable(ASKED).is_none();
+    let listing = if is_shared { ask(&["--list", name]).unwrap_or_default() } else { String::new() };
+    let mut others = listing
+        .lines()
+        .filter_map(|line| line.strip_suffix(": test"))
+        .filter(|test| test.ends_with(name) && *test != own);
+    others.any(|test| ask(&["--exact", test]).is_ok_and(|output| output.contains(" 1 passed")))
 }
 
 /// Whether a failure goes away when one factor leaves every known bug. `None` if it cannot.

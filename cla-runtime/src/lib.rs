@@ -15,16 +15,18 @@ mod row;
 mod runner;
 mod sharing;
 mod skips;
+mod suite;
 mod variables;
 
 #[doc(hidden)]
 pub use {
     body::{
-        AnyReturn, FailingReturn, Returned, Skipped, finish, is_seen, mark_skipped, random_seed, row_name,
-        skip, values,
+        AnyReturn, FailingReturn, Returned, Skipped, finish, is_seen, mark_skipped, next_factors_start_at,
+        random_seed, row_name, row_values, skip, values,
     },
     cla_core::Coverage,
     plan::{Case, Factor, Origin, Plan, Rule},
     runner::Test,
     sharing::Memory,
+    suite::{Shared, declare, skip_or_return},
 };

@@ -10,6 +10,8 @@ pub struct Plan {
     pub module: &'static str,
     pub function: &'static str,
     pub factors: &'static [Factor],
+    /// Each `#[factors]` function's id, and the position of its first factor.
+    pub shared: &'static [(u64, usize)],
     pub constraints: &'static [Rule],
     pub includes: &'static [Rule],
     pub known_bugs: &'static [Rule],
@@ -189,16 +191,7 @@ impl Plan {
 
     /// The model without its constraints, which is enough to name things.
     pub(crate) fn names_only(&self) -> Model {
-        let mut model = Model::new();
-        for &Factor { name, qualifier, values, .. } in self.factors {
-            let qualified = values.iter().enumerate().filter(|_| !qualifier.is_empty());
-            let add_alias = |factor: cla_core::Factor, (at, value)| {
-                factor.with_alias(ValueId::new(at), format!("{qualifier}::{value}"))
-            };
-            let factor = qualified.fold(cla_core::Factor::new(name, values), add_alias);
-            model.add_factor(factor).expect("the macro has checked the factors");
-        }
-        model
+        names_only(self.factors)
     }
 
     /// The model with the known bugs still in it.
@@ -216,6 +209,18 @@ impl Plan {
         }
         model
     }
+}
+
+pub(crate) fn names_only(factors: &[Factor]) -> Model {
+    let mut model = Model::new();
+    for &Factor { name, qualifier, values, .. } in factors {
+        let mut factor = cla_core::Factor::new(name, values);
+        for (at, value) in values.iter().enumerate().filter(|_| !qualifier.is_empty()) {
+            factor = factor.with_alias(ValueId::new(at), format!("{qualifier}::{value}"));
+        }
+        model.add_factor(factor).expect(CHECKED);
+    }
+    model
 }
 
 const CHECKED: &str = "the macro has checked the model";

@@ -29,7 +29,32 @@ fn term(own: &Term) -> String {
     }
 }
 
+fn shifted_term(term: &Term, by: usize) -> Term {
+    match term {
+        Term::Constant(_) => term.clone(),
+        Term::Factor(factor, numbers) => Term::Factor(FactorId::new(factor.index() + by), numbers.clone()),
+        Term::Apply(left, operator, right) => {
+            shifted_term(left, by).apply(*operator, shifted_term(right, by))
+        }
+    }
+}
+
 impl Expr {
+    /// The same condition, in a model that has `by` more factors in front.
+    #[doc(hidden)]
+    pub fn shifted(&self, by: usize) -> Self {
+        let each = |parts: &[Self]| parts.iter().map(|part| part.shifted(by)).collect();
+        match self {
+            Self::In(factor, values) => Self::In(FactorId::new(factor.index() + by), values.clone()),
+            Self::Not(inner) => Self::Not(Box::new(inner.shifted(by))),
+            Self::All(parts) => Self::All(each(parts)),
+            Self::Any(parts) => Self::Any(each(parts)),
+            Self::Compare(left, relation, right) => {
+                Self::Compare(shifted_term(left, by), *relation, shifted_term(right, by))
+            }
+        }
+    }
+
     #[doc(hidden)]
     pub fn to_code(&self) -> String {
         match self {

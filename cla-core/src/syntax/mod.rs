@@ -3,6 +3,7 @@
 mod compare;
 mod constant;
 mod lex;
+mod methods;
 mod names;
 mod parse;
 mod pattern;

@@ -41,12 +41,10 @@ pub(super) fn values(
                 found.push(((name.len() - start, start == 0), value));
             }
         }
-        if let (Some((written, length)), Some(own)) =
-            (literal, literal.and_then(|_| constant::of_text(spelling)))
-            && Relation::Eq.holds(written, own)
-        {
-            found.push(((length, false), value));
-        }
+        let equal = literal.filter(|&(written, _)| {
+            constant::of_text(spelling).is_some_and(|own| Relation::Eq.holds(written, own))
+        });
+        found.extend(equal.map(|(_, length)| ((length, false), value)));
         if words.first().is_some_and(|first| first.starts_with('"') && *first == format!("{spelling:?}")) {
             found.push(((1, false), value));
         }

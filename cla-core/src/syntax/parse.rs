@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::compare::relation;
 use super::constant;
 use super::lex::{self, Token};
+use super::methods;
 use super::names::{self, Names};
 use crate::error::{Error, Result};
 use crate::limits;
@@ -203,7 +204,7 @@ impl<'a> Parser<'a> {
             self.names.factor(self.rest()).filter(|&(_, length)| length > 1 || !self.is_at_a_conditional())
         {
             self.at += length;
-            return Ok(Piece::Factor(factor));
+            return self.method(factor);
         }
         if let Some((number, length)) = names::leading_number(self.rest()) {
             self.at += length;
@@ -228,6 +229,28 @@ impl<'a> Parser<'a> {
             "if" => Piece::Condition(self.conditional()?),
             _ => Piece::Condition(Expr::constant(word == "true")),
         })
+    }
+
+    /// A factor, or what a method that follows says of it.
+    fn method(&mut self, id: FactorId) -> Result<Piece> {
+        let [".", name @ ("is_some" | "is_none" | "is_empty"), "(", ")", ..] = *self.rest() else {
+            return Ok(Piece::Factor(id));
+        };
+        let factor = self.factor(id);
+        let mut values = Vec::new();
+        for (at, value) in factor.values().iter().enumerate() {
+            let mut spellings = factor.spellings().filter(|(own, _)| own.index() == at);
+            let Some(holds) = spellings.find_map(|(_, spelling)| methods::answer(name, spelling)) else {
+                let own = factor.name();
+                let message = format!(
+                    "`{name}()` cannot be told from how `{value}` is written; list the values, as in `matches!({own}, a | b)`"
+                );
+                return Err(self.error(self.at + 1..self.at + 2, message));
+            };
+            values.extend(holds.then_some(crate::ValueId::new(at)));
+        }
+        self.at += 4;
+        Ok(Piece::Condition(Expr::In(id, values)))
     }
 
     /// A factor may be named `if`, but no operand follows a factor.

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use cla_core::__private::Listing;
 
-use super::{Audience, current, extra_name};
+use super::{Attempt, Audience, current, extra_name};
 use crate::harness::RANDOM_SEED;
 
 #[track_caller]
@@ -75,8 +75,41 @@ impl<T: Skipped, E> Skipped for Result<T, E> {
 
 /// The position of each factor's value.
 pub fn values() -> Vec<u16> {
-    let attempt = current().expect("an attribute on this test moved its body to another thread");
+    let attempt = current()
+        .expect("the body of a `#[cla_test]` works only as that test, on the thread that it started on");
     attempt.row.indices().map(|value| value as u16).listed()
+}
+
+/// The same, for a body with `values!`. It is `Copy`, so that a closure may take it.
+pub fn row_values<const N: usize>() -> [u16; N] {
+    values().try_into().expect(
+        "a `#[cla_test]` with `values!` cannot be called from another test; make it a `#[factors]` function",
+    )
+}
+
+pub fn next_factors_start_at(position: usize) {
+    current().iter().for_each(|attempt| attempt.state().next_factors = Some(position));
+}
+
+/// The values that the current run gives a `#[factors]` function, from its first on, if it has those factors.
+pub(crate) fn shared_values(id: u64) -> Option<Vec<u16>> {
+    let of = |attempt: &Attempt| {
+        let mut starts = attempt.shared.iter().filter(|own| own.0 == id).map(|own| own.1);
+        let asked = attempt.state().next_factors.take_if(|asked| starts.clone().any(|start| start == *asked));
+        Some(attempt.row.indices().skip(asked.or(starts.next())?).map(|value| value as u16).listed())
+    };
+    if let Some(attempt) = current() {
+        return of(&attempt);
+    }
+    // libtest names a test's thread after it. Any other thread may be a run's.
+    let is_a_test = std::thread::current().name().is_some_and(|name| name.contains("::"));
+    for attempt in super::sharing().iter().filter(|own| own.shared.iter().any(|own| own.0 == id)) {
+        if attempt.owns_the_process {
+            return of(attempt);
+        }
+        attempt.state().was_unsure |= !is_a_test;
+    }
+    None
 }
 
 /// Whether anyone sees what the current run prints.

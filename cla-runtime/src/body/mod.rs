@@ -10,7 +10,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::Poll;
 
-pub use api::{Skipped, is_seen, mark_skipped, random_seed, row_name, skip, values};
+pub(crate) use api::shared_values;
+pub use api::{
+    Skipped, is_seen, mark_skipped, next_factors_start_at, random_seed, row_name, row_values, skip, values,
+};
 use cla_core::{Row, Symptom};
 pub(crate) use hook::watch_panics;
 pub use returned::{AnyReturn, FailingReturn, Returned, finish};
@@ -32,6 +35,8 @@ pub(crate) enum Audience {
 /// One run of the body, with the attributes around it.
 pub(crate) struct Attempt {
     pub(crate) row: Row,
+    /// Each `#[factors]` function's id, and the position of its first factor.
+    pub(crate) shared: &'static [(u64, usize)],
     /// `None` for a name made from the values.
     pub(crate) name: Option<&'static str>,
     /// The text that a panic must contain, if the body must panic.
@@ -51,16 +56,33 @@ pub(crate) struct State {
     returned: Option<Symptom>,
     skipped: bool,
     used_the_seed: bool,
+    /// Where the factors of the `#[factors]` function that is called next start, as a test may take one twice.
+    next_factors: Option<usize>,
+    /// A thread that runs no row has called one of its `#[factors]` functions, and got the first values.
+    was_unsure: bool,
 }
 
 /// How a run ended, and what the test must unwind with to fail as it did.
 pub(crate) struct Ending {
     pub(crate) trace: Trace,
     pub(crate) payload: Option<Payload>,
+    /// Whether another of its threads may have had other values than the row's.
+    pub(crate) was_unsure: bool,
 }
 
 thread_local! {
     static CURRENT: RefCell<Option<Arc<Attempt>>> = const { RefCell::new(None) };
+}
+
+/// The runs that are under way and have `#[factors]` functions, which any thread may call.
+static SHARING: Mutex<Vec<Arc<Attempt>>> = Mutex::new(Vec::new());
+
+fn sharing() -> MutexGuard<'static, Vec<Arc<Attempt>>> {
+    SHARING.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub(crate) fn is_in_a_run() -> bool {
+    current().is_some()
 }
 
 fn current() -> Option<Arc<Attempt>> {
@@ -144,7 +166,13 @@ impl Attempt {
     /// Runs `test`, which is the attributes and the body inside them.
     pub(crate) fn run(self: &Arc<Self>, test: &mut dyn FnMut()) -> Ending {
         let watch = hook::Watch::start();
+        if !self.shared.is_empty() {
+            sharing().push(Arc::clone(self));
+        }
         let result = self.step(test);
+        if !self.shared.is_empty() {
+            sharing().retain(|own| !Arc::ptr_eq(own, self));
+        }
         let mut state = std::mem::take(&mut *self.state());
 
         let (symptom, payload) = match (result, state.returned.take()) {
@@ -164,7 +192,7 @@ impl Attempt {
         let causes = watch.causes(symptom.as_ref(), state.panics, self.owns_the_process);
         let end = symptom.map_or(if state.skipped { End::Skip } else { End::Pass }, End::Fail);
         let used_the_seed = state.used_the_seed || api::seed_was_used_elsewhere();
-        Ending { trace: Trace { end, causes, used_the_seed }, payload }
+        Ending { trace: Trace { end, causes, used_the_seed }, payload, was_unsure: state.was_unsure }
     }
 
     pub(crate) fn was_skipped(&self) -> bool {

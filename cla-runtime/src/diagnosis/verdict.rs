@@ -286,14 +286,16 @@ pub(super) fn already_told(host: &Host) -> Option<String> {
     }
 }
 
-/// The lines that end a failing test's output: its configuration, and how to run that again. A long
-/// configuration is shown by that run.
+/// The lines that end a failing test's output: its configuration, and how to run that again. Of a wide
+/// test, whose rows say little at a glance, they say where to find it.
 pub(crate) fn own_lines(host: &Host, label: &str, row: &Row, trace: &Trace) -> String {
-    const LONGEST: usize = 240;
+    const LONGEST: usize = 280;
     let model = host.plan.names_only();
     let mut values = Settings::of_row(&model, row).to_string();
-    if values.len() > LONGEST {
-        values = format!("{} values, which its rerun prints", model.factors().len());
+    if values.len() > LONGEST && host.plan.position(row).is_some() && !trace.used_the_seed {
+        return "  this row:  run it alone to see its values\n".to_owned();
+    } else if values.len() > LONGEST {
+        values = format!("{:#}", Settings::of_row(&model, row));
     }
     let mut lines = String::new();
     field(&mut lines, label, &values);

@@ -35,6 +35,7 @@ impl Turn {
         let attempt = Attempt {
             row,
             name,
+            shared: plan.shared,
             should_panic,
             audience: Audience::Harness,
             owns_the_process: false,

@@ -183,7 +183,7 @@ fn run_others(host: &Host, own: Option<(&Row, &Trace)>, exploration: Option<&Exp
 fn finish(host: &Host, own: Option<(Row, Ending)>, mut other: Option<(Row, Trace)>) -> Option<Payload> {
     let is_diagnosed = host.variables.locate != Locate::Off;
     let has_a_row = own.is_some();
-    if let Some((row, Ending { trace, payload: Some(payload) })) = own {
+    if let Some((row, Ending { trace, payload: Some(payload), .. })) = own {
         if is_diagnosed {
             eprint!("\n{}{}", verdict(host), diagnosis::own_lines(host, "this row", &row, &trace));
         }

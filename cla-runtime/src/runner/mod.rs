@@ -133,7 +133,11 @@ impl Host {
     /// Runs a configuration as the test's own row is run: here, or with `isolate` in a fresh process.
     pub(crate) fn run(&self, row: &Row, audience: Audience) -> Ending {
         if !self.isolates() {
-            return self.run_here(self.attempt(row, audience));
+            // In a process of its own, every thread gets the row's values.
+            let ending = self.run_here(self.attempt(row, audience));
+            if !ending.was_unsure {
+                return ending;
+            }
         }
         match self
             .launcher()
@@ -149,7 +153,11 @@ impl Host {
                         .iter()
                         .for_each(|own| eprintln!("{}", own.message.lines().next().unwrap_or_default()));
                 }
-                Ending { payload: trace.failure().map(|own| Box::new(own.message.clone()) as _), trace }
+                Ending {
+                    payload: trace.failure().map(|own| Box::new(own.message.clone()) as _),
+                    trace,
+                    was_unsure: false,
+                }
             }
             Err(NoOutcome::CannotRun(why)) => {
                 // A runner that waits for a lock would keep every other row waiting too.
@@ -181,6 +189,7 @@ impl Host {
     fn attempt(&self, row: &Row, audience: Audience) -> Attempt {
         Attempt {
             row: row.clone(),
+            shared: self.plan.shared,
             name: self.plan.position(row).map(|position| self.plan.names[position]),
             should_panic: self.plan.case(row).should_panic,
             audience,
@@ -210,7 +219,11 @@ impl Host {
             if audience == Audience::Harness {
                 eprintln!("{message}");
             }
-            Ending { trace: Trace::of(End::Fail(Symptom::new(&message))), payload: Some(Box::new(message)) }
+            Ending {
+                trace: Trace::of(End::Fail(Symptom::new(&message))),
+                payload: Some(Box::new(message)),
+                was_unsure: false,
+            }
         })
     }
 

@@ -1,0 +1,118 @@
+//! Expands `#[factors]` on a function, and the attributes of a plain test that calls one.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use cla_core::__private::checksum;
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+use syn::{Error, ItemFn, Path, Result, Visibility, parse_quote};
+
+use crate::cfg::Cfg;
+use crate::expand::{factor_values, rule_value, warning};
+use crate::function::Function;
+use crate::inline::row_variable;
+use crate::plan::SharedPlan;
+use crate::shared::{Description, macro_name};
+use crate::text::{Text, mentions};
+
+/// The runner's path, from the attribute's arguments.
+pub(crate) fn runner(arguments: TokenStream) -> Result<Path> {
+    let mut runner = parse_quote!(::cla_runner);
+    let parser = syn::meta::parser(|meta| {
+        if !meta.path.is_ident("crate") {
+            return Err(meta.error(
+                "on a function, `#[factors]` takes only `crate = path`; give `t` and the like to each test",
+            ));
+        }
+        runner = meta.value()?.parse()?;
+        Ok(())
+    });
+    syn::parse::Parser::parse2(parser, arguments).map(|()| runner)
+}
+
+pub(crate) fn expand_factors(item: &ItemFn, cfg: &Cfg, runner: &Path) -> Result<TokenStream> {
+    if let Some(keyword) = item.sig.constness {
+        return Err(Error::new_spanned(keyword, "its values are chosen when it runs; remove `const`"));
+    }
+    let function = Function::parse_shared(item, cfg, runner)?;
+    let plan = SharedPlan::new(&function)?;
+    let private = quote!(#runner::__private);
+    let name = &item.sig.ident;
+
+    let mut rules = Vec::new();
+    for (attribute, list) in
+        [("constraint", &plan.constraints), ("include", &plan.includes), ("known_bug", &plan.known_bugs)]
+    {
+        rules.extend(list.iter().map(|rule| (attribute.to_owned(), rule.text.clone(), rule.expr.clone())));
+    }
+    // The same function in several binaries is one function to a suite.
+    let id = checksum(
+        format!("{name} {}", Text::new(Description::write(0, &function.factors, &rules)).string).as_bytes(),
+    );
+    let description = Description::write(id, &function.factors, &rules);
+
+    let factors = factor_values(&function.factors, &private);
+    let [constraints, includes, known_bugs] =
+        [&plan.constraints, &plan.includes, &plan.known_bugs].map(|list| {
+            let values = list.iter().map(|rule| rule_value(rule, &private));
+            quote!(&[#(#values),*])
+        });
+    let first = plan.first.indices().map(|value| value as u16);
+    let (text, row, count) = (name.to_string(), row_variable(), function.factors.len());
+    let warnings = plan.warnings.iter().map(|(span, message)| warning(*span, message));
+    let mut body = function.body;
+    let statement = quote! {
+        let #row: [::core::primitive::u16; #count] = {
+            #(#warnings)*
+            #[allow(clippy::unreadable_literal)]
+            static FUNCTION: #private::Shared = #private::Shared {
+                id: #id, name: #text, factors: #factors, constraints: #constraints, includes: #includes, known_bugs: #known_bugs, first: &[#(#first),*],
+            };
+            FUNCTION.row()
+        };
+    };
+    body.block.stmts.insert(0, syn::Stmt::Item(syn::Item::Verbatim(statement)));
+    // No macro can stand in an `impl`.
+    if mentions(&item.sig, &|word| word == "Self" || word == "self") {
+        return Ok(quote!(#body));
+    }
+
+    // An exported macro is at its crate's root, so its name must be the only one there.
+    static COUNT: AtomicUsize = AtomicUsize::new(0);
+    let unique = format_ident!("__cla_factors_{:x}_{}", id, COUNT.fetch_add(1, Ordering::Relaxed));
+    let export = matches!(item.vis, Visibility::Public(_)).then(|| quote!(#[macro_export]));
+    let (visibility, alias) = (&item.vis, macro_name(name));
+    Ok(quote! {
+        #body
+        #[doc(hidden)]
+        #[allow(unused_macros, non_local_definitions)]
+        #export
+        macro_rules! #unique {
+            ([$($back:tt)*] $($rest:tt)*) => { $($back)*! { $($rest)* #description } };
+        }
+        #[doc(hidden)]
+        #[allow(unused_imports, unreachable_pub)]
+        #visibility use #unique as #alias;
+    })
+}
+
+/// `#[constraint]` or `#[known_bug]` on a plain test: it tells `cargo cla test` of the condition.
+pub(crate) fn expand_condition(
+    attribute: &str,
+    condition: TokenStream,
+    mut item: ItemFn,
+) -> Result<TokenStream> {
+    let is_above =
+        item.attrs.iter().any(|own| ["cla_test", "factors"].contains(&&*crate::syntax::last_segment(own)));
+    if is_above || condition.is_empty() {
+        let problem = if is_above {
+            "put this below `#[cla_test]` or `#[factors]`".to_owned()
+        } else {
+            format!("expected a condition, as in `#[{attribute}(level == 0)]`")
+        };
+        return Err(Error::new(proc_macro2::Span::call_site(), problem));
+    }
+    let text = Text::of_condition(condition).string;
+    item.block.stmts.insert(0, parse_quote!(::cla_runner::__private::declare(#attribute, #text);));
+    Ok(quote!(#item))
+}

@@ -1,0 +1,267 @@
+//! `values!` and `variants!` in a function's body: each is a factor where it stands.
+//!
+//! The body is read as tokens, so that they are found inside other macros too.
+
+use std::cell::LazyCell;
+
+use proc_macro2::{Delimiter, Group, Ident, Literal, Span, TokenStream, TokenTree};
+use quote::{ToTokens, quote, quote_spanned};
+use syn::{Error, Expr, ItemFn, Path, Result, Stmt};
+
+use crate::cfg::Cfg;
+use crate::factor::{Factor, Role};
+use crate::sources::is_the_users_macro;
+use crate::syntax::{is_punct, is_word, starts_with_lone, ungroup};
+use crate::text::mentions;
+
+const MACROS: [&str; 2] = ["values", "variants"];
+
+/// The variable that has the position of each factor's value.
+pub(crate) fn row_variable() -> Ident {
+    Ident::new("row", Span::mixed_site())
+}
+
+/// What the tokens so far say of a `values!` that comes next.
+#[derive(Clone, Default)]
+struct Place {
+    name: Option<Ident>,
+    /// It is in a `let`, whose name holds until the `;`.
+    is_in_a_let: bool,
+    /// It is in a function, a constant or a static inside the body, which cannot see the row.
+    is_in_an_item: bool,
+}
+
+struct Reader<'a> {
+    factors: &'a mut Vec<Factor>,
+    cfg: &'a Cfg,
+    /// The last segment of the runner's path.
+    runner: String,
+    is_the_users: &'a dyn Fn(&str) -> bool,
+    /// Those of ours that were written with no path.
+    bare: Vec<Ident>,
+}
+
+/// Adds the body's factors to `factors`, and has each choose its value. Says whether there are any.
+pub(crate) fn read(item: &mut ItemFn, factors: &mut Vec<Factor>, cfg: &Cfg, runner: &Path) -> Result<bool> {
+    if !mentions(&item.block, &|word| MACROS.contains(&word)) {
+        return Ok(false);
+    }
+    let last = runner.segments.last().map(|segment| segment.ident.to_string()).unwrap_or_default();
+    let function = item.sig.ident.to_string();
+    let answers = MACROS.map(|name| {
+        let (function, last) = (&function, &last);
+        LazyCell::new(move || is_the_users_macro(name, function, last))
+    });
+    let is_the_users = |name: &str| *answers[usize::from(name == MACROS[1])];
+    let before = factors.len();
+    let mut reader =
+        Reader { factors, cfg, runner: last.clone(), is_the_users: &is_the_users, bare: Vec::new() };
+    let statements = &item.block.stmts;
+    let body = reader.rewrite(quote!(#(#statements)*), &Place::default(), Delimiter::Brace)?;
+    if reader.factors.len() == before {
+        return Ok(false);
+    }
+    // This uses the user's import, if there is one, so that it is not reported as unused.
+    let bare = &reader.bare;
+    let uses = quote!({
+        #[allow(unused_imports)]
+        use #runner::__private::inline::*;
+        {
+            #[allow(unused_imports, clippy::wildcard_imports)]
+            use self::*;
+            #(#bare!(@used);)*
+        }
+    });
+    item.block.stmts = vec![Stmt::Expr(Expr::Verbatim(quote!(#uses #body)), None)];
+    Ok(true)
+}
+
+impl Reader<'_> {
+    fn rewrite(&mut self, tokens: TokenStream, outer: &Place, delimiter: Delimiter) -> Result<TokenStream> {
+        let tokens: Vec<TokenTree> = tokens.into_iter().collect();
+        let inherited = Place {
+            name: outer.name.clone().filter(|_| delimiter != Delimiter::Brace),
+            is_in_a_let: false,
+            ..*outer
+        };
+        let (mut place, mut out, mut at) = (inherited.clone(), Vec::new(), 0);
+        while let Some(token) = tokens.get(at) {
+            if let Some((path_length, list)) = self.call_at(&tokens, at) {
+                let TokenTree::Ident(name) = token else { unreachable!("a call starts at a name") };
+                out.truncate(out.len() - path_length);
+                if path_length == 0 && !self.bare.contains(name) {
+                    self.bare.push(name.clone());
+                }
+                out.push(self.factor(name, list, &place)?);
+                at += 3;
+                continue;
+            }
+            let starts = at == 0
+                || [',', ';'].iter().any(|&sign| is_punct(tokens.get(at - 1), sign))
+                || matches!(tokens[at - 1], TokenTree::Group(_));
+            let rest = &tokens[at + 1..];
+            at += 1;
+            match token {
+                TokenTree::Group(group) => {
+                    let mut inner = place.clone();
+                    let method = tokens[..at - 1].last_chunk().filter(|[dot, _]| is_punct(Some(dot), '.'));
+                    if let (Some([_, TokenTree::Ident(method)]), true) = (method, is_one_argument(group)) {
+                        inner.name = Some(method.clone());
+                    }
+                    let mut rewritten = Group::new(
+                        group.delimiter(),
+                        self.rewrite(group.stream(), &inner, group.delimiter())?,
+                    );
+                    rewritten.set_span(group.span());
+                    out.push(rewritten.into());
+                    if group.delimiter() == Delimiter::Brace && !place.is_in_a_let {
+                        place = inherited.clone();
+                    }
+                    continue;
+                }
+                TokenTree::Punct(punct)
+                    if punct.as_char() == ';' || punct.as_char() == ',' && !place.is_in_a_let =>
+                {
+                    place = Place {
+                        is_in_an_item: inherited.is_in_an_item
+                            || place.is_in_an_item && punct.as_char() == ',',
+                        ..inherited.clone()
+                    };
+                }
+                TokenTree::Ident(word) if word == "let" => {
+                    let pattern = &rest[usize::from(is_word(rest.first(), "mut"))..];
+                    place.is_in_a_let = starts;
+                    place.name = match pattern {
+                        [TokenTree::Ident(name), after @ ..]
+                            if starts_with_lone(after, ':') || starts_with_lone(after, '=') =>
+                        {
+                            Some(name.clone())
+                        }
+                        _ => None,
+                    }
+                    .filter(|name| name != "_");
+                }
+                TokenTree::Ident(word) if ["fn", "const", "static"].iter().any(|own| word == own) => {
+                    let is_a_type = place.is_in_a_let || word != "fn" && !starts;
+                    place.is_in_an_item |= !is_a_type && matches!(rest.first(), Some(TokenTree::Ident(_)));
+                }
+                TokenTree::Ident(word)
+                    if !place.is_in_a_let
+                        && (starts && starts_with_lone(rest, ':') || starts_with_lone(rest, '=')) =>
+                {
+                    place.name = Some(word.clone());
+                }
+                _ => {}
+            }
+            out.push(token.clone());
+        }
+        Ok(out.into_iter().collect())
+    }
+
+    /// If one of our macros is called at this token: the number of tokens in the path before it, and its list.
+    fn call_at<'t>(&self, tokens: &'t [TokenTree], at: usize) -> Option<(usize, &'t Group)> {
+        let [TokenTree::Ident(name), bang, TokenTree::Group(list), ..] = &tokens[at..] else { return None };
+        let name = MACROS.into_iter().find(|own| name == own).filter(|_| is_punct(Some(bang), '!'))?;
+        let is_after_a_path =
+            |at: usize| at >= 2 && is_punct(tokens.get(at - 1), ':') && is_punct(tokens.get(at - 2), ':');
+        if !is_after_a_path(at) {
+            return (!(self.is_the_users)(name)).then_some((0, list));
+        }
+        let is_ours = at >= 3 && is_word(tokens.get(at - 3), &self.runner);
+        is_ours.then(|| (if is_after_a_path(at - 3) { 5 } else { 3 }, list))
+    }
+
+    /// Adds the factor, and gives the expression that chooses its value.
+    fn factor(&mut self, called: &Ident, list: &Group, place: &Place) -> Result<TokenTree> {
+        let error = |message: String| Error::new(called.span(), message);
+        if place.is_in_an_item {
+            return Err(error(format!(
+                "an item inside the body cannot see the row; move this `{called}!` out, and pass its value in"
+            )));
+        }
+        let mut entries: Vec<TokenTree> = list.stream().into_iter().collect();
+        if let Some(inner) = (0..entries.len()).find(|&at| self.call_at(&entries, at).is_some()) {
+            return Err(Error::new(
+                entries[inner].span(),
+                "one list cannot be inside another; give this one a `let` of its own, above",
+            ));
+        }
+        let mut name = place.name.clone();
+        if let [TokenTree::Ident(given), rest @ ..] = &entries[..] {
+            if starts_with_lone(rest, ':') {
+                name = Some(given.clone());
+                entries.drain(..2);
+            }
+        }
+        let name = name.ok_or_else(|| {
+            error(format!("nothing here names this factor; name it, as in `{called}!(level: ..)`"))
+        })?;
+        if self.factors.iter().any(|factor| name == factor.name) {
+            return Err(error(format!(
+                "there is already a factor `{name}`; give this one another name, as in `{called}!(other_{name}: ..)`"
+            )));
+        }
+
+        let is_complete = called == "variants";
+        let factor = Factor::new(name.to_string(), Role::Inline, called.span())
+            .listing(entries.into_iter().collect(), self.cfg)?;
+        let (row, index) = (row_variable(), Literal::usize_unsuffixed(self.factors.len()));
+        let exprs = factor
+            .values
+            .iter()
+            .map(|value| syn::parse2::<Expr>(value.code.clone()))
+            .collect::<Result<Vec<_>>>()?;
+        let arms = exprs.iter().enumerate().map(|(position, expr)| {
+            let pattern = if position + 1 == exprs.len() {
+                quote!(_)
+            } else {
+                Literal::usize_unsuffixed(position).into_token_stream()
+            };
+            // Parentheses made a range one value, and are needed no more.
+            let expr = if let Expr::Paren(inner) = expr { &inner.expr } else { expr };
+            quote!(#pattern => #expr,)
+        });
+        let mut choice = quote!(match #row[#index] { #(#arms)* });
+        if is_complete && factor.off.is_empty() {
+            let patterns = exprs.iter().map(variant_pattern).collect::<Result<Vec<_>>>()?;
+            let value =
+                Ident::new("add_the_variant_or_write_values", Span::mixed_site().located_at(called.span()));
+            choice = quote_spanned!(Span::mixed_site().located_at(called.span())=> {
+                let #value = #choice;
+                #[allow(unreachable_patterns, clippy::unnested_or_patterns)]
+                match #value { #(#patterns)|* => {} }
+                #value
+            });
+        }
+        self.factors.push(factor);
+        let mut group = Group::new(Delimiter::Parenthesis, choice);
+        group.set_span(Span::call_site().located_at(list.span()));
+        Ok(group.into())
+    }
+}
+
+fn is_one_argument(group: &Group) -> bool {
+    let tokens: Vec<TokenTree> = group.stream().into_iter().collect();
+    group.delimiter() == Delimiter::Parenthesis
+        && !tokens.iter().rev().skip(1).any(|token| is_punct(Some(token), ','))
+}
+
+/// The pattern for a variant, whatever its data. That of `Some` is itself a variant, where it looks like one.
+pub(crate) fn variant_pattern(expr: &Expr) -> Result<TokenStream> {
+    match ungroup(expr) {
+        Expr::Path(path) => Ok(path.to_token_stream()),
+        Expr::Struct(syn::ExprStruct { path, .. }) => Ok(quote!(#path { .. })),
+        Expr::Call(syn::ExprCall { func, args, .. }) => {
+            let inner = args
+                .first()
+                .filter(|_| mentions(func, &|word| word == "Some"))
+                .and_then(|own| variant_pattern(own).ok());
+            let inner = inner.unwrap_or(quote!(..));
+            Ok(quote!(#func(#inner)))
+        }
+        other => Err(Error::new_spanned(
+            other,
+            "`variants!` takes an enum's variants; use `values!` for anything else",
+        )),
+    }
+}
