@@ -35,12 +35,20 @@ pub enum Command {
     Locate(Locate),
     /// Run a command for each row, and locate what fails
     Run(Run),
+    /// Run a project's tests for each row of the `#[factors]` functions that they call
+    #[command(override_usage = "cargo cla test [OPTIONS] [CARGO ARGS] [-- TEST ARGS]")]
+    Test(Test),
     /// Find which Cargo features break the build
     Features(Features),
     /// Show the verdicts of the last test run
     Report(Report),
     /// Print a shell's completions for `cargo-cla`
     Completions { shell: clap_complete::Shell },
+    #[command(name = crate::suite::CAPTURE, hide = true, disable_help_flag = true)]
+    Capture {
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        words: Vec<String>,
+    },
 }
 
 fn positive() -> RangedU64ValueParser<usize> {
@@ -135,7 +143,7 @@ pub struct RunOptions {
     /// After the array, run up to N more valid configurations, or `all`
     #[arg(long, value_name = "N")]
     pub explore: Option<Extent>,
-    /// Extra runs that may be spent beyond what the verdict needs [default: as many as take 3 s; 0 for `features`]
+    /// Extra runs that may be spent beyond what the verdict needs [default: as many as take 5 s; 0 for `features`]
     #[arg(long, value_name = "N")]
     pub spare_runs: Option<usize>,
     /// Give up, with suspects, after this many extra runs
@@ -230,6 +238,13 @@ pub struct Run {
     /// Run just the rows of this table, with no diagnosis
     #[arg(long, value_name = "ROWS", conflicts_with_all = ["include", "explore"])]
     pub rows: Option<PathBuf>,
+    /// Read each run's tests from this JUnit XML file, or folder of them, which is cleared before each run.
+    /// `{run}`, here and in the command, differs between runs. The output of libtest, nextest and pytest needs no flag
+    #[arg(long, value_name = "PATH")]
+    pub junit: Option<String>,
+    /// Arguments, between spaces, that have the command run only the test `{test}`, as in `--select='-- --exact {test}'`
+    #[arg(long, value_name = "ARGS", allow_hyphen_values = true)]
+    pub select: Option<String>,
     /// A run that exits with this status is skipped: it neither passes nor fails [with no value: 77]
     #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "77", value_parser = clap::value_parser!(i32).range(1..))]
     pub skip_status: Option<i32>,
@@ -246,6 +261,30 @@ pub struct Run {
     pub view: ViewOptions,
     #[command(flatten)]
     pub reading: ModelOptions,
+}
+
+#[derive(Args)]
+pub struct Test {
+    /// Each argument that is none of ours: what `cargo test` takes
+    #[arg(long, hide = true, allow_hyphen_values = true)]
+    pub cargo: Vec<String>,
+    /// Filters and flags for the tests, such as `--ignored`
+    #[arg(last = true, value_name = "TEST ARGS")]
+    pub tests: Vec<String>,
+    /// Run the tests through nextest
+    #[arg(long)]
+    pub nextest: bool,
+    /// Runs at once
+    #[arg(short, long, value_name = "N", default_value_t = 1, value_parser = RangedU64ValueParser::<usize>::new().range(1..=1024))]
+    pub jobs: usize,
+    #[command(flatten)]
+    pub running: RunOptions,
+    #[command(flatten)]
+    pub goal: GoalOptions,
+    #[command(flatten)]
+    pub search: SearchOptions,
+    #[command(flatten)]
+    pub view: ViewOptions,
 }
 
 #[derive(Args)]

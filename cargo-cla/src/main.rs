@@ -8,16 +8,25 @@ mod features;
 mod input;
 mod interrupt;
 mod output;
+mod results;
+mod suite;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 fn main() -> ExitCode {
     // Cargo passes the subcommand's name on as the first argument.
     let mut arguments: Vec<_> = std::env::args_os().collect();
     if arguments.get(1).is_some_and(|first| first == "cla") {
         arguments.remove(1);
+    }
+    let grammar = cli::Cli::command();
+    if let Some(test) =
+        grammar.find_subcommand("test").filter(|_| arguments.get(1).is_some_and(|first| first == "test"))
+    {
+        let words = arguments.split_off(2);
+        arguments.extend(suite::separate(test, words));
     }
     match commands::dispatch(cli::Cli::parse_from(arguments).command) {
         Ok(commands::Status::Success) => ExitCode::SUCCESS,

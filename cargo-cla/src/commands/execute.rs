@@ -1,14 +1,15 @@
 //! The course that `run` and `features` share: run the rows, locate, and write what was asked.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use anyhow::Result;
 use cla_core::__private::{Exploration, Extent, Request};
-use cla_core::{Diagnosis, Goal, Model, Observation, Report, Row, Verdict};
+use cla_core::{Diagnosis, Fault, Goal, Model, Observation, Report, Row, Verdict};
 
 use super::show::{header, write_file};
 use crate::cli::RunOptions;
-use crate::exec::{Campaign, Journal, Limits, Record, Spending, Subject};
+use crate::exec::{Campaign, Journal, Limits, Located, Record, Spending, Subject, Target};
 use crate::output::{self, Format};
 
 /// Each is a process, and leaves a log.
@@ -35,7 +36,8 @@ pub struct Job<'a> {
 
 pub struct Finished {
     pub report: Report,
-    pub diagnosis: Diagnosis,
+    pub faults: Vec<Fault>,
+    pub records: Vec<Record>,
     pub any_failed: bool,
 }
 
@@ -88,37 +90,44 @@ pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<Finished> {
         });
     write_results(options, model, &campaign.records)?;
 
-    let (mut diagnosis, note) = match located? {
-        Some((diagnosis, false)) => (diagnosis, None),
-        Some((diagnosis, true)) => (
-            diagnosis,
-            Some(
-                "the diagnosis stopped at `--max-extra-runs`; raise that, with `--resume`, to go on"
-                    .to_owned(),
-            ),
-        ),
+    let (mut diagnoses, note) = match located? {
+        Some(Located { diagnoses, is_cut_short }) => {
+            let note = "the diagnosis stopped at `--max-extra-runs`; raise that, with `--resume`, to go on";
+            (diagnoses, is_cut_short.then(|| note.to_owned()))
+        }
         None => {
             let share =
                 options.partition.map_or("the given rows".to_owned(), |share| format!("partition {share}"));
-            let note =
-                format!("only {share} ran, with no diagnosis; merge the tables from `--out` for the verdict");
-            (Diagnosis::new(Verdict::Incomplete), Some(note))
+            let failed =
+                campaign.records.iter().flat_map(|record| &record.tests).flat_map(|tests| &tests.results);
+            let failed: BTreeSet<String> =
+                failed.filter(|own| own.1.has_failed()).map(|own| format!("\n{} failed", own.0)).collect();
+            let note = format!(
+                "only {share} ran, with no diagnosis; merge the tables from `--out` for the verdict{}",
+                String::from_iter(failed)
+            );
+            (vec![(Target::whole(), Diagnosis::new(Verdict::Incomplete))], Some(note))
         }
     };
     let is_all_skipped =
         note.is_none() && campaign.records.iter().all(|record| record.observation == Observation::Skip);
     // With nothing failed, a diagnosis is cut short only while it makes up for skipped runs.
     let has_gaps = note.is_some() && goal.is_some() && options.partition.is_none();
-    if note.is_some() && diagnosis.verdict == Verdict::Located {
-        diagnosis.verdict = Verdict::Incomplete;
+    for (_, diagnosis) in &mut diagnoses {
+        if note.is_some() && diagnosis.verdict == Verdict::Located {
+            diagnosis.verdict = Verdict::Incomplete;
+        }
+        diagnosis.exact =
+            is_whole && matches!(diagnosis.verdict, Verdict::Pass | Verdict::Located | Verdict::AlwaysFails);
     }
-    diagnosis.exact =
-        is_whole && matches!(diagnosis.verdict, Verdict::Pass | Verdict::Located | Verdict::AlwaysFails);
 
-    let mut report = campaign.report(name, &diagnosis)?;
+    let mut report = campaign.report(name, &diagnoses)?;
+    let mut faults: Vec<Fault> = diagnoses.into_iter().flat_map(|(_, diagnosis)| diagnosis.faults).collect();
+    faults.sort_by(|a, b| a.interaction.cmp(&b.interaction));
+    faults.dedup_by(|a, b| a.interaction == b.interaction && a.confirmed == b.confirmed);
     report.notes.splice(..0, note);
     let any_failed = is_all_skipped || has_gaps || campaign.records.iter().any(Record::has_failed);
-    Ok(Finished { report, diagnosis, any_failed })
+    Ok(Finished { report, faults, any_failed, records: campaign.records })
 }
 
 /// The rows to run after the array, and whether those are all the rest.
@@ -149,7 +158,7 @@ fn write_results(options: &RunOptions, model: &Model, records: &[Record]) -> Res
     let column = ["result", "outcome"].into_iter().find(is_free).unwrap_or("cla result");
     let mut columns = [header(model), vec![column]].concat();
     columns.extend(["message", "location"].into_iter().filter(|_| options.messages));
-    let rows = records.iter().map(|record| {
+    let rows = records.iter().filter(|record| record.only.is_none()).map(|record| {
         let mut cells = [model.values(&record.row), vec![record.result()]].concat();
         let first = record.observation.symptoms().first();
         let how = [first.map(|own| own.message.as_str()), first.and_then(|own| own.location.as_deref())];

@@ -177,19 +177,16 @@ impl<'a> Plan<'a> {
                         "these features cannot be the active set, or the rules exclude them",
                     ));
                 }
-                known.extend(entry.observation.map(|observation| Record {
-                    row: entry.row,
-                    observation,
-                    log: None,
-                }));
+                known.extend(entry.observation.map(|observation| Record::new(entry.row, observation)));
             }
         }
+        let builds = Builds { invocation, package, graph, model };
         let job = Job {
             name: &package.name,
             model,
             array: &self.rows,
             goal: Some(self.goal),
-            subject: &Builds { invocation, package, graph, model },
+            subject: &builds,
             identity: [vec![package.manifest_path.to_string()], invocation.words()].concat(),
             known,
             // Cargo locks the target directory, and uses every core by itself.
@@ -201,7 +198,10 @@ impl<'a> Plan<'a> {
             directory,
         };
         let mut finished = execute(job, &options.running)?;
-        let notes = features::advice::notes(&finished.report);
+        builds.check_that_features_matter(&finished.records)?;
+        let notes =
+            [features::advice::ways_in(&finished.report, graph), features::advice::notes(&finished.report)]
+                .concat();
         finished.report.notes.splice(..0, notes.into_iter().chain(self.notes.clone()));
         Ok(finished)
     }

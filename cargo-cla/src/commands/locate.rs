@@ -52,9 +52,7 @@ pub fn locate(options: &Locate) -> Result<Status> {
     let planned = options.array.as_deref().map(|path| read_array(&spec, path)).transpose()?;
     let records: Vec<Record> = results
         .iter()
-        .filter_map(|entry| {
-            Some(Record { row: entry.row.clone(), observation: entry.observation.clone()?, log: None })
-        })
+        .filter_map(|entry| Some(Record::new(entry.row.clone(), entry.observation.clone()?)))
         .collect();
     let (done, mut seen): (HashSet<&Row>, _) =
         (records.iter().map(|record| &record.row).collect(), HashSet::new());
@@ -114,7 +112,7 @@ pub fn locate(options: &Locate) -> Result<Status> {
             goal.strength()
         ));
     }
-    report.notes.extend(exclusions(&spec, &diagnosis));
+    report.notes.extend(exclusions(&spec, &diagnosis.faults));
 
     let reports = [report];
     show(&reports, &options.view, false)?;

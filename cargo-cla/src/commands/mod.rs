@@ -9,6 +9,8 @@ mod locate;
 mod report;
 mod run;
 mod show;
+mod template;
+mod test;
 mod verify;
 
 use anyhow::Result;
@@ -25,6 +27,8 @@ pub fn dispatch(command: Command) -> Result<Status> {
         Command::Explain(options) => explain::explain(&options),
         Command::Locate(options) => locate::locate(&options),
         Command::Run(options) => run::run(&options),
+        Command::Test(options) => test::test(&options),
+        Command::Capture { words } => crate::suite::capture(&words).map(|()| Status::Success),
         Command::Features(options) => features::features(&options),
         Command::Report(options) => report::report(&options),
         Command::Completions { shell } => {

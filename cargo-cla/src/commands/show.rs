@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use cla_core::{Diagnosis, Model, Report, Row, Verdict};
+use cla_core::{Fault, Model, Report, Row, Verdict};
 
 use crate::cli::ViewOptions;
 use crate::console;
@@ -58,8 +58,8 @@ pub fn name_of(model: &Path) -> String {
 }
 
 /// For each confirmed fault, the constraint that sets it aside, in the syntax of the model's file.
-pub fn exclusions(spec: &Spec, diagnosis: &Diagnosis) -> Option<String> {
-    let confirmed = diagnosis.faults.iter().filter(|fault| fault.confirmed);
+pub fn exclusions(spec: &Spec, faults: &[Fault]) -> Option<String> {
+    let confirmed = faults.iter().filter(|fault| fault.confirmed);
     let lines: Vec<String> = confirmed.filter_map(|fault| spec.exclusion(&fault.interaction)).collect();
     (!lines.is_empty()).then(|| format!("to set this aside, add to the model:\n{}", lines.join("\n")))
 }

@@ -1,56 +1,42 @@
-//! Runs an array, then what is to be explored, then whatever the localiser asks for.
+//! Runs an array, what is to be explored, and whatever else is asked for; and journals each run.
 
 use std::collections::HashSet;
 use std::path::PathBuf;
-use std::process::Command;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use cla_core::__private::{SPARE_TIME, counted, spare_runs};
-use cla_core::{Diagnosis, Fault, Goal, Localiser, Model, Observation, Outcome, Report, Row, Verdict};
+use cla_core::{Model, Outcome, Report, Row};
 
 use super::journal::{Journal, Record};
-use super::process::{self, Limits};
+use super::process::Limits;
+use super::subject::{Order, Subject};
 use crate::console::{self, Progress};
+use crate::results::Tests;
 
-/// What is being tested.
-pub trait Subject: Sync {
-    fn command(&self, row: &Row) -> Command;
-
-    /// The command as a person would type it.
-    fn rerun(&self, row: &Row) -> String;
-
-    /// The gist of a failing run's output.
-    fn error(&self, output: &str) -> Option<String>;
-
-    /// Whether a failing run says something of its values, or did not apply to them. An error ends the
-    /// campaign: the run failed for a reason that has nothing to do with them.
-    fn applies(&self, _row: &Row, _output: &str) -> Result<bool> {
-        Ok(true)
-    }
-
-    /// The plainest row that holds `fault` and none of `faults` besides, if rows differ in that.
-    fn plainest(&self, _fault: &Fault, _faults: &[Fault]) -> Option<Row> {
-        None
-    }
-
-    /// Rows that may pass although every row of the array has failed, with this `output` for one.
-    fn last_resorts(&self, _output: &str) -> Vec<Row> {
-        Vec::new()
-    }
-
-    /// Puts rows in the order in which they run quickest.
-    fn arrange(&self, _rows: &mut [Row]) {}
-}
-
-/// What a diagnosis may spend.
-#[derive(Clone, Copy)]
-pub struct Spending {
-    pub most_extra_runs: usize,
-    /// `None` to go by how long a run takes.
-    pub spare_runs: Option<usize>,
+/// Does some work for each item, `jobs` at a time. What finished is given in order, even if something
+/// else failed to start or the user interrupted.
+pub fn in_parallel<I: Sync, T: Send>(
+    items: &[I],
+    jobs: usize,
+    work: &(dyn Fn(usize, &I) -> Result<T> + Sync),
+) -> (Vec<T>, Result<()>) {
+    let next = AtomicUsize::new(0);
+    let finished = Mutex::new(Vec::new());
+    let worker = || loop {
+        let at = next.fetch_add(1, Ordering::Relaxed);
+        let Some(item) = items.get(at) else { return Ok(()) };
+        let done = work(at, item).inspect_err(|_| next.store(items.len(), Ordering::Relaxed))?;
+        finished.lock().expect("no worker panics").push((at, done));
+    };
+    let results: Vec<Result<()>> = std::thread::scope(|scope| {
+        let workers: Vec<_> = (0..jobs.min(items.len())).map(|_| scope.spawn(worker)).collect();
+        workers.into_iter().map(|worker| worker.join().expect("no worker panics")).collect()
+    });
+    let mut finished = finished.into_inner().expect("no worker panics");
+    finished.sort_by_key(|&(at, _)| at);
+    (finished.into_iter().map(|(_, done)| done).collect(), results.into_iter().collect())
 }
 
 pub struct Campaign<'a> {
@@ -67,132 +53,86 @@ pub struct Campaign<'a> {
 }
 
 impl Campaign<'_> {
-    fn has_run(&self, row: &Row) -> bool {
-        self.records.iter().any(|record| record.row == *row)
-    }
-
     /// Runs the rows of the array, then those to explore, that are at the `chosen` positions and have
     /// no outcome yet.
     pub fn run_planned(&mut self, chosen: impl Fn(usize) -> bool) -> Result<()> {
         for (planned, doing) in [(self.array, "running rows"), (self.explored, "exploring")] {
-            let done: HashSet<&Row> = self.records.iter().map(|record| &record.row).collect();
+            let done: HashSet<&Row> = self
+                .records
+                .iter()
+                .filter(|record| record.only.is_none())
+                .map(|record| &record.row)
+                .collect();
             let rows =
                 planned.iter().enumerate().filter(|&(position, row)| chosen(position) && !done.contains(row));
             let mut rows: Vec<Row> = rows.map(|(_, row)| row.clone()).collect();
             self.subject.arrange(&mut rows);
-            self.run(&rows, Some(&console::progress(Some(rows.len()), doing)))?;
+            let orders: Vec<Order> = rows.into_iter().map(|row| Order { row, only: None }).collect();
+            self.run(&orders, Some(&console::progress(Some(orders.len()), doing)))?;
         }
         Ok(())
     }
 
-    /// The diagnosis, and whether it stopped at the most extra runs.
-    pub fn locate(&mut self, goal: Goal, spending: Spending) -> Result<(Diagnosis, bool)> {
-        if self.model.factors().is_empty() {
-            let failed = self.records.iter().any(Record::has_failed);
-            return Ok((Diagnosis::new(if failed { Verdict::AlwaysFails } else { Verdict::Pass }), false));
+    /// Runs at once may get in each other's way. If there were any, this forgets every failure, runs the
+    /// rows again one at a time, and says so.
+    pub(super) fn go_one_at_a_time(&mut self) -> Result<bool> {
+        if std::mem::replace(&mut self.jobs, 1) == 1 {
+            return Ok(false);
         }
-        let quickest = self.times.iter().min().map(|&time| time / self.jobs.min(2) as u32);
-        let by_time =
-            quickest.map_or(0, |time| spare_runs(SPARE_TIME, time)).min(spending.most_extra_runs / 2);
-        let spare = spending.spare_runs.unwrap_or(by_time);
-        let mut localiser = Localiser::new(self.model, self.array, goal)?.with_spare_runs(spare);
-        // Other rows may be much slower than the quickest.
-        let mut spare_until = spending.spare_runs.is_none().then(|| Instant::now() + 2 * SPARE_TIME);
+        console::note("one configuration both passed and failed, so the runs now go one at a time");
+        self.records.retain(|record| !record.has_failed());
+        self.run_planned(|_| true).map(|()| true)
+    }
 
-        let (mut unseen, mut known): (HashSet<&Row>, _) = (self.explored.iter().collect(), 0);
-        let bar = console::progress(None, "locating");
-        loop {
-            for Record { row, observation, .. } in &self.records[known..] {
-                match unseen.remove(row) {
-                    true => localiser.observe_explored(row, observation),
-                    false => localiser.observe(row, observation)?,
+    pub(super) fn run(&mut self, orders: &[Order], bar: Option<&Progress>) -> Result<()> {
+        let failed = AtomicUsize::new(0);
+        let doing = bar.map(|bar| bar.message()).unwrap_or_default();
+        let (finished, result) = in_parallel(orders, self.jobs, &|at, order| {
+            let start = Instant::now();
+            let record = self.run_one(order, self.records.len() + at)?;
+            if let Some(bar) = bar {
+                bar.inc(1);
+                if record.has_failed() {
+                    bar.set_message(format!(
+                        "{doing}, {} failed",
+                        failed.fetch_add(1, Ordering::Relaxed) + 1
+                    ));
                 }
             }
-            known = self.records.len();
-            if spare_until.take_if(|until| Instant::now() > *until).is_some() {
-                localiser.set_spare_runs(spare.min(1));
-            }
-
-            let mut rows = self.last_resort().map_or_else(|| localiser.next_rows(self.jobs), |row| vec![row]);
-            if rows.is_empty() {
-                rows.extend(
-                    self.plainest_rows(&localiser.diagnosis()).into_iter().find(|row| !self.has_run(row)),
-                );
-            }
-            let (wanted, extra) = (rows.len(), known.saturating_sub(self.array.len() + self.explored.len()));
-            rows.truncate(spending.most_extra_runs.saturating_sub(extra));
-            if rows.is_empty() {
-                return Ok((localiser.diagnosis(), wanted > 0));
-            }
-            bar.set_message(format!("locating: {}", counted(extra, "extra run")));
-            self.run(&rows, None)?;
-        }
-    }
-
-    fn last_resort(&self) -> Option<Row> {
-        let first = self.records.first().filter(|_| self.records.iter().all(Record::has_failed))?;
-        self.subject.last_resorts(&first.output()).into_iter().find(|row| !self.has_run(row))
-    }
-
-    /// For each failure, the plainest row of its faults. Its command is shown, so it is tried.
-    fn plainest_rows(&self, diagnosis: &Diagnosis) -> Vec<Row> {
-        let of_failure = |failure: usize| {
-            let faults = diagnosis.faults.iter().filter(|fault| fault.failure == Some(failure));
-            let rows = faults.filter_map(|fault| self.subject.plainest(fault, &diagnosis.faults));
-            rows.min_by_key(|row| self.brevity(row))
-        };
-        (0..diagnosis.failures.len()).filter_map(of_failure).collect()
-    }
-
-    /// Less for a row with a shorter command.
-    pub(super) fn brevity(&self, row: &Row) -> (usize, usize) {
-        let command = self.subject.rerun(row);
-        (command.split([' ', ',']).count(), command.len())
-    }
-
-    /// What finished is kept, even if something else fails to start or the user interrupts.
-    fn run(&mut self, rows: &[Row], bar: Option<&Progress>) -> Result<()> {
-        let (next, finished) = (AtomicUsize::new(0), Mutex::new(Vec::new()));
-        let work = || loop {
-            let (at, start) = (next.fetch_add(1, Ordering::Relaxed), Instant::now());
-            let Some(row) = rows.get(at) else { return Ok(()) };
-            let record = self
-                .run_one(row, self.records.len() + at)
-                .inspect_err(|_| next.store(rows.len(), Ordering::Relaxed))?;
-            finished.lock().expect("no worker panics").push((at, record, start.elapsed()));
-            bar.iter().for_each(|bar| bar.inc(1));
-        };
-        let results: Vec<Result<()>> = std::thread::scope(|scope| {
-            let workers: Vec<_> = (0..self.jobs.min(rows.len())).map(|_| scope.spawn(work)).collect();
-            workers.into_iter().map(|worker| worker.join().expect("no worker panics")).collect()
+            Ok((record, start.elapsed()))
         });
-
-        let mut finished = finished.into_inner().expect("no worker panics");
-        finished.sort_by_key(|&(at, ..)| at);
-        for (_, record, time) in finished {
+        for (record, time) in finished {
             self.records.push(record);
             self.times.push(time);
         }
-        results.into_iter().collect()
+        result
     }
 
-    fn run_one(&self, row: &Row, number: usize) -> Result<Record> {
-        let log = self.new_log(row, number)?;
-        let outcome = process::run(self.subject.command(row), &log, self.limits)?;
-        let mut record = Record::from_log(row.clone(), outcome, log);
-        if outcome == Some(Outcome::Fail) {
-            let output = record.output();
-            if !output.contains(process::TIMED_OUT) && !self.subject.applies(row, &output)? {
-                record.observation = Observation::Skip;
-            }
+    fn run_one(&self, order: &Order, number: usize) -> Result<Record> {
+        let log = self.new_log(order, number)?;
+        let (mut outcome, mut tests) = self.subject.run(order, &log, self.limits)?;
+        let record = |outcome, tests| {
+            Record::from_log(order.row.clone(), outcome, log.clone(), order.only.clone(), tests)
+        };
+        if tests.is_none() && outcome.is_some() && self.subject.has_tests() {
+            // A command that exits with 0 may have meant to allow for the failures that it printed.
+            let is_telling = |tests: &Tests| outcome == Some(Outcome::Fail) || !tests.any_failed();
+            tests = Tests::from_output(&record(None, None).output()).filter(is_telling);
         }
+        // Results that are cut short or malformed are never a pass.
+        if outcome.is_some()
+            && tests.as_ref().is_some_and(|tests| tests.damage.is_some() || tests.any_failed())
+        {
+            outcome = Some(Outcome::Fail);
+        }
+        let record = record(outcome, tests);
         self.journal.append(self.model, &record)?;
         Ok(record)
     }
 
     /// A new file, named after the row or the run's `number`, that starts with the command.
-    fn new_log(&self, row: &Row, number: usize) -> Result<PathBuf> {
-        let position = self.array.iter().position(|own| own == row);
+    fn new_log(&self, Order { row, only }: &Order, number: usize) -> Result<PathBuf> {
+        let position = self.array.iter().position(|own| own == row).filter(|_| only.is_none());
         let label =
             position.map_or("extra".to_owned(), |position| Report::row_label(position, self.array.len()));
         let mut count = if position.is_some() { 1 } else { number.saturating_sub(self.array.len()) + 1 };
@@ -205,7 +145,7 @@ impl Campaign<'_> {
             let path = self.journal.folder.join(name);
             match std::fs::File::create_new(&path) {
                 Ok(mut file) => {
-                    let line = format!("$ {}\n", self.subject.rerun(row).replace('\n', " "));
+                    let line = format!("$ {}\n", self.subject.rerun(row, only.as_deref()).replace('\n', " "));
                     return Ok(std::io::Write::write_all(&mut file, line.as_bytes()).map(|()| path)?);
                 }
                 Err(error) if error.kind() == std::io::ErrorKind::AlreadyExists => count += 1,

@@ -7,14 +7,14 @@ use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Context, Result, bail};
 use cla_core::__private::checksum;
-use cla_core::{Model, Observation, Outcome, Row};
+use cla_core::{Model, Observation, Outcome, Row, Symptom};
 use serde::{Deserialize, Serialize};
 
-use super::symptoms;
 use crate::console;
+use crate::results::{Tests, symptoms};
 
-/// Version 1 had no skipped runs.
-const VERSION: u32 = 2;
+/// Version 1 had no skipped runs, and version 2 no tests.
+const VERSION: u32 = 3;
 
 #[derive(Serialize, Deserialize)]
 struct Line {
@@ -24,6 +24,10 @@ struct Line {
     result: Option<Outcome>,
     /// The file with its output, beside the journal.
     log: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    only: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    tests: Option<Tests>,
 }
 
 #[derive(Clone)]
@@ -31,15 +35,47 @@ pub struct Record {
     pub row: Row,
     pub observation: Observation,
     pub log: Option<PathBuf>,
+    /// The one test that was run, rather than all.
+    pub only: Option<String>,
+    /// The result of each test, if it ran a suite.
+    pub tests: Option<Tests>,
 }
 
 impl Record {
+    /// An outcome from a table.
+    pub fn new(row: Row, observation: Observation) -> Self {
+        Self { row, observation, log: None, only: None, tests: None }
+    }
+
+    pub fn of_tests(row: Row, tests: Tests) -> Self {
+        let observation = Outcome::fail_if(tests.any_failed()).into();
+        Self { tests: Some(tests), ..Self::new(row, observation) }
+    }
+
     /// How a run failed is not stored, but read from its log.
-    pub(super) fn from_log(row: Row, outcome: Option<Outcome>, log: PathBuf) -> Self {
-        let mut record =
-            Self { row, observation: outcome.map_or(Observation::Skip, Into::into), log: Some(log) };
+    pub(super) fn from_log(
+        row: Row,
+        outcome: Option<Outcome>,
+        log: PathBuf,
+        only: Option<String>,
+        tests: Option<Tests>,
+    ) -> Self {
+        let mut record = Self {
+            log: Some(log),
+            only,
+            tests,
+            ..Self::new(row, outcome.map_or(Observation::Skip, Into::into))
+        };
         if record.has_failed() {
-            record.observation = Observation::Fail(symptoms::symptoms(&record.output()));
+            let output = record.output();
+            let damage = record
+                .tests
+                .as_ref()
+                .and_then(|tests| tests.damage.as_deref())
+                .filter(|_| symptoms::ending(&output).is_none());
+            record.observation = Observation::Fail(
+                damage.map_or_else(|| symptoms::symptoms(&output), |why| vec![Symptom::new(why)]),
+            );
         }
         record
     }
@@ -54,7 +90,7 @@ impl Record {
     }
 
     /// What the command printed, as plain text.
-    pub(super) fn output(&self) -> String {
+    pub fn output(&self) -> String {
         let log = self.log.as_ref().and_then(|log| fs::read(log).ok()).unwrap_or_default();
         symptoms::plain(
             String::from_utf8_lossy(&log).split_once('\n').map_or("", |(_command, output)| output),
@@ -123,6 +159,8 @@ impl Journal {
             values: model.values(&record.row).into_iter().map(str::to_owned).collect(),
             result: record.observation.outcome(),
             log,
+            only: record.only.clone(),
+            tests: record.tests.clone(),
         };
         // One write, which starts a fresh line in case the last one was torn.
         let text = format!("\n{}\n", serde_json::to_string(&line)?);
@@ -143,7 +181,9 @@ fn read(text: &str, folder: &Path, model: &Model) -> Result<Vec<Record>> {
         }
         let line: Line = serde_json::from_value(value)?;
         let row = model.row(&line.values).ok().filter(|row| model.is_valid(row));
-        records.extend(row.map(|row| Record::from_log(row, line.result, folder.join(line.log))));
+        records.extend(
+            row.map(|row| Record::from_log(row, line.result, folder.join(line.log), line.only, line.tests)),
+        );
     }
     Ok(records)
 }
@@ -171,6 +211,6 @@ mod tests {
         );
         assert_eq!(open(first).unwrap(), ["linux 1 pass", "mac 2 fail"]);
         assert_eq!(open(second).unwrap(), ["linux 1 pass", "mac 2 fail", "mac 1 skip"]);
-        assert!(open(&second.replace("\"version\":2", "\"version\":3")).is_err());
+        assert!(open(&second.replace("\"version\":2", "\"version\":4")).is_err());
     }
 }

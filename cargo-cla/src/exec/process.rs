@@ -11,8 +11,8 @@ use anyhow::{Context, Result};
 use cla_core::Outcome;
 use process_wrap::std::{ChildWrapper, CommandWrap};
 
-use super::symptoms::OURS;
 use crate::interrupt;
+use crate::results::symptoms::OURS;
 
 #[derive(Debug)]
 pub struct Interrupted;
@@ -26,7 +26,11 @@ impl fmt::Display for Interrupted {
 impl std::error::Error for Interrupted {}
 
 /// Starts the last line of the log of a run that was killed for taking too long.
-pub const TIMED_OUT: &str = "cla: timed out";
+const TIMED_OUT: &str = "cla: timed out";
+
+pub fn has_timed_out(output: &str) -> bool {
+    output.contains(TIMED_OUT)
+}
 
 /// After each request to stop, a command has this long. nextest passes the first on to its tests,
 /// which have process groups of their own, and kills them at the second.
@@ -97,7 +101,7 @@ pub fn run(
             return Ok(Some(Outcome::Fail));
         }
         std::thread::sleep(
-            (start.elapsed() / 16).clamp(Duration::from_micros(200), Duration::from_millis(20)),
+            (start.elapsed() / 32).clamp(Duration::from_micros(100), Duration::from_millis(20)),
         );
     }
 }

@@ -3,12 +3,13 @@
 use std::collections::{HashMap, HashSet};
 
 use anyhow::Result;
-use cla_core::__private::{FailureIndex, Runs};
-use cla_core::{Coverage, Diagnosis, Fault, Model, Observation, Report, Row, Verdict};
+use cla_core::__private::Runs;
+use cla_core::{Coverage, Diagnosis, Model, Observation, Report, Row, Verdict};
 
 use super::campaign::Campaign;
 use super::journal::Record;
-use super::symptoms;
+use super::locating::Target;
+use crate::results::symptoms;
 
 /// The rows that were to be run, and all the runs that there were.
 #[derive(Clone, Copy)]
@@ -34,7 +35,9 @@ impl Table<'_> {
             (self.array.iter().map(|row| (row.clone(), None)).collect(), Vec::new());
         let mut explored_failures = 0;
         for record in self.records {
-            match (unrun.remove(&record.row), unexplored.remove(&record.row)) {
+            let is_whole = record.only.is_none();
+            match (unrun.remove(&record.row).filter(|_| is_whole), is_whole && unexplored.remove(&record.row))
+            {
                 (Some(position), _) => array[position].1 = Some(record.observation.clone()),
                 (None, true) if !record.has_failed() => {}
                 (None, is_explored) => {
@@ -64,44 +67,71 @@ impl Table<'_> {
 }
 
 impl Campaign<'_> {
-    pub fn report(&self, name: &str, diagnosis: &Diagnosis) -> Result<Report> {
+    /// One report: the command's own diagnosis, which is first, and then each test's failures.
+    pub fn report(&self, name: &str, diagnoses: &[(Target, Diagnosis)]) -> Result<Report> {
         let Self { model, array, explored, subject, .. } = *self;
         let table = Table { model, array, explored, records: &self.records };
-        let mut report = table.report(name, diagnosis, &|row| Some(subject.rerun(row)))?;
+        let mut whole = diagnoses[0].1.clone();
+        // The worst that is true of any part.
+        let order = [
+            Verdict::Incomplete,
+            Verdict::Located,
+            Verdict::Flaky,
+            Verdict::SharedState,
+            Verdict::AlwaysFails,
+        ];
+        whole.verdict = order
+            .into_iter()
+            .find(|&verdict| diagnoses.iter().any(|own| own.1.verdict == verdict))
+            .unwrap_or(Verdict::Pass);
+        let mut report = table.report(name, &whole, &|row| Some(subject.rerun(row, None)))?;
+
         let failing: Vec<&Record> = self.records.iter().filter(|record| record.has_failed()).collect();
-        let briefest = |wanted: &dyn Fn(&Record) -> bool| {
-            failing
-                .iter()
-                .filter(|record| wanted(record))
-                .min_by_key(|record| (record.log.is_none(), self.brevity(&record.row)))
-        };
-
-        for (fault, reported) in diagnosis.faults.iter().zip(&mut report.faults) {
-            let is_alone = |record: &Record| {
-                diagnosis.faults.iter().all(|other| record.row.covers(&other.interaction) == (other == fault))
+        for (fault, reported) in whole.faults.iter().zip(&mut report.faults) {
+            let is_alone = |record: &&&Record| {
+                whole.faults.iter().all(|other| record.row.covers(&other.interaction) == (other == fault))
             };
-            let record = briefest(&is_alone);
-            let row =
-                self.plainest_if_confirmed(fault, diagnosis).or(record.map(|record| record.row.clone()));
-            reported.rerun = row.map(|row| subject.rerun(&row)).or(reported.rerun.take());
-            reported.error = record.and_then(|record| self.gist(record));
-        }
-        let index = FailureIndex::new(model, diagnosis);
-        for (position, reported) in report.failures.iter_mut().enumerate() {
-            let record = briefest(&|record| index.find(&record.observation) == Some(position));
-            reported.rerun = record.map(|record| subject.rerun(&record.row)).or(reported.rerun.take());
+            let changes = |record: &&&Record| {
+                (record.log.is_none(), record.row.indices().filter(|&value| value > 0).count())
+            };
+            if let Some(record) = failing.iter().filter(is_alone).min_by_key(changes) {
+                reported.rerun = Some(subject.rerun(&record.row, None));
+                reported.error = self.gist(record);
+            }
         }
 
+        for (target, diagnosis) in &diagnoses[1..] {
+            let only = target.test.as_deref().filter(|_| subject.can_select());
+            let own = Report::observed(name, model, Runs { array: &[], extra: &[] }, diagnosis, &|row| {
+                Some(subject.rerun(row, only))
+            });
+            for mut fault in own.faults {
+                fault.failure = fault.failure.map(|position| position + report.failures.len());
+                report.faults.push(fault);
+            }
+            for mut failure in own.failures {
+                failure.test.clone_from(&target.test);
+                failure.verdict = Some(diagnosis.verdict);
+                report.failures.push(failure);
+            }
+            let new: Vec<_> =
+                own.set_aside.into_iter().filter(|condition| !report.set_aside.contains(condition)).collect();
+            report.set_aside.extend(new);
+            report.flaky.extend(own.flaky.into_iter().take(1));
+            report.hidden = report.hidden.max(own.hidden);
+        }
+
+        if diagnoses.len() > 1
+            && self.records.iter().flat_map(|record| &record.tests).any(|tests| tests.stopped_early)
+        {
+            report.notes.push("the command stops at a failure, so any later tests did not run; give it `--no-fail-fast`, or the like".to_owned());
+        }
         if let Some(first) = failing.first() {
-            let gist = self.gist(first).filter(|_| diagnosis.failures.is_empty());
+            let gist = self.gist(first).filter(|_| report.failures.is_empty());
             report.notes.extend(gist.map(|gist| format!("the first failure: {gist}")));
             report.notes.push(format!("the output of each run is in {}", self.journal.folder.display()));
         }
         Ok(report)
-    }
-
-    fn plainest_if_confirmed(&self, fault: &Fault, diagnosis: &Diagnosis) -> Option<Row> {
-        fault.confirmed.then(|| self.subject.plainest(fault, &diagnosis.faults))?
     }
 
     fn gist(&self, record: &Record) -> Option<String> {

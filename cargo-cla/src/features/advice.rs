@@ -3,6 +3,8 @@
 use cla_core::__private::{Line, expression, lines};
 use cla_core::{Report, ReportedFault};
 
+use super::graph::Graph;
+
 /// The keys of `[package.metadata.cla]`, in the order in which they are printed.
 const KEYS: [&str; 5] = ["skip", "always-on", "mutually-exclusive", "at-least-one-of", "constraints"];
 
@@ -46,6 +48,26 @@ fn read(line: &Line<'_>) -> (String, &'static str, String) {
         }
         _ => (breaks, "constraints", quoted(&format!("!({})", expression(&fault.interaction)))),
     }
+}
+
+/// For each private feature that is blamed, the public ones by which users reach it.
+pub fn ways_in(report: &Report, graph: &Graph) -> Vec<String> {
+    let is_private = |name: &str| name.starts_with('_');
+    let blamed = report
+        .faults
+        .iter()
+        .flat_map(|fault| fault.interaction.iter())
+        .filter(|&(name, value)| value == "true" && is_private(name));
+    let blamed: std::collections::BTreeSet<usize> = blamed.filter_map(|(name, _)| graph.find(name)).collect();
+    let note = |private: usize| {
+        let reaches =
+            |&own: &usize| !is_private(&graph.names[own]) && graph.closure([own]).contains(&private);
+        let public: Vec<&str> =
+            (0..graph.names.len()).filter(reaches).map(|own| &*graph.names[own]).collect();
+        let ways = listed(&public, |name| format!("`{name}`"));
+        (!public.is_empty()).then(|| format!("users reach `{}` through any of {ways}", graph.names[private]))
+    };
+    blamed.into_iter().filter_map(note).collect()
 }
 
 pub fn notes(report: &Report) -> Vec<String> {

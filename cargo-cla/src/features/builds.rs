@@ -1,16 +1,18 @@
 //! Builds of one package, as the thing that a campaign runs.
 
+use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Result, bail};
 use cargo_metadata::Package;
 use cla_core::__private::Shell;
-use cla_core::{Expr, FactorId, Fault, Model, Row};
+use cla_core::{Expr, FactorId, Model, Outcome, Row};
 
 use super::cargo::Invocation;
 use super::graph::{Graph, active, is_on};
-use super::output::{first_error, is_the_crates_fault, lacks_required_features};
-use crate::exec::Subject;
+use super::output::{first_error, is_from_outside, is_from_the_code, lacks_required_features};
+use crate::exec::{self, Ending, Limits, Order, Record, Subject};
+use crate::results::symptoms;
 
 /// Features that are built alone, at most, in search of any build that passes.
 const LAST_RESORTS: usize = 32;
@@ -25,7 +27,7 @@ pub struct Builds<'a> {
 }
 
 /// The valid row that satisfies `condition` and has every feature off that can be: the first in order.
-pub fn fewest_features(model: &Model, condition: Expr) -> Option<Row> {
+fn fewest_features(model: &Model, condition: Expr) -> Option<Row> {
     let mut model = model.clone();
     model.add_constraint(condition).ok()?;
     let factors: Vec<FactorId> = (0..model.factors().len()).map(FactorId::new).collect();
@@ -45,9 +47,32 @@ impl Builds<'_> {
     fn list(&self, features: impl IntoIterator<Item = usize>) -> String {
         features.into_iter().map(|feature| self.graph.names[feature].as_str()).collect::<Vec<_>>().join(",")
     }
-}
 
-impl Subject for Builds<'_> {
+    fn blame_nothing(&self, row: &Row, output: &str) -> Result<()> {
+        let from_error: Vec<&str> =
+            output.lines().skip_while(|line| !line.starts_with("error")).take(15).collect();
+        let shown = if from_error.is_empty() { output.trim().to_owned() } else { from_error.join("\n") };
+        bail!(
+            "`{}` failed for a reason outside the crate's code, so no feature is blamed:\n{shown}",
+            self.rerun(row, None)
+        )
+    }
+
+    /// An error if every build failed, and none of them in the code.
+    pub fn check_that_features_matter(&self, records: &[Record]) -> Result<()> {
+        let is_outside = |record: &Record| {
+            let output = record.output();
+            record.has_failed()
+                && record.log.is_some()
+                && !exec::has_timed_out(&output)
+                && !is_from_the_code(self.invocation.subcommand(), &output)
+        };
+        match records.first() {
+            Some(first) if records.iter().all(is_outside) => self.blame_nothing(&first.row, &first.output()),
+            _ => Ok(()),
+        }
+    }
+
     fn command(&self, row: &Row) -> Command {
         let mut command = self.invocation.cargo();
         command.args(&self.invocation.head);
@@ -64,8 +89,24 @@ impl Subject for Builds<'_> {
         command.env("NEXTEST_NO_TESTS", std::env::var_os("NEXTEST_NO_TESTS").unwrap_or("pass".into()));
         command
     }
+}
 
-    fn rerun(&self, row: &Row) -> String {
+impl Subject for Builds<'_> {
+    fn run(&self, Order { row, .. }: &Order, log: &Path, limits: Limits) -> Result<Ending> {
+        let outcome = exec::run_process(self.command(row), log, limits)?;
+        if outcome == Some(Outcome::Fail) {
+            let output = symptoms::plain(&String::from_utf8_lossy(&std::fs::read(log)?));
+            if lacks_required_features(&output) {
+                return Ok((None, None));
+            }
+            if is_from_outside(&output) && !exec::has_timed_out(&output) {
+                self.blame_nothing(row, &output)?;
+            }
+        }
+        Ok((outcome, None))
+    }
+
+    fn rerun(&self, row: &Row, _only: Option<&str>) -> String {
         let mut words =
             [&["cargo".to_owned()], &self.invocation.head[..], &self.invocation.selecting(self.package)]
                 .concat();
@@ -84,27 +125,9 @@ impl Subject for Builds<'_> {
         first_error(output)
     }
 
-    fn applies(&self, row: &Row, output: &str) -> Result<bool> {
-        if lacks_required_features(output) {
-            return Ok(false);
-        }
-        if is_the_crates_fault(self.invocation.subcommand(), output) {
-            return Ok(true);
-        }
-        let from_error: Vec<&str> =
-            output.lines().skip_while(|line| !line.starts_with("error")).take(15).collect();
-        let shown = if from_error.is_empty() { output.trim().to_owned() } else { from_error.join("\n") };
-        bail!(
-            "`{}` failed for a reason outside the crate's code, so no feature is blamed:\n{shown}",
-            self.rerun(row)
-        )
-    }
-
-    fn plainest(&self, fault: &Fault, faults: &[Fault]) -> Option<Row> {
-        let only_this = faults.iter().map(|other| {
-            if other == fault { Expr::from(&other.interaction) } else { !Expr::from(&other.interaction) }
-        });
-        fewest_features(self.model, Expr::All(only_this.collect()))
+    /// The features are what is blamed, whichever test or file shows it.
+    fn has_tests(&self) -> bool {
+        false
     }
 
     /// Where exactly one of several features must be on, few sets build. The error often names them.

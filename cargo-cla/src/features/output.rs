@@ -32,16 +32,27 @@ const THE_CRATES: [&str; 8] = [
 const KNOWN: [&str; 12] =
     ["check", "c", "build", "b", "clippy", "doc", "d", "rustc", "test", "t", "bench", "nextest"];
 
-pub fn is_the_crates_fault(subcommand: &str, log: &str) -> bool {
-    let starts = |starts: &[&str]| log.lines().any(|line| starts.iter().any(|start| line.starts_with(start)));
+fn has_a_line(log: &str, starts: &[&str]) -> bool {
+    log.lines().any(|line| starts.iter().any(|start| line.starts_with(start)))
+}
+
+/// Whether the machine, the network or the command line is at fault.
+pub fn is_from_outside(log: &str) -> bool {
     // What a failing test prints is its own business.
-    let a_test_failed = starts(&["test result: FAILED", "error: test run failed"]);
-    let outside = starts(&OUTSIDE_THE_CRATE) || EXHAUSTED.iter().any(|sign| log.contains(sign));
-    let crashed = log.lines().any(|line| {
+    !has_a_line(log, &["test result: FAILED", "error: test run failed"])
+        && (has_a_line(log, &OUTSIDE_THE_CRATE) || EXHAUSTED.iter().any(|sign| log.contains(sign)))
+}
+
+/// Whether Cargo got as far as the code. Any other error is the features' doing only if some set escapes it.
+pub fn is_from_the_code(subcommand: &str, log: &str) -> bool {
+    let has_crashed = log.lines().any(|line| {
         line.starts_with("error: ")
             && (line.ends_with(" target failed:") || line.ends_with(" targets failed:"))
     });
-    a_test_failed || !outside && (starts(&THE_CRATES) || crashed || !KNOWN.contains(&subcommand))
+    has_a_line(log, &THE_CRATES)
+        || log.contains("build script logged errors")
+        || has_crashed
+        || !KNOWN.contains(&subcommand)
 }
 
 /// The first compiler error or panic, with its place.

@@ -123,7 +123,8 @@ impl Report {
         for line in suspects.iter().take(SHOWN_SUSPECTS) {
             let runs = held(line);
             let failed = runs.iter().filter(|run| run.result == Outcome::Fail).count();
-            let counts = if runs.is_empty() {
+            // In a suite, the runs are not those of one test.
+            let counts = if runs.is_empty() || self.name_of(failure) != self.name {
                 String::new()
             } else {
                 format!(": {failed} of {} such runs failed", runs.len())

@@ -40,7 +40,7 @@ fn is_a_place(text: &str) -> bool {
 }
 
 /// Each panic, and each compiler's error that has a place, in order.
-fn placed(output: &str) -> Vec<Symptom> {
+pub(super) fn placed(output: &str) -> Vec<Symptom> {
     let lines: Vec<&str> = output.lines().map(str::trim).collect();
     let mut symptoms = Vec::new();
     for (at, line) in lines.iter().enumerate() {

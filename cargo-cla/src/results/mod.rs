@@ -1,0 +1,172 @@
+//! Reads what a command left: how it failed, and the result of each test if it ran a suite.
+
+mod junit;
+mod libtest;
+mod nextest;
+mod pytest;
+pub mod symptoms;
+
+use std::collections::BTreeMap;
+
+use cla_core::{Observation, Outcome, Symptom};
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct TestResult {
+    /// `None` if it was skipped.
+    pub outcome: Option<Outcome>,
+    pub symptoms: Vec<Symptom>,
+    /// Which of the run's test binaries it is in, from 0.
+    pub part: usize,
+}
+
+impl TestResult {
+    pub fn new(outcome: Option<Outcome>) -> Self {
+        Self { outcome, symptoms: Vec::new(), part: 0 }
+    }
+
+    pub fn failed(symptom: Symptom) -> Self {
+        Self { symptoms: vec![symptom], ..Self::new(Some(Outcome::Fail)) }
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.outcome == Some(Outcome::Fail)
+    }
+}
+
+/// One run of a suite.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Tests {
+    pub results: BTreeMap<String, TestResult>,
+    /// In this many of its test binaries, a test that is not named has passed.
+    pub silent_parts: usize,
+    /// It stopped at a failure, so some tests did not run.
+    pub stopped_early: bool,
+    /// Why the results are not whole.
+    pub damage: Option<String>,
+}
+
+impl Tests {
+    /// `None` if the output is not that of libtest, nextest or pytest.
+    pub fn from_output(output: &str) -> Option<Self> {
+        nextest::read(output).or_else(|| pytest::read(output)).or_else(|| libtest::read(output))
+    }
+
+    pub fn from_libtest(output: &str) -> Option<Self> {
+        libtest::read(output)
+    }
+
+    /// With the id of its binary, and a space, before each name.
+    pub fn from_nextest(output: &str) -> Option<Self> {
+        nextest::read_with_binaries(output)
+    }
+
+    /// From the text of each file.
+    pub fn from_junit(files: &[(String, String)]) -> Self {
+        junit::read(files)
+    }
+
+    /// Where two tests have one name, a failure of either is its result.
+    pub fn add(&mut self, name: &str, result: TestResult) {
+        match self.results.get_mut(name) {
+            Some(known) if known.has_failed() => known.symptoms.extend(result.symptoms),
+            Some(_) if result.outcome.is_none() => {}
+            _ => drop(self.results.insert(name.to_owned(), result)),
+        }
+    }
+
+    pub fn any_failed(&self) -> bool {
+        self.results.values().any(TestResult::has_failed)
+    }
+
+    /// How one test went, which other runs have shown to be in this `part`.
+    pub fn observation(&self, name: &str, part: usize) -> Observation {
+        match self.results.get(name) {
+            Some(result) if result.has_failed() => Observation::Fail(result.symptoms.clone()),
+            Some(result) => result.outcome.map_or(Observation::Skip, Into::into),
+            None if part < self.silent_parts => Observation::Pass,
+            None => Observation::Skip,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sample(name: &str) -> String {
+        std::fs::read_to_string(format!("{}/tests/samples/results/{name}", env!("CARGO_MANIFEST_DIR")))
+            .unwrap()
+    }
+
+    fn read(name: &str, text: &str) -> Option<Tests> {
+        if name.ends_with(".xml") {
+            Some(Tests::from_junit(&[(name.to_owned(), text.to_owned())]))
+        } else {
+            Tests::from_output(text)
+        }
+    }
+
+    const RUST: &[&str] =
+        &["errs: Error: \"bad thing\"", "must: ", "panics: assertion `left == right` failed: differs"];
+    const FILES: [(&str, &[&str]); 7] = [
+        ("libtest.txt", RUST),
+        ("libtest-quiet.txt", RUST),
+        ("nextest.txt", RUST),
+        (
+            "nextest.xml",
+            &[
+                "f::errs: Error: \"bad thing\"",
+                "f::must: ",
+                "f::panics: assertion `left == right` failed: differs",
+            ],
+        ),
+        (
+            "pytest.txt",
+            &[
+                "test_x.py::TestC::test_p[x - y]: AssertionError",
+                "test_x.py::test_bad: assert 1 == 2",
+                "test_x.py::test_setup: OSError: no db",
+            ],
+        ),
+        (
+            "pytest.xml",
+            &[
+                "test_x.TestC::test_p[x - y]: AssertionError",
+                "test_x::test_bad: assert 1 == 2",
+                "test_x::test_setup: failed on setup",
+            ],
+        ),
+        ("node.xml", &["store::reads back: 1 == 2"]),
+    ];
+
+    #[test]
+    fn real_files_give_each_failing_test_and_no_other() {
+        for (name, expected) in FILES {
+            for text in [sample(name), sample(name).replace('\n', "\r\n")] {
+                let tests = read(name, &text).unwrap();
+                let failed = tests.results.iter().filter(|(_, result)| result.has_failed());
+                let found: Vec<String> =
+                    failed.map(|(test, result)| format!("{test}: {}", result.symptoms[0].message)).collect();
+                let is_right = found.len() == expected.len()
+                    && found.iter().zip(expected).all(|(found, start)| found.starts_with(start));
+                assert!(is_right && tests.damage.is_none(), "{name}: {tests:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn no_beginning_of_a_file_is_a_pass() {
+        for (name, _) in FILES {
+            let text = sample(name);
+            for (end, _) in text.char_indices() {
+                let tests = read(name, &text[..end]);
+                assert!(
+                    tests.is_none_or(|tests| tests.damage.is_some() || tests.any_failed()),
+                    "{name}: {}",
+                    &text[..end]
+                );
+            }
+        }
+    }
+}

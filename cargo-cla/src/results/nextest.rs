@@ -1,0 +1,66 @@
+//! The output of `cargo nextest run`.
+
+use cla_core::{Outcome, Symptom};
+
+use super::libtest::{count, symptom};
+use super::{TestResult, Tests};
+
+/// The status, and the binary and test, of a line like `TRY 2 FAIL [ 0.005s] (3/5) binary test`.
+fn status(line: &str) -> Option<(&str, &str)> {
+    // What a test printed is indented, so its `[` is further right.
+    let (status, rest) = line.split_once(" [").filter(|(status, _)| status.len() == 12)?;
+    let rest = rest.split_once("] ")?.1;
+    let rest = rest.strip_prefix('(').and_then(|rest| rest.split_once(") ")).map_or(rest, |(_, rest)| rest);
+    let word = status.split_whitespace().rfind(|word| word.starts_with(char::is_uppercase))?;
+    Some((word, rest.trim())).filter(|_| word == word.to_uppercase() && rest.trim().contains(' '))
+}
+
+pub(super) fn read(output: &str) -> Option<Tests> {
+    let mut tests = read_with_binaries(output)?;
+    for (name, result) in std::mem::take(&mut tests.results) {
+        tests.add(name.split_once(' ').map_or(&name, |(_, test)| test), result);
+    }
+    Some(tests)
+}
+
+pub(super) fn read_with_binaries(output: &str) -> Option<Tests> {
+    let is_the_start = |line: &&str| line.starts_with("    Starting ") && line.contains(" across ");
+    let lines: Vec<&str> = output.lines().skip_while(|line| !is_the_start(line)).collect();
+    lines.first()?;
+    let mut tests = Tests::default();
+    for (at, line) in lines.iter().enumerate() {
+        let Some((word, name)) = status(line) else { continue };
+        let printed: Vec<&str> =
+            lines[at + 1..].iter().take_while(|line| status(line).is_none()).copied().collect();
+        let known = tests.results.get(name).filter(|known| known.has_failed() && printed.len() < 3);
+        let result = match word {
+            "PASS" | "LEAK" | "FLAKY" | "TMPASS" => TestResult::new(Some(Outcome::Pass)),
+            "SKIP" => TestResult::new(None),
+            "SLOW" | "START" | "SETUP" | "RETRY" | "DELAY" | "TERMINATING" | "TRMNTG" => continue,
+            // The summary names it again.
+            _ if known.is_some() => continue,
+            "FAIL" | "FL+LK" | "LEAK-FAIL" => TestResult::failed(symptom(&printed.join("\n"))),
+            "TIMEOUT" | "TMT" => TestResult::failed(Symptom::new("timed out")),
+            signal => TestResult::failed(Symptom::new(&format!("the test ended with {signal}"))),
+        };
+        // Its last try is its result.
+        tests.results.insert(name.to_owned(), result);
+    }
+
+    let summary = lines
+        .iter()
+        .rfind(|line| line.starts_with("     Summary ["))
+        .filter(|line| line.contains(" skipped"));
+    let failed = summary.map(|line| {
+        ["failed", "timed out", "exec failed"].iter().filter_map(|word| count(line, word)).sum::<usize>()
+    });
+    tests.stopped_early = summary
+        .and_then(|line| line.split_once("] ")?.1.split(' ').next())
+        .is_some_and(|ran| ran.contains('/'));
+    if failed.is_none_or(|failed| failed > tests.results.values().filter(|own| own.has_failed()).count()) {
+        tests.damage = Some("nextest's results are not whole".to_owned());
+    }
+    tests.silent_parts =
+        usize::from(tests.damage.is_none() && !tests.stopped_early && !output.contains("        PASS ["));
+    Some(tests)
+}
