@@ -10,9 +10,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import CLA_RUNNER, print_header, print_row, succeed, write_crate
+from common import CLA_RUNNER, Measured, print_header, print_row, succeed, write_crate
 
 EIGHT = [2, 2, 2, 2, 3, 3, 3, 3]
+USES_SYN = 'clap_derive = "4"'
 BUILD = ["cargo", "test", "--no-run", "--test", "matrix"]
 
 
@@ -39,9 +40,15 @@ def rebuild(crate: Path, source: str, edit: int) -> float:
     return succeed(BUILD, crate).seconds
 
 
-def cold_build(crate: Path) -> float:
-    succeed(["cargo", "clean"], crate)
-    return succeed(BUILD, crate).seconds
+def cold_builds(crates: list[Path]) -> list[tuple[float, float]]:
+    """Each crate's median wall and CPU time. They are built in turn, so that drift is alike for all."""
+
+    def build(crate: Path) -> Measured:
+        succeed(["cargo", "clean"], crate)
+        return succeed(BUILD, crate)
+
+    rounds = [[build(crate) for crate in crates] for _ in range(5)]
+    return [(statistics.median(own.seconds for own in builds), statistics.median(own.cpu_seconds for own in builds)) for builds in zip(*rounds)]
 
 
 def count_tests(crate: Path) -> int:
@@ -60,17 +67,21 @@ def expansion(crate: Path, source: str) -> float:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
+        sources = [function(attribute, EIGHT, []) for attribute in ["#[rstest::rstest]", "#[cla_runner::cla_test]"]]
+        crates = [write_crate(Path(scratch, name), dependency, source) for name, dependency, source in zip("ab", ['rstest = "0"', CLA_RUNNER], sources)]
+        crate = crates[1]
         figures = []
-        print_header(["macro", "tests", "cold build (s)", "rebuild (s)"])
-        for name, dependency, attribute in [("rstest", 'rstest = "0"', "#[rstest::rstest]"), ("cla_test", CLA_RUNNER, "#[cla_runner::cla_test]")]:
-            source = function(attribute, EIGHT, [])
-            crate = write_crate(Path(scratch, name), dependency, source)
-            cold = statistics.median(cold_build(crate) for _ in range(3))
-            warm = statistics.median(rebuild(crate, source, edit) for edit in range(5))
-            figures.append((cold, warm))
-            print_row([name, count_tests(crate), f"{cold:.1f}", f"{warm:.2f}"])
+        print_header(["macro", "tests", "cold build (s)", "its CPU (s)", "rebuild (s)"])
+        for name, own, source, (cold, cpu) in zip(["rstest", "cla_test"], crates, sources, cold_builds(crates)):
+            warm = statistics.median(rebuild(own, source, edit) for edit in range(5))
+            figures.append((cold, cpu, warm))
+            print_row([name, count_tests(own), f"{cold:.1f}", f"{cpu:.1f}", f"{warm:.2f}"])
         print_row(["ratio", "", *(f"{ours / theirs:.2f}" for theirs, ours in zip(*figures))])
-        print()
+
+        without = write_crate(Path(scratch, "c"), USES_SYN, "#[test] fn plain() {}")
+        beside = write_crate(Path(scratch, "d"), f"{USES_SYN}\n{CLA_RUNNER}", sources[1])
+        (_, before), (_, after) = cold_builds([without, beside])
+        print(f"\nWhere syn is built already, the test adds {after - before:.1f} s of CPU to {before:.1f} s.\n")
         print_header(["model", "rows", "expansion (ms)"])
         for name, (sizes, constraints) in [("8 factors", (EIGHT, [])), *((Path(path).stem, casa(Path(path))) for path in sys.argv[1:])]:
             seconds = expansion(crate, function("#[cla_runner::cla_test]", sizes, constraints))

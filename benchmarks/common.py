@@ -20,6 +20,7 @@ class Measured:
     errors: str
     seconds: float
     megabytes: float
+    cpu_seconds: float
 
 
 def measure(command: Sequence[str | Path], cwd: Path = ROOT, env: dict[str, str] | None = None) -> Measured:
@@ -32,7 +33,7 @@ def measure(command: Sequence[str | Path], cwd: Path = ROOT, env: dict[str, str]
         process.returncode = os.waitstatus_to_exitcode(status)
         output.seek(0)
         errors.seek(0)
-        return Measured(process.returncode, output.read(), errors.read(), seconds, usage.ru_maxrss / 1024)
+        return Measured(process.returncode, output.read(), errors.read(), seconds, usage.ru_maxrss / 1024, usage.ru_utime + usage.ru_stime)
 
 
 def succeed(command: Sequence[str | Path], cwd: Path = ROOT, env: dict[str, str] | None = None) -> Measured:

@@ -17,7 +17,7 @@ use inject::{KINDS, Kind, possible};
 use rand::SeedableRng;
 
 const MOST_RUNS: usize = 20_000;
-/// What the test runner allows a test that takes microseconds.
+/// About what the test runner allows a test that takes a few milliseconds.
 const SPARE_RUNS: usize = 1_000;
 
 #[derive(Default)]

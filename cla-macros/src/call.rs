@@ -216,7 +216,10 @@ impl Call<'_> {
             (Source::Fixture(call), _) => self.converted(argument, call),
             (Source::Shared(call, start), _) => {
                 let call = self.converted(argument, call);
-                quote!({ #private::next_factors_start_at(#start); #call })
+                // With the type stated here, a mismatch is reported at the user's own token.
+                let is_plain = !argument.by_ref && !crate::text::mentions(&ty, &|word| word == "impl");
+                let annotation = is_plain.then(|| quote!(: #ty));
+                quote!({ #private::next_factors_start_at(#start); let built #annotation = #call; built })
             }
             (Source::Unlisted(fixture), _) => self.converted(argument, &argument.fixture_or_error(fixture)),
             (_, None) => Ident::new(&format!("supplied_{at}"), Span::call_site()).into_token_stream(),
@@ -241,7 +244,7 @@ impl Call<'_> {
                 return quote!(#check #[allow(unused_mut)] let mut #name #annotation = match #row[#index] { #(#arms)* };);
             }
         };
-        quote!(#[allow(unused_mut, clippy::let_unit_value)] let mut #name = #value;)
+        quote!(#[allow(unused_mut, clippy::let_unit_value, clippy::let_and_return)] let mut #name = #value;)
     }
 
     /// Prints the arguments, in the rows whose case has `#[trace]`.

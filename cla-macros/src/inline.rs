@@ -171,6 +171,13 @@ impl Reader<'_> {
         is_ours.then(|| (if is_after_a_path(at - 3) { 5 } else { 3 }, list))
     }
 
+    fn first_call(&self, tokens: &[TokenTree]) -> Option<Span> {
+        tokens.iter().enumerate().find_map(|(at, token)| match token {
+            TokenTree::Group(group) => self.first_call(&Vec::from_iter(group.stream())),
+            _ => self.call_at(tokens, at).map(|_| token.span()),
+        })
+    }
+
     /// Adds the factor, and gives the expression that chooses its value.
     fn factor(&mut self, called: &Ident, list: &Group, place: &Place) -> Result<TokenTree> {
         let error = |message: String| Error::new(called.span(), message);
@@ -180,9 +187,9 @@ impl Reader<'_> {
             )));
         }
         let mut entries: Vec<TokenTree> = list.stream().into_iter().collect();
-        if let Some(inner) = (0..entries.len()).find(|&at| self.call_at(&entries, at).is_some()) {
+        if let Some(inner) = self.first_call(&entries) {
             return Err(Error::new(
-                entries[inner].span(),
+                inner,
                 "one list cannot be inside another; give this one a `let` of its own, above",
             ));
         }

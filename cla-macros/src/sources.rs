@@ -71,5 +71,7 @@ pub(crate) fn is_the_users_macro(name: &str, function: &str, runner: &str) -> bo
         sources.iter().filter(|text| text.contains(&format!("fn {function}"))).collect();
     let (ours, others): (Vec<&str>, Vec<&str>) =
         own_files.iter().flat_map(|text| imports(text, name)).partition(|own| is_ours(own));
-    ours.is_empty() && (!others.is_empty() || sources.iter().any(defines))
+    // The runner defines ours, and its doctests use them.
+    let is_the_runner = std::env::var("CARGO_PKG_NAME").is_ok_and(|package| package == "cla-runner");
+    ours.is_empty() && !is_the_runner && (!others.is_empty() || sources.iter().any(defines))
 }

@@ -66,14 +66,16 @@ pub(crate) struct Outcome {
     pub(crate) gap: Option<String>,
 }
 
-/// Whether another test, which has failed, has run all of a share for its diagnosis.
+/// Whether a leader has run all of a share, and none of it failed. One that has a failure is run
+/// again, so that its test fails whoever came first.
 pub(crate) fn is_explored(host: &Host, exploration: &Exploration, share: usize) -> bool {
-    let (events, size) =
-        (host.journal.read(), (share as u64..exploration.runs()).step_by(sharers(host).len()).count());
-    let is_all = |own: &Explored| own.share == share && own.reached - own.left_out == size as u64;
-    // A retry must run its share again, and fail again.
-    let has_waited = events.iter().any(|event| **event == Event::Waiting(host.position));
-    !has_waited && events.iter().any(|event| matches!(&**event, Event::Explored(own) if is_all(own)))
+    let size = (share as u64..exploration.runs()).step_by(sharers(host).len()).count() as u64;
+    let has_passed = |own: &Explored| {
+        own.share == share
+            && own.reached - own.left_out == size
+            && own.unusual.iter().all(|(trace, _)| trace.failure().is_none())
+    };
+    host.journal.read().iter().any(|event| matches!(&**event, Event::Explored(own) if has_passed(own)))
 }
 
 /// Runs a share and records it. Once the test has failed, which

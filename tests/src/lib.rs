@@ -27,6 +27,12 @@ pub fn target_directory() -> PathBuf {
     executable.ancestors().nth(3).expect("the binary is in a target directory").join("fixtures")
 }
 
+/// The variable that sets Cargo's target runner for this machine.
+pub fn runner_variable() -> String {
+    let version = Run::of(Command::new(env!("CARGO")).arg("-vV"));
+    format!("CARGO_TARGET_{}_RUNNER", version.after("host:")[0].to_uppercase().replace('-', "_"))
+}
+
 /// A folder for one test's evidence and reports, and a way to run commands that use it.
 pub struct Scene {
     /// The harness to run.

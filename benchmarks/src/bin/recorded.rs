@@ -10,7 +10,7 @@ use cla_core::{Effort, Generator, Goal, Localiser, Model, Observation, Row, Symp
 use serde_json::Value;
 
 const SEEDS: u64 = 10;
-/// What the test runner allows a test that takes microseconds.
+/// About what the test runner allows a test that takes a few milliseconds.
 const SPARE_RUNS: usize = 1_000;
 
 struct Bug {

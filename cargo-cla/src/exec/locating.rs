@@ -12,6 +12,9 @@ use super::journal::Record;
 use super::subject::Order;
 use crate::console::{self, Progress};
 
+/// A test that fails one time in five passes this many times in a row about once in a hundred.
+const TRIES_ALONE: usize = 20;
+
 /// What a diagnosis may spend.
 #[derive(Clone, Copy)]
 pub struct Spending {
@@ -152,7 +155,7 @@ impl<'a> Campaign<'a> {
             let is_wanted = !rows.is_empty();
             rows.truncate(spending.most_extra_runs.saturating_sub(extra));
             if rows.is_empty() {
-                return Ok((self.concluded(target, &mut localiser), is_wanted));
+                return Ok((self.concluded(target, &mut localiser)?, is_wanted));
             }
             let name = target.test.as_ref().map_or(String::new(), |test| format!(" {test}"));
             let found = localiser.examples();
@@ -179,26 +182,33 @@ impl<'a> Campaign<'a> {
         }
     }
 
-    /// A test that fails again and again in its suite, and never alone, is not flaky: it shares state.
-    fn concluded(&self, target: &Target, localiser: &mut Localiser<'_>) -> Diagnosis {
+    /// Whether a test fails again and again in its suite, and never alone. A flaky test may pass alone
+    /// by luck, so its failing rows are run alone until one fails, or that is too unlikely.
+    fn shares_state(&mut self, target: &Target) -> Result<bool> {
+        let has_failed = |record: &&Record| matches!(target.observation(record), Some(Observation::Fail(_)));
+        let has_failed_alone =
+            |records: &[Record]| records.iter().filter(has_failed).any(|record| record.only.is_some());
+        let failed: Vec<Row> = self.records.iter().filter(has_failed).map(|own| own.row.clone()).collect();
+        if target.test.is_none() || !self.subject.can_select() || failed.len() < 2 {
+            return Ok(false);
+        }
+        for row in failed.into_iter().cycle().take(TRIES_ALONE) {
+            if has_failed_alone(&self.records) {
+                break;
+            }
+            self.run(&[Order { row, only: target.test.clone() }], None)?;
+        }
+        Ok(!has_failed_alone(&self.records))
+    }
+
+    fn concluded(&mut self, target: &Target, localiser: &mut Localiser<'_>) -> Result<Diagnosis> {
         let mut diagnosis = localiser.diagnosis();
-        let failed = self
-            .records
-            .iter()
-            .filter(|record| matches!(target.observation(record), Some(Observation::Fail(_))));
-        let (alone, together): (Vec<&Record>, Vec<&Record>) =
-            failed.partition(|record| record.only.is_some());
-        if diagnosis.verdict == Verdict::Flaky
-            && target.test.is_some()
-            && self.subject.can_select()
-            && alone.is_empty()
-            && together.len() > 1
-        {
+        if diagnosis.verdict == Verdict::Flaky && self.shares_state(target)? {
             diagnosis.verdict = Verdict::SharedState;
             diagnosis.flaky.clear();
             diagnosis.failures.iter_mut().for_each(|failure| failure.only_when = None);
         }
-        diagnosis
+        Ok(diagnosis)
     }
 
     fn last_resort(&self) -> Option<Row> {

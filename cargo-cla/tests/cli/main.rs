@@ -12,4 +12,5 @@ mod packages;
 #[cfg(unix)]
 mod running;
 mod seeing;
+mod suites;
 mod support;

@@ -221,7 +221,7 @@ impl Search<'_> {
         // One short cause is what the array was built for. Each long one makes an exception likelier.
         let sample = Allowance { spare: 0, ..allowance }.sample();
         let runs = match self.causes.long(cause.effect) {
-            _ if fault.strength() < self.t => sample + sample / 2,
+            _ if fault.strength() < self.t => sample + sample / 4,
             0 => sample / 2 / siblings.div_ceil(3),
             long => (sample / 2 * (long + 1)).min(2 * sample),
         };

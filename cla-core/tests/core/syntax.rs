@@ -70,7 +70,7 @@ fn mistakes_name_the_place_and_the_cause() {
         ("n = 1", "=", "write `==`"),
         ("on => n == 1", "=", "`if a { b }`"),
         ("0 < n < 2", "<", "join comparisons"),
-        ("opt.is_some()", ".", "methods and fields"),
+        ("opt.is_odd()", ".", "methods and fields"),
         ("check(n)", "check", "cannot be evaluated"),
         ("n & 1 == 0", "&", "unexpected `&`"),
         ("n as u8 > 0", "as", "unexpected `as`"),

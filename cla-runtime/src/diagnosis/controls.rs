@@ -264,8 +264,12 @@ impl<'h> Controls<'h> {
     fn until(&mut self, row: &Row, as_expected: &dyn Fn(&Self, &Trace) -> bool) -> Result<Trace, Stop> {
         let start = Instant::now();
         let mut pause = FIRST_PAUSE;
+        let mut tries = 0;
         loop {
-            let may_wait = start.elapsed() < PATIENCE && self.others_may_be_running();
+            tries += 1;
+            // The test may be flaky, too.
+            let may_wait =
+                start.elapsed() < PATIENCE && (tries < FLAKY_CONTROLS || self.others_may_be_running());
             let trace = self.pool.run(row, Charge::Free)?;
             if as_expected(self, &trace) || !may_wait {
                 return Ok(trace);

@@ -17,7 +17,7 @@ use crate::explore::{exploration, explore_share, sharers};
 use crate::findings::{Findings, Record};
 use crate::harness::{Access, HARNESS, Rerun, show_now};
 use crate::runner::Host;
-use crate::sharing::{Event, POLL, Stop};
+use crate::sharing::{Event, Stop};
 use crate::variables::Locate;
 
 /// A row that takes this long makes a diagnosis long enough to be cut short from outside.
@@ -52,7 +52,7 @@ pub(super) fn lead<'h>(host: &'h Host, runs: &AtomicUsize) -> Conclusion<'h> {
         .unwrap_or(Stop::Settled);
     if !stop.trusts_children() && !host.isolates() {
         // Where fresh processes are no use, the array's rows are still had, as the harness would run them.
-        while await_rows(&controls).is_ok()
+        while controls.pool.await_rows().is_ok()
             && unrun(host).pop().inspect(|&position| run_here(host, position)).is_some()
         {}
     }
@@ -99,22 +99,6 @@ pub(super) fn help(host: &Host) -> bool {
     true
 }
 
-/// Waits while this function's tests are running, for as long as they make progress.
-fn await_rows(controls: &Controls<'_>) -> Result<(), Stop> {
-    let host = controls.host;
-    let mut events = host.journal.read().len();
-    let mut changed = Instant::now();
-    while !host.running().is_empty() && changed.elapsed() < host.patience() {
-        controls.pool.check_limit(Duration::ZERO)?;
-        std::thread::sleep(POLL);
-        if host.journal.may_have(events + 1) && host.journal.read().len() > events {
-            events = host.journal.read().len();
-            changed = Instant::now();
-        }
-    }
-    Ok(())
-}
-
 /// Gets every row's outcome. Those that the harness has not reached are run from the end, because it
 /// goes on from the start. Each will still run its own body when its turn comes.
 fn prepare(controls: &mut Controls<'_>) -> Result<(), Stop> {
@@ -127,14 +111,14 @@ fn prepare(controls: &mut Controls<'_>) -> Result<(), Stop> {
     }
     if HARNESS.nextest_run.is_none() {
         while help(host) {}
-        await_rows(controls)?;
+        controls.pool.await_rows()?;
         host.journal.hold_back_the_rest();
-        await_rows(controls)?;
+        controls.pool.await_rows()?;
     }
     loop {
         let mut positions = unrun(host);
         if positions.is_empty() {
-            await_rows(controls)?;
+            controls.pool.await_rows()?;
             positions = unrun(host);
         }
         if positions.is_empty() {
@@ -174,7 +158,7 @@ fn finish_exploration(controls: &Controls<'_>) -> Result<(), Stop> {
     while let Some(share) = missing().filter(|_| start.elapsed() < controls.pool.budget()) {
         explore_share(host, exploration, share, true);
     }
-    await_rows(controls)
+    controls.pool.await_rows()
 }
 
 /// A row that failed once and then passed may share state, or fail at random.

@@ -10,7 +10,7 @@ use cla_core::Row;
 use crate::body::Audience;
 use crate::process::Scratch;
 use crate::runner::{Host, NoOutcome, temporary_folder};
-use crate::sharing::{Event, Stop, Trace};
+use crate::sharing::{Event, POLL, Stop, Trace};
 
 /// Whether a run's time is taken from the budget. The array's own rows, and the controls, are free.
 #[derive(Clone, Copy, PartialEq)]
@@ -23,6 +23,8 @@ pub(super) struct Pool<'h> {
     host: &'h Host,
     /// How many runs go on at once.
     pub(super) width: usize,
+    /// Whether runs that overlapped have differed.
+    has_clashed: bool,
     /// When the harness is about to end this test.
     pub(super) limit: Option<Instant>,
     /// The time of the extra runs, and of planning them.
@@ -42,6 +44,7 @@ impl<'h> Pool<'h> {
         Self {
             host,
             width: if has_clashed { 1 } else { host.scope().width() },
+            has_clashed,
             limit: host.scope().deadline(),
             spent: Duration::ZERO,
             times: Vec::new(),
@@ -60,6 +63,7 @@ impl<'h> Pool<'h> {
     pub(super) fn narrow(&mut self) -> bool {
         let was_wide = std::mem::replace(&mut self.width, 1) > 1;
         if was_wide {
+            self.has_clashed = true;
             self.host.journal.append(Event::Overlapped);
         }
         was_wide
@@ -91,6 +95,41 @@ impl<'h> Pool<'h> {
         }
     }
 
+    /// Waits while this function's tests are running, for as long as they make progress.
+    pub(super) fn await_rows(&self) -> Result<(), Stop> {
+        let host = self.host;
+        let mut events = host.journal.read().len();
+        let mut changed = Instant::now();
+        while !host.running().is_empty() && changed.elapsed() < host.patience() {
+            self.check_limit(Duration::ZERO)?;
+            std::thread::sleep(POLL);
+            if host.journal.may_have(events + 1) && host.journal.read().len() > events {
+                events = host.journal.read().len();
+                changed = Instant::now();
+            }
+        }
+        Ok(())
+    }
+
+    /// The harness's runs of this function's rows, so far.
+    fn rows_started(&self) -> usize {
+        let events = self.host.journal.read();
+        let ended = events.iter().filter(|event| matches!(***event, Event::Row { by_leader: false, .. }));
+        ended.count() + self.host.running().len()
+    }
+
+    /// The harness may start a row at any time. A run that fails beside one is made again.
+    fn run_apart_from_the_rows(&mut self, row: &Row, charge: Charge) -> Result<Trace, Stop> {
+        loop {
+            self.await_rows()?;
+            let started = self.rows_started();
+            let trace = self.run_in_lanes(&[row], charge).remove(0)?;
+            if trace.failure().is_none() || self.rows_started() == started {
+                return Ok(trace);
+            }
+        }
+    }
+
     /// One run, by itself.
     pub(super) fn run(&mut self, row: &Row, charge: Charge) -> Result<Trace, Stop> {
         self.run_all(&[row], charge).remove(0)
@@ -98,6 +137,18 @@ impl<'h> Pool<'h> {
 
     /// The outcomes, in the order of the rows, whichever ends first.
     pub(super) fn run_all(&mut self, rows: &[&Row], charge: Charge) -> Vec<Result<Trace, Stop>> {
+        if !self.has_clashed {
+            return self.run_in_lanes(rows, charge);
+        }
+        let mut results: Vec<Result<Trace, Stop>> = Vec::new();
+        for row in rows {
+            let stopped = results.last().filter(|result| result.is_err()).cloned();
+            results.push(stopped.unwrap_or_else(|| self.run_apart_from_the_rows(row, charge)));
+        }
+        results
+    }
+
+    fn run_in_lanes(&mut self, rows: &[&Row], charge: Charge) -> Vec<Result<Trace, Stop>> {
         let start = Instant::now();
         let left = self.budget().checked_sub(self.spent).ok_or(Stop::OutOfTime);
         let allowed = if charge == Charge::Budget { left } else { Ok(self.host.patience()) };

@@ -3,7 +3,7 @@
 use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use cla_core::__private::{Listing, checksum};
 use cla_core::Report;
@@ -58,11 +58,13 @@ fn prune(journals: &Path, current: &Path) {
     let entries = fs::read_dir(journals).into_iter().flatten().flatten();
     let ours = entries
         .filter(|entry| entry.file_name().to_string_lossy().starts_with("run-") && entry.path() != current);
-    let age = |entry: &fs::DirEntry| entry.metadata().and_then(|own| own.modified()).ok()?.elapsed().ok();
-    let mut runs: Vec<(Duration, PathBuf)> =
-        ours.map(|entry| (age(&entry).unwrap_or_default(), entry.path())).listed();
+    let changed = |entry: &fs::DirEntry| entry.metadata().and_then(|own| own.modified()).ok();
+    // Processes that prune at once must agree on the order, so it is not by age.
+    let mut runs: Vec<(Option<SystemTime>, PathBuf)> =
+        ours.map(|entry| (changed(&entry), entry.path())).listed();
     runs.sort();
-    for (newer, (age, path)) in runs.into_iter().enumerate() {
+    for (newer, (changed, path)) in runs.into_iter().rev().enumerate() {
+        let age = changed.and_then(|time| time.elapsed().ok()).unwrap_or_default();
         if newer + 1 >= RUNS_KEPT || age > OLDEST_KEPT {
             let _ = fs::remove_dir_all(path);
         }

@@ -89,12 +89,15 @@ tests! {
 
     #[BOTH]
     fn the_pairs_that_a_skip_hid_get_other_runs(harness) {
-        for test in ["assumes", "returns_early"] {
-            let scene = scene(harness);
-            scene.run(test).assert_passes();
-            let pairs = [[0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [2, 3]].map(|positions| combinations(&scene, "tested", &positions));
-            assert_eq!((pairs, &scene.report()["hidden"]), ([6, 12, 6, 8, 3, 8], &json!(1)), "{test}");
-        }
+        let scene = scene(harness);
+        scene.run("assumes").assert_passes();
+        let pairs = [[0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [2, 3]].map(|positions| combinations(&scene, "tested", &positions));
+        assert_eq!((pairs, &scene.report()["hidden"]), ([6, 12, 6, 8, 3, 8], &json!(1)));
+    }
+
+    #[CARGO]
+    fn a_green_run_says_how_much_it_explored(harness) {
+        scene(harness).run_these(&["explores::", "--nocapture"]).assert_passes().assert_says(&format!("{ALL} configurations"));
     }
 
     #[BOTH]

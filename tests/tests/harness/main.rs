@@ -23,12 +23,15 @@ macro_rules! tests {
 }
 
 mod attributes;
+mod barriers;
+mod drawn;
 mod examples;
 mod exploring;
 mod failures;
 mod from_rstest;
 mod machines;
 mod mishaps;
+mod options;
 mod pasting;
 mod surroundings;
 mod variables;
@@ -48,6 +51,9 @@ fn main() {
         failures::TESTS,
         exploring::TESTS,
         surroundings::TESTS,
+        barriers::TESTS,
+        drawn::TESTS,
+        options::TESTS,
         from_rstest::TESTS,
         mishaps::TESTS,
         variables::TESTS,

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fs;
 
-use cla_tests::{Harness, Run, Scene, repository};
+use cla_tests::{Harness, Run, Scene, repository, runner_variable};
 
 use crate::PLANTED;
 
@@ -11,10 +11,6 @@ const SUSPECTED: &str = "suspect:   a == 2 && b == true (not confirmed)";
 
 fn scene(harness: Harness) -> Scene {
     Scene::of(harness, "surroundings").with("CLA_SPARE_RUNS", 0)
-}
-
-fn host_triple() -> String {
-    Run::of(std::process::Command::new(env!("CARGO")).arg("-vV")).after("host:")[0].to_owned()
 }
 
 tests! {
@@ -45,6 +41,27 @@ tests! {
         }
     }
 
+    #[BOTH]
+    fn extra_runs_go_side_by_side_unless_the_harness_has_one_thread(harness) {
+        for threads in [1, 4] {
+            let scene = scene(harness).on(threads);
+            scene.run("counts_its_company").assert_finds(PLANTED).assert_says("has an example of `planted`");
+            assert_eq!(scene.lines("overlaps").is_empty(), threads == 1);
+        }
+    }
+
+    #[BOTH]
+    fn a_diagnosis_leaves_no_more_processes_and_temporary_files_than_the_rows(harness) {
+        let scene = scene(harness);
+        let temporary = scene.path("temporary");
+        fs::create_dir(&temporary).unwrap();
+        let scene = scene.with("TMPDIR", temporary.display());
+        scene.run_all("leaves_things").assert_finds(PLANTED);
+        let processes = if harness == Harness::Cargo { 1 } else { scene.report()["rows"].as_u64().unwrap() };
+        assert_eq!(fs::read_dir(temporary).unwrap().count() as u64, processes);
+        crate::mishaps::assert_no_process_is_left(&scene);
+    }
+
     #[NEXTEST]
     fn no_two_processes_share_a_slot(harness) {
         let scene = scene(harness).on(8);
@@ -73,7 +90,7 @@ tests! {
     fn rows_with_a_setup_script_or_a_group_are_not_run_without(harness) {
         let scene = scene(harness);
         let run = scene.run_with("backends", &["--no-fail-fast", "--profile=provided"]);
-        run.assert_finds(PLANTED).assert_omits("there is no database");
+        run.assert_finds(&[]).assert_says(SUSPECTED).assert_says("could not be tried").assert_omits("there is no database");
         assert!(scene.lines("overlaps").is_empty());
     }
 
@@ -86,16 +103,16 @@ tests! {
 
     #[NEXTEST]
     fn a_diagnosis_ends_before_nextest_would_end_it(harness) {
-        let run = scene(harness).on(8).run_with("slow", &["--profile=impatient"]);
+        let run = scene(harness).on(1).run_with("slow", &["--profile=impatient"]);
         run.assert_finds(&[]).assert_says("planted").assert_says("slow-timeout").assert_omits("TIMEOUT").assert_omits("TMPASS");
     }
 
     #[BOTH]
     fn the_rows_are_not_charged_to_the_budget_and_the_note_gives_one_that_does(harness) {
-        let run = scene(harness).on(8).with("CLA_BUDGET", "1s").run("slow");
+        let run = scene(harness).on(4).with("CLA_BUDGET", "100ms").run("slow");
         run.assert_says("has a first suspect: a == 2 && b == true").assert_says(SUSPECTED).assert_omits("have not run");
         let budget = run.after("finish: CLA_BUDGET=")[0].trim_end_matches(" should do");
-        scene(harness).on(8).with("CLA_BUDGET", budget).run("slow").assert_finds(PLANTED);
+        scene(harness).on(4).with("CLA_BUDGET", budget).run("slow").assert_finds(PLANTED);
     }
 
     #[BOTH]
@@ -103,9 +120,8 @@ tests! {
         // The runner's mark is no variable, which a child would inherit anyway.
         let scene = scene(harness);
         fs::write(scene.path("runner"), "echo >> \"$SCRATCH/launches\"; exec \"$@\"").unwrap();
-        let variable = format!("CARGO_TARGET_{}_RUNNER", host_triple().to_uppercase().replace('-', "_"));
         let mut command = scene.harness_command(&[], &["launched"]);
-        Run::of(command.env(variable, format!("sh {}", scene.path("runner").display()))).assert_passes();
+        Run::of(command.env(runner_variable(), format!("sh {}", scene.path("runner").display()))).assert_passes();
         let harness_launches = if harness == Harness::Cargo { 1 } else { scene.lines("runs").len() };
         assert!(scene.lines("launches").len() >= scene.lines("runs").len() + harness_launches);
     }

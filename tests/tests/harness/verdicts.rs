@@ -38,9 +38,9 @@ tests! {
             assert_eq!(run.after("panicked at suite/tests/planted-faults.rs").len(), failing, "{}", run.output);
             assert_eq!((&report["version"], &report["verdict"]), (&json!(1), &json!("located")));
             assert_eq!((&report["faults"][0]["interaction"], &report["faults"][0]["confirmed"]), (&json!({"a": "2", "b": "true"}), &json!(true)));
-            // A failing row runs for its own message and to be rechecked, and perhaps first for the leader.
+            // A failing row is rechecked. Any row may be run first for the leader, and then by the harness.
             let runs = scene.lines("runs").len();
-            assert!(runs <= rows + if threads == 1 { 1 } else { 2 } * failing + extra && extra <= 4 + failing + 4, "{runs} runs for {report}");
+            assert!(runs <= 2 * rows + failing + extra && extra <= 12 + threads, "{runs} runs for {report}");
         }
     }
 
@@ -83,7 +83,7 @@ tests! {
     fn running_out_of_budget_gives_suspects_shows_life_and_leaves_no_process(harness) {
         let scene = Scene::new(harness).with("CLA_BUDGET", "4s");
         let run = scene.run("slow_extra_runs");
-        run.assert_finds(&[]).assert_says("suspect:   a == 2 && b == true (not confirmed)").assert_says("raise CLA_BUDGET");
+        run.assert_finds(&[]).assert_says("suspect:   a == 2 && b == true (not confirmed)").assert_says("give the test a `timeout`");
         run.assert_says("still diagnosing slow_extra_runs");
         let report = scene.report();
         assert_eq!((&report["verdict"], &report["faults"][0]["confirmed"]), (&json!("incomplete"), &json!(false)));

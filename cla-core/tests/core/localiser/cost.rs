@@ -4,7 +4,7 @@ use cla_core::{Diagnosis, FactorId, Goal, Interaction, Localiser, Outcome, Row, 
 use rand::prelude::*;
 use rand::rngs::Xoshiro256PlusPlus as Rng;
 
-use super::{PAIRS, blamed, diagnose, with_outcome};
+use super::{PAIRS, blamed, diagnose};
 use crate::brute;
 use crate::models::{constrained, quick, unconstrained};
 
@@ -39,35 +39,44 @@ fn a_long_fault_among_many_factors_costs_far_fewer_runs_than_there_are_factors()
 #[test]
 fn a_system_that_always_fails_says_so_after_few_runs() {
     let (diagnosis, _, extra) = diagnose(&unconstrained(&[3; 8]), PAIRS(), |_| true);
-    assert_eq!((diagnosis, extra), (Diagnosis::new(Verdict::AlwaysFails), 5));
+    assert_eq!((diagnosis, extra), (Diagnosis::new(Verdict::AlwaysFails), 3));
 }
 
 #[test]
-fn spare_runs_put_new_pairs_beside_a_short_fault_up_to_a_fixed_allowance() {
-    let model = unconstrained(&[2, 2, 2, 2, 3, 3, 3, 3, 4, 4]);
-    let fault = model.interaction([("f5", "1"), ("f6", "2")]).unwrap();
-    for (goal, spare) in [(PAIRS(), 3), (Goal::covering(2), 9)] {
-        let rows = quick(&model, goal);
-        let failing = rows.iter().filter(|row| row.covers(&fault)).count();
-        let (_, runs, extra) = diagnose(&model, goal, |row| row.covers(&fault));
-        // The largest factor, the failing rows, the spare runs, and one repeat.
-        assert_eq!(extra, 4 + failing + spare + 1, "{goal:?}");
-        let beside = with_outcome(&runs, Outcome::Fail);
-        let pairs = |runs: &[Row]| brute::interactions(runs, 2).len();
-        assert!(pairs(&beside) > pairs(&beside[..beside.len() - 1]));
+fn one_bad_value_or_pair_among_sixty_factors_has_its_example_within_four_runs() {
+    let model = unconstrained(&[[2; 40].as_slice(), &[3; 14], &[4; 6]].concat());
+    let (rows, mut rng) = (quick(&model, PAIRS()), Rng::seed_from_u64(1));
+    for strength in [1, 2].repeat(10) {
+        let source = rows.iter().choose(&mut rng).unwrap();
+        let factors = (0..60).sample(&mut rng, strength).into_iter().map(FactorId::new);
+        let fault = Interaction::new(factors.map(|id| (id, source.value(id))));
+        let mut localiser = Localiser::new(&model, &rows, PAIRS()).unwrap();
+        let mut runs = 0;
+        while localiser.examples().is_empty() {
+            let row = localiser.next_rows(1).remove(0);
+            localiser.record(&row, Outcome::fail_if(row.covers(&fault))).unwrap();
+            runs += 1;
+        }
+        assert!(runs <= rows.len() + 4, "{fault:?}: {} extra runs", runs - rows.len());
     }
 }
 
 #[test]
-fn in_a_small_model_spare_runs_reach_every_pair_beside_a_fault_and_stop() {
+fn spare_runs_reach_every_pair_beside_a_fault_and_stop() {
     let model = unconstrained(&[2; 7]);
     let (rows, all) = (quick(&model, Goal::covering(2)), brute::all_rows(&model));
     for fault in brute::interactions(&rows, 2).iter().step_by(7) {
-        let beside =
-            with_outcome(&diagnose(&model, Goal::covering(2), |row| row.covers(fault)).1, Outcome::Fail);
+        let mut beside = Vec::new();
+        let mut localiser = Localiser::new(&model, &rows, Goal::covering(2)).unwrap().with_spare_runs(1_000);
+        let mut runs = 0;
+        localiser.run(|row| {
+            runs += 1;
+            beside.extend(row.covers(fault).then(|| row.clone()));
+            Some(Outcome::fail_if(row.covers(fault)))
+        });
         let possible: Vec<Row> = all.iter().filter(|row| row.covers(fault)).cloned().collect();
         assert_eq!(brute::interactions(&beside, 2), brute::interactions(&possible, 2));
-        assert!(beside.len() <= 10, "{beside:?}");
+        assert!(runs < 2 * all.len(), "{runs}");
     }
 }
 
@@ -82,13 +91,13 @@ fn each_kind_of_fault_stays_within_its_runs_and_its_mistakes() {
         constrained(&[2, 2, 2, 2, 2, 2, 2, 2, 3, 3, 3, 4], &["if f1 == 1 { f9 != 0 }", "f2 + f3 + f10 < 4"]);
     let (rows, valid) = (quick(&model, PAIRS()), brute::valid_rows(&model));
     let kinds: [(&str, Bug, [usize; 2], usize); 7] = [
-        ("a value", |[a, ..]| a, [393, 97], 0),
-        ("two pairs", |[a, b, c, d]| a && b || c && d, [724, 188], 0),
-        ("pairs that share a value", |[a, b, c, d]| a && (b || c || d), [1175, 336], 3),
-        ("three values", |[a, b, c, _]| a && b && c, [522, 305], 0),
-        ("four values", |[a, b, c, d]| a && b && c && d, [700, 522], 0),
-        ("a pair, unless another", |[a, b, c, d]| a && b && (c || d), [1025, 554], 1),
-        ("any two of four", |has| has.iter().filter(|&&has| has).count() > 1, [2412, 952], 0),
+        ("a value", |[a, ..]| a, [355, 132], 0),
+        ("two pairs", |[a, b, c, d]| a && b || c && d, [334, 275], 0),
+        ("pairs that share a value", |[a, b, c, d]| a && (b || c || d), [865, 659], 2),
+        ("three values", |[a, b, c, _]| a && b && c, [540, 412], 0),
+        ("four values", |[a, b, c, d]| a && b && c && d, [703, 708], 0),
+        ("a pair, unless another", |[a, b, c, d]| a && b && (c || d), [1136, 764], 1),
+        ("any two of four", |has| has.iter().filter(|&&has| has).count() > 1, [1500, 1368], 0),
     ];
     for (name, bug, most_runs, most_mistakes) in kinds {
         let (mut rng, mut runs, mut mistakes) = (Rng::seed_from_u64(4), [0, 0], 0);

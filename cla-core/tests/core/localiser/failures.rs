@@ -2,7 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use cla_core::{Diagnosis, Expr, Failure, Localiser, Model, Observation, Row, Symptom, Verdict};
+use cla_core::{
+    Diagnosis, Expr, FactorId, Failure, Localiser, Model, Observation, Row, Symptom, ValueId, Verdict,
+};
 use rand::prelude::*;
 use rand::rngs::Xoshiro256PlusPlus as Rng;
 
@@ -43,11 +45,14 @@ fn system(model: &Model, bugs: &[(&str, &str)]) -> impl Fn(&Row) -> Observation 
     }
 }
 
+fn holds(terms: &[(FactorId, Vec<ValueId>)], row: &Row) -> bool {
+    terms.iter().all(|(factor, values)| values.contains(&row.value(*factor)))
+}
+
 /// The rows inside a failure's `only when`.
 fn inside(model: &Model, failure: &Failure) -> Vec<Row> {
     let terms = failure.only_when.as_ref().expect("the failure has been outlined");
-    let is_inside = |row: &Row| terms.iter().all(|(factor, values)| values.contains(&row.value(*factor)));
-    brute::valid_rows(model).into_iter().filter(is_inside).collect()
+    brute::valid_rows(model).into_iter().filter(|row| holds(terms, row)).collect()
 }
 
 /// The rows inside the smallest box around those that satisfy `condition`.
@@ -114,6 +119,16 @@ fn a_ragged_failure_is_outlined_in_few_runs_and_not_listed() {
         diagnosis.failures[0].ragged && diagnosis.faults.is_empty() && extra < 200,
         "{extra} runs: {diagnosis:?}"
     );
+    let (fails, all) = (model.parse(condition).unwrap(), brute::all_rows(&model));
+    assert!(!diagnosis.failures[0].often.is_empty());
+    for often in &diagnosis.failures[0].often {
+        let held: Vec<&Row> = all.iter().filter(|row| holds(&often.when, row)).collect();
+        let rate = held.iter().filter(|row| fails.holds(row)).count() as f64 / held.len() as f64;
+        assert!(
+            rate > 0.5 && (rate - often.failed as f64 / often.runs as f64).abs() < 0.25,
+            "{rate}: {often:?}"
+        );
+    }
 }
 
 #[test]
@@ -127,15 +142,70 @@ fn a_pair_with_an_exception_is_not_taken_for_ragged() {
 }
 
 #[test]
-fn two_messages_with_one_box_are_one_failure() {
+fn one_assertion_is_one_failure_whatever_its_message_quotes() {
     let model = unconstrained(&[3, 3, 2, 2, 4]);
-    let bugs = [
-        ("f1 == 2 && f2 == 0 && (f3 + f4 + f5) % 2 == 0", "bad checksum"),
-        ("f1 == 2 && f2 == 0", "bad length"),
-    ];
-    let (diagnosis, _) = follow(&model, CHEAP, system(&model, &bugs), |_| ());
-    assert_eq!((diagnosis.failures.len(), diagnosis.failures[0].variants.len()), (1, 1));
+    let fails = model.parse("f1 == 2 && f2 == 0").unwrap();
+    let words = ["north", "south", "east", "west"];
+    let run = |row: &Row| {
+        let message = row.indices().map(|at| words[at]).collect::<Vec<_>>().join(" ");
+        let symptom = Symptom::panic(&message).at("src/lib.rs:7");
+        if fails.holds(row) { Observation::Fail(vec![symptom]) } else { Observation::Pass }
+    };
+    let (diagnosis, _) = follow(&model, CHEAP, run, |_| ());
+    assert_eq!(diagnosis.failures.len(), 1);
     assert_eq!(named(&model, &diagnosis), ["f1=2 f2=0"]);
+}
+
+#[test]
+fn an_example_was_run_and_needs_each_value_that_it_changes() {
+    let model = constrained(&[2, 2, 2, 2, 3, 3, 3, 4], &["if f1 == 1 { f5 != 0 }"]);
+    let (valid, mut rng) = (brute::valid_rows(&model), Rng::seed_from_u64(8));
+    let mut checked = 0;
+    for case in 0..60 {
+        let faults = brute::interactions(&valid, 1 + case % 4);
+        let conditions: Vec<Expr> = faults.iter().sample(&mut rng, 3).into_iter().map(Expr::from).collect();
+        let message =
+            |row: &Row| conditions.iter().position(|own| own.holds(row)).map(|at| ["red", "blue"][at % 2]);
+        let mut runs = Vec::new();
+        let run = |row: &Row| {
+            runs.push(row.clone());
+            message(row).map_or(Observation::Pass, |own| Observation::Fail(vec![Symptom::panic(own)]))
+        };
+        let (diagnosis, _) = follow(&model, if case % 3 == 0 { CHEAP } else { DEAR }, run, |_| ());
+        for failure in &diagnosis.failures {
+            let example = failure.example.as_ref().expect("a finished diagnosis has every example");
+            assert!(runs.contains(example) && message(example) == Some(&failure.symptom.message));
+            for step in valid.iter().filter(|row| {
+                let changed: Vec<_> =
+                    row.indices().zip(example.indices()).filter(|(new, old)| new != old).collect();
+                matches!(changed[..], [(0, _)])
+            }) {
+                assert_ne!(message(step), message(example), "case {case}: {example:?} to {step:?}");
+                checked += 1;
+            }
+        }
+    }
+    assert!(checked > 50, "{checked}");
+}
+
+#[test]
+fn shares_and_advice_agree_with_a_count_of_all_rows() {
+    let model = unconstrained(&[2, 2, 2, 2, 2, 3, 3, 4, 4]);
+    let condition =
+        "f1 == 1 && f2 == 1 || f6 == 2 && f8 == 3 && f3 == 0 || f7 == 1 && f9 > 1 && f4 == 1 && f5 == 1";
+    let (diagnosis, _) = follow(&model, CHEAP, system(&model, &[(condition, "differs")]), |_| ());
+    let (fails, all) = (model.parse(condition).unwrap(), brute::all_rows(&model));
+    let failing: Vec<&Row> = all.iter().filter(|row| fails.holds(row)).collect();
+    assert!(all.iter().all(|row| diagnosis.set_aside.iter().any(|own| holds(own, row)) == fails.holds(row)));
+    assert!(usize::from(diagnosis.set_aside_share).abs_diff(100 * failing.len() / all.len()) <= 3);
+
+    let causes = &diagnosis.failures[0].causes;
+    assert!(causes.len() == 3 && causes.is_sorted_by(|a, b| a.share >= b.share), "{causes:?}");
+    for (at, cause) in causes.iter().enumerate() {
+        let own =
+            failing.iter().filter(|row| causes.iter().position(|own| holds(&own.when, row)) == Some(at));
+        assert!(usize::from(cause.share).abs_diff(100 * own.count() / failing.len()) <= 5, "{causes:?}");
+    }
 }
 
 #[test]

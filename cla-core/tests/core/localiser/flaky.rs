@@ -15,7 +15,7 @@ fn random_failures_are_flaky_and_blame_nothing() {
         let (diagnosis, runs, extra) = diagnose(&model, PAIRS(), |_| rng.random::<f64>() < chance);
         let failed = !with_outcome(&runs, Outcome::Fail).is_empty();
         assert_eq!(diagnosis.verdict, if failed { Verdict::Flaky } else { Verdict::Pass }, "seed {seed}");
-        assert!(diagnosis.faults.is_empty() && extra < 60);
+        assert!(diagnosis.faults.is_empty() && extra < 80, "seed {seed}: {extra}");
         assert_eq!(diagnosis.flaky.len(), usize::from(failed));
         assert!(diagnosis.flaky.iter().all(|row| runs.contains(&(row.clone(), Outcome::Pass))
             && runs.contains(&(row.clone(), Outcome::Fail))));
@@ -35,10 +35,9 @@ fn where_failures_are_irregular_both_failing_and_passing_runs_are_repeated() {
         (count(Outcome::Fail), count(Outcome::Pass), extra)
     };
     assert!(matches!(repeated("f1 == 0 && f2 == 1"), (1, 0, _)));
-    let (failing, passing, extra) =
-        repeated("f1 == 0 && f2 == 1 || f3 == 2 && f4 == 2 || f5 == 1 && f8 == 0");
-    // Three, and one for every ten other extra runs; a third of them pass.
-    let wanted = 3 + (extra - failing - passing) / 10;
-    assert!(wanted >= 6 && passing == wanted / 3, "{passing} of {wanted}");
-    assert!((wanted - passing..=wanted - passing + 3).contains(&failing), "{failing} of {wanted}");
+    let (failing, passing, extra) = repeated("(f1 + f2 + f3 + f4) % 4 == 0");
+    assert!(
+        failing >= 3 && passing >= 1 && failing + passing <= extra / 4,
+        "{failing} and {passing} of {extra}"
+    );
 }

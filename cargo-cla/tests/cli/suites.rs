@@ -1,0 +1,172 @@
+//! `cargo cla test`, and suites under `cargo cla run`.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::process::Command;
+
+use crate::support::{Folder, Ran};
+
+/// A command in the fixture with a plain suite.
+fn in_the_fixture(folder: &Folder, mut command: Command) -> Ran {
+    let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join("../fixtures");
+    command.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fixtures/existing"));
+    command.env("CARGO_TARGET_DIR", target).env("SCRATCH", folder.path("")).output().unwrap().into()
+}
+
+fn test(folder: &Folder, words: &str) -> Ran {
+    in_the_fixture(folder, folder.command(&format!("test --spare-runs 0 {words}"), &[]))
+}
+
+fn harnesses() -> Vec<&'static str> {
+    let has_nextest =
+        Command::new("cargo").args(["nextest", "--version"]).output().is_ok_and(|own| own.status.success());
+    ["", "--nextest"].into_iter().take(if has_nextest { 2 } else { 1 }).collect()
+}
+
+/// For each failing test of a JSON report: its confirmed faults, or else its verdict.
+fn by_test(ran: &Ran) -> Vec<String> {
+    let report = ran.exits(1).json();
+    let mut found = BTreeMap::new();
+    for (at, failure) in report["failures"].as_array().unwrap().iter().enumerate() {
+        let own = report["faults"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|fault| fault["failure"] == at && fault["confirmed"] == true);
+        let faults: String =
+            own.map(|fault| fault["interaction"].to_string().replace(['"', '\\'], "")).collect();
+        found.insert(
+            failure["test"].as_str().unwrap_or("").to_owned(),
+            if faults.is_empty() { failure["verdict"].to_string() } else { faults },
+        );
+    }
+    found.into_iter().map(|(test, what)| format!("{test} {what}")).collect()
+}
+
+#[test]
+fn each_failing_test_gets_its_own_cause_and_a_command_that_reproduces() {
+    for harness in harnesses() {
+        let folder = Folder::new();
+        let ran = test(&folder, &format!("{harness} --json -- usual:: reads_back"));
+        let expected = [
+            "reads_back {codec:zstd,cache:false}",
+            "usual::broken \"always_fails\"",
+            "usual::in_a_task {codec:zstd,cache:false}",
+            "usual::refuses {codec:lz4,level:3}",
+            "usual::the_static_is_used {level:9,sync:true}",
+        ];
+        assert_eq!(by_test(&ran), expected, "{}", ran.err);
+        let listed = in_the_fixture(&folder, {
+            let mut command = folder.program("cargo");
+            command.args(["test", "--test", "plain", "--", "--list", "own_rows"]);
+            command
+        });
+        assert_eq!(
+            (folder.read("calls_none").len(), folder.read("own_rows").len()),
+            (1, listed.out.matches(": test").count())
+        );
+
+        for failure in ran.json()["failures"].as_array().unwrap().iter().filter(|_| cfg!(unix)) {
+            let mut command = folder.program("sh");
+            command.args(["-c", failure["rerun"].as_str().unwrap()]);
+            let again = in_the_fixture(&folder, command);
+            assert!(
+                again.code != Some(0) && (again.out.clone() + &again.err).contains("1 failed"),
+                "{failure}: {again:?}"
+            );
+        }
+        folder.run("report").exits(1).prints(
+            "cla: reads_back fails when codec == \"zstd\" && cache == false\n  also:      usual::in_a_task",
+        );
+    }
+}
+
+#[test]
+fn a_crash_a_hang_and_a_flake_are_each_pinned_on_their_test() {
+    let expected = [
+        "mishaps::aborts {codec:lz4,sync:true}",
+        "mishaps::hangs {codec:zstd,level:9,sync:true}",
+        "mishaps::is_flaky \"flaky\"",
+        "mishaps::survives {level:3}",
+    ];
+    assert_eq!(
+        by_test(&test(&Folder::new(), "--json --timeout 700ms --explore all --test plain mishaps::")),
+        expected
+    );
+}
+
+#[test]
+fn a_function_that_only_other_values_reach_joins_the_model() {
+    let ran = test(&Folder::new(), "--json later");
+    assert_eq!(
+        by_test(ran.notes("`dictionary` is called only under other values")),
+        ["later {size:0,codec:zstd}"]
+    );
+}
+
+#[test]
+fn ignored_tests_known_bugs_partitions_and_suites_with_no_factors() {
+    let folder = Folder::new();
+    assert_eq!(by_test(&test(&folder, "--json -j2 -- --ignored")), ["usual::ignored {sync:true}"]);
+    test(&folder, "-- has_a_known_bug keeps_a_setting assumes").exits(0);
+    let mut fixed = folder.command("test has_a_known_bug", &[]);
+    fixed.env("FIXED", "1");
+    in_the_fixture(&folder, fixed).exits(1).prints("has a known bug that is fixed");
+    test(&folder, "--partition 1/1 --lib").exits(1).prints("reads_back failed");
+    test(&folder, "--partition 1/1 --lib --resume").exits(1).notes("resuming after");
+    test(&folder, "calls_none").refuses("put `#[cla_runner::factors]` on the helper");
+    test(&folder, "--doc").refuses("doctests are not run");
+}
+
+/// Writes JUnit XML for three tests, or for the one that is named, and always exits with 0.
+#[cfg(unix)]
+const SUITE: &str = r#"a=$CLA_FACTOR_A b=$CLA_FACTOR_B c=$CLA_FACTOR_C file=$1 only=$2; echo "$only" >> runs
+one() { [ -n "$only" ] && [ "$only" != "$1" ] && return; echo "<testcase name='$1'>"; [ "$2" = "$3" ] && echo "<failure message='differs'/>"; echo "</testcase>"; }
+{ echo "<testsuite>"; one always x x; one first $a$b 23; one error_free x y; one second $b$c 12; echo "${END-</testsuite>}"; } > "$file""#;
+
+#[cfg(unix)]
+#[test]
+fn junit_gives_a_verdict_for_each_test_and_is_never_a_pass_when_cut_short() {
+    let folder = Folder::with_model("a: 1, 2, 3\nb: 1, 2, 3\nc: 1, 2\nd: 1, 2\n");
+    folder.write("suite.sh", SUITE);
+    let expected = ["always \"always_fails\"", "first {a:2,b:3}", "second {b:1,c:2}"];
+    assert_eq!(by_test(&folder.run("run m.pict --json --junit out.xml -- sh suite.sh out.xml")), expected);
+    assert_eq!(folder.read("runs").trim(), "");
+    assert_eq!(
+        by_test(
+            &folder.run("run m.pict --json -j3 --junit {run}.xml --select {test} -- sh suite.sh {run}.xml")
+        ),
+        expected
+    );
+    assert!(folder.read("runs").contains("first"));
+
+    folder
+        .run("run m.pict --junit out.xml -- env END= sh suite.sh out.xml error_free")
+        .exits(1)
+        .prints("is not JUnit XML");
+    folder.run("run m.pict --junit out.xml -- true").exits(1).prints("wrote no JUnit file");
+    folder.run("run m.pict -j2 --junit out.xml -- true").refuses("put `{run}` in its path");
+    folder
+        .run_with("run m.pict -- echo", &["running 2 tests\ntest a ... ok"])
+        .exits(1)
+        .prints("ended before its results did");
+}
+
+#[test]
+fn libtests_output_names_each_test_and_one_that_always_fails_hides_none() {
+    let folder = Folder::with_model("a: 1, 2, 3\nb: 1, 2, 3\nc: 1, 2\n");
+    let tests = r#"fn is(name: &str, value: &str) -> bool { std::env::var(format!("CLA_FACTOR_{name}")).unwrap() == value }
+        #[test] fn always() { panic!("out of date") }
+        #[test] fn no_error() {}
+        #[test] fn returns() -> Result<(), &'static str> { if is("A", "2") && is("B", "3") { Err("torn") } else { Ok(()) } }"#;
+    folder.write("t.rs", tests);
+    Ran::from(folder.program("rustc").args(["--test", "t.rs"]).output().unwrap()).exits(0);
+    for flags in ["", "--quiet"] {
+        let ran = folder.run_with(
+            "run m.pict --json --",
+            &[&[folder.path("t").to_str().unwrap()], &flags.split_terminator(' ').collect::<Vec<_>>()[..]]
+                .concat(),
+        );
+        assert_eq!(by_test(&ran), ["always \"always_fails\"", "returns {a:2,b:3}"]);
+    }
+}
