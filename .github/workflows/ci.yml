@@ -56,3 +56,5 @@ jobs:
         with:
           toolchain: "1.89"
       - run: cargo check --locked --workspace
+      - run: rustup toolchain install --profile minimal 1.85
+      - run: bash .ci/oldest

@@ -7,7 +7,8 @@ use std::path::Path;
 use cla_core::{Expr, FactorId, Model, ValueId};
 
 pub fn load(path: &Path) -> Result<Model, Box<dyn Error>> {
-    let (mut model, mut values) = (Model::new(), Vec::new());
+    let mut model = Model::new();
+    let mut values = Vec::new();
     for (factor, size) in fs::read_to_string(path)?.split_whitespace().skip(2).enumerate() {
         let size: usize = size.parse()?;
         model = model.with_factor(&format!("p{factor}"), 0..size)?;

@@ -57,7 +57,8 @@ impl Score {
         self.confirmed += confirmed.clone().count();
         self.wrong += confirmed.filter(wrong).count();
         let largest = model.factors().iter().map(|factor| factor.values().len()).max().unwrap_or(0);
-        let (extra, failing) = (runs - rows.len(), rows.iter().filter(|row| fails.holds(row)).count());
+        let extra = runs - rows.len();
+        let failing = rows.iter().filter(|row| fails.holds(row)).count();
         self.extra.push(extra as i64);
         self.excess.push(extra as i64 - (largest + failing) as i64);
         self.total.push(runs as i64);
@@ -84,7 +85,8 @@ fn localise(
     fails: &Expr,
     spare: usize,
 ) -> Result<Answer, Box<dyn Error>> {
-    let (mut localiser, mut runs) = (Localiser::new(model, rows, goal)?.with_spare_runs(spare), 0);
+    let mut localiser = Localiser::new(model, rows, goal)?.with_spare_runs(spare);
+    let mut runs = 0;
     let failure = Observation::Fail(vec![Symptom::panic("injected")]);
     while let Some(row) = localiser.next_rows(1).pop().filter(|_| runs < MOST_RUNS) {
         localiser.observe(&row, if fails.holds(&row) { &failure } else { &Observation::Pass })?;
@@ -99,7 +101,8 @@ fn localise(
 /// The usual way: from each failing row that is not explained yet, change one factor at a time, and
 /// blame those whose change makes it pass.
 fn one_factor_at_a_time(model: &Model, rows: &[Row], fails: &Expr) -> Answer {
-    let (mut runs, mut faults) = (rows.len(), Vec::<(Interaction, bool)>::new());
+    let mut runs = rows.len();
+    let mut faults = Vec::<(Interaction, bool)>::new();
     for row in rows.iter().filter(|row| fails.holds(row)) {
         if faults.iter().any(|(fault, _)| row.covers(fault)) {
             continue;
@@ -138,7 +141,8 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
         eprintln!("{}", path.display());
         let model = casa::load(path)?;
         let generate = |goal| Generator::new(&model, goal).effort(Effort::Quick).generate();
-        let (locating, covering) = (generate(Goal::locating(2))?.rows, generate(Goal::covering(2))?.rows);
+        let locating = generate(Goal::locating(2))?.rows;
+        let covering = generate(Goal::covering(2))?.rows;
         for (&(kind, _), [ours, cheap, ours_covering, usual]) in KINDS.iter().zip(&mut scores) {
             for _ in 0..cases {
                 let Some(fails) = inject::inject(kind, &model, &locating, &mut rng) else { break };
@@ -189,7 +193,8 @@ fn summarise(scores: &[[Score; 4]]) -> bool {
     for (column, name) in ["dear runs", "cheap runs", "a covering array"].into_iter().enumerate() {
         let sum =
             |count: fn(&Score) -> usize| scores.iter().map(|score| count(&score[column])).sum::<usize>();
-        let (wrong, confirmed) = (sum(|score| score.wrong), sum(|score| score.confirmed));
+        let wrong = sum(|score| score.wrong);
+        let confirmed = sum(|score| score.confirmed);
         println!(
             "\nWith {name}, {wrong} of {confirmed} confirmed faults are wrong ({:.2}%).",
             100.0 * wrong as f64 / confirmed as f64

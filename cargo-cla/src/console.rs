@@ -119,7 +119,8 @@ pub fn progress(length: Option<usize>, message: &'static str) -> Progress {
     let bar = ProgressBar::new(length.unwrap_or(0) as u64).with_style(style).with_message(message);
     bar.enable_steady_tick(Duration::from_millis(100));
 
-    let ((logger, dropped), logged) = (mpsc::sync_channel(0), bar.clone());
+    let (logger, dropped) = mpsc::sync_channel(0);
+    let logged = bar.clone();
     std::thread::spawn(move || {
         while logged.is_hidden() && dropped.recv_timeout(LOG_EVERY) == Err(mpsc::RecvTimeoutError::Timeout) {
             let steps = length.map_or(String::new(), |length| format!(": {} of {length}", logged.position()));

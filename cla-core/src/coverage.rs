@@ -83,15 +83,18 @@ struct Counter<'a> {
 
 impl Counter<'_> {
     fn count(&mut self, strength: usize) -> Coverage {
-        let (width, mut rng) = (self.sizes.len(), Rng::new(strength as u64));
+        let width = self.sizes.len();
+        let mut rng = Rng::new(strength as u64);
         let mut estimated = subsets::count(width, strength) > MOST_SCOPES as u64;
-        let mut scopes: Vec<Vec<usize>> = match estimated {
-            true => (0..SAMPLED_SCOPES).map(|_| rng.subset(width, strength)).listed(),
-            false => subsets::of(width, strength).listed(),
+        let mut scopes: Vec<Vec<usize>> = if estimated {
+            (0..SAMPLED_SCOPES).map(|_| rng.subset(width, strength)).listed()
+        } else {
+            subsets::of(width, strength).listed()
         };
         rng.shuffle(&mut scopes);
 
-        let (mut covered, mut valid) = (0.0, 0.0);
+        let mut covered = 0.0;
+        let mut valid = 0.0;
         self.calls = 0;
         for (done, scope) in scopes.iter().enumerate() {
             if done > 0 && (self.calls > MOST_CALLS || done * self.rows.len() > MOST_STEPS) {
@@ -109,7 +112,8 @@ impl Counter<'_> {
     }
 
     fn number(&self, scope: &[usize], row: &[u16]) -> u64 {
-        let (mut number, mut at) = (0, 0);
+        let mut number = 0;
+        let mut at = 0;
         while at < scope.len() {
             number = number * self.sizes[scope[at]] as u64 + row[scope[at]] as u64;
             at += 1;
@@ -128,7 +132,9 @@ impl Counter<'_> {
             return self.rows.iter().map(|row| self.number(scope, &row.0)).collect::<HashSet<_>>().len();
         }
         let mut seen = vec![false; self.size(scope) as usize];
-        let (seen, mut count, mut at) = (&mut seen[..], 0, 0);
+        let seen = &mut seen[..];
+        let mut count = 0;
+        let mut at = 0;
         while at < self.rows.len() && count < seen.len() {
             let number = self.number(scope, &self.rows[at].0) as usize;
             count += !seen[number] as usize;
@@ -143,7 +149,8 @@ impl Counter<'_> {
             return known;
         }
         let seen: HashSet<u64> = self.rows.iter().map(|row| self.number(&scope, &row.0)).collect();
-        let (size, mut valid) = (self.size(&scope), 0);
+        let size = self.size(&scope);
+        let mut valid = 0;
         let tried = size.min(MOST_COMBINATIONS as u64);
         for draw in 0..tried {
             let mut number = if tried == size { draw } else { rng.bits() % size };

@@ -47,7 +47,8 @@ pub fn explain(model: &Model, goal: Goal) -> Result<Explanation> {
         indistinguishable_pairs: 0,
         lower_bound: own.lower_bound,
     };
-    let (top, allowed) = (Space::new(model, goal.t..=goal.t)?, Space::new(model, goal.strengths())?);
+    let top = Space::new(model, goal.t..=goal.t)?;
+    let allowed = Space::new(model, goal.strengths())?;
     let mut is_valid = vec![false; top.len()];
     for part in Part::all(model)? {
         let columns = Columns::new(&part.sizes, locating.rows.iter().filter(|row| part.has_row(row)));

@@ -41,7 +41,8 @@ pub fn read_row(model: &Model, text: &str) -> Result<Row, String> {
             let hint = hint(name, factors.iter().map(crate::Factor::name));
             return Err(format!("expected `factor=value` at `{name}`; {hint}"));
         };
-        let (factor, name) = (&factors[at], factors[at].name());
+        let factor = &factors[at];
+        let name = factors[at].name();
         let after_value = |(value, spelling)| {
             let after: &str = after.strip_prefix::<&str>(spelling)?.trim_start();
             Some((value, after.strip_prefix(',').or(after.is_empty().then_some(""))?.trim_start()))

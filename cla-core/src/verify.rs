@@ -80,9 +80,10 @@ fn judge(part: &Part<'_>, solver: &mut Solver, columns: &Columns, goal: Goal) ->
         return Ok(judge_groups(solver, sets.same_rows(columns), |set| sets.get(set)));
     }
     let space = Space::new(part.model, goal.t..=goal.t)?;
-    let (uncovered, groups) = match goal.covering {
-        true => (sift(part, &space, columns, &mut |_, _| ()), Vec::new()),
-        false => same_rows(part, &space, columns),
+    let (uncovered, groups) = if goal.covering {
+        (sift(part, &space, columns, &mut |_, _| ()), Vec::new())
+    } else {
+        same_rows(part, &space, columns)
     };
     let mut uncovered = uncovered.into_iter().map(|id| space.interaction(id));
     Ok(match uncovered.find(|interaction| solver.allows_with(&interaction.0, &[])) {
@@ -124,7 +125,8 @@ fn sift(
     columns: &Columns,
     covered: &mut dyn FnMut(usize, &RowSet),
 ) -> Vec<usize> {
-    let (mut uncovered, mut rows) = (Vec::new(), columns.all().clone());
+    let mut uncovered = Vec::new();
+    let mut rows = columns.all().clone();
     space.each(|id, cells| {
         if part.wants(cells) {
             columns.covering_into(cells, &mut rows);

@@ -109,12 +109,11 @@ impl Argument {
     }
 
     fn source(&self, argument: &PatType, attributes: &[Attribute]) -> Result<Source> {
-        let (from, with) = (find(attributes, "from"), find(attributes, "with"));
-        let (list, case, supplied) = (
-            attributes.iter().find(|own| is_list(own)),
-            find(attributes, "case"),
-            find(attributes, "ignore"),
-        );
+        let from = find(attributes, "from");
+        let with = find(attributes, "with");
+        let list = attributes.iter().find(|own| is_list(own));
+        let case = find(attributes, "case");
+        let supplied = find(attributes, "ignore");
         let shared = find(attributes, "factors");
         if let Some(second) = [list, case, supplied, shared, from.or(with.filter(|_| shared.is_none()))]
             .into_iter()
@@ -132,7 +131,10 @@ impl Argument {
             .unwrap_or_default();
         if let Some(attribute) = shared {
             let path = Request::of(argument, attribute)?.path;
-            return Ok(Source::Shared(quote!(#path(#values)), 0));
+            return Ok(Source::Shared(
+                quote_spanned!(syn::spanned::Spanned::span(&path)=> #path(#values)),
+                0,
+            ));
         }
         let is_plain = from.or(with).is_none() && self.future.is_none() && !self.by_ref;
         match (case, supplied) {

@@ -17,7 +17,7 @@ pub(crate) struct Condition {
 
 /// What the attributes of the whole function, or of one case, ask of its rows.
 #[derive(Clone, Default)]
-pub(crate) struct Conduct {
+pub(crate) struct RowAttributes {
     /// With the text that the message must contain, which may be empty.
     pub(crate) should_panic: Option<String>,
     /// An expression for a `Duration`.
@@ -40,7 +40,7 @@ pub(crate) enum Home {
     Body,
     BodyAndCall,
     Call,
-    Conduct,
+    RowAttributes,
 }
 
 pub(crate) fn is_test(attribute: &Attribute) -> bool {
@@ -66,7 +66,7 @@ pub(crate) fn home(attribute: &Attribute) -> Home {
         // A lock on a file must not be held by a row that waits for another process to take it.
         "file_serial" | "file_parallel" => Home::Call,
         _ if is_tool => Home::Body,
-        _ => Home::Conduct,
+        _ => Home::RowAttributes,
     }
 }
 
@@ -107,7 +107,7 @@ pub(crate) fn condition(attribute: &Attribute) -> Result<Condition> {
     }
 }
 
-impl Conduct {
+impl RowAttributes {
     pub(crate) fn add(&mut self, attribute: &Attribute) -> Result<()> {
         let is = |name: &str| attribute.path().is_ident(name);
         match &attribute.meta {

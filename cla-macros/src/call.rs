@@ -47,8 +47,10 @@ pub(crate) fn call_function(
     let awaited = signature.asyncness.map(|_| quote!(.await));
     let call =
         Call { function, plan, private, inferred, row: Ident::new("row", Span::mixed_site()), awaited };
-    let (attributes, asyncness, row, statements) =
-        (&function.on_call, signature.asyncness, &call.row, call.statements()?);
+    let attributes = &function.on_call;
+    let asyncness = signature.asyncness;
+    let row = &call.row;
+    let statements = call.statements()?;
     let (supplied, types): (Vec<Ident>, Vec<TokenStream>) = supplied(function).into_iter().unzip();
     let in_tests = crate::invocation::only_in_tests();
     Ok(quote! {
@@ -119,14 +121,17 @@ impl Call<'_> {
             return Ok(inner);
         }
         // The values may name the generic parameters, so they are evaluated in a generic function.
-        let (row, awaited, asyncness) = (&self.row, &self.awaited, self.function.body.sig.asyncness);
-        let (generics, name) = (self.generics(), Ident::new("__cla_instance", Span::mixed_site()));
+        let row = &self.row;
+        let awaited = &self.awaited;
+        let asyncness = self.function.body.sig.asyncness;
+        let generics = self.generics();
+        let name = Ident::new("__cla_instance", Span::mixed_site());
         let where_clause = &generics.where_clause;
         let (supplied, types): (Vec<Ident>, Vec<TokenStream>) = supplied(self.function).into_iter().unzip();
         let dispatch = self.dispatch(&generic, |values| {
             let arguments = generic.iter().zip(values).map(|(&at, &value)| {
-                let (factor, code) =
-                    (&self.function.factors[at], &self.function.factors[at].values[value].code);
+                let factor = &self.function.factors[at];
+                let code = &self.function.factors[at].values[value].code;
                 if matches!(factor.role, Role::Const) { quote!({ #code }) } else { code.clone() }
             });
             quote!(#name::<#(#arguments),*>(#row, #(#supplied),*) #awaited)
@@ -190,7 +195,8 @@ impl Call<'_> {
 
     /// One value, as the body takes it.
     fn converted(&self, argument: &Argument, code: &TokenStream) -> TokenStream {
-        let (private, ty) = (self.private, elide_lifetimes(argument.ty.to_token_stream()));
+        let private = self.private;
+        let ty = elide_lifetimes(argument.ty.to_token_stream());
         let is_parsed = matches!(argument.ty, Type::Path(_) | Type::Group(_))
             && !self.is_open(argument)
             && syn::parse2::<LitStr>(code.clone()).is_ok();
@@ -210,8 +216,11 @@ impl Call<'_> {
 
     /// Binds an argument's variable. `chosen` has the values of the open factors, where they are known.
     fn binding(&self, at: usize, chosen: &[(usize, usize)]) -> TokenStream {
-        let (argument, row, private) = (&self.function.arguments[at], &self.row, self.private);
-        let (name, ty) = (self.local(at), elide_lifetimes(argument.ty.to_token_stream()));
+        let argument = &self.function.arguments[at];
+        let row = &self.row;
+        let private = self.private;
+        let name = self.local(at);
+        let ty = elide_lifetimes(argument.ty.to_token_stream());
         let value = match (&argument.source, self.choices(argument)) {
             (Source::Fixture(call), _) => self.converted(argument, call),
             (Source::Shared(call, start), _) => {
@@ -225,10 +234,11 @@ impl Call<'_> {
             (_, None) => Ident::new(&format!("supplied_{at}"), Span::call_site()).into_token_stream(),
             (_, Some(_)) if self.is_open(argument) => self.chosen(argument, chosen),
             (_, Some((factor, codes))) => {
-                let (index, last) = (Literal::usize_unsuffixed(factor), codes.len() - 1);
+                let index = Literal::usize_unsuffixed(factor);
+                let last = codes.len() - 1;
                 let arms = codes.iter().enumerate().map(|(position, code)| {
-                    let (pattern, code) =
-                        (Literal::usize_unsuffixed(position), self.converted(argument, code));
+                    let pattern = Literal::usize_unsuffixed(position);
+                    let code = self.converted(argument, code);
                     if position == last { quote!(_ => #code,) } else { quote!(#pattern => #code,) }
                 });
                 let check = matches!(&codes[..], [only] if is_a_constant(only)).then(|| {
@@ -249,9 +259,11 @@ impl Call<'_> {
 
     /// Prints the arguments, in the rows whose case has `#[trace]`.
     fn tracing(&self, bound: &dyn Fn(usize) -> bool) -> Option<TokenStream> {
-        let (function, row, private) = (self.function, &self.row, self.private);
-        let traced: Vec<Literal> = (0..function.conducts.len())
-            .filter(|&at| function.conducts[at].trace)
+        let function = self.function;
+        let row = &self.row;
+        let private = self.private;
+        let traced: Vec<Literal> = (0..function.attributes_by_case.len())
+            .filter(|&at| function.attributes_by_case[at].trace)
             .map(Literal::usize_unsuffixed)
             .listed();
         let case = function.case.map_or(quote!(0), |at| quote!(#row[#at]));
@@ -261,14 +273,17 @@ impl Call<'_> {
             .enumerate()
             .filter(|&(at, argument)| argument.is_traced && bound(at))
             .map(|(at, argument)| {
-                let (name, local) = (&argument.name, self.local(at));
+                let name = &argument.name;
+                let local = self.local(at);
                 quote!(#private::trace!(#name, #local);)
             });
         (!traced.is_empty()).then(|| quote!(if [#(#traced),*].contains(&#case) { #(#prints)* }))
     }
 
     fn evaluate_and_call(&self) -> Result<TokenStream> {
-        let (function, private, awaited) = (self.function, self.private, &self.awaited);
+        let function = self.function;
+        let private = self.private;
+        let awaited = &self.awaited;
         let guards = function.factors.iter().filter_map(|factor| factor.all_variants.as_ref());
         let mut statements: TokenStream = guards.map(|(span, all)| quote_spanned!(Span::call_site().located_at(*span)=> #private::has_every_variant!(#all);)).collect();
 
@@ -296,8 +311,8 @@ impl Call<'_> {
         let parameters: Vec<TokenStream> =
             signature.generics.params.iter().filter_map(parameter_name).map(parameter).listed();
         let turbofish = (parameters.len() > self.inferred.len()).then(|| quote!(::<#(#parameters),*>));
-        let (name, locals): (_, Vec<Ident>) =
-            (&signature.ident, (0..arguments.len()).map(|at| self.local(at)).listed());
+        let name = &signature.ident;
+        let locals: Vec<Ident> = (0..arguments.len()).map(|at| self.local(at)).listed();
         let body = if locals.contains(name) { quote!(self::#name) } else { quote!(#name) };
 
         // Where it can be, an open value is written in the call, which gives a closure its signature.
@@ -316,8 +331,8 @@ impl Call<'_> {
                     _ => value,
                 }
             });
-            let (tracing, call) =
-                (self.tracing(&is_bound), finish(private, quote!(#body #turbofish(#(#passed),*) #awaited)));
+            let tracing = self.tracing(&is_bound);
+            let call = finish(private, quote!(#body #turbofish(#(#passed),*) #awaited));
             quote!({ #(#bindings)* #tracing #call })
         };
         statements.extend(if open.is_empty() { arm(&[]) } else { self.dispatch(&open, arm)? });
@@ -341,10 +356,12 @@ impl Call<'_> {
         }
         let arms = combinations.iter().map(|combination| {
             let values: Vec<usize> = combination.iter().map(|(_, value)| value.index()).listed();
-            let (pattern, code) = (values.iter().copied().map(Literal::usize_unsuffixed), arm(&values));
+            let pattern = values.iter().copied().map(Literal::usize_unsuffixed);
+            let code = arm(&values);
             quote!([#(#pattern),*] => #code,)
         });
-        let (row, indices) = (&self.row, factors.iter().copied().map(Literal::usize_unsuffixed));
+        let row = &self.row;
+        let indices = factors.iter().copied().map(Literal::usize_unsuffixed);
         Ok(
             quote!(match [#(#row[#indices]),*] { #(#arms)* _ => ::core::unreachable!("only valid rows are run") }),
         )

@@ -8,7 +8,7 @@ use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::{Attribute, Error, Expr, ItemFn, Meta, Result, Token};
 
-use crate::attributes::Conduct;
+use crate::attributes::RowAttributes;
 use crate::cfg::Cfg;
 use crate::factor::{Factor, Role, Value};
 use crate::sources::sources;
@@ -20,12 +20,12 @@ pub(crate) struct Case {
     arguments: Vec<Expr>,
     is_on: bool,
     place: TokenStream,
-    pub(crate) conduct: Conduct,
+    pub(crate) row_attributes: RowAttributes,
 }
 
 impl Case {
     /// A `#[cfg]` before its first value switches the whole case.
-    pub(crate) fn parse(meta: &Meta, conduct: Conduct, cfg: &Cfg) -> Result<Self> {
+    pub(crate) fn parse(meta: &Meta, row_attributes: RowAttributes, cfg: &Cfg) -> Result<Self> {
         let Meta::List(list) = meta else {
             return Err(Error::new_spanned(
                 meta,
@@ -41,7 +41,7 @@ impl Case {
             arguments: arguments.into_iter().listed(),
             is_on,
             place: meta.to_token_stream(),
-            conduct,
+            row_attributes,
         })
     }
 
@@ -65,7 +65,7 @@ pub(crate) fn switched_off(item: &ItemFn, seen: &[Case], cfg: &Cfg) -> Vec<Case>
                 above.and_then(|(_, above)| cfg.opened(&Attribute::parse_outer.parse_str(above).ok()?).ok());
             let written = attributes.into_iter().flatten().filter(|(attribute, _)| is_case(attribute.path()));
             let mut cases: Vec<Case> = written
-                .filter_map(|(attribute, _)| Case::parse(&attribute.meta, Conduct::default(), cfg).ok())
+                .filter_map(|(attribute, _)| Case::parse(&attribute.meta, RowAttributes::default(), cfg).ok())
                 .listed();
             if seen.iter().all(|own| cases.iter().any(|case| is_same(own, case))) {
                 cases.retain(|case| {
@@ -84,7 +84,8 @@ pub(crate) fn factor(cases: &[Case], columns: Vec<String>, span: Span) -> Result
     let mut factor = Factor::new("case".to_owned(), Role::Argument, span);
     for case in cases {
         if case.arguments.len() != columns.len() {
-            let (values, arguments) = (case.arguments.len(), columns.len());
+            let values = case.arguments.len();
+            let arguments = columns.len();
             return Err(Error::new_spanned(
                 &case.place,
                 format!(

@@ -91,7 +91,8 @@ impl Cfg {
 
     /// The attributes that ask the compiler, if there is anything to ask.
     pub(crate) fn questions(&self) -> Option<TokenStream> {
-        let (predicates, mark) = (&self.predicates, Ident::new(MARK, proc_macro2::Span::call_site()));
+        let predicates = &self.predicates;
+        let mark = Ident::new(MARK, proc_macro2::Span::call_site());
         (!predicates.is_empty()).then(|| quote!(#(#[cfg_attr(#predicates, #mark(#predicates))])*))
     }
 

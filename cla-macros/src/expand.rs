@@ -5,7 +5,7 @@ use proc_macro2::{Literal, Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::Result;
 
-use crate::attributes::Conduct;
+use crate::attributes::RowAttributes;
 use crate::call::call_function;
 use crate::factor::Factor;
 use crate::function::Function;
@@ -22,7 +22,8 @@ pub(crate) fn expand(options: &Options, function: &Function, plan: &Plan) -> Res
     let runner = &options.runner;
     let private = quote!(#runner::__private);
     if function.has_inline {
-        let (row, count) = (row_variable(), function.factors.len());
+        let row = row_variable();
+        let count = function.factors.len();
         body.block.stmts.insert(
             0,
             syn::parse_quote!(let #row: [::core::primitive::u16; #count] = #private::row_values();),
@@ -71,15 +72,19 @@ fn option(value: Option<TokenStream>) -> TokenStream {
     value.map_or(quote!(::core::option::Option::None), |value| quote!(::core::option::Option::Some(#value)))
 }
 
-fn case_value(conduct: &Conduct, options: &Options, private: &TokenStream) -> TokenStream {
-    let (ignored, should_panic) =
-        (conduct.is_ignored(), option(conduct.should_panic.as_ref().map(|text| quote!(#text))));
+fn row_attributes_value(
+    row_attributes: &RowAttributes,
+    options: &Options,
+    private: &TokenStream,
+) -> TokenStream {
+    let ignored = row_attributes.is_ignored();
+    let should_panic = option(row_attributes.should_panic.as_ref().map(|text| quote!(#text)));
     let of_options = options
         .timeout
         .map(|timeout| timeout.as_millis() as u64)
         .map(|ms| quote!(::core::time::Duration::from_millis(#ms)));
-    let timeout = option(conduct.timeout.clone().or(of_options).map(|timeout| quote!(|| #timeout)));
-    quote!(#private::Case { ignored: #ignored, should_panic: #should_panic, timeout: #timeout })
+    let timeout = option(row_attributes.timeout.clone().or(of_options).map(|timeout| quote!(|| #timeout)));
+    quote!(#private::RowAttributes { ignored: #ignored, should_panic: #should_panic, timeout: #timeout })
 }
 
 fn plan_value(
@@ -92,7 +97,8 @@ fn plan_value(
     let factors = factor_values(&function.factors, private);
     let rule = |rule| rule_value(rule, private);
     let shared = function.shared.iter().map(|(id, start)| quote!((#id, #start)));
-    let (constraints, known_bugs) = (plan.constraints.iter().map(rule), plan.known_bugs.iter().map(rule));
+    let constraints = plan.constraints.iter().map(rule);
+    let known_bugs = plan.known_bugs.iter().map(rule);
     let includes = plan.includes.iter().map(rule);
     // One literal compiles much faster than a table of numbers.
     let cells = plan.rows.iter().flat_map(|row| row.indices().flat_map(|value| (value as u16).to_le_bytes()));
@@ -100,16 +106,16 @@ fn plan_value(
     let coverage = plan.coverage.iter().map(|cla_core::Coverage { strength, share, estimated, .. }| quote!(#private::Coverage::new(#strength, #share, #estimated)));
 
     let Options { t, d, seed, covering, isolate, explore, .. } = options;
-    let isolate = *isolate || function.conducts.iter().any(|conduct| conduct.timeout.is_some());
-    let mut attributes = function.conducts.iter().flat_map(|own| &own.on_rows).chain(&function.on_call);
+    let isolate =
+        *isolate || function.attributes_by_case.iter().any(|row_attributes| row_attributes.timeout.is_some());
+    let mut attributes =
+        function.attributes_by_case.iter().flat_map(|own| &own.on_rows).chain(&function.on_call);
     let serial = attributes.any(|attribute| last_segment(attribute).ends_with("serial"));
     let explore = explore.as_ref().map_or("0", |(text, _)| text);
-    let (case, cases) = (
-        option(function.case.map(|at| quote!(#at))),
-        function.conducts.iter().map(|own| case_value(own, options, private)),
-    );
-    let (name, Invocation { root, features, target }) =
-        (function.body.sig.ident.to_string(), Invocation::current());
+    let case = option(function.case.map(|at| quote!(#at)));
+    let cases = function.attributes_by_case.iter().map(|own| row_attributes_value(own, options, private));
+    let name = function.body.sig.ident.to_string();
+    let Invocation { root, features, target } = Invocation::current();
     quote!(#private::Plan {
         module: ::core::module_path!(),
         function: #name,

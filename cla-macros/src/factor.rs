@@ -119,7 +119,9 @@ type Entries = Vec<(Value, bool)>;
 
 impl Factor {
     pub(crate) fn new(name: String, role: Role, span: Span) -> Self {
-        let (values, off, columns) = (Vec::new(), Vec::new(), Vec::new());
+        let values = Vec::new();
+        let off = Vec::new();
+        let columns = Vec::new();
         Self { name, role, values, off, columns, qualifier: None, strength: None, all_variants: None, span }
     }
 
@@ -306,7 +308,8 @@ fn members(range: &ExprRange) -> Result<Vec<Value>> {
             to use the items of a constant, write them out, as in `#[values(small = SIZES[0], large = SIZES[1])]`";
         end.as_deref().and_then(integer).ok_or_else(|| Error::new_spanned(range, advice))
     };
-    let ((start, first_suffix), (end, last_suffix)) = (bound(&range.start)?, bound(&range.end)?);
+    let (start, first_suffix) = bound(&range.start)?;
+    let (end, last_suffix) = bound(&range.end)?;
     let count =
         end.saturating_sub(start).saturating_add(matches!(range.limits, RangeLimits::Closed(_)).into());
     let limit = cla_core::limits::VALUES;
@@ -321,12 +324,10 @@ fn members(range: &ExprRange) -> Result<Vec<Value>> {
     }
     let suffix = if first_suffix.is_empty() { last_suffix } else { first_suffix };
     let member = |number: i128| {
-        let (sign, digits) = (
-            (number < 0).then(|| quote!(-)),
-            LitInt::new(
-                &format!("{}{suffix}", number.unsigned_abs()),
-                Span::call_site().located_at(range.span()),
-            ),
+        let sign = (number < 0).then(|| quote!(-));
+        let digits = LitInt::new(
+            &format!("{}{suffix}", number.unsigned_abs()),
+            Span::call_site().located_at(range.span()),
         );
         Value { label: number.to_string(), code: quote!(#sign #digits), ..Value::written(range) }
     };

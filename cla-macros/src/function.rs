@@ -8,7 +8,7 @@ use syn::spanned::Spanned;
 use syn::{Attribute, Error, FnArg, GenericParam, ItemFn, PatType, Path, Result, parse_quote};
 
 use crate::argument::{Argument, Future, Source};
-use crate::attributes::{Condition, Conduct, Home, check_known, condition, home, stays_on_the_body};
+use crate::attributes::{Condition, Home, RowAttributes, check_known, condition, home, stays_on_the_body};
 use crate::cases::{self, Case};
 use crate::cfg::Cfg;
 use crate::factor::{self, Factor, Role, Written, has_no_values, is_list};
@@ -32,9 +32,9 @@ pub(crate) struct Function {
     /// The position of the factor `case`.
     pub(crate) case: Option<usize>,
     /// One for each case, or else one for all rows.
-    pub(crate) conducts: Vec<Conduct>,
+    pub(crate) attributes_by_case: Vec<RowAttributes>,
     /// For the tests that are no row.
-    pub(crate) general: Conduct,
+    pub(crate) general: RowAttributes,
     /// Each `#[factors]` function's id, and the position of its first factor.
     pub(crate) shared: Vec<(u64, usize)>,
     /// Whether the body has factors of its own.
@@ -52,8 +52,8 @@ impl Function {
             known_bugs: Vec::new(),
             on_call: Vec::new(),
             case: None,
-            conducts: Vec::new(),
-            general: Conduct::default(),
+            attributes_by_case: Vec::new(),
+            general: RowAttributes::default(),
             shared: Vec::new(),
             has_inline: false,
         }
@@ -103,7 +103,7 @@ impl Function {
         function.read_arguments(item, &cases, cfg, descriptions)?;
         crate::skips::mark(&mut function.body);
         function.has_inline = inline::read(&mut function.body, &mut function.factors, cfg, runner)?;
-        function.settle_conducts(&cases);
+        function.settle_row_attributes(&cases);
         function.check(item)?;
         function.body = strip(function.body);
         Ok(function)
@@ -121,7 +121,7 @@ impl Function {
                 Home::Case => {
                     cases.push(Case::parse(&attribute.meta, std::mem::take(&mut self.general), cfg)?)
                 }
-                Home::Conduct => self.general.add(attribute)?,
+                Home::RowAttributes => self.general.add(attribute)?,
                 // `#![allow(..)]` at the top of the body is among the function's attributes too.
                 Home::BodyAndCall | Home::Call => {
                     self.on_call.push(Attribute { style: syn::AttrStyle::Outer, ..attribute.clone() })
@@ -132,19 +132,24 @@ impl Function {
         Ok(cases)
     }
 
-    fn settle_conducts(&mut self, cases: &[Case]) {
-        self.conducts =
-            cases.iter().filter(|case| case.is_on()).map(|case| case.conduct.or(&self.general)).listed();
+    fn settle_row_attributes(&mut self, cases: &[Case]) {
+        self.attributes_by_case = cases
+            .iter()
+            .filter(|case| case.is_on())
+            .map(|case| case.row_attributes.or(&self.general))
+            .listed();
         // A runtime that is named before a case serves the rows that have none too.
-        if let Some(with_test) = self.conducts.iter().find(|own| own.has_test).cloned() {
+        if let Some(with_test) = self.attributes_by_case.iter().find(|own| own.has_test).cloned() {
             let tests = with_test.on_rows.iter().position(crate::attributes::is_test).unwrap_or(0);
-            for conduct in self.conducts.iter_mut().chain([&mut self.general]).filter(|own| !own.has_test) {
-                conduct.on_rows.insert(0, with_test.on_rows[tests].clone());
-                conduct.has_test = true;
+            for row_attributes in
+                self.attributes_by_case.iter_mut().chain([&mut self.general]).filter(|own| !own.has_test)
+            {
+                row_attributes.on_rows.insert(0, with_test.on_rows[tests].clone());
+                row_attributes.has_test = true;
             }
         }
-        if self.conducts.is_empty() {
-            self.conducts.push(self.general.clone());
+        if self.attributes_by_case.is_empty() {
+            self.attributes_by_case.push(self.general.clone());
         }
     }
 
@@ -180,7 +185,9 @@ impl Function {
         descriptions: &[Group],
     ) -> Result<()> {
         let awaits_all = item.attrs.iter().any(|attribute| attribute.path().is_ident("awt"));
-        let (mut columns, mut inputs, mut case_strength) = (Vec::new(), Punctuated::new(), None);
+        let mut columns = Vec::new();
+        let mut inputs = Punctuated::new();
+        let mut case_strength = None;
         for (position, input) in (1..).zip(&item.sig.inputs) {
             let FnArg::Typed(input) = input else {
                 return Err(Error::new_spanned(
@@ -225,7 +232,8 @@ impl Function {
                 _ => {}
             }
 
-            let (mut input, ty) = (PatType { attrs: attributes, ..input.clone() }, &argument.ty);
+            let mut input = PatType { attrs: attributes, ..input.clone() };
+            let ty = &argument.ty;
             if argument.future == Some(Future::Given) {
                 *input.ty = parse_quote!(impl ::core::future::Future<Output = #ty>);
             }
@@ -322,7 +330,7 @@ impl Function {
             });
         }
 
-        let has_test = self.conducts.iter().all(|conduct| conduct.has_test);
+        let has_test = self.attributes_by_case.iter().all(|row_attributes| row_attributes.has_test);
         if let Some(keyword) = item.sig.asyncness.filter(|_| !has_test) {
             let message = "an async test needs a runtime; put `#[tokio::test]` below `#[cla_test]`, or `#[test_attr(..)]` around an attribute of another name";
             return Err(Error::new_spanned(keyword, message));

@@ -61,7 +61,8 @@ impl<'f> Glossary<'f> {
             for (column, name) in
                 factor.columns.iter().enumerate().filter(|(_, name)| has_columns && *name != "_")
             {
-                let (mut labels, mut positions) = (Vec::new(), Vec::new());
+                let mut labels = Vec::new();
+                let mut positions = Vec::new();
                 for label in listed(factor, Values::All).map(|value| Text::new(&value.parts[column]).string) {
                     positions.push(labels.iter().position(|own| *own == label).unwrap_or(labels.len()));
                     labels.extend((positions.last() == Some(&labels.len())).then_some(label));
@@ -88,8 +89,8 @@ impl<'f> Glossary<'f> {
     }
 
     fn explained(&self, error: &cla_core::Error, text: &str) -> String {
-        let (message, written) =
-            (error.to_string(), error.span().and_then(|bytes| text.get(bytes)).unwrap_or_default());
+        let message = error.to_string();
+        let written = error.span().and_then(|bytes| text.get(bytes)).unwrap_or_default();
         match self
             .function
             .arguments

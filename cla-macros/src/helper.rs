@@ -58,7 +58,9 @@ pub(crate) fn expand_factors(item: &ItemFn, cfg: &Cfg, runner: &Path) -> Result<
             quote!(&[#(#values),*])
         });
     let first = plan.first.indices().map(|value| value as u16);
-    let (text, row, count) = (name.to_string(), row_variable(), function.factors.len());
+    let text = name.to_string();
+    let row = row_variable();
+    let count = function.factors.len();
     let warnings = plan.warnings.iter().map(|(span, message)| warning(*span, message));
     let mut body = function.body;
     let statement = quote! {
@@ -81,7 +83,8 @@ pub(crate) fn expand_factors(item: &ItemFn, cfg: &Cfg, runner: &Path) -> Result<
     static COUNT: AtomicUsize = AtomicUsize::new(0);
     let unique = format_ident!("__cla_factors_{:x}_{}", id, COUNT.fetch_add(1, Ordering::Relaxed));
     let export = matches!(item.vis, Visibility::Public(_)).then(|| quote!(#[macro_export]));
-    let (visibility, alias) = (&item.vis, macro_name(name));
+    let visibility = &item.vis;
+    let alias = macro_name(name);
     Ok(quote! {
         #body
         #[doc(hidden)]

@@ -49,7 +49,8 @@ pub(crate) fn read(item: &mut ItemFn, factors: &mut Vec<Factor>, cfg: &Cfg, runn
     let last = runner.segments.last().map(|segment| segment.ident.to_string()).unwrap_or_default();
     let function = item.sig.ident.to_string();
     let answers = MACROS.map(|name| {
-        let (function, last) = (&function, &last);
+        let function = &function;
+        let last = &last;
         LazyCell::new(move || is_the_users_macro(name, function, last))
     });
     let is_the_users = |name: &str| *answers[usize::from(name == MACROS[1])];
@@ -84,7 +85,9 @@ impl Reader<'_> {
             is_in_a_let: false,
             ..*outer
         };
-        let (mut place, mut out, mut at) = (inherited.clone(), Vec::new(), 0);
+        let mut place = inherited.clone();
+        let mut out = Vec::new();
+        let mut at = 0;
         while let Some(token) = tokens.get(at) {
             if let Some((path_length, list)) = self.call_at(&tokens, at) {
                 let TokenTree::Ident(name) = token else { unreachable!("a call starts at a name") };
@@ -212,7 +215,8 @@ impl Reader<'_> {
         let is_complete = called == "variants";
         let factor = Factor::new(name.to_string(), Role::Inline, called.span())
             .listing(entries.into_iter().collect(), self.cfg)?;
-        let (row, index) = (row_variable(), Literal::usize_unsuffixed(self.factors.len()));
+        let row = row_variable();
+        let index = Literal::usize_unsuffixed(self.factors.len());
         let exprs = factor
             .values
             .iter()

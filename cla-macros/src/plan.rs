@@ -118,8 +118,8 @@ impl Plan {
 
 fn explorers(options: &Options, model: &Model, array: &[Row]) -> Result<usize> {
     let Some((text, span)) = &options.explore else { return Ok(0) };
-    let (extent, limit) =
-        (text.parse().map_err(|message| Error::new(*span, message))?, cla_core::limits::EXPLORED);
+    let extent = text.parse().map_err(|message| Error::new(*span, message))?;
+    let limit = cla_core::limits::EXPLORED;
     let runs = match extent {
         Extent::Runs(runs) if runs <= limit => runs,
         _ => {
@@ -144,8 +144,8 @@ impl<'f> Planner<'f> {
             Ok::<_, Error>(model)
         };
         let has_off_values = function.factors.iter().any(|factor| !factor.off.is_empty());
-        let (model, with_all) =
-            (constrained(Values::On)?, has_off_values.then(|| constrained(Values::All)).transpose()?);
+        let model = constrained(Values::On)?;
+        let with_all = has_off_values.then(|| constrained(Values::All)).transpose()?;
         Ok(Self { function, glossary, model, with_all })
     }
 
@@ -167,7 +167,8 @@ impl<'f> Planner<'f> {
 
     /// The conditions that some valid row satisfies. Another is an error, unless it needs what is off.
     fn possible(&self, conditions: &[Condition], attribute: &str) -> Result<Vec<Rule>> {
-        let (mut rules, refused) = (Vec::new(), |error| refusal(self.function, &error));
+        let mut rules = Vec::new();
+        let refused = |error| refusal(self.function, &error);
         for condition in conditions {
             let expr = self.glossary.read(condition, Values::On)?;
             let Some(conflict) = self.model.conflicts_with(&expr).map_err(refused)? else {
@@ -254,7 +255,8 @@ fn check_dead_values(
     model: &Model,
     dead: &[(FactorId, ValueId)],
 ) -> Result<Vec<(Span, String)>> {
-    let (mut warnings, mut listed) = (Vec::new(), Vec::new());
+    let mut warnings = Vec::new();
+    let mut listed = Vec::new();
     for &(factor, value) in dead {
         let wanted = Expr::from(&Interaction::new([(factor, value)]));
         let mut strict = bare.clone();
@@ -274,8 +276,8 @@ fn check_dead_values(
         }
         let conflict =
             |model: &Model| model.conflicts_with(&wanted).map_err(|error| refusal(function, &error));
-        let (name, own) =
-            (&function.factors[factor.index()].name, &function.factors[factor.index()].values[value.index()]);
+        let name = &function.factors[factor.index()].name;
+        let own = &function.factors[factor.index()].values[value.index()];
         let cause = because_of(function, &conflict(model)?.unwrap_or_default());
         let message = format!("no valid row has `{name} == {}`, so it would go untested{cause}", own.label);
         if conflict(&strict)?.is_some() {

@@ -6,7 +6,7 @@ use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 use syn::{Attribute, ItemFn, Meta};
 
-use crate::attributes::{Conduct, is_test};
+use crate::attributes::{RowAttributes, is_test};
 use crate::call::supplied;
 use crate::function::Function;
 use crate::plan::Plan;
@@ -52,20 +52,22 @@ pub(crate) fn module(
 ) -> TokenStream {
     let name = &function.body.sig.ident;
     let names = Names::of(name);
-    let conduct = |position: usize| match (plan.rows.get(position), function.case) {
-        (Some(row), Some(case)) => &function.conducts[row.value(FactorId::new(case)).index()],
+    let row_attributes = |position: usize| match (plan.rows.get(position), function.case) {
+        (Some(row), Some(case)) => &function.attributes_by_case[row.value(FactorId::new(case)).index()],
         _ => &function.general,
     };
     let tests = tests
         .iter()
         .enumerate()
-        .map(|(position, name)| test(function, &names, conduct(position), name, position));
+        .map(|(position, name)| test(function, &names, row_attributes(position), name, position));
 
-    let attributes = || function.conducts.iter().flat_map(|conduct| &conduct.on_rows);
+    let attributes = || function.attributes_by_case.iter().flat_map(|row_attributes| &row_attributes.on_rows);
     // A bare `#[test]` may be one that the user imported, which a glob import would make ambiguous.
-    let (alias, own) = (&names.test, attributes().map(Attribute::path).find(|path| path.is_ident("test")));
+    let alias = &names.test;
+    let own = attributes().map(Attribute::path).find(|path| path.is_ident("test"));
     let import = own.map(|own| quote!(#[cfg(test)] use #own as #alias;));
-    let (alias, has_attributes) = (&names.private, attributes().next().is_some());
+    let alias = &names.private;
+    let has_attributes = attributes().next().is_some();
     let (runner, glob) = has_attributes
         .then(|| {
             (
@@ -84,10 +86,17 @@ pub(crate) fn module(
     quote!(#import #runner #[cfg(test)] mod #module { #glob #(#tests)* })
 }
 
-fn test(function: &Function, names: &Names, conduct: &Conduct, name: &str, position: usize) -> TokenStream {
+fn test(
+    function: &Function,
+    names: &Names,
+    row_attributes: &RowAttributes,
+    name: &str,
+    position: usize,
+) -> TokenStream {
     let Names { call, data, test, private } = names;
-    let (name, position) = (Ident::new(name, Span::call_site()), Literal::usize_unsuffixed(position));
-    let mut attributes = conduct.on_rows.clone();
+    let name = Ident::new(name, Span::call_site());
+    let position = Literal::usize_unsuffixed(position);
+    let mut attributes = row_attributes.on_rows.clone();
     for attribute in attributes.iter_mut().filter(|attribute| attribute.path().is_ident("test")) {
         if let Meta::Path(path) | Meta::List(syn::MetaList { path, .. }) = &mut attribute.meta {
             *path = syn::parse_quote!(super::#test);
@@ -99,15 +108,15 @@ fn test(function: &Function, names: &Names, conduct: &Conduct, name: &str, posit
         last_segment(own) == "wasm_bindgen_test" && !mentions(own, &|word| word == "unsupported")
     };
     let asyncness = function.body.sig.asyncness;
-    let plain_test = match &conduct.on_rows.iter().filter(|own| is_test(own)).listed()[..] {
-        _ if !conduct.has_test => quote!(#[::core::prelude::v1::test]),
+    let plain_test = match &row_attributes.on_rows.iter().filter(|own| is_test(own)).listed()[..] {
+        _ if !row_attributes.has_test => quote!(#[::core::prelude::v1::test]),
         [only] if is_wasm_only(only) && asyncness.is_none() => {
             quote!(#[cfg_attr(not(target_family = "wasm"), ::core::prelude::v1::test)])
         }
         _ => quote!(),
     };
     // There no panic can be caught, so the harness must judge it.
-    let should_panic = conduct
+    let should_panic = row_attributes
         .should_panic
         .as_ref()
         .map(|text| quote!(#[cfg_attr(all(target_family = "wasm", panic = "abort"), should_panic = #text)]));
@@ -145,9 +154,10 @@ pub(crate) fn wrap(arguments: TokenStream, item: TokenStream) -> TokenStream {
     else {
         return item;
     };
-    let (output, block) =
-        (std::mem::replace(&mut function.sig.output, syn::ReturnType::Default), &function.block);
-    let (name, private) = (&function.sig.ident, quote!(super::#private));
+    let output = std::mem::replace(&mut function.sig.output, syn::ReturnType::Default);
+    let block = &function.block;
+    let name = &function.sig.ident;
+    let private = quote!(super::#private);
     let finish = crate::call::finish(&private, quote!(#name()));
     *function.block = syn::parse_quote!({
         #[allow(clippy::all, clippy::pedantic)]

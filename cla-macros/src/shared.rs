@@ -31,7 +31,8 @@ pub(crate) struct Request {
 
 impl Request {
     pub(crate) fn of(argument: &PatType, attribute: &Attribute) -> Result<Self> {
-        let (mut path, mut prefix) = (None, None);
+        let mut path = None;
+        let mut prefix = None;
         if !matches!(attribute.meta, Meta::Path(_)) {
             let parse = |input: ParseStream<'_>| {
                 if !input.peek2(Token![=]) {
@@ -131,7 +132,8 @@ impl Description {
             let mut factor = Factor::new(texts(&written).pop()?, Role::Inline, span);
             for value in groups(written.stream()).iter().map(texts) {
                 let list = if value.first()? == "on" { &mut factor.values } else { &mut factor.off };
-                let (label, alias) = (value.get(1)?.clone(), value.get(2).cloned());
+                let label = value.get(1)?.clone();
+                let alias = value.get(2).cloned();
                 list.push(Value {
                     label,
                     alias,

@@ -59,7 +59,9 @@ impl Text {
 
     fn write(&mut self, tokens: TokenStream, bracket_fragments: bool) {
         let mut tokens = flatten(tokens, bracket_fragments).into_iter().peekable();
-        let (mut last, mut angles, mut in_closure_head) = (Last::Opener, 0, false);
+        let mut last = Last::Opener;
+        let mut angles = 0;
+        let mut in_closure_head = false;
         while let Some(token) = tokens.next() {
             match token {
                 TokenTree::Ident(ident) => {
@@ -97,8 +99,9 @@ impl Text {
                     last = Last::Operand;
                 }
                 TokenTree::Punct(punct) => {
-                    let (mut sign, mut spacing, mut spans) =
-                        (punct.to_string(), punct.spacing(), vec![punct.span()]);
+                    let mut sign = punct.to_string();
+                    let mut spacing = punct.spacing();
+                    let mut spans = vec![punct.span()];
                     while let Some(TokenTree::Punct(next)) =
                         tokens.peek().filter(|_| spacing == Spacing::Joint)
                     {

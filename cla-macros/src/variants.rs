@@ -67,7 +67,8 @@ impl Variants {
         let inner = inside_an_option(ty).filter(|_| !is_of_the_option);
         let ty = inner.unwrap_or(ty);
         // A variant with data cannot follow `<Type>::`, so it follows the type's path.
-        let (mut qualifier, mut path) = (None, quote!(<#ty>));
+        let mut qualifier = None;
+        let mut path = quote!(<#ty>);
         if let Type::Path(own) = ungroup_type(ty) {
             qualifier = own.path.segments.last().map(|segment| segment.ident.to_string());
             let mut own = own.clone();
@@ -83,12 +84,14 @@ impl Variants {
             place: list.to_token_stream(),
             is_on: true,
         };
-        let (mut all, mut patterns) = (Vec::from_iter(inner.map(none)), Vec::new());
+        let mut all = Vec::from_iter(inner.map(none));
+        let mut patterns = Vec::new();
         for (name, data, is_on) in &written {
             let (start, any) =
                 if data.is_some() { (path.clone(), Some(quote!({ .. }))) } else { (quote!(<#ty>), None) };
             patterns.push(quote_spanned!(name.span()=> #start::#name #any));
-            let (place, code) = (quote!(#name #data), quote_spanned!(name.span()=> #start::#name #data));
+            let place = quote!(#name #data);
+            let code = quote_spanned!(name.span()=> #start::#name #data);
             let label = Text::new(&place).string;
             all.push(match inner {
                 None => Variant { label, alias: None, code, place, is_on: *is_on },

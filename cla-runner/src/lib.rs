@@ -1,5 +1,6 @@
 //! Test combinations of options in a few dozen rows, and have `cargo test` name the combination
 //! that fails. Add this crate as a dev-dependency, and see [`cla_test`].
+#![allow(clippy::test_attr_in_doctest, reason = "the attributes go on tests")]
 
 mod body;
 mod expansion;

@@ -11,7 +11,7 @@ use cla_core::{Model, Row};
 
 use crate::body::Audience;
 use crate::harness::Access;
-use crate::runner::Host;
+use crate::runner::Runner;
 use crate::sharing::{End, Event, Explored, Trace};
 
 /// The configurations that are tried for a `#[known_bug]` or an `#[include]`.
@@ -22,12 +22,13 @@ const AT_ONCE: usize = 4_096;
 pub(crate) const MOST_KEPT: usize = 100_000;
 
 /// `None` if nothing is to be explored.
-pub(crate) fn exploration(host: &Host) -> Result<Option<&'static Exploration>, String> {
-    let (plan, extent) = (host.plan, host.variables.explore);
+pub(crate) fn exploration(runner: &Runner) -> Result<Option<&'static Exploration>, String> {
+    let plan = runner.plan;
+    let extent = runner.variables.explore;
     if extent == Extent::Runs(0) {
         return Ok(None);
     }
-    let known = host.test.memory.exploration.get_or_init(|| {
+    let known = runner.test.memory.exploration.get_or_init(|| {
         let request = Request {
             array: &plan.rows(),
             t: plan.t,
@@ -35,7 +36,7 @@ pub(crate) fn exploration(host: &Host) -> Result<Option<&'static Exploration>, S
             seed: plan.seed,
             limit: cla_core::limits::EXPLORED,
         };
-        Exploration::new(host.model(), request)
+        Exploration::new(runner.model(), request)
             .map_err(|error| format!("CLA_EXPLORE, for {}: {error}", plan.path()))
     });
     known.as_ref().map(Some).map_err(Clone::clone)
@@ -49,18 +50,18 @@ pub(crate) fn some_rows(model: &Model, seed: u64) -> Result<Vec<Row>, String> {
 }
 
 /// The test functions that have a share, in the order of the shares.
-pub(crate) fn sharers(host: &Host) -> &[usize] {
-    let plan = host.plan;
-    host.sharers.get_or_init(|| match plan.explorers() {
-        _ if host.variables.explore == Extent::Runs(0) => Vec::new(),
-        0 => host.scope().selected_rows(),
+pub(crate) fn sharers(runner: &Runner) -> &[usize] {
+    let plan = runner.plan;
+    runner.sharers.get_or_init(|| match plan.explorers() {
+        _ if runner.variables.explore == Extent::Runs(0) => Vec::new(),
+        0 => runner.scope().selected_rows(),
         explorers => (plan.len()..plan.len() + explorers).listed(),
     })
 }
 
 /// How a share went.
 #[derive(Default)]
-pub(crate) struct Outcome {
+pub(crate) struct OtherRuns {
     pub(crate) first_failure: Option<(Row, Trace)>,
     /// Why it is not whole, although the user asked for it.
     pub(crate) gap: Option<String>,
@@ -68,43 +69,46 @@ pub(crate) struct Outcome {
 
 /// Whether a leader has run all of a share, and none of it failed. One that has a failure is run
 /// again, so that its test fails whoever came first.
-pub(crate) fn is_explored(host: &Host, exploration: &Exploration, share: usize) -> bool {
-    let size = (share as u64..exploration.runs()).step_by(sharers(host).len()).count() as u64;
+pub(crate) fn is_explored(runner: &Runner, exploration: &Exploration, share: usize) -> bool {
+    let size = (share as u64..exploration.runs()).step_by(sharers(runner).len()).count() as u64;
     let has_passed = |own: &Explored| {
         own.share == share
             && own.reached - own.left_out == size
             && own.unusual.iter().all(|(trace, _)| trace.failure().is_none())
     };
-    host.journal.read().iter().any(|event| matches!(&**event, Event::Explored(own) if has_passed(own)))
+    runner.journal.read().iter().any(|event| matches!(&**event, Event::Explored(own) if has_passed(own)))
 }
 
 /// Runs a share and records it. Once the test has failed, which
 /// `has_failed` may say already, it keeps within the harness's limit.
 pub(crate) fn explore_share(
-    host: &Host,
+    runner: &Runner,
     exploration: &Exploration,
     share: usize,
     has_failed: bool,
-) -> Outcome {
-    let mut deadline = has_failed.then(|| host.scope().deadline()).flatten();
+) -> OtherRuns {
+    let mut deadline = has_failed.then(|| runner.scope().deadline()).flatten();
     let mut barred = 0;
-    let mut rows = exploration.share(share, sharers(host).len());
+    let mut rows = exploration.share(share, sharers(runner).len());
     let batches = std::iter::from_fn(|| {
         let (numbers, rows): (Vec<u64>, Vec<Row>) = rows.by_ref().take(AT_ONCE).unzip();
-        let access = host.scope().access_all(&rows);
+        let access = runner.scope().access_all(&rows);
         (!rows.is_empty()).then(|| numbers.into_iter().zip(rows).zip(access))
     });
-    let (mut explored, mut first, mut failures) = (Explored { share, ..Explored::default() }, None, 0);
-    let (wording, mut kinds) = (std::cell::LazyCell::new(|| Wording::new(host.model())), HashMap::new());
+    let mut explored = Explored { share, ..Explored::default() };
+    let mut first = None;
+    let mut failures = 0;
+    let wording = std::cell::LazyCell::new(|| Wording::new(runner.model()));
+    let mut kinds = HashMap::new();
     for ((number, row), access) in batches.flatten() {
         if failures == MOST_KEPT
-            || deadline.is_some_and(|deadline| Instant::now() + host.own_time.get() > deadline)
+            || deadline.is_some_and(|deadline| Instant::now() + runner.own_time.get() > deadline)
         {
             break;
         }
         let is_allowed = access == Access::Allowed;
         barred += usize::from(access == Access::Barred);
-        let trace = if is_allowed { host.run(&row, Audience::Nobody).trace } else { Trace::of(End::Skip) };
+        let trace = if is_allowed { runner.run(&row, Audience::Nobody).trace } else { Trace::of(End::Skip) };
         explored.reached += 1;
         let kind = match &trace.end {
             End::Pass => continue,
@@ -122,7 +126,8 @@ pub(crate) fn explore_share(
         };
 
         if first.is_none() && trace.failure().is_some() {
-            (first, deadline) = (Some((row, trace.clone())), host.scope().deadline());
+            first = Some((row, trace.clone()));
+            deadline = runner.scope().deadline();
         }
         let position = *kinds.entry(kind).or_insert(explored.unusual.len());
         if position == explored.unusual.len() {
@@ -130,15 +135,15 @@ pub(crate) fn explore_share(
         }
         explored.unusual[position].1.push(number);
     }
-    host.journal.append(Event::Explored(explored));
+    runner.journal.append(Event::Explored(explored));
     let gap = (barred > 0).then(|| {
-        let advice = if host.plan.explorers() == 0 { "give the test `explore = ..`, and " } else { "" };
+        let advice = if runner.plan.explorers() == 0 { "give the test `explore = ..`, and " } else { "" };
         format!(
             "{} could not explore {}: {}; {advice}add `| test(explore_)` to that rule's filter, or use `cargo test`",
-            host.plan.path(),
+            runner.plan.path(),
             counted(barred, "configuration"),
-            host.scope().why_barred()
+            runner.scope().why_barred()
         )
     });
-    Outcome { first_failure: first, gap }
+    OtherRuns { first_failure: first, gap }
 }

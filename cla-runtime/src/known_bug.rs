@@ -7,31 +7,36 @@ use crate::body::Audience;
 use crate::explore::some_rows;
 use crate::harness::{Access, HARNESS};
 use crate::plan::Rule;
-use crate::runner::Host;
+use crate::runner::Runner;
 use crate::sharing::End;
 
 /// Why the test fails, if it does. Only a failure that the bug's values are needed for holds it: one
 /// that goes away when any of its factors leaves the condition.
-pub(crate) fn check_known_bug(host: &Host, which: usize) -> Result<(), String> {
-    let plan = host.plan;
+pub(crate) fn check_known_bug(runner: &Runner, which: usize) -> Result<(), String> {
+    let plan = runner.plan;
     let bug = &plan.known_bugs[which];
-    let (name, attribute) = (plan.path(), format!("`#[known_bug({})]`", bug.text));
+    let name = plan.path();
+    let attribute = format!("`#[known_bug({})]`", bug.text);
     let model = only_with(plan.whole_model(), plan.known_bugs, which);
     let rows = some_rows(&model, plan.seed)?;
-    let access = host.scope().access_all(&rows);
+    let access = runner.scope().access_all(&rows);
 
-    let (mut passed, mut skipped) = (0, 0);
+    let mut passed = 0;
+    let mut skipped = 0;
     let mut needed: Vec<FactorId> = Vec::new();
     let mut other_failure = None;
     for (row, _) in rows.iter().zip(&access).filter(|(_, access)| **access == Access::Allowed) {
-        match host.run(row, Audience::Nobody).trace.end {
+        match runner.run(row, Audience::Nobody).trace.end {
             End::Pass => passed += 1,
             End::Skip => skipped += 1,
             End::Fail(symptom) => {
                 let mut needless = None;
                 for factor in bug.expr().factors() {
-                    match if needed.contains(&factor) { None } else { is_needed(host, row, factor, &symptom) }
-                    {
+                    match if needed.contains(&factor) {
+                        None
+                    } else {
+                        is_needed(runner, row, factor, &symptom)
+                    } {
                         Some(true) => needed.push(factor),
                         Some(false) => needless = Some(factor),
                         None => {}
@@ -51,17 +56,17 @@ pub(crate) fn check_known_bug(host: &Host, which: usize) -> Result<(), String> {
         }
     }
     if access.contains(&Access::Barred) {
-        let why = host.scope().why_barred();
+        let why = runner.scope().why_barred();
         return Err(format!(
             "{name} could not run the configurations of {attribute}: {why}; add `| test(known_bug_)` to that rule's filter"
         ));
     }
     match other_failure {
-        Some(_) if is_held_by_another(host) => Ok(()),
+        Some(_) if is_held_by_another(runner) => Ok(()),
         Some(failure) => Err(format!(
             "{name} has no failure that needs the values of {attribute}: {failure}; remove or correct it"
         )),
-        None if passed > 0 && is_held_by_another(host) => Ok(()),
+        None if passed > 0 && is_held_by_another(runner) => Ok(()),
         None if passed > 0 => Err(format!(
             "{name} has a known bug that is fixed: {} passed; remove {attribute}",
             counted(passed, "run")
@@ -74,18 +79,18 @@ pub(crate) fn check_known_bug(host: &Host, which: usize) -> Result<(), String> {
 }
 
 /// The known bug of a `#[factors]` function need show in only one of the binary's tests that take it.
-fn is_held_by_another(host: &Host) -> bool {
+fn is_held_by_another(runner: &Runner) -> bool {
     const ASKED: &str = "__CLA_ASKED";
-    let name = host.plan.names[host.position];
+    let name = runner.plan.names[runner.position];
     let ask = |arguments: &[&str]| {
         let words =
-            [host.launcher()?, &[HARNESS.executable.as_ref().ok_or("no binary")?.display().to_string()]]
+            [runner.launcher()?, &[HARNESS.executable.as_ref().ok_or("no binary")?.display().to_string()]]
                 .concat();
         let mut command = std::process::Command::new(&words[0]);
         command.args(&words[1..]).args(arguments).env(ASKED, "1").current_dir(HARNESS.folder());
-        crate::process::output(command, std::time::Instant::now() + host.patience())
+        crate::process::output(command, std::time::Instant::now() + runner.patience())
     };
-    let own = host.plan.test_name(host.position);
+    let own = runner.plan.test_name(runner.position);
     let is_shared = name.starts_with("known_bug_of_") && HARNESS.variable(ASKED).is_none();
     let listing = if is_shared { ask(&["--list", name]).unwrap_or_default() } else { String::new() };
     let mut others = listing
@@ -96,8 +101,8 @@ fn is_held_by_another(host: &Host) -> bool {
 }
 
 /// Whether a failure goes away when one factor leaves every known bug. `None` if it cannot.
-fn is_needed(host: &Host, row: &Row, factor: FactorId, symptom: &Symptom) -> Option<bool> {
-    let model = host.model();
+fn is_needed(runner: &Runner, row: &Row, factor: FactorId, symptom: &Symptom) -> Option<bool> {
+    let model = runner.model();
     let with = |value: usize| {
         Row::from_indices(
             row.indices().enumerate().map(|(at, own)| if at == factor.index() { value } else { own }),
@@ -109,9 +114,9 @@ fn is_needed(host: &Host, row: &Row, factor: FactorId, symptom: &Symptom) -> Opt
         .listed();
     let mut verdict = None;
     for (exit, _) in
-        exits.iter().zip(host.scope().access_all(&exits)).filter(|(_, access)| *access == Access::Allowed)
+        exits.iter().zip(runner.scope().access_all(&exits)).filter(|(_, access)| *access == Access::Allowed)
     {
-        match host.run(exit, Audience::Nobody).trace.end {
+        match runner.run(exit, Audience::Nobody).trace.end {
             End::Skip => {}
             End::Fail(other) if Wording::new(model).are_alike(symptom, &other) => verdict = Some(false),
             _ => return Some(true),

@@ -5,8 +5,8 @@
 
 mod body;
 mod diagnosis;
+mod evidence;
 mod explore;
-mod findings;
 mod harness;
 mod known_bug;
 mod plan;
@@ -25,7 +25,7 @@ pub use {
         random_seed, row_name, row_values, skip, values,
     },
     cla_core::Coverage,
-    plan::{Case, Factor, Origin, Plan, Rule},
+    plan::{Factor, Origin, Plan, RowAttributes, Rule},
     runner::Test,
     sharing::Memory,
     suite::{Shared, declare, skip_or_return},

@@ -31,7 +31,7 @@ pub struct Plan {
     pub explore: &'static str,
     /// The position of the factor `case`, and what each of its values asks for. With no cases,
     /// there is one entry, for the whole test.
-    pub cases: (Option<usize>, &'static [Case]),
+    pub cases: (Option<usize>, &'static [RowAttributes]),
     pub origin: Origin,
 }
 
@@ -61,7 +61,7 @@ impl Rule {
 }
 
 #[doc(hidden)]
-pub struct Case {
+pub struct RowAttributes {
     pub ignored: bool,
     /// The text that a panic must contain, if the body must panic.
     pub should_panic: Option<&'static str>,
@@ -157,7 +157,8 @@ impl Plan {
         let mut bytes = Vec::with_capacity(2 * self.factors.len());
         row.indices().for_each(|value| bytes.extend_from_slice(&(value as u16).to_le_bytes()));
         // Every explored configuration comes here, unoptimised.
-        let (width, mut at) = (bytes.len(), 0);
+        let width = bytes.len();
+        let mut at = 0;
         while at < self.cells.len() && (self.cells[at] != bytes[0] || self.cells[at..at + width] != bytes[..])
         {
             at += width;
@@ -165,15 +166,16 @@ impl Plan {
         (at < self.cells.len()).then_some(at / width)
     }
 
-    pub(crate) fn case(&self, row: &Row) -> &'static Case {
+    pub(crate) fn attributes_of(&self, row: &Row) -> &'static RowAttributes {
         let (factor, cases) = self.cases;
         &cases[factor.map_or(0, |factor| row.value(FactorId::new(factor)).index())]
     }
 
     /// The test function whose attributes suit a configuration: its own, or `usual` if that has the same case.
-    pub(crate) fn host_of(&self, row: &Row, usual: usize) -> usize {
+    pub(crate) fn test_for(&self, row: &Row, usual: usize) -> usize {
         let is_alike = |&position: &usize| {
-            position >= self.len() || std::ptr::eq(self.case(&self.row(position)), self.case(row))
+            position >= self.len()
+                || std::ptr::eq(self.attributes_of(&self.row(position)), self.attributes_of(row))
         };
         self.position(row)
             .or_else(|| [usual].into_iter().chain(0..self.len()).find(is_alike))
@@ -182,7 +184,7 @@ impl Plan {
 
     pub(crate) fn timeout(&self, row: &Row) -> Option<Duration> {
         // The cap, some thirty years, keeps a deadline from overflowing.
-        self.case(row).timeout.map(|timeout| timeout().min(Duration::from_secs(1_000_000_000)))
+        self.attributes_of(row).timeout.map(|timeout| timeout().min(Duration::from_secs(1_000_000_000)))
     }
 
     pub(crate) fn goal(&self) -> Goal {

@@ -60,7 +60,8 @@ impl Shared {
 
     /// What a call gives where no `#[cla_test]` has its factors.
     fn plain(&self) -> Vec<u16> {
-        static KNOWN: Mutex<Vec<(u64, Result<Vec<u16>, String>)>> = Mutex::new(Vec::new());
+        type Chosen = Result<Vec<u16>, String>;
+        static KNOWN: Mutex<Vec<(u64, Chosen)>> = Mutex::new(Vec::new());
         if IS_BARE || body::is_in_a_run() {
             return self.first.to_vec();
         }

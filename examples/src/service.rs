@@ -40,7 +40,8 @@ pub async fn process(config: Config, jobs: u32, unreliable: bool) -> Vec<u32> {
 }
 
 async fn work(config: Config, queue: Arc<Mutex<mpsc::Receiver<u32>>>, unreliable: bool) -> Vec<u32> {
-    let (mut done, mut batch) = (Vec::new(), Vec::new());
+    let mut done = Vec::new();
+    let mut batch = Vec::new();
     while queue.lock().await.recv_many(&mut batch, config.batch).await > 0 {
         for job in batch.drain(..) {
             match (unreliable && job % 2 == 1, config.retry) {

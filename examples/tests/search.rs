@@ -27,10 +27,7 @@ fn counts(
         .dense_depth(dense_depth)
         .build(patterns);
 
-    let found = match overlapping {
-        true => searcher.find_overlapping_iter(text).count(),
-        false => searcher.find_iter(text).count(),
-    };
+    let found = if overlapping { searcher.find_overlapping_iter(text).count() } else { searcher.find_iter(text).count() };
     let present: usize = patterns.iter().map(|pattern| text.matches(pattern).count()).sum();
     assert!(0 < found && found <= present, "a match that is not there");
 }

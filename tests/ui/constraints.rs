@@ -27,7 +27,7 @@ fn order_without_numbers(#[variants(Fast, Safe)] mode: Mode) {}
 fn not_a_condition(#[variants(Fast, Safe)] mode: Mode) {}
 
 #[cla_test]
-#[constraint(name.is_empty())]
+#[constraint(name.is_ascii())]
 fn method(#[values("", "a")] name: &str) {}
 
 #[cla_test]

@@ -41,7 +41,7 @@ fn below_another_attribute() {
 }
 
 #[cla_test]
-#[constraint(text.is_empty())]
+#[constraint(text.is_ascii())]
 fn calls_a_method(#[values("", "x")] text: &str) {}
 
 #[cla_test]

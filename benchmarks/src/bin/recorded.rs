@@ -49,7 +49,8 @@ impl Bug {
 
     /// The extra runs after which every failure so far first has its `only when`. `None` if the array is green.
     fn runs_to_outline(&self, rows: &[Row]) -> Result<Option<usize>, cla_core::Error> {
-        let (mut localiser, mut runs) = (Localiser::new(&self.model, rows, Goal::default())?, 0);
+        let mut localiser = Localiser::new(&self.model, rows, Goal::default())?;
+        let mut runs = 0;
         while let Some(row) = localiser.next_rows(1).pop() {
             localiser.observe(&row, &self.run(&row))?;
             runs += 1;
@@ -80,7 +81,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     for path in std::env::args().skip(1) {
         let json = serde_json::from_str(&std::fs::read_to_string(&path)?)?;
         let bug = Bug::read(&json).ok_or(format!("{path} is not a recorded bug"))?;
-        let (mut runs, mut planning) = (Vec::new(), Duration::ZERO);
+        let mut runs = Vec::new();
+        let mut planning = Duration::ZERO;
         for seed in 0..SEEDS {
             let rows =
                 Generator::new(&bug.model, Goal::default()).effort(Effort::Quick).seed(seed).generate()?.rows;

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use std::process::ExitCode;
 
 use cla_core::{
-    Effort, FactorId, Generator, Goal, Interaction, Localiser, Model, Observation, Result, Row, Symptom,
+    Effort, Error, FactorId, Generator, Goal, Interaction, Localiser, Model, Observation, Row, Symptom,
 };
 use rand::prelude::*;
 use rand::rngs::Xoshiro256PlusPlus as Rng;
@@ -23,7 +23,7 @@ struct Cost {
     is_exact: bool,
 }
 
-fn localise(model: &Model, rows: &[Row], fault: &Interaction) -> Result<Cost> {
+fn localise(model: &Model, rows: &[Row], fault: &Interaction) -> Result<Cost, Error> {
     let mut localiser = Localiser::new(model, rows, Goal::locating(2))?;
     let failure = Observation::Fail(vec![Symptom::panic("injected")]);
     let mut runs = 0;
@@ -81,7 +81,7 @@ fn mean(costs: &[Cost], figure: fn(&Cost) -> usize) -> f64 {
     costs.iter().map(figure).sum::<usize>() as f64 / costs.len() as f64
 }
 
-fn main() -> Result<ExitCode> {
+fn main() -> Result<ExitCode, Error> {
     println!(
         "| factors | values | to the example: cla | ddmin | to the verdict: cla | exact | ddmin, then each factor |"
     );
@@ -92,7 +92,7 @@ fn main() -> Result<ExitCode> {
         let sizes = [2, 2, 3, 2, 4].into_iter().cycle().take(factors).enumerate();
         let model = sizes
             .into_iter()
-            .try_fold(Model::new(), |model, (at, size)| model.with_factor(format!("f{at}"), 0..size))?;
+            .try_fold(Model::new(), |model, (at, size)| model.with_factor(&format!("f{at}"), 0..size))?;
         let rows = Generator::new(&model, Goal::locating(2)).effort(Effort::Quick).generate()?.rows;
         for strength in 1..=5 {
             let mut ours = Vec::new();

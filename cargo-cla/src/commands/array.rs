@@ -19,7 +19,8 @@ pub fn build(
     usual: Effort,
     includes: Vec<Expr>,
 ) -> Result<Array, cla_core::Error> {
-    let (start, spinner) = (Instant::now(), console::progress(None, "generating"));
+    let start = Instant::now();
+    let spinner = console::progress(None, "generating");
     let shown = AtomicUsize::new(0);
     let watch = |phase, rows| {
         if shown.swap(rows, Ordering::Relaxed) != rows {

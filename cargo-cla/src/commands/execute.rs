@@ -62,7 +62,8 @@ pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<Finished> {
     );
     identity.extend(skip_status.map(|status| format!("skip {status}")));
     let (journal, resumed) = Journal::open(directory, &identity, model, options.resume)?;
-    let (records, limits) = ([known, resumed].concat(), Limits { timeout: options.timeout, skip_status });
+    let records = [known, resumed].concat();
+    let limits = Limits { timeout: options.timeout, skip_status };
     let mut campaign = Campaign {
         model,
         array,

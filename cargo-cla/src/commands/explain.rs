@@ -14,7 +14,8 @@ use crate::{console, input};
 
 pub fn explain(options: &Explain) -> Result<Status> {
     let spec = input::read_model(&options.model, &options.reading)?;
-    let (model, goal) = (&spec.model, goal_for(&spec, &options.goal));
+    let model = &spec.model;
+    let goal = goal_for(&spec, &options.goal);
     let found = cla_core::explain(model, goal).map_err(|error| spec.blame(error))?;
     let dead: Vec<Interaction> = found.dead_values.iter().map(|&value| Interaction::new([value])).collect();
     if options.json {

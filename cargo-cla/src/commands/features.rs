@@ -31,7 +31,8 @@ pub fn features(options: &Features) -> Result<Status> {
         return list(&plans, options, several).map(|()| Status::Success);
     }
     let directory = exec::cla_directory(Some(metadata.target_directory.as_std_path()));
-    let (mut reports, mut any_failed) = (Vec::new(), false);
+    let mut reports = Vec::new();
+    let mut any_failed = false;
     for plan in &plans {
         let finished = plan.run(&invocation, options, &directory)?;
         exec::save_report(&directory, "features", &finished.report);

@@ -43,7 +43,8 @@ fn places<'e>(entries: impl Iterator<Item = &'e Entry>) -> String {
 
 pub fn locate(options: &Locate) -> Result<Status> {
     let spec = input::read_model(&options.model, &options.reading)?;
-    let (model, goal) = (&spec.model, goal_for(&spec, &options.goal));
+    let model = &spec.model;
+    let goal = goal_for(&spec, &options.goal);
     let mut results = Vec::new();
     for path in &options.results {
         results.extend(input::read_results(&Source::read(path)?, model)?);
@@ -54,8 +55,8 @@ pub fn locate(options: &Locate) -> Result<Status> {
         .iter()
         .filter_map(|entry| Some(Record::new(entry.row.clone(), entry.observation.clone()?)))
         .collect();
-    let (done, mut seen): (HashSet<&Row>, _) =
-        (records.iter().map(|record| &record.row).collect(), HashSet::new());
+    let done: HashSet<&Row> = records.iter().map(|record| &record.row).collect();
+    let mut seen = HashSet::new();
     // With no array given, every row is the array's. With one, so is a row that awaits its result.
     let others = results.iter().filter(|entry| planned.is_none() || !done.contains(&entry.row));
     let listed: Vec<&Entry> =

@@ -23,7 +23,8 @@ pub fn run(options: &Run) -> Result<Status> {
         Some(path) => read_array(&spec, path)?.into_iter().map(|entry| entry.row).collect(),
         None => build_for(&spec, goal, &options.search, &options.include)?.rows,
     };
-    let (name, directory) = (name_of(&options.model), exec::cla_directory(None));
+    let name = name_of(&options.model);
+    let directory = exec::cla_directory(None);
     let places = [Some(std::env::current_dir()?), Some(options.model.clone()), options.rows.clone()];
     let job = Job {
         name: &name,

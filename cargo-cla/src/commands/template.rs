@@ -10,7 +10,7 @@ use cla_core::Row;
 use super::show::header;
 use crate::cli::Run;
 use crate::console;
-use crate::exec::{self, Ending, Limits, Order, Subject};
+use crate::exec::{self, Ending, Limits, RunRequest, Subject};
 use crate::input::Spec;
 use crate::results::Tests;
 
@@ -106,7 +106,9 @@ fn junit_files(path: &Path) -> Vec<PathBuf> {
 /// `{name}` is a factor's value and `{{name}}` is the text `{name}`. Other braces, as in `${HOME}`
 /// or JSON, are left alone.
 fn parts(spec: &Spec, argument: &str, has_runs: bool) -> Result<Vec<Part>> {
-    let (mut parts, mut text, mut rest) = (Vec::new(), String::new(), argument);
+    let mut parts = Vec::new();
+    let mut text = String::new();
+    let mut rest = argument;
     while let Some((before, after)) = rest.split_once('{') {
         text.push_str(before);
         let (name, tail) = after.split_once('}').unwrap_or(("{", after));
@@ -149,7 +151,7 @@ fn parts(spec: &Spec, argument: &str, has_runs: bool) -> Result<Vec<Part>> {
 }
 
 impl Subject for Template<'_> {
-    fn run(&self, Order { row, only }: &Order, log: &Path, limits: Limits) -> Result<Ending> {
+    fn run(&self, RunRequest { row, only }: &RunRequest, log: &Path, limits: Limits) -> Result<Ending> {
         let values = self.values(row);
         let run = log.file_stem().unwrap_or_default().to_string_lossy();
         let words = self.words(&values, only.as_deref(), &run);

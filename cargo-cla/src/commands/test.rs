@@ -73,7 +73,8 @@ fn run_rows(
     let (callers, others) = suite.first_results();
 
     // The first run stands for one row.
-    let (mut includes, mut known) = (functions.includes.clone(), Vec::new());
+    let mut includes = functions.includes.clone();
+    let mut known = Vec::new();
     if model.is_valid(&first_row) {
         let values = first_row
             .indices()

@@ -26,7 +26,8 @@ pub fn condition(model: &Model, set: &[Interaction]) -> String {
 
 pub fn verify(options: &Verify) -> Result<Status> {
     let spec = input::read_model(&options.model, &options.reading)?;
-    let (model, goal) = (&spec.model, goal_for(&spec, &options.goal));
+    let model = &spec.model;
+    let goal = goal_for(&spec, &options.goal);
     let entries = input::read_rows(&Source::read(&options.array)?, model)?;
     let rows: Vec<Row> = entries.iter().map(|entry| entry.row.clone()).collect();
     let verification = cla_core::verify(model, &rows, goal).map_err(|error| spec.blame(error))?;

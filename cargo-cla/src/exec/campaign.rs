@@ -11,7 +11,7 @@ use cla_core::{Model, Outcome, Report, Row};
 
 use super::journal::{Journal, Record};
 use super::process::Limits;
-use super::subject::{Order, Subject};
+use super::subject::{RunRequest, Subject};
 use crate::console::{self, Progress};
 use crate::results::Tests;
 
@@ -67,8 +67,9 @@ impl Campaign<'_> {
                 planned.iter().enumerate().filter(|&(position, row)| chosen(position) && !done.contains(row));
             let mut rows: Vec<Row> = rows.map(|(_, row)| row.clone()).collect();
             self.subject.arrange(&mut rows);
-            let orders: Vec<Order> = rows.into_iter().map(|row| Order { row, only: None }).collect();
-            self.run(&orders, Some(&console::progress(Some(orders.len()), doing)))?;
+            let requests: Vec<RunRequest> =
+                rows.into_iter().map(|row| RunRequest { row, only: None }).collect();
+            self.run(&requests, Some(&console::progress(Some(requests.len()), doing)))?;
         }
         Ok(())
     }
@@ -84,12 +85,12 @@ impl Campaign<'_> {
         self.run_planned(|_| true).map(|()| true)
     }
 
-    pub(super) fn run(&mut self, orders: &[Order], bar: Option<&Progress>) -> Result<()> {
+    pub(super) fn run(&mut self, requests: &[RunRequest], bar: Option<&Progress>) -> Result<()> {
         let failed = AtomicUsize::new(0);
         let doing = bar.map(|bar| bar.message()).unwrap_or_default();
-        let (finished, result) = in_parallel(orders, self.jobs, &|at, order| {
+        let (finished, result) = in_parallel(requests, self.jobs, &|at, request| {
             let start = Instant::now();
-            let record = self.run_one(order, self.records.len() + at)?;
+            let record = self.run_one(request, self.records.len() + at)?;
             if let Some(bar) = bar {
                 bar.inc(1);
                 if record.has_failed() {
@@ -108,11 +109,11 @@ impl Campaign<'_> {
         result
     }
 
-    fn run_one(&self, order: &Order, number: usize) -> Result<Record> {
-        let log = self.new_log(order, number)?;
-        let (mut outcome, mut tests) = self.subject.run(order, &log, self.limits)?;
+    fn run_one(&self, request: &RunRequest, number: usize) -> Result<Record> {
+        let log = self.new_log(request, number)?;
+        let (mut outcome, mut tests) = self.subject.run(request, &log, self.limits)?;
         let record = |outcome, tests| {
-            Record::from_log(order.row.clone(), outcome, log.clone(), order.only.clone(), tests)
+            Record::from_log(request.row.clone(), outcome, log.clone(), request.only.clone(), tests)
         };
         if tests.is_none() && outcome.is_some() && self.subject.has_tests() {
             // A command that exits with 0 may have meant to allow for the failures that it printed.
@@ -131,7 +132,7 @@ impl Campaign<'_> {
     }
 
     /// A new file, named after the row or the run's `number`, that starts with the command.
-    fn new_log(&self, Order { row, only }: &Order, number: usize) -> Result<PathBuf> {
+    fn new_log(&self, RunRequest { row, only }: &RunRequest, number: usize) -> Result<PathBuf> {
         let position = self.array.iter().position(|own| own == row).filter(|_| only.is_none());
         let label =
             position.map_or("extra".to_owned(), |position| Report::row_label(position, self.array.len()));

@@ -48,8 +48,8 @@ pub fn save_report(directory: &Path, kind: &str, report: &Report) {
         .filter(|&character| character.is_alphanumeric() || "_-".contains(character))
         .take(50)
         .collect();
-    let (draft, path) =
-        (directory.join(format!("{}.tmp", *RUN)), directory.join(format!("{kind}.{name}.json")));
+    let draft = directory.join(format!("{}.tmp", *RUN));
+    let path = directory.join(format!("{kind}.{name}.json"));
     if let Err(error) = std::fs::write(&draft, report.to_json()).and_then(|()| std::fs::rename(&draft, &path))
     {
         console::warn(format_args!("cannot write {}: {error}", path.display()));

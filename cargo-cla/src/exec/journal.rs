@@ -205,10 +205,8 @@ mod tests {
                     .collect::<Vec<_>>(),
             )
         };
-        let (first, second) = (
-            include_str!("../../tests/samples/journal-1.jsonl"),
-            include_str!("../../tests/samples/journal-2.jsonl"),
-        );
+        let first = include_str!("../../tests/samples/journal-1.jsonl");
+        let second = include_str!("../../tests/samples/journal-2.jsonl");
         assert_eq!(open(first).unwrap(), ["linux 1 pass", "mac 2 fail"]);
         assert_eq!(open(second).unwrap(), ["linux 1 pass", "mac 2 fail", "mac 1 skip"]);
         assert!(open(&second.replace("\"version\":2", "\"version\":4")).is_err());

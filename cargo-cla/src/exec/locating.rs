@@ -9,7 +9,7 @@ use cla_core::{Diagnosis, Goal, Localiser, Model, Observation, Row, Settings, Ve
 
 use super::campaign::Campaign;
 use super::journal::Record;
-use super::subject::Order;
+use super::subject::RunRequest;
 use crate::console::{self, Progress};
 
 /// A test that fails one time in five passes this many times in a row about once in a hundred.
@@ -126,7 +126,11 @@ impl<'a> Campaign<'a> {
         let mut unexplored: HashSet<&Row> = self.explored.iter().collect();
         let spare_time = SPARE_TIME / count as u32;
         let start = Instant::now();
-        let (mut known, mut seen, mut runs, mut examples, mut is_cheap) = (0, 0_usize, 0, 0, None);
+        let mut known = 0;
+        let mut seen = 0_usize;
+        let mut runs = 0;
+        let mut examples = 0;
+        let mut is_cheap = None;
         loop {
             for record in self.records[known..].iter().filter(|record| model.is_valid(&record.row)) {
                 let Some(observation) = target.observation(record) else { continue };
@@ -176,7 +180,7 @@ impl<'a> Campaign<'a> {
             ));
             runs += rows.len() as u32;
             self.run(
-                &rows.into_iter().map(|row| Order { row, only: only.clone() }).collect::<Vec<_>>(),
+                &rows.into_iter().map(|row| RunRequest { row, only: only.clone() }).collect::<Vec<_>>(),
                 None,
             )?;
         }
@@ -196,7 +200,7 @@ impl<'a> Campaign<'a> {
             if has_failed_alone(&self.records) {
                 break;
             }
-            self.run(&[Order { row, only: target.test.clone() }], None)?;
+            self.run(&[RunRequest { row, only: target.test.clone() }], None)?;
         }
         Ok(!has_failed_alone(&self.records))
     }

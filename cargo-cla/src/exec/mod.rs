@@ -15,5 +15,5 @@ pub use journal::{Journal, Record};
 pub use locating::{Located, Spending, Target};
 pub use partition::Partition;
 pub use process::{Interrupted, Limits, has_timed_out, run as run_process};
-pub use subject::{Ending, Order, Subject};
+pub use subject::{Ending, RunRequest, Subject};
 pub use tabulate::Table;

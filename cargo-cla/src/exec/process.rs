@@ -54,7 +54,8 @@ fn stop(child: &mut dyn ChildWrapper) {
     #[cfg(unix)]
     for grace in GRACE {
         const SIGTERM: i32 = 15;
-        let (start, _) = (Instant::now(), child.signal(SIGTERM));
+        let start = Instant::now();
+        let _ = child.signal(SIGTERM);
         while start.elapsed() < grace && matches!(child.try_wait(), Ok(None)) {
             std::thread::sleep(Duration::from_millis(2));
         }
@@ -80,10 +81,11 @@ pub fn run(
     command.wrap(process_wrap::std::ProcessGroup::leader());
     #[cfg(windows)]
     command.wrap(process_wrap::std::JobObject);
-    let (mut child, start) =
-        (command.spawn().with_context(|| format!("cannot start `{program}`"))?, Instant::now());
+    let mut child = command.spawn().with_context(|| format!("cannot start `{program}`"))?;
+    let start = Instant::now();
     loop {
-        let (status, interrupt) = (child.try_wait()?, check_interrupt());
+        let status = child.try_wait()?;
+        let interrupt = check_interrupt();
         let late = timeout.filter(|&timeout| start.elapsed() > timeout);
         if let (Some(status), Ok(())) = (status, &interrupt) {
             let is_silent = file.seek(SeekFrom::End(0))? == silent;

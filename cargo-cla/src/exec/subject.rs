@@ -10,7 +10,7 @@ use crate::results::Tests;
 
 /// One run that is asked for.
 #[derive(Clone, PartialEq)]
-pub struct Order {
+pub struct RunRequest {
     pub row: Row,
     /// The one test to run, rather than all.
     pub only: Option<String>,
@@ -22,7 +22,7 @@ pub type Ending = (Option<Outcome>, Option<Tests>);
 pub trait Subject: Sync {
     /// Runs it, with all of its output going to `log`. An error ends the campaign: the run failed for a
     /// reason that has nothing to do with its values.
-    fn run(&self, order: &Order, log: &Path, limits: Limits) -> Result<Ending>;
+    fn run(&self, request: &RunRequest, log: &Path, limits: Limits) -> Result<Ending>;
 
     /// The command as a person would type it.
     fn rerun(&self, row: &Row, only: Option<&str>) -> String;

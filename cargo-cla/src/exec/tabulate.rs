@@ -31,8 +31,8 @@ impl Table<'_> {
         let mut unrun: HashMap<&Row, usize> =
             self.array.iter().enumerate().map(|(position, row)| (row, position)).collect();
         let mut unexplored: HashSet<&Row> = self.explored.iter().collect();
-        let (mut array, mut extra): (Vec<_>, Vec<_>) =
-            (self.array.iter().map(|row| (row.clone(), None)).collect(), Vec::new());
+        let mut array: Vec<_> = self.array.iter().map(|row| (row.clone(), None)).collect();
+        let mut extra: Vec<_> = Vec::new();
         let mut explored_failures = 0;
         for record in self.records {
             let is_whole = record.only.is_none();

@@ -28,8 +28,8 @@ fn read(line: &Line<'_>) -> (String, &'static str, String) {
     } else {
         (line.group.clone(), Vec::new())
     };
-    let (in_words, as_a_list) =
-        (|names| listed(names, |name| format!("`{name}`")), |names| format!("[{}]", listed(names, quoted)));
+    let in_words = |names| listed(names, |name| format!("`{name}`"));
+    let as_a_list = |names| format!("[{}]", listed(names, quoted));
 
     let states = fault
         .interaction
@@ -73,9 +73,12 @@ pub fn ways_in(report: &Report, graph: &Graph) -> Vec<String> {
 pub fn notes(report: &Report) -> Vec<String> {
     let confirmed: Vec<&ReportedFault> = report.faults.iter().filter(|fault| fault.confirmed).collect();
     // Only a group is one rule: other faults that share a line are taken one by one.
-    let apart = |line: Line<'_>| match line.group.is_empty() {
-        true => line.faults.iter().flat_map(|&fault| lines(&[fault])).map(|own| read(&own)).collect(),
-        false => vec![read(&line)],
+    let apart = |line: Line<'_>| {
+        if line.group.is_empty() {
+            line.faults.iter().flat_map(|&fault| lines(&[fault])).map(|own| read(&own)).collect()
+        } else {
+            vec![read(&line)]
+        }
     };
     let readings: Vec<_> = lines(&confirmed).into_iter().flat_map(apart).collect();
 

@@ -11,7 +11,7 @@ use cla_core::{Expr, FactorId, Model, Outcome, Row};
 use super::cargo::Invocation;
 use super::graph::{Graph, active, is_on};
 use super::output::{first_error, is_from_outside, is_from_the_code, lacks_required_features};
-use crate::exec::{self, Ending, Limits, Order, Record, Subject};
+use crate::exec::{self, Ending, Limits, Record, RunRequest, Subject};
 use crate::results::symptoms;
 
 /// Features that are built alone, at most, in search of any build that passes.
@@ -92,7 +92,7 @@ impl Builds<'_> {
 }
 
 impl Subject for Builds<'_> {
-    fn run(&self, Order { row, .. }: &Order, log: &Path, limits: Limits) -> Result<Ending> {
+    fn run(&self, RunRequest { row, .. }: &RunRequest, log: &Path, limits: Limits) -> Result<Ending> {
         let outcome = exec::run_process(self.command(row), log, limits)?;
         if outcome == Some(Outcome::Fail) {
             let output = symptoms::plain(&String::from_utf8_lossy(&std::fs::read(log)?));
@@ -110,7 +110,8 @@ impl Subject for Builds<'_> {
         let mut words =
             [&["cargo".to_owned()], &self.invocation.head[..], &self.invocation.selecting(self.package)]
                 .concat();
-        let (active, default) = (active(row), self.graph.find("default"));
+        let active = active(row);
+        let default = self.graph.find("default");
         let mut roots = self.graph.roots(&active);
         if default.is_some_and(|default| !roots.remove(&default) && !active.contains(&default)) {
             words.push("--no-default-features".to_owned());

@@ -136,7 +136,8 @@ impl Invocation {
     /// The words that pick a package, from where the user is. With resolver 1, the feature flags go to
     /// the package of the manifest in use and not to that of `-p`, so `-p` is for a bare workspace.
     pub(super) fn selecting(&self, package: &Package) -> Vec<String> {
-        let (own, given) = (package.manifest_path.as_std_path(), self.manifest.as_deref());
+        let own = package.manifest_path.as_std_path();
+        let given = self.manifest.as_deref();
         let path = |path: &Path| vec!["--manifest-path".to_owned(), path.display().to_string()];
         let mut words = given.map_or(Vec::new(), path);
         match &self.current_package {

@@ -30,7 +30,8 @@ pub fn active(row: &Row) -> Set {
 }
 
 fn closure(edges: &[Set], start: impl IntoIterator<Item = usize>) -> Set {
-    let (mut reached, mut pending) = (Set::new(), Vec::from_iter(start));
+    let mut reached = Set::new();
+    let mut pending = Vec::from_iter(start);
     while let Some(feature) = pending.pop() {
         if reached.insert(feature) {
             pending.extend(&edges[feature]);

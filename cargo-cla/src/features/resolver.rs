@@ -32,7 +32,8 @@ impl Resolver<'_> {
         let mut notes = Vec::new();
         graph.forced = self.resolve(graph, "")?;
         if !graph.forced.is_empty() {
-            let (list, subcommand) = (list(graph, &graph.forced), self.invocation.subcommand());
+            let list = list(graph, &graph.forced);
+            let subcommand = self.invocation.subcommand();
             notes.push(format!("a dev-dependency or workspace member switches on {list} in every `cargo {subcommand}`, so no build is without it"));
         }
         let is_dev =
@@ -57,7 +58,8 @@ impl Resolver<'_> {
 
     /// The features that are active when `asked` is asked for.
     fn resolve(&self, graph: &Graph, asked: &str) -> Result<Set> {
-        let (Self { invocation, package }, mut command) = (self, self.invocation.cargo());
+        let Self { invocation, package } = self;
+        let mut command = self.invocation.cargo();
         command.args(invocation.head.iter().take(1).filter(|word| word.starts_with('+')));
         command.args([
             "tree",
@@ -86,7 +88,8 @@ impl Resolver<'_> {
 
         let output = command.output().context("cannot run `cargo tree`")?;
         if !output.status.success() {
-            let (name, error) = (&package.name, String::from_utf8_lossy(&output.stderr));
+            let name = &package.name;
+            let error = String::from_utf8_lossy(&output.stderr);
             bail!(
                 "Cargo cannot resolve `{name}`, whatever its features, so no feature is blamed:\n{}",
                 error.trim()

@@ -59,7 +59,8 @@ impl Rules {
 
     /// The rules in a package's `[package.metadata.cla]`.
     pub fn of(package: &Package) -> Result<Self> {
-        let (mut rules, table) = (Self::default(), &package.metadata["cla"]);
+        let mut rules = Self::default();
+        let table = &package.metadata["cla"];
         let place = format!("{}: [package.metadata.cla]", package.manifest_path);
         let entries = table
             .as_object()
@@ -158,7 +159,8 @@ fn features(graph: &Graph, list: &str, origin: &str) -> Result<Vec<Expr>> {
 }
 
 fn lower(key: &str, on: &[Expr]) -> Expr {
-    let (all, any) = (Expr::All(on.to_vec()), Expr::Any(on.to_vec()));
+    let all = Expr::All(on.to_vec());
+    let any = Expr::Any(on.to_vec());
     match key {
         "skip" => !any,
         "always-on" => all,

@@ -17,7 +17,8 @@ pub fn section_name(line: &str) -> Option<&str> {
 }
 
 pub fn read(source: &Source) -> Result<Spec> {
-    let (mut sections, mut current) = (<[Vec<&str>; 5]>::default(), None);
+    let mut sections = <[Vec<&str>; 5]>::default();
+    let mut current = None;
     for line in source.text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with("--"))
     {
         let key = |name: &str| name.replace(' ', "").to_lowercase().trim_end_matches('s').to_owned();
@@ -111,9 +112,10 @@ fn add_tests(spec: &mut Spec, source: &Source, lines: &[&str]) -> Result<()> {
     let Some(first) = lines.first() else { return Ok(()) };
     let cells = |line| str::split(line, ',').map(str::trim);
     let has_header = cells(first).any(|name| spec.find(name).is_some());
-    let columns: Vec<FactorId> = match has_header {
-        true => cells(first).map(|name| spec.factor(name, source.span_of(name))).collect::<Result<_>>()?,
-        false => (0..spec.values.len()).map(FactorId::new).collect(),
+    let columns: Vec<FactorId> = if has_header {
+        cells(first).map(|name| spec.factor(name, source.span_of(name))).collect::<Result<_>>()?
+    } else {
+        (0..spec.values.len()).map(FactorId::new).collect()
     };
     for line in &lines[usize::from(has_header)..] {
         add_test(

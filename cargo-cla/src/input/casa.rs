@@ -61,8 +61,9 @@ impl<'s> Words<'s> {
 }
 
 pub fn read(model: &Source, constraints: Option<&Source>) -> Result<Spec> {
-    let (mut spec, mut words, mut values) =
-        (Spec::new(model, Dialect::Casa, false), Words::new(model), Vec::new());
+    let mut spec = Spec::new(model, Dialect::Casa, false);
+    let mut words = Words::new(model);
+    let mut values = Vec::new();
     words.number("the strength", 0..=usize::MAX)?;
     let factors = words.number("the number of factors", 1..=limits::FACTORS)?;
     for factor in 0..factors {
@@ -80,10 +81,12 @@ pub fn read(model: &Source, constraints: Option<&Source>) -> Result<Spec> {
     words.end(format!("{factors} factors"))?;
 
     let Some(source) = constraints else { return Ok(spec) };
-    (spec.source, words) = (source.clone(), Words::new(source));
+    spec.source = source.clone();
+    words = Words::new(source);
     let clauses = words.number("the number of clauses, which may be 0", 0..=usize::MAX)?;
     for _ in 0..clauses {
-        let (start, mut literals) = (source.span_of(words.rest.trim_start()).start, Vec::new());
+        let start = source.span_of(words.rest.trim_start()).start;
+        let mut literals = Vec::new();
         for _ in 0..words.number("the length of a clause", 1..=usize::MAX)? {
             let sign = words.word();
             if sign != "+" && sign != "-" {

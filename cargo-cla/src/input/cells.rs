@@ -39,7 +39,9 @@ pub fn resolve(factor: &Factor, cell: &str) -> Result<ValueId, String> {
         .collect();
     found.sort();
     found.dedup();
-    let (name, values, cell) = (factor.name(), factor.values(), cell.trim());
+    let name = factor.name();
+    let values = factor.values();
+    let cell = cell.trim();
     match found[..] {
         [only] => Ok(only),
         [first, second, ..] => Err(format!(

@@ -126,8 +126,8 @@ impl Comparer<'_> {
 
     /// The values of `factor` that a literal names.
     fn named(&self, factor: FactorId, text: &str, quoted: bool) -> Vec<ValueId> {
-        let (folded, wanted) =
-            (self.spec.fold(text), number(text).filter(|_| !quoted || self.is_numeric(factor)));
+        let folded = self.spec.fold(text);
+        let wanted = number(text).filter(|_| !quoted || self.is_numeric(factor));
         let is = |name: &String| {
             self.spec.fold(name) == folded
                 || wanted.zip(number(name)).is_some_and(|(a, b)| Relation::Eq.holds(a, b))
@@ -179,7 +179,8 @@ impl Comparer<'_> {
         match (&left.piece, &right.piece) {
             (Piece::Condition(_), _) | (_, Piece::Condition(_)) if equality => {
                 let span = left.span.clone();
-                let (a, b) = (self.condition(left)?, self.condition(right)?);
+                let a = self.condition(left)?;
+                let b = self.condition(right)?;
                 // Each side is written twice, so nesting these would grow without bound.
                 if format!("{a:?}{b:?}").len() > 200_000 {
                     return Err((

@@ -96,7 +96,8 @@ fn records(source: &Source, span: Span, delimiter: u8) -> impl Iterator<Item = R
         .delimiter(delimiter)
         .from_reader(source.text[span.clone()].as_bytes());
     std::iter::from_fn(move || {
-        let (start, mut record) = (reader.position().byte() as usize, csv::StringRecord::new());
+        let start = reader.position().byte() as usize;
+        let mut record = csv::StringRecord::new();
         reader.read_record(&mut record).ok().filter(|&more| more)?;
         let text = source.text[span.start + start..span.start + reader.position().byte() as usize]
             .trim_matches('\n');
@@ -184,7 +185,8 @@ fn read_json(source: &Source, model: &Model) -> Result<Grid> {
                 .unwrap_or_else(|_| vec![top]),
         );
     }
-    let (mut names, mut records) = (Vec::<String>::new(), Vec::new());
+    let mut names = Vec::<String>::new();
+    let mut records = Vec::new();
     for item in items {
         let span = source.span_of(item.get());
         let pair = |pair: &Value| Some((pair.get("key")?.as_str()?.to_owned(), pair.get("value")?.clone()));

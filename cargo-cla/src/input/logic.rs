@@ -194,7 +194,8 @@ impl Parser<'_> {
     }
 
     fn arithmetic(&mut self, operators: &[(&str, Operator)], part: fn(&mut Self) -> Parsed) -> Parsed {
-        let (start, depth) = (self.at, self.depth);
+        let start = self.at;
+        let depth = self.depth;
         let mut left = part(self)?;
         while let Some(&(_, operator)) = operators.iter().find(|(sign, _)| self.eat(&[sign])) {
             self.deeper()?;
@@ -216,7 +217,8 @@ impl Parser<'_> {
     }
 
     fn atom(&mut self) -> Parsed {
-        let (start, spec) = (self.at, self.comparer.spec);
+        let start = self.at;
+        let spec = self.comparer.spec;
         let Some(Token { kind, span }) = self.tokens.get(start) else {
             return Err(self.unexpected("a parameter or a value"));
         };

@@ -74,10 +74,13 @@ pub fn read(source: &Source, options: &PictOptions) -> Result<Spec> {
 }
 
 fn split(source: &Source) -> Result<Statements<'_>> {
-    let (text, mut statements, mut at) = (&*source.text, Statements::default(), 0);
+    let text = &*source.text;
+    let mut statements = Statements::default();
+    let mut at = 0;
     while at < text.len() {
         let whole = text[at..].split('\n').next().unwrap_or_default();
-        let (line, follows_constraint) = (whole.trim(), at > 0 && !text[..at].ends_with('\n'));
+        let line = whole.trim();
+        let follows_constraint = at > 0 && !text[..at].ends_with('\n');
         if !line.is_empty() && !line.starts_with('#') && (follows_constraint || starts_constraint(line)) {
             let tokens =
                 tokenize(text, at, Dialect::Pict).map_err(|(span, message)| source.error(span, message))?;

@@ -24,7 +24,8 @@ pub struct Source {
 impl Source {
     /// `-` is standard input.
     pub fn read(path: &Path) -> Result<Self> {
-        let (name, mut bytes) = (path.display().to_string(), Vec::new());
+        let name = path.display().to_string();
+        let mut bytes = Vec::new();
         let read = match name.as_str() {
             "-" => std::io::stdin().take(MOST_BYTES + 1).read_to_end(&mut bytes),
             _ => std::fs::File::open(path).and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes)),

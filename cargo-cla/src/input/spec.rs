@@ -63,7 +63,9 @@ pub fn number(text: &str) -> Option<Number> {
 
 impl Spec {
     pub fn new(source: &Source, dialect: Dialect, case_sensitive: bool) -> Self {
-        let (values, seeds, constraint_spans) = (Vec::new(), Vec::new(), Vec::new());
+        let values = Vec::new();
+        let seeds = Vec::new();
+        let constraint_spans = Vec::new();
         Self {
             model: Model::new(),
             dialect,
@@ -105,7 +107,8 @@ impl Spec {
         if self.find(name).is_some() {
             return Err(self.source.error(span, format!("there are two parameters named `{name}`")));
         }
-        let (count, mut seen) = (values.len(), std::collections::HashSet::new());
+        let count = values.len();
+        let mut seen = std::collections::HashSet::new();
         values.retain(|value| seen.insert(value.shown[0].clone()));
         if values.len() < count {
             self.source.warn(span.clone(), format!("`{name}` lists a value twice; it counts once"));
@@ -162,7 +165,8 @@ impl Spec {
     /// A constraint that rules `interaction` out, as this model's file would write it.
     pub fn exclusion(&self, interaction: &cla_core::Interaction) -> Option<String> {
         let term = |(factor, value): (FactorId, ValueId)| {
-            let (name, values) = (self.name(factor), &self.values[factor.index()]);
+            let name = self.name(factor);
+            let values = &self.values[factor.index()];
             let value = &values[value.index()].names[0];
             let is_bare = |text: &str| {
                 number(text).is_some() || self.dialect == Dialect::Acts && ["true", "false"].contains(&text)

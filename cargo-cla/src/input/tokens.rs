@@ -33,7 +33,8 @@ const KEYWORDS: [&str; 10] =
 
 /// The tokens from `start` to the end of `text`, or for PICT up to and including a `;`.
 pub fn tokenize(text: &str, start: usize, dialect: Dialect) -> Result<Vec<Token>, Mistake> {
-    let (mut tokens, mut at) = (Vec::<Token>::new(), start);
+    let mut tokens = Vec::<Token>::new();
+    let mut at = start;
     let pict = dialect == Dialect::Pict;
     while let Some(first) = text[at..].chars().next() {
         let rest = &text[at..];
@@ -107,7 +108,8 @@ fn numeral(text: &str, pict: bool) -> usize {
 
 /// The contents of a quoted string or a bracketed name, and its length with the delimiters.
 fn delimited(text: &str, closers: &[char], offset: usize) -> Result<(String, usize), Mistake> {
-    let (mut contents, mut characters) = (String::new(), text.char_indices().skip(1).peekable());
+    let mut contents = String::new();
+    let mut characters = text.char_indices().skip(1).peekable();
     while let Some((at, character)) = characters.next() {
         match character {
             '\n' => break,

@@ -31,7 +31,8 @@ pub(super) fn symptom(output: &str) -> Symptom {
 pub(super) fn read(output: &str) -> Option<Tests> {
     let lines: Vec<&str> = output.lines().collect();
     let mut tests = Tests::default();
-    let (mut at, mut part) = (lines.iter().position(|line| is_a_start(line))?, 0);
+    let mut at = lines.iter().position(|line| is_a_start(line))?;
+    let mut part = 0;
     while let Some(start) = (at..lines.len()).find(|&at| is_a_start(lines[at])) {
         // A test may print another suite's output. Cargo says when a binary has died.
         let mut depth = 0;

@@ -47,7 +47,8 @@ const NAMED_TARGETS: [&str; 4] = ["--bin", "--test", "--example", "--bench"];
 
 /// The words less each of these flags, and the values that those had.
 pub(super) fn without(words: &[String], plain: &[&str], with_values: &[&str]) -> (Vec<String>, Vec<String>) {
-    let (mut kept, mut values) = (Vec::new(), Vec::new());
+    let mut kept = Vec::new();
+    let mut values = Vec::new();
     let mut words = words.iter();
     while let Some(word) = words.next() {
         match word.split_once('=') {

@@ -27,7 +27,8 @@ impl Functions {
         all.sort_by(|a, b| (&a.name, a.id).cmp(&(&b.name, b.id)));
         all.dedup_by_key(|function| function.id);
         let mut whole = Model::new();
-        let (mut includes, mut known_bugs) = (Vec::new(), Vec::new());
+        let mut includes = Vec::new();
+        let mut known_bugs = Vec::new();
         for function in &all {
             let start = whole.factors().len();
             for (name, values) in &function.factors {

@@ -240,7 +240,8 @@ impl Runner {
             }
         }
         let mut pending: Vec<Vec<&Test>> = batches.into_iter().map(|(_, batch)| batch).collect();
-        let (mut all, mut entries) = (Tests::default(), Vec::new());
+        let mut all = Tests::default();
+        let mut entries = Vec::new();
         let notes = log.with_extension("calls");
         while let Some(batch) = pending.pop() {
             let mut command = if self.is_nextest {

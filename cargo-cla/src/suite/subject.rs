@@ -12,7 +12,7 @@ use cla_core::{Expr, Model, Outcome, Row};
 use super::functions::Functions;
 use super::log::Function;
 use super::runner::{FirstRun, Runner, Test};
-use crate::exec::{Ending, Limits, Order, Subject};
+use crate::exec::{Ending, Limits, RunRequest, Subject};
 use crate::results::{TestResult, Tests};
 
 /// With no `--timeout`, a run hangs if it takes this long, and this many times as long as the first run.
@@ -130,16 +130,16 @@ impl<'a> Suite<'a> {
 }
 
 impl Subject for Suite<'_> {
-    fn run(&self, order: &Order, log: &Path, limits: Limits) -> Result<Ending> {
+    fn run(&self, request: &RunRequest, log: &Path, limits: Limits) -> Result<Ending> {
         let asked = self
             .first
             .callers
             .iter()
-            .filter(|test| order.only.as_ref().is_none_or(|only| *only == test.label));
+            .filter(|test| request.only.as_ref().is_none_or(|only| *only == test.label));
         let tests: Vec<&Test> = asked
-            .filter(|test| self.models.get(&*test.label).is_none_or(|model| model.is_valid(&order.row)))
+            .filter(|test| self.models.get(&*test.label).is_none_or(|model| model.is_valid(&request.row)))
             .collect();
-        let results = self.run_tests(&tests, &order.row, log, limits.timeout)?;
+        let results = self.run_tests(&tests, &request.row, log, limits.timeout)?;
         Ok((Some(Outcome::fail_if(results.any_failed())), Some(results)))
     }
 

@@ -20,7 +20,8 @@ pub(super) struct Index {
 impl Index {
     /// `None` if listing takes more than `steps`, or the rows are too many to number.
     pub(super) fn new(model: &Model, mut steps: u64) -> Option<Self> {
-        let (sizes, rules) = (model.sizes(), model.rules());
+        let sizes = model.sizes();
+        let rules = model.rules();
         let scopes: Vec<Vec<usize>> = rules
             .iter()
             .map(|rule| rule.factors().into_iter().map(|factor| factor.index()).listed())
@@ -36,7 +37,8 @@ impl Index {
             scope.last().into_iter().for_each(|&last| checks[last].push(rule));
         }
 
-        let (mut digits, mut len) = (Vec::new(), 1_u64);
+        let mut digits = Vec::new();
+        let mut len = 1_u64;
         for home in 0..sizes.len() {
             let factors: Vec<usize> = (0..sizes.len()).filter(|&factor| homes[factor] == home).listed();
             if !factors.is_empty() {
@@ -53,11 +55,14 @@ impl Index {
     }
 
     pub(super) fn row(&self, mut rank: u64) -> Row {
-        let (mut row, mut at) = (vec![0; self.width], self.digits.len());
+        let mut row = vec![0; self.width];
+        let mut at = self.digits.len();
         while at > 0 {
             at -= 1;
             let Digit { factors, values, count } = &self.digits[at];
-            let (factors, start, mut offset) = (&factors[..], (rank % count) as usize * factors.len(), 0);
+            let factors = &factors[..];
+            let start = (rank % count) as usize * factors.len();
+            let mut offset = 0;
             while offset < factors.len() {
                 row[factors[offset]] = values[start + offset];
                 offset += 1;
@@ -71,7 +76,8 @@ impl Index {
     pub(super) fn rank(&self, row: &Row) -> u64 {
         self.digits.iter().fold(0, |rank, Digit { factors, values, count }| {
             let own: Vec<u16> = factors.iter().map(|&factor| row.0[factor]).listed();
-            let (mut low, mut high) = (0, *count as usize);
+            let mut low = 0;
+            let mut high = *count as usize;
             while low < high {
                 let middle = (low + high) / 2;
                 if values[middle * own.len()..][..own.len()] < own[..] {
@@ -103,14 +109,17 @@ impl Index {
 
 impl Digit {
     fn list(factors: Vec<usize>, sizes: &[u16], checks: &[Vec<&Expr>], steps: &mut u64) -> Option<Self> {
-        let (mut row, mut values, mut depth) = (vec![0; sizes.len()], Vec::new(), 0);
+        let mut row = vec![0; sizes.len()];
+        let mut values = Vec::new();
+        let mut depth = 0;
         loop {
             let factor = factors[depth];
             if row[factor] == sizes[factor] {
                 if depth == 0 {
                     return Some(Self { count: (values.len() / factors.len()) as u64, factors, values });
                 }
-                (row[factor], depth) = (0, depth - 1);
+                row[factor] = 0;
+                depth -= 1;
                 row[factors[depth]] += 1;
                 continue;
             }

@@ -97,10 +97,12 @@ impl Exploration {
     }
 
     fn list(&mut self, model: &Model, request: Request<'_>) -> Result<()> {
-        let (sizes, rules) = (model.sizes(), model.rules());
+        let sizes = model.sizes();
+        let rules = model.rules();
         let rules = crate::generate::Rules::new(&sizes, &rules);
         let mut spread = Spread::new(model, &sizes, &rules, request, self.len)?;
-        let (mut seen, mut repeats): (HashSet<Row>, _) = (request.array.iter().cloned().collect(), 0);
+        let mut seen: HashSet<Row> = request.array.iter().cloned().collect();
+        let mut repeats = 0;
         while (self.listed.len() as u64) < self.len && repeats < REPEATS {
             let row = match (&self.index, spread.is_spent() || repeats > 0) {
                 (Some(_), true) => break,
@@ -129,7 +131,8 @@ impl Exploration {
     /// The rows of one of several shares, each with its number in the whole sequence.
     pub fn share(&self, share: usize, shares: usize) -> impl Iterator<Item = (u64, Row)> + '_ {
         // The number of the next row that is not listed, and how many ranks have been drawn.
-        let (mut next, mut drawn) = (self.listed.len() as u64, 0);
+        let mut next = self.listed.len() as u64;
+        let mut drawn = 0;
         (share as u64..self.len).step_by(shares).map(move |number| {
             let Some(index) = self.index.as_ref().filter(|_| number >= self.listed.len() as u64) else {
                 return (number, self.listed[number as usize].clone());
@@ -150,7 +153,8 @@ impl Exploration {
 
     /// The rank that has `before` ranks below it that are not taken.
     fn untaken(&self, before: u64) -> u64 {
-        let (mut low, mut high) = (0, self.taken.len());
+        let mut low = 0;
+        let mut high = self.taken.len();
         while low < high {
             let middle = (low + high) / 2;
             if self.taken[middle] - middle as u64 <= before { low = middle + 1 } else { high = middle }

@@ -46,13 +46,16 @@ impl<'a> Spread<'a> {
         };
         first.iter().for_each(|row| editor.load(&row.0));
         let budget = (STEPS[0] + STEPS[1] * runs).min(STEPS[2]);
-        let (worth, starts, links) = (Vec::new(), Vec::new(), vec![Vec::new(); sizes.len()]);
+        let worth = Vec::new();
+        let starts = Vec::new();
+        let links = vec![Vec::new(); sizes.len()];
         let mut spread = Self { sizes, rules, editor, worth, starts, links, steps: 0, budget };
 
         for (strength, (most, worth)) in (request.t + 1..).zip(STRENGTHS) {
-            let scopes: Vec<Vec<usize>> = match subsets::count(sizes.len(), strength) > most as u64 {
-                true => (0..most).map(|_| spread.editor.rng.subset(sizes.len(), strength)).listed(),
-                false => subsets::of(sizes.len(), strength).listed(),
+            let scopes: Vec<Vec<usize>> = if subsets::count(sizes.len(), strength) > most as u64 {
+                (0..most).map(|_| spread.editor.rng.subset(sizes.len(), strength)).listed()
+            } else {
+                subsets::of(sizes.len(), strength).listed()
             };
             scopes.iter().for_each(|scope| spread.track(scope, worth));
         }
@@ -105,11 +108,15 @@ impl<'a> Spread<'a> {
         let mut ids = self.interactions(&row);
         let first = self.editor.rng.below(row.len());
         for factor in (first..row.len()).chain(0..first) {
-            let (links, worth, old, size) =
-                (&self.links[factor][..], &self.worth[..], row[factor], self.sizes[factor]);
+            let links = &self.links[factor][..];
+            let worth = &self.worth[..];
+            let old = row[factor];
+            let size = self.sizes[factor];
             let mut best = (0, old);
             for value in (old..size).chain(0..old) {
-                let (ids, mut gain, mut at) = (&ids[..], 0, 0);
+                let ids = &ids[..];
+                let mut gain = 0;
+                let mut at = 0;
                 while at < links.len() {
                     let (scope, stride) = links[at];
                     gain += worth[ids[scope] + stride * value as usize - stride * old as usize];

@@ -26,7 +26,8 @@ impl Bounded for Singles {
     /// rows in all, and must still differ. The same goes for the rows that have one given value,
     /// and those bounds add up over a factor.
     fn lower_bound(draft: &Draft<'_, Self>, retired: &Retired) -> usize {
-        let (targets, space) = (draft.targets, &draft.targets.space);
+        let targets = draft.targets;
+        let space = &draft.targets.space;
         let mut class: Vec<u32> =
             (0..space.len() as u32).map(|id| if draft.table.is_live(id) { id } else { NONE }).listed();
         for &(gone, kept) in retired.iter().rev() {
@@ -72,7 +73,8 @@ impl Tally {
         let mut classes: Vec<u64> = scopes.chunk_by(|a, b| a == b).map(|scope| scope.len() as u64).listed();
         order::sort(&mut classes);
         classes.reverse();
-        let (mut rows, mut sets) = (classes.first().map_or(0, |&most| most as usize), 0);
+        let mut rows = classes.first().map_or(0, |&most| most as usize);
+        let mut sets = 0;
         for (scopes, classes) in (1..).zip(classes) {
             sets += classes;
             while least_total(sets, rows).is_none_or(|total| total > scopes * rows as u64) {
@@ -88,7 +90,8 @@ fn least_total(mut sets: u64, rows: usize) -> Option<u64> {
     let mut total = 0;
     for size in 1..=rows {
         let taken = sets.min(subsets::count(rows, size));
-        (total, sets) = (total + taken * size as u64, sets - taken);
+        total += taken * size as u64;
+        sets -= taken;
         if sets == 0 {
             return Some(total);
         }

@@ -54,7 +54,8 @@ impl<T: Targets> Draft<'_, T> {
         most_rows: usize,
         watch: Watch<'_>,
     ) -> Option<Retired> {
-        let (mut retired, mut conflicts) = (Vec::new(), Vec::new());
+        let mut retired = Vec::new();
+        let mut conflicts = Vec::new();
         loop {
             self.table.conflicts(pace.window, &mut conflicts);
             if conflicts.is_empty() {
@@ -67,7 +68,7 @@ impl<T: Targets> Draft<'_, T> {
             let mut rest = conflicts.iter();
             if rest.any(|conflict| self.open_row(conflict.target, solver, &mut retired)) {
                 self.pack(rest.as_slice(), pace.misses);
-                if pace.forgets && self.len().is_multiple_of(FORGET_EVERY) {
+                if pace.forgets && self.len() % FORGET_EVERY == 0 {
                     self.table.forget_settled();
                 }
                 let row = self.editor.row.clone();

@@ -21,7 +21,9 @@ pub(super) struct Draft<'a, T> {
 
 impl<T> Clone for Draft<'_, T> {
     fn clone(&self) -> Self {
-        let (cells, keys, table) = (self.cells.clone(), self.keys.clone(), self.table.clone());
+        let cells = self.cells.clone();
+        let keys = self.keys.clone();
+        let table = self.table.clone();
         Self { cells, keys, table, editor: self.editor.clone(), scratch: Vec::new(), ..*self }
     }
 }
@@ -41,7 +43,8 @@ impl<'a, T: Targets> Draft<'a, T> {
         let mut scratch = Vec::new();
         for (row, &key) in rows.iter().zip(&keys) {
             targets.in_row(&row.0, &mut scratch);
-            let (ids, mut at) = (&scratch[..], 0);
+            let ids = &scratch[..];
+            let mut at = 0;
             while at < ids.len() {
                 signatures[ids[at] as usize] ^= key;
                 at += 1;
@@ -88,7 +91,8 @@ impl<'a, T: Targets> Draft<'a, T> {
 
     /// Removes a row; the last takes its place.
     pub(super) fn remove(&mut self, index: usize) {
-        let (width, last) = (self.sizes.len(), self.len() - 1);
+        let width = self.sizes.len();
+        let last = self.len() - 1;
         self.targets.in_row(&self.cells[index * width..][..width], &mut self.scratch);
         self.table.toggle(&self.scratch, self.keys.swap_remove(index));
         self.editor.work += 4 * self.scratch.len() as u64;
@@ -127,7 +131,8 @@ impl<'a, T: Targets> Draft<'a, T> {
     /// The row may need repair afterwards, or a rollback if this returns false.
     pub(super) fn aim(&mut self, conflict: Conflict) -> bool {
         let Conflict { target, other } = conflict;
-        let (targets, editor) = (self.targets, &mut self.editor);
+        let targets = self.targets;
+        let editor = &mut self.editor;
         let swap = other != NONE
             && (targets.members(target) == 0 || targets.members(other) > 0 && editor.rng.below(2) == 0);
         let (covered, avoided) = if swap { (other, target) } else { (target, other) };

@@ -22,7 +22,8 @@ pub(crate) struct Editor<'a> {
 impl<'a> Editor<'a> {
     pub(crate) fn new(rules: &'a Rules, sizes: &'a [u16], rng: Rng) -> Self {
         let count = sizes.len();
-        let (row, pinned) = (vec![0; count].into(), vec![false; count].into());
+        let row = vec![0; count].into();
+        let pinned = vec![false; count].into();
         Self { rules, sizes, row, pinned, log: vec![Cell::new(0, 0); count].into(), pins: 0, rng, work: 0 }
     }
 
@@ -56,10 +57,12 @@ impl<'a> Editor<'a> {
         if cells.iter().any(|cell| self.pinned[cell.factor as usize] && !cell.is_in(&self.row)) {
             return true;
         }
-        let (first, covered) = (self.rng.below(cells.len()), holds(&self.row, cells));
+        let first = self.rng.below(cells.len());
+        let covered = holds(&self.row, cells);
         for offset in 0..cells.len() {
             let Cell { factor, value } = cells[(first + offset) % cells.len()];
-            let (now, size) = (self.row[factor as usize], self.sizes[factor as usize]);
+            let now = self.row[factor as usize];
+            let size = self.sizes[factor as usize];
             if !self.pinned[factor as usize] && size > 1 && (covered || now != value) {
                 let value = if covered { self.rng.other_than(value, size) } else { now };
                 return self.pin(Cell { factor, value });
@@ -88,7 +91,8 @@ impl<'a> Editor<'a> {
 
     /// Writes the factors whose value has changed to the start of `factors`, and counts them.
     pub(crate) fn changed(&self, factors: &mut [u16]) -> usize {
-        let (mut at, mut count) = (0, 0);
+        let mut at = 0;
+        let mut count = 0;
         while at < self.pins {
             if self.row[self.log[at].factor as usize] != self.log[at].value {
                 factors[count] = self.log[at].factor;
@@ -120,7 +124,8 @@ impl<'a> Editor<'a> {
 
     /// Repairs what was pinned since `mark`, or undoes it. What the repair changed stays free.
     pub(crate) fn mend(&mut self, mark: usize) -> bool {
-        let (wanted, is_repaired) = (self.pins, self.repair(mark));
+        let wanted = self.pins;
+        let is_repaired = self.repair(mark);
         if is_repaired {
             self.release(wanted)
         } else {
@@ -137,7 +142,9 @@ impl<'a> Editor<'a> {
             Rule::Clause(literals) => literals.len(),
             Rule::General { factors, .. } => factors.len(),
         };
-        let (first, mut tries, mut fallback) = (self.rng.below(count), 0, None);
+        let first = self.rng.below(count);
+        let mut tries = 0;
+        let mut fallback = None;
         for at in (first..count).chain(0..first) {
             let (factor, allowed) = match rule {
                 Rule::Clause(literals) => (literals[at].factor, Some(&*literals[at].allowed)),
@@ -146,7 +153,8 @@ impl<'a> Editor<'a> {
             if self.pinned[factor] {
                 continue;
             }
-            let (size, old) = (self.sizes[factor], self.row[factor]);
+            let size = self.sizes[factor];
+            let old = self.row[factor];
             let start = self.rng.below(size as usize) as u16;
             for value in (start..size).chain(0..start) {
                 if value == old || allowed.is_some_and(|allowed| !allowed[value as usize]) {
@@ -176,7 +184,8 @@ impl<'a> Editor<'a> {
 
     /// Gives the factors that are not pinned random values, as far as the constraints let it.
     pub(crate) fn scramble(&mut self) {
-        let (mark, count) = (self.pins, self.sizes.len());
+        let mark = self.pins;
+        let count = self.sizes.len();
         let first = self.rng.below(count);
         for factor in (first..count).chain(0..first) {
             let value = self.rng.below(self.sizes[factor] as usize);

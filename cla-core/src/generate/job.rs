@@ -114,9 +114,10 @@ impl Job<'_> {
     }
 
     fn not_grown(self) -> Error {
-        match self.watch.says_stop(Phase::Growing, 0) {
-            true => Error::limit("stopped before there was an array"),
-            false => too_many_rows(&format!("over {}", self.max_rows), self.max_rows),
+        if self.watch.says_stop(Phase::Growing, 0) {
+            Error::limit("stopped before there was an array")
+        } else {
+            too_many_rows(&format!("over {}", self.max_rows), self.max_rows)
         }
     }
 
@@ -164,8 +165,9 @@ impl Job<'_> {
         let retired =
             draft.complete(solver, pace, self.most_grown(), self.watch).ok_or_else(|| self.not_grown())?;
         if pace.forgets {
-            let (editor, rows, mut is_retired) =
-                (draft.editor.clone(), draft.rows(), vec![false; targets.len()]);
+            let editor = draft.editor.clone();
+            let rows = draft.rows();
+            let mut is_retired = vec![false; targets.len()];
             drop(draft);
             retired.iter().for_each(|&(gone, _)| is_retired[gone as usize] = true);
             let is_live = |id: u32| wanted(id) && !is_retired[id as usize];
@@ -220,11 +222,12 @@ impl Job<'_> {
             return Err(Error::invalid("the paper's method does not handle groups of a higher strength"));
         }
         let strength = (self.goal.t + 1).min(model.factors().len());
-        let (space, rules) =
-            (Space::new(model, strength..=strength)?, Rules::new(&self.part.sizes, &self.part.rules));
+        let space = Space::new(model, strength..=strength)?;
+        let rules = Rules::new(&self.part.sizes, &self.part.rules);
         // To the caller, all of this is growing.
         let watch = self.watch;
-        let watch = Watch(&|_, rows| watch.says_stop(Phase::Growing, rows));
+        let says_stop = |_, rows| watch.says_stop(Phase::Growing, rows);
+        let watch = Watch(&says_stop);
         Ok(Job { max_rows: limits::ROWS, watch, ..self }
             .cover(&space, &rules, solver, Some(Effort::Quick))?
             .0)

@@ -154,7 +154,8 @@ impl<'a> Generator<'a> {
         }
         let parts = Part::all(self.model)?;
         let homes = self.homes(&parts)?;
-        let (mut rows, mut lower_bound) = (Vec::new(), 0);
+        let mut rows = Vec::new();
+        let mut lower_bound = 0;
         for (index, part) in parts.iter().enumerate() {
             let own = self.includes.iter().zip(&homes).filter(|&(_, &home)| home == index);
             let includes: Vec<Expr> = own.map(|(include, _)| include.clone()).listed();

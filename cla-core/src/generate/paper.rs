@@ -10,9 +10,8 @@ pub(super) fn delete_redundant_rows<T: Targets>(mut draft: Draft<'_, T>) -> Vec<
     draft.editor.rng.shuffle(&mut order);
     for key in order {
         // Removal moves rows about, so a row is known by its key.
-        if let Some(index) = draft.keys.iter().position(|&own| own == key)
-            && draft.loss_without(index, 0) == 0
-        {
+        let index = draft.keys.iter().position(|&own| own == key);
+        if let Some(index) = index.filter(|&index| draft.loss_without(index, 0) == 0) {
             draft.remove(index);
         }
     }

@@ -31,7 +31,8 @@ const LANES: usize = 8;
 const TARGETS_IN_ALL_LANES: usize = 16_000_000;
 
 pub(super) fn budget(effort: Effort, targets: usize) -> Budget {
-    let (lanes, targets) = ((TARGETS_IN_ALL_LANES / (targets + 1)).clamp(2, LANES), targets as u64);
+    let lanes = (TARGETS_IN_ALL_LANES / (targets + 1)).clamp(2, LANES);
+    let targets = targets as u64;
     let quick =
         (1_500 * targets).clamp(250_000, (6_000_000 + 1_000 * targets).min(100_000_000)) + 10 * targets;
     let normal = (100_000 * targets).min(50_000_000 + 8_000 * targets).min(300_000_000) + 40 * targets;
@@ -110,7 +111,8 @@ impl<'a, T: Targets> Search<'a, T> {
             self.masks.push(self.mask(target) | if other == NONE { 0 } else { self.mask(other) });
         }
         let conflict = self.conflicts[self.draft.editor.rng.below(self.conflicts.len())];
-        (self.best.delta, self.best.tried) = (NO_MOVE, 0);
+        self.best.delta = NO_MOVE;
+        self.best.tried = 0;
         self.try_near_rows(conflict);
         if self.best.tried == 0 || self.draft.editor.rng.below(FAR_EVERY) == 0 {
             self.try_far_rows(conflict);
@@ -121,7 +123,8 @@ impl<'a, T: Targets> Search<'a, T> {
         if self.best.delta != NO_MOVE {
             let width = self.draft.sizes.len();
             let until = self.step + 2 + self.draft.editor.rng.below(TENURE) as u64;
-            let (old, new) = (self.draft.row(self.best.index), &*self.best.row);
+            let old = self.draft.row(self.best.index);
+            let new = &*self.best.row;
             let mut factor = 0;
             while factor < width {
                 if old[factor] != new[factor] {
@@ -134,9 +137,12 @@ impl<'a, T: Targets> Search<'a, T> {
     }
 
     fn mask(&self, id: u32) -> u64 {
-        let (targets, mut mask, mut index) = (self.draft.targets, 0, 0);
+        let targets = self.draft.targets;
+        let mut mask = 0;
+        let mut index = 0;
         while index < targets.members(id) {
-            let (cells, mut at) = (targets.member(id, index), 0);
+            let cells = targets.member(id, index);
+            let mut at = 0;
             while at < cells.len() {
                 mask |= 1 << (cells[at].factor % 64);
                 at += 1;
@@ -157,7 +163,7 @@ impl<'a, T: Targets> Search<'a, T> {
             }
         }
         self.bumps += 1;
-        if self.bumps.is_multiple_of(FORGET_EVERY) {
+        if self.bumps % FORGET_EVERY == 0 {
             self.heavy.retain(|&id| {
                 let weight = &mut items[id as usize].weight;
                 *weight = BASE_WEIGHT + (*weight - BASE_WEIGHT) * 3 / 4;
@@ -168,7 +174,9 @@ impl<'a, T: Targets> Search<'a, T> {
 
     /// Tries the rows in which one value makes or breaks a side of the conflict.
     fn try_near_rows(&mut self, conflict: Conflict) {
-        let (targets, count, width) = (self.draft.targets, self.draft.len(), self.draft.sizes.len());
+        let targets = self.draft.targets;
+        let count = self.draft.len();
+        let width = self.draft.sizes.len();
         let mut sides: Vec<&[Cell]> = Vec::with_capacity(4);
         for id in [conflict.target, conflict.other] {
             if id != NONE {
@@ -176,15 +184,20 @@ impl<'a, T: Targets> Search<'a, T> {
             }
         }
         let sides = &sides[..];
-        let (mut index, mut left) = (self.draft.editor.rng.below(count), count);
+        let mut index = self.draft.editor.rng.below(count);
+        let mut left = count;
         while left > 0 && self.best.tried < MOVES {
             let mut side = 0;
             while side < sides.len() {
-                let (cells, row) = (sides[side], &self.draft.cells[index * width..]);
-                let (mut at, mut missing, mut last) = (0, 0, 0);
+                let cells = sides[side];
+                let row = &self.draft.cells[index * width..];
+                let mut at = 0;
+                let mut missing = 0;
+                let mut last = 0;
                 while at < cells.len() {
                     if row[cells[at].factor as usize] != cells[at].value {
-                        (missing, last) = (missing + 1, at);
+                        missing += 1;
+                        last = at;
                     }
                     at += 1;
                 }
@@ -252,8 +265,10 @@ impl<'a, T: Targets> Search<'a, T> {
         }
         let width = draft.sizes.len();
         let count = draft.editor.changed(&mut self.changed);
-        let (new, factors) = (&*draft.editor.row, &self.changed[..count]);
-        let (mut at, mut mask) = (0, 0);
+        let new = &*draft.editor.row;
+        let factors = &self.changed[..count];
+        let mut at = 0;
+        let mut mask = 0;
         while at < count {
             if self.free_at[index * width + factors[at] as usize] > self.step {
                 return;
@@ -264,8 +279,10 @@ impl<'a, T: Targets> Search<'a, T> {
         if count != 1 && !draft.settles(conflict, new) {
             return;
         }
-        let (conflicts, masks) = (&self.conflicts[..], &self.masks[..]);
-        let (mut at, mut gain) = (0, 0);
+        let conflicts = &self.conflicts[..];
+        let masks = &self.masks[..];
+        let mut at = 0;
+        let mut gain = 0;
         while at < conflicts.len() {
             // Both sides of a conflict agree on the old row, so it is enough to look at the new.
             if masks[at] & mask != 0 && draft.settles(conflicts[at], new) {
@@ -283,7 +300,8 @@ impl<'a, T: Targets> Search<'a, T> {
             draft.targets.damage(&draft.table, change, self.best.delta + gain - 1, &mut draft.scratch);
         self.best.tried += 1;
         if damage - gain < self.best.delta {
-            (self.best.delta, self.best.index) = (damage - gain, index);
+            self.best.delta = damage - gain;
+            self.best.index = index;
             self.best.row.copy_from_slice(new);
         }
         draft.editor.work += steps + 4 + conflicts.len() as u64 / 2;
@@ -318,7 +336,8 @@ impl<T: Targets> Shrinker for Search<'_, T> {
     fn drop_row(&mut self, steps: u64) {
         let draft = &mut self.draft;
         let sample = (steps / (20 * draft.targets.len() as u64 + 1)).clamp(1, 16) as usize;
-        let (kept, free) = (draft.includes.len(), draft.len() - draft.includes.len());
+        let kept = draft.includes.len();
+        let free = draft.len() - draft.includes.len();
         let first = draft.editor.rng.below(free);
         let mut best = (NO_MOVE, kept);
         for index in (0..free.min(sample)).map(|offset| kept + (first + offset) % free) {

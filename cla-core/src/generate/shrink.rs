@@ -108,7 +108,8 @@ impl<S: Shrinker> Lane<S> {
 
 /// Runs several lanes in rounds. After each, those that are behind start again from the leader.
 fn race<S: Shrinker>(mut first: Lane<S>, budget: Budget, watch: Watch<'_>) -> Lane<S> {
-    let (mut seeds, count) = (Rng::new(first.search.rng().bits()), budget.lanes);
+    let mut seeds = Rng::new(first.search.rng().bits());
+    let count = budget.lanes;
     let mut lanes: Vec<Lane<S>> = (0..count).map(|_| first.fork(seeds.bits())).listed();
     drop(first);
 

@@ -54,8 +54,8 @@ impl Table {
             16
         };
         let buckets = if demands.distinct { (count * spread).next_power_of_two() } else { 1 };
-        let (heads, previous) =
-            (vec![NONE; buckets].into(), vec![NONE; if demands.distinct { count } else { 0 }].into());
+        let heads = vec![NONE; buckets].into();
+        let previous = vec![NONE; if demands.distinct { count } else { 0 }].into();
         let mut table =
             Self { items, demands, heads, previous, suspects: Vec::new(), listed: vec![false; count].into() };
         for id in 0..count as u32 {

@@ -46,7 +46,8 @@ pub(super) trait Targets: Sync {
 
 /// The total risk of toggling `ids`, or some amount above `limit`; and how many were looked at.
 pub(super) fn total_risk(table: &Table, ids: &[u32], key: u64, limit: i64) -> (i64, u64) {
-    let (mut at, mut total) = (0, 0);
+    let mut at = 0;
+    let mut total = 0;
     while at < ids.len() && total <= limit {
         total += table.risk(ids[at], key) as i64;
         at += 1;
@@ -145,12 +146,14 @@ impl Targets for Singles {
     fn toggled(&self, Change { old, new, factors, .. }: Change<'_>, ids: &mut Vec<u32>) {
         ids.clear();
         for (done, &factor) in factors.iter().enumerate() {
-            let (links, factor) = (&*self.links[factor as usize], factor as usize);
+            let links = &*self.links[factor as usize];
+            let factor = factor as usize;
             let mut at = 0;
             while at < links.len() {
                 let mut before = links[at] + links[at + 1] * old[factor] as u32;
                 let mut after = links[at] + links[at + 1] * new[factor] as u32;
-                let (end, mut seen) = (at + self.record, false);
+                let end = at + self.record;
+                let mut seen = false;
                 at += 2;
                 while at < end {
                     let other = links[at] as usize;
@@ -176,8 +179,11 @@ impl Targets for Singles {
         }
         // Most moves change one value and are given up early, so their targets are not listed first.
         let factor = factors[0] as usize;
-        let (links, before, after) = (&*self.links[factor], old[factor] as u32, new[factor] as u32);
-        let (mut at, mut total) = (0, 0);
+        let links = &*self.links[factor];
+        let before = old[factor] as u32;
+        let after = new[factor] as u32;
+        let mut at = 0;
+        let mut total = 0;
         while at < links.len() && total <= limit {
             let stride = links[at + 1];
             let mut base = links[at] + links[at + 3] * old[links[at + 2] as usize] as u32;
@@ -225,7 +231,8 @@ impl Unions {
                 // The set is visited once, for the first of its members that the row covers.
                 let mut at = 0;
                 while at < members.len() {
-                    let (member, state) = (members[at] as usize, states[members[at] as usize]);
+                    let member = members[at] as usize;
+                    let state = states[members[at] as usize];
                     if state != 0 && (state != own || member < interaction) {
                         break;
                     }
@@ -277,7 +284,8 @@ impl Targets for Unions {
     }
 
     fn damage(&self, table: &Table, change: Change<'_>, limit: i64, _: &mut Vec<u32>) -> (i64, u64) {
-        let (mut total, mut steps) = (0, self.within.len() as u64);
+        let mut total = 0;
+        let mut steps = self.within.len() as u64;
         self.each_toggled(Some(change.old), change.new, |set| {
             total += table.risk(set, change.key) as i64;
             steps += 2;

@@ -23,6 +23,6 @@ impl Watch<'_> {
     }
 
     pub(super) fn says_stop_at(self, step: u64, phase: Phase, rows: usize) -> bool {
-        step.is_multiple_of(STEPS_APART) && self.says_stop(phase, rows)
+        step % STEPS_APART == 0 && self.says_stop(phase, rows)
     }
 }

@@ -9,7 +9,8 @@ pub(crate) struct RowSet(Vec<u64>);
 
 impl RowSet {
     pub(crate) fn from_fn(rows: usize, mut has: impl FnMut(usize) -> bool) -> Self {
-        let (mut set, mut row) = (Self::none(rows), 0);
+        let mut set = Self::none(rows);
+        let mut row = 0;
         while row < rows {
             if has(row) {
                 set.insert(row);
@@ -70,7 +71,9 @@ impl RowSet {
 
     fn combine(&self, other: &Self, word: fn(u64, u64) -> u64) -> Self {
         let mut set = self.clone();
-        let (own, other, mut at) = (&mut set.0[..], &other.0[..], 0);
+        let own = &mut set.0[..];
+        let other = &other.0[..];
+        let mut at = 0;
         while at < own.len() {
             own[at] = word(own[at], other[at]);
             at += 1;
@@ -80,8 +83,10 @@ impl RowSet {
 
     /// The number of rows in both sets.
     pub(crate) fn shared(&self, other: &Self) -> usize {
-        let (a, b) = (&self.0[..], &other.0[..]);
-        let (mut at, mut count) = (0, 0);
+        let a = &self.0[..];
+        let b = &other.0[..];
+        let mut at = 0;
+        let mut count = 0;
         while at < a.len() {
             count += (a[at] & b[at]).count_ones();
             at += 1;
@@ -92,7 +97,8 @@ impl RowSet {
     /// Equal for equal sets.
     pub(crate) fn digest(&self) -> u64 {
         let words = &self.0[..];
-        let (mut at, mut digest) = (0, 0_u64);
+        let mut at = 0;
+        let mut digest = 0_u64;
         while at < words.len() {
             digest = (digest ^ (digest >> 29) ^ words[at]).wrapping_mul(0x9e37_79b9_7f4a_7c15);
             at += 1;
@@ -121,7 +127,7 @@ impl Columns {
     }
 
     pub(crate) fn push(&mut self, row: &Row) {
-        if self.rows.is_multiple_of(64) {
+        if self.rows % 64 == 0 {
             self.values.iter_mut().flatten().chain([&mut self.all]).for_each(|set| set.0.push(0));
         }
         row.indices().enumerate().for_each(|(factor, value)| self.values[factor][value].insert(self.rows));

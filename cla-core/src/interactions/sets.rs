@@ -45,7 +45,8 @@ impl Sets {
 
     /// The sets over `interactions`, which are sorted shortest first.
     pub(crate) fn over(interactions: Vec<Interaction>, goal: Goal) -> Self {
-        let (mut members, mut starts) = (Vec::new(), vec![0]);
+        let mut members = Vec::new();
+        let mut starts = vec![0];
         for size in sizes(interactions.len(), goal) {
             subsets::each(interactions.len(), size, |set| {
                 let masked = |at: usize| {

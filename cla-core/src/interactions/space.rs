@@ -83,10 +83,13 @@ impl Space {
 
     /// Replaces `ids` with the interactions that `row` covers, one for each scope.
     pub(crate) fn in_row(&self, row: &[u16], ids: &mut Vec<u32>) {
-        let (starts, factors, sizes) = (&self.starts[..], &self.factors[..], &self.sizes[..]);
+        let starts = &self.starts[..];
+        let factors = &self.factors[..];
+        let sizes = &self.sizes[..];
         ids.resize(starts.len() - 1, 0);
         let ids = &mut ids[..];
-        let (mut scope, mut at) = (0, 0);
+        let mut scope = 0;
+        let mut at = 0;
         while scope < ids.len() {
             let mut offset = 0;
             while at < starts[scope + 1].0 as usize {
@@ -126,7 +129,8 @@ impl Space {
     pub(crate) fn each_of(&self, scope: usize, cells: &mut Vec<Cell>, visit: &mut dyn FnMut(usize, &[Cell])) {
         cells.clear();
         cells.extend(self.factors(scope).iter().map(|&factor| Cell { factor, value: 0 }));
-        let (cells, sizes) = (&mut cells[..], &self.sizes[..]);
+        let cells = &mut cells[..];
+        let sizes = &self.sizes[..];
         for id in self.ids(scope) {
             visit(id, cells);
             let mut at = cells.len();

@@ -264,7 +264,8 @@ impl Conclusion<'_, '_> {
         let weights = own.iter().zip(volumes).map(|(own, volume)| volume * rate(own)).listed();
         let whole = weights.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         for (own, weight) in own.iter().zip(weights) {
-            let (when, share) = (own.region.public(), percent((1.0 - left) * weight / whole));
+            let when = own.region.public();
+            let share = percent((1.0 - left) * weight / whole);
             match own.rate {
                 Some((failed, runs)) => failure.often.push(Often { when, failed, runs, share }),
                 None => failure.causes.push(Cause { when, share }),

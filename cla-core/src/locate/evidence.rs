@@ -197,7 +197,10 @@ impl<'e> View<'e> {
 
 /// The factors at which two rows differ.
 pub(super) fn differences(a: &Row, b: &Row) -> Vec<usize> {
-    let (a, b, mut factors, mut at) = (&a.0[..], &b.0[..], Vec::new(), 0);
+    let a = &a.0[..];
+    let b = &b.0[..];
+    let mut factors = Vec::new();
+    let mut at = 0;
     while at < a.len() {
         if a[at] != b[at] {
             factors.push(at);

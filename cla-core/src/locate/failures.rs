@@ -45,7 +45,8 @@ pub(super) struct Failures {
 
 /// Whether the first half of the shorter one's words are the other's too.
 fn begin_alike(a: &str, b: &str) -> bool {
-    let (a, b) = (a.split_whitespace().listed(), b.split_whitespace().listed());
+    let a = a.split_whitespace().listed();
+    let b = b.split_whitespace().listed();
     let shared = a.iter().zip(&b).take_while(|(a, b)| a == b).count();
     // The first word is often just `error`.
     shared > 1 && 2 * shared >= a.len().min(b.len())

@@ -12,10 +12,13 @@ const GIVEN: usize = 12;
 /// Valid rows that `is_allowed` accepts, each one value away from a `passing` row and from no row
 /// before it. Each comes with the number of its pairs that no passing row has, the fewest first.
 pub fn neighbours(model: &Model, passing: &[&Row], is_allowed: &dyn Fn(&Row) -> bool) -> Vec<(usize, Row)> {
-    let (sizes, mut rng) = (model.sizes(), Rng::new(0));
-    let (columns, mut found) = (Columns::new(&sizes, passing.iter().copied()), Vec::new());
+    let sizes = model.sizes();
+    let mut rng = Rng::new(0);
+    let columns = Columns::new(&sizes, passing.iter().copied());
+    let mut found = Vec::new();
     for _ in (0..DRAWS).filter(|_| !passing.is_empty()) {
-        let (mut row, factor) = (passing[rng.below(passing.len())].clone(), rng.below(sizes.len()));
+        let mut row = passing[rng.below(passing.len())].clone();
+        let factor = rng.below(sizes.len());
         let cell = Cell::new(factor, rng.below(sizes[factor] as usize));
         row.0[factor] = cell.value;
         if model.is_valid(&row) && is_allowed(&row) {

@@ -114,7 +114,8 @@ impl Wording {
 
     /// Equal for symptoms at the same place whose first lines differ only in numbers, paths and values.
     pub fn kind(&self, symptom: &Symptom) -> String {
-        let (mut kind, mut last) = (symptom.location.clone().unwrap_or_default() + "\n", "");
+        let mut kind = symptom.location.clone().unwrap_or_default() + "\n";
+        let mut last = "";
         for chunk in symptom.headline().split_whitespace().filter(|chunk| !chunk.contains(['/', '\\'])) {
             for word in words(chunk) {
                 let is_code = word.len() == 5 && word.starts_with('E') && last == "error";

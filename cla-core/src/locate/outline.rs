@@ -41,7 +41,8 @@ pub(super) struct Outline<'a, 'm> {
 
 impl<'a, 'm> Outline<'a, 'm> {
     pub(super) fn new(view: &'a View<'a>, chooser: &'a mut Chooser<'m>, failure: &'a Seen<'a>) -> Self {
-        let (runs, hull) = (&view.evidence.runs, &failure.sightings.hull);
+        let runs = &view.evidence.runs;
+        let hull = &failure.sightings.hull;
         let mut edges = Vec::new();
         for cell in hull.outside(&chooser.sizes).into_iter().filter(|&cell| !view.is_negative(cell)) {
             let mut region = hull.with(cell.factor.into(), vec![cell.value]);
@@ -75,7 +76,8 @@ impl<'a, 'm> Outline<'a, 'm> {
     /// Up to `limit` rows that bring each value outside up to `tries`; none once the region is tested.
     /// They keep out of the `masking` regions where they can.
     pub(super) fn rows(&mut self, mut tries: usize, masking: &[Region], limit: usize) -> Vec<Row> {
-        let (view, failing) = (self.view, &self.failure.runs);
+        let view = self.view;
+        let failing = &self.failure.runs;
         let is_flaky = view.evidence.is_flaky;
         if is_flaky && !self.edges.is_empty() {
             if self.shown < SIGHTINGS {

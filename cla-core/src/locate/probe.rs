@@ -67,7 +67,8 @@ impl Prober {
 
         let mut looks = 0;
         for second in 0..met.len() {
-            let (b, mut first) = (met[second], 0);
+            let b = met[second];
+            let mut first = 0;
             while first < second && draft.fits(b) && looks < LOOKS * LOOKS / met.len() {
                 let a = met[first];
                 looks += 1;

@@ -14,7 +14,8 @@ pub(super) struct Term {
 impl Term {
     /// A plain loop, because users run this unoptimised, millions of times.
     pub(super) fn has(&self, value: u16) -> bool {
-        let (values, mut at) = (&self.values[..], 0);
+        let values = &self.values[..];
+        let mut at = 0;
         while at < values.len() && values[at] != value {
             at += 1;
         }
@@ -48,7 +49,8 @@ impl Region {
     }
 
     pub(super) fn holds(&self, row: &Row) -> bool {
-        let (terms, mut at) = (&self.terms[..], 0);
+        let terms = &self.terms[..];
+        let mut at = 0;
         while at < terms.len() && terms[at].has(row.0[terms[at].factor]) {
             at += 1;
         }

@@ -50,7 +50,8 @@ impl Shrink {
         if ranked.iter().all(|&factor| guess.has_factor(factor)) {
             return Vec::new();
         }
-        let (failed, passed) = (failing.len().max(1), view.passed.len().max(1));
+        let failed = failing.len().max(1);
+        let passed = view.passed.len().max(1);
         order::sort_by_key(&mut ranked, |&factor| {
             let column = view.with(Cell::new(factor, row.0[factor].into()));
             let excess =

@@ -28,7 +28,8 @@ pub(super) fn merge(causes: &mut Causes, sizes: &[u16], most_long: usize) {
         let mut best: Option<(f64, usize, Region)> = None;
         for (position, &second) in long.iter().enumerate() {
             for &first in &long[..position] {
-                let (a, b) = (&causes.all[first], &causes.all[second]);
+                let a = &causes.all[first];
+                let b = &causes.all[second];
                 if a.effect != b.effect {
                     continue;
                 }
@@ -52,7 +53,8 @@ pub(super) fn merge(causes: &mut Causes, sizes: &[u16], most_long: usize) {
 
 /// For each region, the share of all valid rows that it holds and no region before it does.
 pub(super) fn shares(chooser: &Chooser<'_>, regions: &[Region]) -> Vec<f64> {
-    let (model, sizes) = (chooser.model, &chooser.sizes);
+    let model = chooser.model;
+    let sizes = &chooser.sizes;
     let mut rng = Rng::new(0);
     let mut share = |region: &Region, earlier: &[Region], is_checked: bool| {
         let draws = if is_checked || !earlier.is_empty() { DRAWS } else { 1 };

@@ -166,7 +166,8 @@ impl<'a, 'm> Trial<'a, 'm> {
         if self.blamed.is_empty() || has_been_had(&self.blamed) {
             return None;
         }
-        let (mut inside, mut shunned) = (self.region.clone(), Vec::new());
+        let mut inside = self.region.clone();
+        let mut shunned = Vec::new();
         for &cell in &self.blamed {
             let factor = cell.factor.into();
             let mut values = inside

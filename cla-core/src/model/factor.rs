@@ -74,7 +74,8 @@ impl Factor {
     }
 
     pub(super) fn validate(&self) -> Result<()> {
-        let (name, count) = (&self.name, self.values.len());
+        let name = &self.name;
+        let count = self.values.len();
         if count == 0 {
             return Err(Error::invalid(format!("`{name}` has no values")));
         }

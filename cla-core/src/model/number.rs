@@ -80,7 +80,8 @@ impl Number {
                 return Some(Self::Int(int));
             }
         }
-        let (a, b) = (self.as_float(), right.as_float());
+        let a = self.as_float();
+        let b = right.as_float();
         let float = match operator {
             Operator::Add => a + b,
             Operator::Sub => a - b,

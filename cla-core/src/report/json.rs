@@ -133,7 +133,8 @@ fn lines<T>(items: &[T], write: impl Fn(&T) -> String) -> String {
 /// A text as JSON.
 pub fn string(text: &str) -> String {
     // Every green run writes hundreds of these, unoptimised, and few need an escape.
-    let (bytes, mut at) = (text.as_bytes(), 0);
+    let bytes = text.as_bytes();
+    let mut at = 0;
     while at < bytes.len() && !matches!(bytes[at], ..b' ' | b'"' | b'\\') {
         at += 1;
     }

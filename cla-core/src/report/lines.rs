@@ -56,7 +56,8 @@ impl<'r> Line<'r> {
 
 fn merged(mut lines: Vec<Line<'_>>) -> Vec<Line<'_>> {
     loop {
-        let (before, mut merged) = (lines.len(), Vec::<Line<'_>>::new());
+        let before = lines.len();
+        let mut merged = Vec::<Line<'_>>::new();
         for line in lines {
             let disjoint = |kept: &Line<'_>, at: usize| {
                 line.terms[at].1.iter().all(|own| !kept.terms[at].1.contains(own))
@@ -90,7 +91,8 @@ fn clash(fault: &ReportedFault) -> Option<[&str; 2]> {
 /// The faults in lines, groups first.
 pub fn lines<'r>(faults: &[&'r ReportedFault]) -> Vec<Line<'r>> {
     let clashes: Vec<[&str; 2]> = faults.iter().filter_map(|fault| clash(fault)).listed();
-    let (mut groups, mut rest) = (Vec::<Line<'r>>::new(), Vec::new());
+    let mut groups = Vec::<Line<'r>>::new();
+    let mut rest = Vec::new();
     for &fault in faults {
         if groups.iter().any(|group| group.faults.contains(&fault)) {
             continue;

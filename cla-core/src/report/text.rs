@@ -57,7 +57,8 @@ impl Report {
         names.extend((self.failed_rows.len() > SHOWN_ROWS).then(|| "…".to_owned()));
         let names = if names.is_empty() { String::new() } else { format!(" ({})", names.join(", ")) };
 
-        let (failed, extra) = (self.failed_rows.len(), counted(self.extra_runs, "extra run"));
+        let failed = self.failed_rows.len();
+        let extra = counted(self.extra_runs, "extra run");
         let mut tally = format!("{failed} of {} rows failed{names}, {extra}", self.rows);
         for (count, what) in [(self.explored, "explored"), (self.skipped, "skipped")] {
             tally.extend((count > 0).then(|| format!(", {count} {what}")));

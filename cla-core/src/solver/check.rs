@@ -116,7 +116,8 @@ impl Model {
     pub fn combinations(&self, factors: &[FactorId], limit: usize) -> Result<Vec<Interaction>> {
         factors.iter().try_for_each(|&factor| self.check_expr(&Expr::In(factor, Vec::new()), 0))?;
         let mut solver = self.solver()?;
-        let (mut found, mut pending) = (Vec::new(), vec![Vec::new()]);
+        let mut found = Vec::new();
+        let mut pending = vec![Vec::new()];
         while let Some(cells) = pending.pop().filter(|_| found.len() < limit) {
             if !solver.allows_with(&cells, &[]) {
                 continue;

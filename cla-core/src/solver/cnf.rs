@@ -186,7 +186,8 @@ impl<P: Patience> Cnf<P> {
     }
 
     fn operands(&mut self, row: &RowLits, left: &Term, right: &Term) -> Result<(Cases, Cases)> {
-        let (left, right) = (self.cases(row, left)?, self.cases(row, right)?);
+        let left = self.cases(row, left)?;
+        let right = self.cases(row, right)?;
         check_operands(left.len().saturating_mul(right.len()), limits::OPERAND_PAIRS, "pairs of operands")?;
         Ok((left, right))
     }

@@ -34,7 +34,8 @@ impl Parser<'_> {
         if length == 0 || !is_equality(&rest[length..]) || self.names.factor(rest).is_some() {
             return Ok(None);
         }
-        let (negated, after) = (rest[length] == "!", &rest[length + 2..]);
+        let negated = rest[length] == "!";
+        let after = &rest[length + 2..];
         let Some((factor, name)) = self.names.factor(after).filter(|&(_, name)| ends_operand(&after[name..]))
         else {
             return Ok(None);
@@ -63,14 +64,17 @@ impl Parser<'_> {
     fn equal(&self, left: Operand, right: Operand) -> Result<Expr> {
         let is_condition = |operand: &Operand| matches!(operand.piece, Piece::Condition(_));
         if is_condition(&left) || is_condition(&right) {
-            let (left, right) = (self.truth_term(left)?, self.truth_term(right)?);
+            let left = self.truth_term(left)?;
+            let right = self.truth_term(right)?;
             return Ok(Expr::All(vec![left.clone().implies(right.clone()), right.implies(left)]));
         }
-        if let (Piece::Factor(a), Piece::Factor(b)) = (&left.piece, &right.piece)
-            && [a, b]
-                .iter()
-                .any(|&&own| self.factor(own).values().iter().any(|value| lex::number(value).is_none()))
-        {
+        let has_a_name =
+            |factor| self.factor(factor).values().iter().any(|value| lex::number(value).is_none());
+        let named = match (&left.piece, &right.piece) {
+            (Piece::Factor(a), Piece::Factor(b)) if has_a_name(*a) || has_a_name(*b) => Some((a, b)),
+            _ => None,
+        };
+        if let Some((a, b)) = named {
             // Numbers that are written in other ways are compared as numbers, unless their names agree.
             let by_name = self.same_value(*a, *b, left.tokens.start);
             let (Ok(own), Ok(other)) = (self.numbers(*a), self.numbers(*b)) else { return by_name };
@@ -109,7 +113,8 @@ impl Parser<'_> {
                 return Ok(Expr::Any(cases));
             }
         }
-        let (a, b) = (self.factor(a).name(), self.factor(b).name());
+        let a = self.factor(a).name();
+        let b = self.factor(b).name();
         Err(self.error(start..self.at, format!("`{a}` and `{b}` have no value written the same way")))
     }
 }

@@ -170,7 +170,8 @@ impl<'a> Parser<'a> {
 
     /// One call serves every level of precedence, which keeps deep nesting within the stack.
     fn arithmetic(&mut self, loosest: usize) -> Result<Operand> {
-        let (start, depth) = (self.at, self.depth);
+        let start = self.at;
+        let depth = self.depth;
         let mut left = self.unary()?;
         while let Some((level, operator)) = self.operator(loosest) {
             self.deeper()?;
@@ -328,7 +329,8 @@ impl<'a> Parser<'a> {
                 if factor.values().iter().all(|value| value == "true" || value == "false") {
                     return Ok(Expr::In(id, factor.find("true").into_iter().listed()));
                 }
-                let (name, value) = (factor.name(), &factor.values()[0]);
+                let name = factor.name();
+                let value = &factor.values()[0];
                 format!("`{name}` is not a `bool`; compare it with a value, as in `{name} == {value}`")
             }
         };

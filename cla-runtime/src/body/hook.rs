@@ -27,8 +27,8 @@ const ECHOES: [&str; 9] = [
 
 static IS_INSTALLED: AtomicBool = AtomicBool::new(false);
 /// The number of panics on threads that run no row, and the latest of them with their numbers.
-static STRAYS: AtomicUsize = AtomicUsize::new(0);
-static LATEST_STRAYS: Mutex<VecDeque<(usize, Symptom)>> = Mutex::new(VecDeque::new());
+static PANICS_ELSEWHERE: AtomicUsize = AtomicUsize::new(0);
+static LATEST_ELSEWHERE: Mutex<VecDeque<(usize, Symptom)>> = Mutex::new(VecDeque::new());
 
 /// Dropped with the hook, if a test replaces that. The next run then wraps the test's hook.
 struct Installed;
@@ -45,7 +45,8 @@ pub(crate) fn watch_panics() {
     if IS_INSTALLED.load(Ordering::Acquire) || std::thread::panicking() {
         return;
     }
-    let (previous, installed) = (panic::take_hook(), Installed);
+    let previous = panic::take_hook();
+    let installed = Installed;
     panic::set_hook(Box::new(move |info| {
         let _ = &installed;
         if note(info) == Audience::Harness {
@@ -59,8 +60,8 @@ fn note(info: &PanicHookInfo<'_>) -> Audience {
     let symptom = Symptom::panic(text_of(info.payload()).unwrap_or("Box<dyn Any>"));
     let symptom = info.location().map_or(symptom.clone(), |place| symptom.at(place.to_string()));
     let Some(attempt) = current() else {
-        let mut latest = LATEST_STRAYS.lock().unwrap_or_else(PoisonError::into_inner);
-        latest.push_back((STRAYS.fetch_add(1, Ordering::AcqRel), symptom));
+        let mut latest = LATEST_ELSEWHERE.lock().unwrap_or_else(PoisonError::into_inner);
+        latest.push_back((PANICS_ELSEWHERE.fetch_add(1, Ordering::AcqRel), symptom));
         let excess = latest.len().saturating_sub(KEPT);
         latest.drain(..excess);
         return Audience::Harness;
@@ -76,7 +77,7 @@ fn note(info: &PanicHookInfo<'_>) -> Audience {
 
 /// The time of one run.
 pub(super) struct Watch {
-    first_stray: usize,
+    first_elsewhere: usize,
 }
 
 impl Watch {
@@ -84,7 +85,7 @@ impl Watch {
         if !IS_INSTALLED.load(Ordering::Acquire) {
             watch_panics();
         }
-        Self { first_stray: STRAYS.load(Ordering::Acquire) }
+        Self { first_elsewhere: PANICS_ELSEWHERE.load(Ordering::Acquire) }
     }
 
     /// The panics that may be what made the run end with `last`, the likeliest first. `caught` are
@@ -102,10 +103,13 @@ impl Watch {
         let is_echo =
             last.is_some_and(|last| sounds_like_one(last) || last.panicked && last.location.is_none());
         let mut causes = Vec::new();
-        if (is_echo || owns_the_process) && STRAYS.load(Ordering::Acquire) != self.first_stray {
-            let latest = LATEST_STRAYS.lock().unwrap_or_else(PoisonError::into_inner);
+        if (is_echo || owns_the_process) && PANICS_ELSEWHERE.load(Ordering::Acquire) != self.first_elsewhere {
+            let latest = LATEST_ELSEWHERE.lock().unwrap_or_else(PoisonError::into_inner);
             causes.extend(
-                latest.iter().filter(|(number, _)| *number >= self.first_stray).map(|(_, own)| own.clone()),
+                latest
+                    .iter()
+                    .filter(|(number, _)| *number >= self.first_elsewhere)
+                    .map(|(_, own)| own.clone()),
             );
         }
         caught.retain(|_| is_echo);

@@ -137,10 +137,13 @@ impl Attempt {
         let complaint = match (result, self.should_panic) {
             (Err(payload), _) if payload.is::<api::Skip>() => return,
             (Ok(()), _) if self.state().skipped => return,
-            (Ok(()), None) => match self.state().returned.is_some() {
-                true => "the test returned a failure".to_owned(),
-                false => return,
-            },
+            (Ok(()), None) => {
+                if self.state().returned.is_some() {
+                    "the test returned a failure".to_owned()
+                } else {
+                    return;
+                }
+            }
             (Ok(()), Some(_)) => "the test did not panic as expected".to_owned(),
             (Err(payload), None) => resume_unwind(payload),
             (Err(payload), Some(expected)) if text_of(&*payload).unwrap_or_default().contains(expected) => {

@@ -4,9 +4,9 @@ use cla_core::__private::Listing;
 use cla_core::{Coverage, Diagnosis, Report, Row, Symptom, Verdict};
 
 use super::verdict::{Conclusion, report};
+use crate::evidence::Evidence;
 use crate::explore::{exploration, sharers};
-use crate::findings::Findings;
-use crate::runner::Host;
+use crate::runner::Runner;
 use crate::sharing::{self, Stop, Trace};
 
 /// A report's coverage is counted on this many explored configurations at most.
@@ -25,49 +25,49 @@ pub(crate) enum Closing {
 
 /// Keeps the report true: after the last test of a green run, and after a pass that contradicts a
 /// verdict. With skipped rows, it writes the report only once those are `made_up` for.
-pub(crate) fn close_if_last(host: &Host, is_made_up: bool) -> Closing {
-    let plan = host.plan;
+pub(crate) fn close_if_last(runner: &Runner, is_made_up: bool) -> Closing {
+    let plan = runner.plan;
     let has_ignored_rows = plan.cases.1.iter().any(|case| case.ignored);
-    if !has_ignored_rows && !host.journal.may_have(plan.len()) {
+    if !has_ignored_rows && !runner.journal.may_have(plan.len()) {
         return Closing::Done;
     }
-    let findings = Findings::read(host);
-    if findings.has_a_failure() {
-        revise(host, &findings);
+    let evidence = Evidence::read(runner);
+    if evidence.has_a_failure() {
+        revise(runner, &evidence);
         return Closing::Done;
     }
 
     let is_ignored = |position: usize| {
         position < plan.len()
-            && plan.case(&plan.row(position)).ignored
+            && plan.attributes_of(&plan.row(position)).ignored
             && !crate::harness::HARNESS.runs_ignored()
     };
-    let mut shares = sharers(host).iter().copied().zip(findings.shares());
-    if !findings.unrun().into_iter().all(is_ignored)
+    let mut shares = sharers(runner).iter().copied().zip(evidence.shares());
+    if !evidence.unrun().into_iter().all(is_ignored)
         || shares.any(|(position, share)| share.is_none() && !is_ignored(position))
     {
         return Closing::Done;
     }
-    let has_gaps = findings.rows().iter().any(|record| !record.is_steady());
+    let has_gaps = evidence.rows().iter().any(|record| !record.is_steady());
     if has_gaps && !is_made_up {
         return Closing::HasSkips;
     }
 
     let mut diagnosis = Diagnosis::new(Verdict::Pass);
     if has_gaps {
-        let mut localiser = findings.localiser(None).0;
+        let mut localiser = evidence.localiser(None).0;
         diagnosis.hidden = localiser.hidden();
     }
-    let mut report = report(host, &findings, &diagnosis, None);
+    let mut report = report(runner, &evidence, &diagnosis, None);
     let is_all_skipped = report.runs.is_empty()
-        && report.explored + report.rows + report.extra_runs <= report.skipped + findings.unrun().len();
+        && report.explored + report.rows + report.extra_runs <= report.skipped + evidence.unrun().len();
     if is_all_skipped {
         report.verdict = Verdict::Incomplete;
         report.notes.push("every run was skipped".to_owned());
     }
-    cover(host, &findings, &mut report, has_gaps);
+    cover(runner, &evidence, &mut report, has_gaps);
     if report.explored > 0 {
-        let ran = report.rows - findings.unrun().len() + report.explored;
+        let ran = report.rows - evidence.unrun().len() + report.explored;
         eprintln!(
             "cla: {} passes: it ran {ran} configurations, of which {} were explored",
             report.name, report.explored
@@ -78,14 +78,14 @@ pub(crate) fn close_if_last(host: &Host, is_made_up: bool) -> Closing {
 }
 
 /// A row has passed under the harness. If it had failed, for the harness or the leader, the verdict was wrong.
-fn revise(host: &Host, findings: &Findings<'_>) {
-    let Some((record, stop)) = findings.rows().get(host.position).zip(findings.stop()) else { return };
+fn revise(runner: &Runner, evidence: &Evidence<'_>) {
+    let Some((record, stop)) = evidence.rows().get(runner.position).zip(evidence.stop()) else { return };
     let stop = match record.fresh.iter().find_map(Trace::failure) {
         _ if record.own_failure().is_some() => stop.clone(),
         Some(Symptom { message, .. })
             if stop.trusts_children()
                 && record.fresh.iter().all(|own| !own.passed())
-                && !findings.is_flaky() =>
+                && !evidence.is_flaky() =>
         {
             Stop::Unlike(format!(
                 "a row that passes failed in a fresh process ({})",
@@ -94,15 +94,16 @@ fn revise(host: &Host, findings: &Findings<'_>) {
         }
         _ => return,
     };
-    Conclusion::of_journal(host, Some(stop)).publish();
+    Conclusion::of_journal(runner, Some(stop)).publish();
 }
 
-fn cover(host: &Host, findings: &Findings<'_>, report: &mut Report, has_gaps: bool) {
-    let (plan, exploration) = (host.plan, exploration(host).ok().flatten());
+fn cover(runner: &Runner, evidence: &Evidence<'_>, report: &mut Report, has_gaps: bool) {
+    let plan = runner.plan;
+    let exploration = exploration(runner).ok().flatten();
     report.exact = exploration.is_some_and(|own| own.is_whole() && own.runs() == report.explored as u64)
-        && findings.unrun().is_empty();
+        && evidence.unrun().is_empty();
     if report.exact && report.skipped == 0 {
-        report.coverage = Coverage::whole(host.model());
+        report.coverage = Coverage::whole(runner.model());
         return;
     }
     if exploration.is_none() && !has_gaps {
@@ -111,8 +112,8 @@ fn cover(host: &Host, findings: &Findings<'_>, report: &mut Report, has_gaps: bo
     }
 
     let mut rows: Vec<Row> =
-        findings.records.iter().filter(|record| record.is_steady()).map(|record| record.row.clone()).listed();
-    let shares = findings.shares();
+        evidence.records.iter().filter(|record| record.is_steady()).map(|record| record.row.clone()).listed();
+    let shares = evidence.shares();
     for (exploration, share) in shares.iter().flatten().filter_map(|share| Some((exploration?, share))) {
         let skipped = share.unusual.first().map_or(&[][..], |(_, numbers)| numbers);
         let reached = exploration
@@ -121,7 +122,7 @@ fn cover(host: &Host, findings: &Findings<'_>, report: &mut Report, has_gaps: bo
         rows.extend(reached.filter(|(number, _)| skipped.binary_search(number).is_err()).map(|(_, row)| row));
     }
     report.coverage =
-        Coverage::of(host.model(), &rows, if has_gaps { 0 } else { plan.t }).unwrap_or_default();
+        Coverage::of(runner.model(), &rows, if has_gaps { 0 } else { plan.t }).unwrap_or_default();
     for coverage in report.coverage.iter_mut().filter(|own| own.share < 1.0) {
         coverage.estimated |= report.explored > MOST_COUNTED;
     }

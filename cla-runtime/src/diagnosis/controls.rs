@@ -12,11 +12,11 @@ use std::time::{Duration, Instant};
 use cla_core::__private::{Listing, Wording, counted};
 use cla_core::{Row, Symptom};
 
-use super::pool::{Charge, Pool};
-use crate::findings::{Findings, Record};
+use super::pool::{Pool, RunKind};
+use crate::evidence::{Evidence, Record};
 use crate::harness::{Access, HARNESS};
 use crate::process;
-use crate::runner::Host;
+use crate::runner::Runner;
 use crate::sharing::{Event, Setting, Stop, Trace};
 use crate::variables::Locate;
 
@@ -38,7 +38,7 @@ const MOST_DISTURBED: usize = 20;
 const OUTSIDE_DOUBT: usize = 6;
 
 pub(super) struct Controls<'h> {
-    pub(super) host: &'h Host,
+    pub(super) runner: &'h Runner,
     pub(super) pool: Pool<'h>,
     wording: Wording,
     /// Ways of failing that the harness has seen, or that have been through the controls.
@@ -54,10 +54,10 @@ pub(super) struct Controls<'h> {
 pub(super) type Check = (Row, Option<Symptom>);
 
 impl<'h> Controls<'h> {
-    pub(super) fn new(host: &'h Host, pool: Pool<'h>) -> Self {
-        let wording = Wording::new(host.model());
+    pub(super) fn new(runner: &'h Runner, pool: Pool<'h>) -> Self {
+        let wording = Wording::new(runner.model());
         Self {
-            host,
+            runner,
             pool,
             wording,
             familiar: Vec::new(),
@@ -85,9 +85,9 @@ impl<'h> Controls<'h> {
     }
 
     /// Takes the harness's own failures for familiar, unless they were other tests' doing.
-    pub(super) fn learn_from(&mut self, findings: &Findings<'_>) {
+    pub(super) fn learn_from(&mut self, evidence: &Evidence<'_>) {
         self.familiar.clear();
-        for record in findings.records.iter().filter(|record| !record.passes_alone()) {
+        for record in evidence.records.iter().filter(|record| !record.passes_alone()) {
             for trace in record.own.iter().map(|(trace, _)| trace).chain(&record.fresh) {
                 self.accept(trace);
             }
@@ -96,8 +96,8 @@ impl<'h> Controls<'h> {
 
     pub(super) fn record(&mut self, row: &Row, trace: &Trace) {
         self.recorded.push((row.clone(), trace.clone()));
-        if self.host.variables.locate == Locate::Confirm {
-            self.host.journal.append(Event::Probe(row.clone(), trace.clone()));
+        if self.runner.variables.locate == Locate::Confirm {
+            self.runner.journal.append(Event::Probe(row.clone(), trace.clone()));
         }
     }
 
@@ -107,28 +107,29 @@ impl<'h> Controls<'h> {
 
     /// The first two controls, as far as they have not been run: a row that passed under the harness
     /// passes in a fresh process, and each that failed fails there in the same way.
-    pub(super) fn due(&self, findings: &Findings<'_>) -> Vec<Check> {
+    pub(super) fn due(&self, evidence: &Evidence<'_>) -> Vec<Check> {
         let passing = self
-            .passing_rows(findings)
+            .passing_rows(evidence)
             .first()
             .filter(|_| !self.has_passed_a_row)
             .map(|&row| (row.clone(), None));
         let failing =
-            findings.records.iter().filter(|record| record.is_unchecked() && self.may_run(&record.row));
+            evidence.records.iter().filter(|record| record.is_unchecked() && self.may_run(&record.row));
         let checks = passing
             .into_iter()
             .chain(failing.map(|record| (record.row.clone(), record.own_failure().cloned())));
-        checks.filter(|_| self.host.variables.locate == Locate::Confirm).listed()
+        checks.filter(|_| self.runner.variables.locate == Locate::Confirm).listed()
     }
 
     fn may_run(&self, row: &Row) -> bool {
-        self.host.scope().access(row) == Access::Allowed
+        self.runner.scope().access(row) == Access::Allowed
     }
 
     /// Runs `checks` and `rows`, and records them. Some of `rows` may be left for another time.
-    pub(super) fn run(&mut self, checks: &[Check], rows: &[Row], charge: Charge) -> Result<(), Stop> {
+    pub(super) fn run(&mut self, checks: &[Check], rows: &[Row], kind: RunKind) -> Result<(), Stop> {
         let all = checks.iter().map(|check| &check.0).chain(rows).listed();
-        let mut results = self.pool.run_all(&all, if checks.is_empty() { charge } else { Charge::Free });
+        let mut results =
+            self.pool.run_all(&all, if checks.is_empty() { kind } else { RunKind::RowOrControl });
         let others = results.split_off(checks.len());
         let is_expected = |((_, failure), result): (&Check, &Result<Trace, Stop>)| {
             result.as_ref().is_ok_and(|trace| match (failure, trace.failure()) {
@@ -155,10 +156,10 @@ impl<'h> Controls<'h> {
                 // Runs at once have turned out to differ.
                 Ok(trace) if was_wide && !self.pool.is_wide() && trace.failure().is_some() => {}
                 Ok(trace) => {
-                    let trace = self.vetted(row, trace, charge)?;
-                    match self.host.plan.position(row).filter(|_| charge == Charge::Free) {
+                    let trace = self.vetted(row, trace, kind)?;
+                    match self.runner.plan.position(row).filter(|_| kind == RunKind::RowOrControl) {
                         Some(position) => {
-                            self.host.journal.append(Event::Row {
+                            self.runner.journal.append(Event::Row {
                                 position,
                                 trace,
                                 setting: Setting::Alone,
@@ -185,17 +186,17 @@ impl<'h> Controls<'h> {
 
     /// A way of failing that the harness has not seen must recur alone, while passing rows with the
     /// same values pass.
-    pub(super) fn vetted(&mut self, row: &Row, mut trace: Trace, charge: Charge) -> Result<Trace, Stop> {
+    pub(super) fn vetted(&mut self, row: &Row, mut trace: Trace, kind: RunKind) -> Result<Trace, Stop> {
         while !self.is_familiar(&trace) {
-            let again = self.pool.run(row, charge)?;
+            let again = self.pool.run(row, kind)?;
             let has_recurred =
                 again.failure().zip(trace.failure()).is_some_and(|(a, b)| self.are_alike(a, b));
             if !has_recurred && self.pool.narrow() {
                 trace = again;
                 continue;
             }
-            let findings = Findings::read(self.host);
-            let controls = covering(&self.passing_rows(&findings), row);
+            let evidence = Evidence::read(self.runner);
+            let controls = covering(&self.passing_rows(&evidence), row);
             let was_disturbed = !self.passing_rows_pass(&controls)?;
             let is_dismissed = was_disturbed && self.dismiss(&trace, MOST_DISTURBED)
                 || !has_recurred && self.others_may_be_running() && self.dismiss(&trace, MOST_DISMISSED);
@@ -204,7 +205,7 @@ impl<'h> Controls<'h> {
                 self.record(row, &again);
                 break;
             }
-            trace = self.pool.run(row, charge)?;
+            trace = self.pool.run(row, kind)?;
         }
         Ok(trace)
     }
@@ -216,19 +217,19 @@ impl<'h> Controls<'h> {
     }
 
     /// The rows that have only ever passed, the harness's own first.
-    fn passing_rows<'f>(&self, findings: &'f Findings<'_>) -> Vec<&'f Row> {
+    fn passing_rows<'f>(&self, evidence: &'f Evidence<'_>) -> Vec<&'f Row> {
         let is_usable = |record: &&Record| record.is_steady() && self.may_run(&record.row);
         let (own, others): (Vec<&Record>, Vec<&Record>) =
-            findings.rows().iter().filter(is_usable).partition(|record| !record.own.is_empty());
+            evidence.rows().iter().filter(is_usable).partition(|record| !record.own.is_empty());
         own.into_iter().chain(others).map(|record| &record.row).listed()
     }
 
     fn check_a_passing_row(&mut self) -> Result<(), Stop> {
-        let findings = Findings::read(self.host);
+        let evidence = Evidence::read(self.runner);
         let mut failed = Vec::new();
-        for &row in self.passing_rows(&findings).iter().cycle().take(FLAKY_CONTROLS) {
+        for &row in self.passing_rows(&evidence).iter().cycle().take(FLAKY_CONTROLS) {
             self.has_passed_a_row = true;
-            let trace = self.pool.run(row, Charge::Free)?;
+            let trace = self.pool.run(row, RunKind::RowOrControl)?;
             if !self.is_familiar(&trace) {
                 return self.passing_rows_pass(&[row]).map(drop);
             }
@@ -246,7 +247,7 @@ impl<'h> Controls<'h> {
     /// the diagnosis stops.
     fn passing_rows_pass(&mut self, rows: &[&Row]) -> Result<bool, Stop> {
         let mut at_once = true;
-        for (row, first) in rows.iter().zip(self.pool.run_all(rows, Charge::Free)) {
+        for (row, first) in rows.iter().zip(self.pool.run_all(rows, RunKind::RowOrControl)) {
             let mut trace = first?;
             if !self.is_familiar(&trace) {
                 at_once = false;
@@ -270,7 +271,7 @@ impl<'h> Controls<'h> {
             // The test may be flaky, too.
             let may_wait =
                 start.elapsed() < PATIENCE && (tries < FLAKY_CONTROLS || self.others_may_be_running());
-            let trace = self.pool.run(row, Charge::Free)?;
+            let trace = self.pool.run(row, RunKind::RowOrControl)?;
             if as_expected(self, &trace) || !may_wait {
                 return Ok(trace);
             }
@@ -282,21 +283,21 @@ impl<'h> Controls<'h> {
 
     fn others_may_be_running(&self) -> bool {
         // Ours are the main thread, the heartbeat, and one for each test that waits for the verdict.
-        let ours = 2 + self.host.journal.waiting();
+        let ours = 2 + self.runner.journal.waiting();
         HARNESS.threads() > 1
             && (HARNESS.nextest_run.is_some() || process::threads().is_none_or(|threads| threads > ours))
     }
 
     /// A row that passes in a fresh process failed over other tests, and one that fails otherwise may have.
     fn check_failures(&mut self) -> Result<(), Stop> {
-        let findings = Findings::read(self.host);
+        let evidence = Evidence::read(self.runner);
         let mut different = Vec::new();
-        let mut is_borne_out = findings.has_a_failure_of_its_own();
-        for (row, own) in self.due(&findings).into_iter().filter_map(|(row, own)| Some((row, own?))) {
+        let mut is_borne_out = evidence.has_a_failure_of_its_own();
+        for (row, own) in self.due(&evidence).into_iter().filter_map(|(row, own)| Some((row, own?))) {
             let is_same = move |controls: &Self, trace: &Trace| {
                 trace.failure().is_none_or(|fresh| controls.are_alike(&own, fresh))
             };
-            let trace = self.pool.run(&row, Charge::Free)?;
+            let trace = self.pool.run(&row, RunKind::RowOrControl)?;
             if is_same(self, &trace) {
                 is_borne_out |= trace.failure().is_some();
                 self.record(&row, &trace);
@@ -307,7 +308,7 @@ impl<'h> Controls<'h> {
 
         for (row, trace, is_same) in different {
             let trace = if is_borne_out {
-                self.vetted(&row, trace, Charge::Free)?
+                self.vetted(&row, trace, RunKind::RowOrControl)?
             } else {
                 self.until(&row, &is_same)?
             };
@@ -322,20 +323,20 @@ impl<'h> Controls<'h> {
 
     /// The third control: some configuration outside the array passes. Those tried are the likeliest to.
     pub(super) fn check_outside(&mut self) -> Result<(), Stop> {
-        let findings = Findings::read(self.host);
-        if findings.has_passed_outside() || !findings.has_a_failure_of_its_own() {
+        let evidence = Evidence::read(self.runner);
+        if evidence.has_passed_outside() || !evidence.has_a_failure_of_its_own() {
             return Ok(());
         }
-        let is_new = |row: &Row| self.host.plan.position(row).is_none();
+        let is_new = |row: &Row| self.runner.plan.position(row).is_none();
         let mut neighbours =
-            cla_core::__private::neighbours(self.host.model(), &self.passing_rows(&findings), &is_new);
+            cla_core::__private::neighbours(self.runner.model(), &self.passing_rows(&evidence), &is_new);
         let mut access =
-            self.host.scope().access_all(&neighbours.iter().map(|own| own.1.clone()).listed()).into_iter();
+            self.runner.scope().access_all(&neighbours.iter().map(|own| own.1.clone()).listed()).into_iter();
         neighbours.retain(|_| access.next() == Some(Access::Allowed));
         let mut doubt = 0;
         for (new_pairs, row) in neighbours {
-            let trace = self.pool.run(&row, Charge::Free)?;
-            let trace = self.vetted(&row, trace, Charge::Free)?;
+            let trace = self.pool.run(&row, RunKind::RowOrControl)?;
+            let trace = self.vetted(&row, trace, RunKind::RowOrControl)?;
             self.record(&row, &trace);
             if trace.passed() {
                 break;
@@ -366,7 +367,8 @@ fn unlike(what: &str, trace: &Trace) -> Stop {
 
 /// A few of `rows` that between them have as many as can be of the values of `row`.
 fn covering<'r>(rows: &[&'r Row], row: &Row) -> Vec<&'r Row> {
-    let (mut wanted, mut chosen): (Vec<(usize, usize)>, _) = (row.indices().enumerate().listed(), Vec::new());
+    let mut wanted: Vec<(usize, usize)> = row.indices().enumerate().listed();
+    let mut chosen = Vec::new();
     let has = |own: &Row, &(factor, value): &(usize, usize)| own.indices().nth(factor) == Some(value);
     while chosen.len() < COVERING_CONTROLS {
         let gain = |own: &Row| wanted.iter().filter(|cell| has(own, cell)).count();

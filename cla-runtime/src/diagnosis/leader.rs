@@ -10,13 +10,13 @@ use cla_core::__private::{Listing, SPARE_TIME, field, spare_runs};
 use cla_core::{Localiser, Observation, Row, Settings};
 
 use super::controls::Controls;
-use super::pool::{Charge, Pool};
+use super::pool::{Pool, RunKind};
 use super::verdict::Conclusion;
 use crate::body::Audience;
+use crate::evidence::{Evidence, Record};
 use crate::explore::{exploration, explore_share, sharers};
-use crate::findings::{Findings, Record};
 use crate::harness::{Access, HARNESS, Rerun, show_now};
-use crate::runner::Host;
+use crate::runner::Runner;
 use crate::sharing::{Event, Stop};
 use crate::variables::Locate;
 
@@ -33,35 +33,35 @@ const RETRIES: [usize; 2] = [4, 12];
 /// with a chance of over 99%. These are the least and the most.
 const LONE_RETRIES: [usize; 2] = [20, 200];
 
-fn is_slow(host: &Host) -> bool {
-    host.own_time.get() >= SLOW_ROW
+fn is_slow(runner: &Runner) -> bool {
+    runner.own_time.get() >= SLOW_ROW
 }
 
-pub(super) fn lead<'h>(host: &'h Host, runs: &AtomicUsize) -> Conclusion<'h> {
+pub(super) fn lead<'h>(runner: &'h Runner, runs: &AtomicUsize) -> Conclusion<'h> {
     // What stopped one leader for good would stop the next.
     let is_final =
         |stop: &&Stop| !matches!(stop, Stop::Settled | Stop::Unsteady | Stop::HarnessLimit | Stop::RowsOnly);
-    if let Some(stop) = Findings::read(host).stop().filter(is_final) {
-        return Conclusion::of_journal(host, Some(stop.clone()));
+    if let Some(stop) = Evidence::read(runner).stop().filter(is_final) {
+        return Conclusion::of_journal(runner, Some(stop.clone()));
     }
-    let mut controls = Controls::new(host, Pool::new(host, runs));
+    let mut controls = Controls::new(runner, Pool::new(runner, runs));
     let mut localiser = None;
     let stop = prepare(&mut controls)
         .and_then(|()| search(&mut controls, &mut localiser))
         .err()
         .unwrap_or(Stop::Settled);
-    if !stop.trusts_children() && !host.isolates() {
+    if !stop.trusts_children() && !runner.isolates() {
         // Where fresh processes are no use, the array's rows are still had, as the harness would run them.
         while controls.pool.await_rows().is_ok()
-            && unrun(host).pop().inspect(|&position| run_here(host, position)).is_some()
+            && unrun(runner).pop().inspect(|&position| run_here(runner, position)).is_some()
         {}
     }
 
     let stop = Some(stop);
     let is_standing = matches!(stop, Some(Stop::Settled | Stop::OutOfTime | Stop::HarnessLimit));
     let (mut localiser, is_whole) =
-        localiser.filter(|_| is_standing).unwrap_or_else(|| Findings::read(host).localiser(stop.as_ref()));
-    let mut conclusion = Conclusion::new(host, &mut localiser, is_whole, stop.clone());
+        localiser.filter(|_| is_standing).unwrap_or_else(|| Evidence::read(runner).localiser(stop.as_ref()));
+    let mut conclusion = Conclusion::new(runner, &mut localiser, is_whole, stop.clone());
     if stop == Some(Stop::OutOfTime) {
         conclusion.advise_a_budget(localiser, &controls.pool);
     }
@@ -70,111 +70,111 @@ pub(super) fn lead<'h>(host: &'h Host, runs: &AtomicUsize) -> Conclusion<'h> {
 }
 
 /// The rows that this test may run, and that nobody has run or is running.
-fn unrun(host: &Host) -> Vec<usize> {
-    let running = host.running();
-    let mut positions = Findings::read(host).unrun();
+fn unrun(runner: &Runner) -> Vec<usize> {
+    let running = runner.running();
+    let mut positions = Evidence::read(runner).unrun();
     let mut access =
-        host.scope().access_all(&positions.iter().map(|&own| host.plan.row(own)).listed()).into_iter();
+        runner.scope().access_all(&positions.iter().map(|&own| runner.plan.row(own)).listed()).into_iter();
     positions.retain(|position| access.next() == Some(Access::Allowed) && !running.contains(position));
     positions
 }
 
-fn run_here(host: &Host, position: usize) {
-    let trace = host.run(&host.plan.row(position), Audience::Nobody).trace;
-    host.journal.append(Event::Row { position, trace, setting: host.setting(), by_leader: true });
+fn run_here(runner: &Runner, position: usize) {
+    let trace = runner.run(&runner.plan.row(position), Audience::Nobody).trace;
+    runner.journal.append(Event::Row { position, trace, setting: runner.setting(), by_leader: true });
 }
 
 /// Lends a waiting test's thread to a slow row that the harness has not reached, if there is one.
 /// Under `cargo test` no fresh process may run beside the rows, as it would not share their locks.
-pub(super) fn help(host: &Host) -> bool {
-    if HARNESS.nextest_run.is_some() || !is_slow(host) || host.scope().width() == 1 {
+pub(super) fn help(runner: &Runner) -> bool {
+    if HARNESS.nextest_run.is_some() || !is_slow(runner) || runner.scope().width() == 1 {
         return false;
     }
     let Some((position, _claim)) =
-        unrun(host).into_iter().rev().find_map(|own| Some((own, host.journal.claim(own)?)))
+        unrun(runner).into_iter().rev().find_map(|own| Some((own, runner.journal.claim(own)?)))
     else {
         return false;
     };
-    run_here(host, position);
+    run_here(runner, position);
     true
 }
 
 /// Gets every row's outcome. Those that the harness has not reached are run from the end, because it
 /// goes on from the start. Each will still run its own body when its turn comes.
 fn prepare(controls: &mut Controls<'_>) -> Result<(), Stop> {
-    let host = controls.host;
-    if is_slow(host) {
+    let runner = controls.runner;
+    if is_slow(runner) {
         show_now(&format!(
             "cla: {} has failed, and is being diagnosed\n",
-            host.plan.test_name(host.position)
+            runner.plan.test_name(runner.position)
         ));
     }
     if HARNESS.nextest_run.is_none() {
-        while help(host) {}
+        while help(runner) {}
         controls.pool.await_rows()?;
-        host.journal.hold_back_the_rest();
+        runner.journal.hold_back_the_rest();
         controls.pool.await_rows()?;
     }
     loop {
-        let mut positions = unrun(host);
+        let mut positions = unrun(runner);
         if positions.is_empty() {
             controls.pool.await_rows()?;
-            positions = unrun(host);
+            positions = unrun(runner);
         }
         if positions.is_empty() {
             break;
         }
-        let findings = Findings::read(host);
-        controls.learn_from(&findings);
-        let checks = controls.due(&findings);
-        let free = controls.pool.width.saturating_sub(host.running().len()).max(1);
+        let evidence = Evidence::read(runner);
+        controls.learn_from(&evidence);
+        let checks = controls.due(&evidence);
+        let free = controls.pool.width.saturating_sub(runner.running().len()).max(1);
         let rows =
-            positions.iter().rev().take(free.saturating_sub(checks.len())).map(|&own| host.plan.row(own));
-        controls.run(&checks, &rows.listed(), Charge::Free)?;
+            positions.iter().rev().take(free.saturating_sub(checks.len())).map(|&own| runner.plan.row(own));
+        controls.run(&checks, &rows.listed(), RunKind::RowOrControl)?;
     }
-    if host.variables.locate != Locate::Confirm {
+    if runner.variables.locate != Locate::Confirm {
         return Err(Stop::RowsOnly);
     }
-    if is_slow(host) {
-        show_now(&Conclusion::of_journal(host, None).first_suspects());
+    if is_slow(runner) {
+        show_now(&Conclusion::of_journal(runner, None).first_suspects());
     }
     finish_exploration(controls)
 }
 
 /// Explores the shares that the harness has not, for as long as the budget.
 fn finish_exploration(controls: &Controls<'_>) -> Result<(), Stop> {
-    let host = controls.host;
+    let runner = controls.runner;
     let start = Instant::now();
-    let Ok(Some(exploration)) = exploration(host) else { return Ok(()) };
+    let Ok(Some(exploration)) = exploration(runner) else { return Ok(()) };
     let missing = || {
-        let running = host.running();
-        let findings = Findings::read(host);
-        findings
+        let running = runner.running();
+        let evidence = Evidence::read(runner);
+        evidence
             .shares()
             .iter()
-            .zip(sharers(host))
+            .zip(sharers(runner))
             .rposition(|(share, own)| share.is_none() && !running.contains(own))
     };
     while let Some(share) = missing().filter(|_| start.elapsed() < controls.pool.budget()) {
-        explore_share(host, exploration, share, true);
+        explore_share(runner, exploration, share, true);
     }
     controls.pool.await_rows()
 }
 
 /// A row that failed once and then passed may share state, or fail at random.
 fn retry_those_that_pass_alone(controls: &mut Controls<'_>) -> Result<(), Stop> {
-    let host = controls.host;
-    let findings = Findings::read(host);
-    let records = findings.passing_alone();
+    let runner = controls.runner;
+    let evidence = Evidence::read(runner);
+    let records = evidence.passing_alone();
     let is_usual = |record: &&Record| {
         let mut fresh =
-            findings.records.iter().flat_map(|record| &record.fresh).filter_map(|trace| trace.failure());
+            evidence.records.iter().flat_map(|record| &record.fresh).filter_map(|trace| trace.failure());
         fresh.any(|fresh| record.own_failure().is_some_and(|own| controls.are_alike(own, fresh)))
     };
     let runs = if records.is_empty() {
         0
-    } else if !findings.has_a_failure_of_its_own() {
-        (6 * host.plan.len() / records.len()).clamp(LONE_RETRIES[0], LONE_RETRIES[1])
+    } else if !evidence.has_a_failure_of_its_own() {
+        (6 * runner.plan.len() / records.len()).clamp(LONE_RETRIES[0], LONE_RETRIES[1])
     } else if records.iter().any(is_usual) {
         RETRIES[1]
     } else {
@@ -182,10 +182,10 @@ fn retry_those_that_pass_alone(controls: &mut Controls<'_>) -> Result<(), Stop> 
     };
 
     let done: usize = records.iter().map(|record| record.fresh.len() - 1).sum();
-    let allowed = records.iter().filter(|record| host.scope().access(&record.row) == Access::Allowed);
+    let allowed = records.iter().filter(|record| runner.scope().access(&record.row) == Access::Allowed);
     for record in allowed.cycle().take(runs.saturating_sub(done)) {
-        let trace = controls.pool.run(&record.row, Charge::Budget)?;
-        let trace = controls.vetted(&record.row, trace, Charge::Budget)?;
+        let trace = controls.pool.run(&record.row, RunKind::Extra)?;
+        let trace = controls.vetted(&record.row, trace, RunKind::Extra)?;
         controls.record(&record.row, &trace);
         if trace.failure().is_some() {
             break;
@@ -197,41 +197,41 @@ fn retry_those_that_pass_alone(controls: &mut Controls<'_>) -> Result<(), Stop> 
 /// Runs the controls that are due. Lanes that they leave free get the localiser's first rows, on the
 /// assumption that all is well.
 fn run_the_controls(controls: &mut Controls<'_>) -> Result<(), Stop> {
-    let host = controls.host;
+    let runner = controls.runner;
     loop {
-        let findings = Findings::read(host);
-        controls.learn_from(&findings);
-        let checks = controls.due(&findings);
+        let evidence = Evidence::read(runner);
+        controls.learn_from(&evidence);
+        let checks = controls.due(&evidence);
         if checks.is_empty() {
             break;
         }
         let free = checks.len().next_multiple_of(controls.pool.width) - checks.len();
-        let mut rows = if free > 0 && is_slow(host) {
-            findings.localiser(None).0.next_rows(free + 1)
+        let mut rows = if free > 0 && is_slow(runner) {
+            evidence.localiser(None).0.next_rows(free + 1)
         } else {
             Vec::new()
         };
         rows.retain(|row| {
-            host.scope().access(row) == Access::Allowed && checks.iter().all(|check| check.0 != *row)
+            runner.scope().access(row) == Access::Allowed && checks.iter().all(|check| check.0 != *row)
         });
         rows.truncate(free);
-        controls.run(&checks, &rows, Charge::Budget)?;
+        controls.run(&checks, &rows, RunKind::Extra)?;
     }
     retry_those_that_pass_alone(controls)?;
-    controls.learn_from(&Findings::read(host));
+    controls.learn_from(&Evidence::read(runner));
     controls.take_recorded();
     Ok(())
 }
 
 /// Runs what the localiser asks for. It starts again if runs at once turn out to differ.
 fn search<'h>(controls: &mut Controls<'h>, kept: &mut Option<(Localiser<'h>, bool)>) -> Result<(), Stop> {
-    let host = controls.host;
+    let runner = controls.runner;
     loop {
         run_the_controls(controls)?;
-        let findings = Findings::read(host);
-        let (localiser, _) = kept.insert(findings.localiser(None));
+        let evidence = Evidence::read(runner);
+        let (localiser, _) = kept.insert(evidence.localiser(None));
         let width = controls.pool.width;
-        let result = follow(controls, &findings, localiser);
+        let result = follow(controls, &evidence, localiser);
         if controls.pool.width == width {
             // Whatever stopped it, nothing stands without the third control.
             let outside = if result.is_ok() || result == Err(Stop::OutOfTime) {
@@ -247,28 +247,30 @@ fn search<'h>(controls: &mut Controls<'h>, kept: &mut Option<(Localiser<'h>, boo
 
 fn follow(
     controls: &mut Controls<'_>,
-    findings: &Findings<'_>,
+    evidence: &Evidence<'_>,
     localiser: &mut Localiser<'_>,
 ) -> Result<(), Stop> {
-    let host = controls.host;
+    let runner = controls.runner;
     let width = controls.pool.width;
     let left =
         controls.pool.limit.map_or(Duration::MAX, |limit| limit.saturating_duration_since(Instant::now()));
     let spare_time = SPARE_TIME.min(left.min(controls.pool.budget()) / SPARE_SHARE);
     let is_cheap = spare_runs(spare_time, controls.pool.quickest()) > 0;
     let start = Instant::now();
-    let (mut runs, mut examples, mut is_outside_checked) = (0, 0, findings.has_passed_outside());
+    let mut runs = 0;
+    let mut examples = 0;
+    let mut is_outside_checked = evidence.has_passed_outside();
     loop {
         // Other configurations may be much slower than the first, so the spare runs follow the pace.
         let pace = (start.elapsed() + controls.pool.quickest()) / (runs + 1) as u32;
         let by_time = if is_cheap { spare_runs(spare_time, pace).max(1) } else { 0 };
-        localiser.set_spare_runs(host.variables.spare_runs.unwrap_or(by_time));
+        localiser.set_spare_runs(runner.variables.spare_runs.unwrap_or(by_time));
         let planning = Instant::now();
         let asked = localiser.next_rows(width);
-        let access = host.scope().access_all(&asked);
+        let access = runner.scope().access_all(&asked);
         controls.pool.spent += planning.elapsed();
-        if is_slow(host) {
-            examples += show_examples(host, findings, localiser, examples);
+        if is_slow(runner) {
+            examples += show_examples(runner, evidence, localiser, examples);
         }
         if asked.is_empty() {
             return Ok(());
@@ -288,14 +290,14 @@ fn follow(
         let mut result = if controls.pool.spent > controls.pool.budget() {
             Err(Stop::OutOfTime)
         } else {
-            controls.run(&[], &rows, Charge::Budget)
+            controls.run(&[], &rows, RunKind::Extra)
         };
         runs += rows.len();
         if result.is_ok() && runs >= FAILURES_OUTSIDE && !std::mem::replace(&mut is_outside_checked, true) {
             result = controls.check_outside();
         }
         for (row, trace) in controls.take_recorded() {
-            localiser.observe(&row, &findings.observation(&trace)).expect("only valid rows are run");
+            localiser.observe(&row, &evidence.observation(&trace)).expect("only valid rows are run");
         }
         if localiser.is_flaky() {
             controls.pool.narrow();
@@ -308,18 +310,18 @@ fn follow(
 
 /// Shows each example that is known, after the first `shown`, in case the process does not outlive the
 /// diagnosis. Gives their number.
-fn show_examples(host: &Host, findings: &Findings<'_>, localiser: &Localiser<'_>, shown: usize) -> usize {
+fn show_examples(runner: &Runner, evidence: &Evidence<'_>, localiser: &Localiser<'_>, shown: usize) -> usize {
     let examples: Vec<(Row, _)> = localiser.examples().into_iter().skip(shown).listed();
     for (row, symptom) in &examples {
-        let model = host.model();
+        let model = runner.model();
         let message =
             symptom.message.lines().next().unwrap_or_default().chars().take(100).collect::<String>();
-        let mut text = format!("cla: {} has an example of `{message}`\n", host.plan.path());
+        let mut text = format!("cla: {} has an example of `{message}`\n", runner.plan.path());
         field(&mut text, "example", &Settings::of_changes(model, row).as_an_example(model.factors().len()));
         field(
             &mut text,
             "rerun",
-            &Rerun::new(host.plan, host.scope(), findings.used_the_seed()).command(model, row),
+            &Rerun::new(runner.plan, runner.scope(), evidence.used_the_seed()).command(model, row),
         );
         show_now(&text);
     }

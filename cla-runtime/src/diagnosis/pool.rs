@@ -9,18 +9,18 @@ use cla_core::Row;
 
 use crate::body::Audience;
 use crate::process::Scratch;
-use crate::runner::{Host, NoOutcome, temporary_folder};
+use crate::runner::{NoOutcome, Runner, temporary_folder};
 use crate::sharing::{Event, POLL, Stop, Trace};
 
-/// Whether a run's time is taken from the budget. The array's own rows, and the controls, are free.
+/// Only an extra run's time is taken from the budget.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Charge {
-    Free,
-    Budget,
+pub(super) enum RunKind {
+    RowOrControl,
+    Extra,
 }
 
 pub(super) struct Pool<'h> {
-    host: &'h Host,
+    runner: &'h Runner,
     /// How many runs go on at once.
     pub(super) width: usize,
     /// Whether runs that overlapped have differed.
@@ -39,13 +39,13 @@ pub(super) struct Pool<'h> {
 }
 
 impl<'h> Pool<'h> {
-    pub(super) fn new(host: &'h Host, runs: &'h AtomicUsize) -> Self {
-        let has_clashed = host.journal.read().iter().any(|event| **event == Event::Overlapped);
+    pub(super) fn new(runner: &'h Runner, runs: &'h AtomicUsize) -> Self {
+        let has_clashed = runner.journal.read().iter().any(|event| **event == Event::Overlapped);
         Self {
-            host,
-            width: if has_clashed { 1 } else { host.scope().width() },
+            runner,
+            width: if has_clashed { 1 } else { runner.scope().width() },
             has_clashed,
-            limit: host.scope().deadline(),
+            limit: runner.scope().deadline(),
             spent: Duration::ZERO,
             times: Vec::new(),
             cut_short: Duration::ZERO,
@@ -64,7 +64,7 @@ impl<'h> Pool<'h> {
         let was_wide = std::mem::replace(&mut self.width, 1) > 1;
         if was_wide {
             self.has_clashed = true;
-            self.host.journal.append(Event::Overlapped);
+            self.runner.journal.append(Event::Overlapped);
         }
         was_wide
     }
@@ -76,15 +76,15 @@ impl<'h> Pool<'h> {
 
     /// The mean time of a run.
     pub(super) fn each(&self) -> Duration {
-        (self.times.iter().sum::<Duration>() + self.host.own_time.get()) / (self.times.len() + 1) as u32
+        (self.times.iter().sum::<Duration>() + self.runner.own_time.get()) / (self.times.len() + 1) as u32
     }
 
     pub(super) fn quickest(&self) -> Duration {
-        self.times.iter().copied().min().unwrap_or(self.host.own_time.get())
+        self.times.iter().copied().min().unwrap_or(self.runner.own_time.get())
     }
 
     pub(super) fn budget(&self) -> Duration {
-        self.host.budget(self.each(), self.width)
+        self.runner.budget(self.each(), self.width)
     }
 
     pub(super) fn check_limit(&self, needed: Duration) -> Result<(), Stop> {
@@ -97,14 +97,14 @@ impl<'h> Pool<'h> {
 
     /// Waits while this function's tests are running, for as long as they make progress.
     pub(super) fn await_rows(&self) -> Result<(), Stop> {
-        let host = self.host;
-        let mut events = host.journal.read().len();
+        let runner = self.runner;
+        let mut events = runner.journal.read().len();
         let mut changed = Instant::now();
-        while !host.running().is_empty() && changed.elapsed() < host.patience() {
+        while !runner.running().is_empty() && changed.elapsed() < runner.patience() {
             self.check_limit(Duration::ZERO)?;
             std::thread::sleep(POLL);
-            if host.journal.may_have(events + 1) && host.journal.read().len() > events {
-                events = host.journal.read().len();
+            if runner.journal.may_have(events + 1) && runner.journal.read().len() > events {
+                events = runner.journal.read().len();
                 changed = Instant::now();
             }
         }
@@ -113,17 +113,17 @@ impl<'h> Pool<'h> {
 
     /// The harness's runs of this function's rows, so far.
     fn rows_started(&self) -> usize {
-        let events = self.host.journal.read();
+        let events = self.runner.journal.read();
         let ended = events.iter().filter(|event| matches!(***event, Event::Row { by_leader: false, .. }));
-        ended.count() + self.host.running().len()
+        ended.count() + self.runner.running().len()
     }
 
     /// The harness may start a row at any time. A run that fails beside one is made again.
-    fn run_apart_from_the_rows(&mut self, row: &Row, charge: Charge) -> Result<Trace, Stop> {
+    fn run_apart_from_the_rows(&mut self, row: &Row, kind: RunKind) -> Result<Trace, Stop> {
         loop {
             self.await_rows()?;
             let started = self.rows_started();
-            let trace = self.run_in_lanes(&[row], charge).remove(0)?;
+            let trace = self.run_in_lanes(&[row], kind).remove(0)?;
             if trace.failure().is_none() || self.rows_started() == started {
                 return Ok(trace);
             }
@@ -131,42 +131,46 @@ impl<'h> Pool<'h> {
     }
 
     /// One run, by itself.
-    pub(super) fn run(&mut self, row: &Row, charge: Charge) -> Result<Trace, Stop> {
-        self.run_all(&[row], charge).remove(0)
+    pub(super) fn run(&mut self, row: &Row, kind: RunKind) -> Result<Trace, Stop> {
+        self.run_all(&[row], kind).remove(0)
     }
 
     /// The outcomes, in the order of the rows, whichever ends first.
-    pub(super) fn run_all(&mut self, rows: &[&Row], charge: Charge) -> Vec<Result<Trace, Stop>> {
+    pub(super) fn run_all(&mut self, rows: &[&Row], kind: RunKind) -> Vec<Result<Trace, Stop>> {
         if !self.has_clashed {
-            return self.run_in_lanes(rows, charge);
+            return self.run_in_lanes(rows, kind);
         }
         let mut results: Vec<Result<Trace, Stop>> = Vec::new();
         for row in rows {
             let stopped = results.last().filter(|result| result.is_err()).cloned();
-            results.push(stopped.unwrap_or_else(|| self.run_apart_from_the_rows(row, charge)));
+            results.push(stopped.unwrap_or_else(|| self.run_apart_from_the_rows(row, kind)));
         }
         results
     }
 
-    fn run_in_lanes(&mut self, rows: &[&Row], charge: Charge) -> Vec<Result<Trace, Stop>> {
+    fn run_in_lanes(&mut self, rows: &[&Row], kind: RunKind) -> Vec<Result<Trace, Stop>> {
         let start = Instant::now();
         let left = self.budget().checked_sub(self.spent).ok_or(Stop::OutOfTime);
-        let allowed = if charge == Charge::Budget { left } else { Ok(self.host.patience()) };
-        let launcher = self.host.launcher().map_err(Stop::NoProcess);
+        let allowed = if kind == RunKind::Extra { left } else { Ok(self.runner.patience()) };
+        let launcher = self.runner.launcher().map_err(Stop::NoProcess);
         let (allowed, launcher) =
             match self.check_limit(self.quickest()).and(allowed).and_then(|own| Ok((own, launcher?))) {
                 Ok(both) => both,
                 Err(stop) => return vec![Err(stop); rows.len()],
             };
 
-        let requests = rows.iter().map(|row| self.host.request(row, launcher, Audience::Nobody)).listed();
-        let (next, finished) = (AtomicUsize::new(0), Mutex::new(vec![None; rows.len()]));
-        let (limit, runs, temporary) = (self.limit, self.runs, self.temporary.as_ref().map(|own| &*own.path));
+        let requests = rows.iter().map(|row| self.runner.request(row, launcher, Audience::Nobody)).listed();
+        let next = AtomicUsize::new(0);
+        let finished = Mutex::new(vec![None; rows.len()]);
+        let limit = self.limit;
+        let runs = self.runs;
+        let temporary = self.temporary.as_ref().map(|own| &*own.path);
         let work = |lane: usize| {
             loop {
-                let (at, began) = (next.fetch_add(1, Ordering::Relaxed), Instant::now());
+                let at = next.fetch_add(1, Ordering::Relaxed);
+                let began = Instant::now();
                 let Some(request) = requests.get(at) else { return };
-                let own = if charge == Charge::Budget { start } else { began } + allowed;
+                let own = if kind == RunKind::Extra { start } else { began } + allowed;
                 let deadline = limit.map_or(own, |limit| limit.min(own));
                 let result = request.run_extra(deadline, lane, temporary).map_err(|why| match why {
                     NoOutcome::OutOfTime if Some(deadline) == limit => Stop::HarnessLimit,
@@ -182,7 +186,7 @@ impl<'h> Pool<'h> {
             }
         };
         // The threads of rows that the harness is running are not ours to use.
-        let lanes = self.width.saturating_sub(self.host.running().len()).clamp(1, rows.len().max(1));
+        let lanes = self.width.saturating_sub(self.runner.running().len()).clamp(1, rows.len().max(1));
         std::thread::scope(|scope| {
             for lane in 1..lanes {
                 let _ = std::thread::Builder::new().spawn_scoped(scope, move || work(lane));
@@ -190,7 +194,7 @@ impl<'h> Pool<'h> {
             work(0);
         });
 
-        self.spent += if charge == Charge::Budget { start.elapsed() } else { Duration::ZERO };
+        self.spent += if kind == RunKind::Extra { start.elapsed() } else { Duration::ZERO };
         let mut results = Vec::new();
         let mut stop = Stop::OutOfTime;
         for (result, time) in

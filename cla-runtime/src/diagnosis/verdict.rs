@@ -4,11 +4,11 @@ use cla_core::__private::{Listing, Runs, field};
 use cla_core::{Diagnosis, Localiser, Observation, Report, Row, Settings, Verdict};
 
 use super::pool::Pool;
+use crate::evidence::{Evidence, Record};
 use crate::explore::sharers;
-use crate::findings::{Findings, Record};
 use crate::harness::{Access, Rerun};
-use crate::runner::Host;
-use crate::sharing::{self, Event, Setting, Stop, Told, Trace};
+use crate::runner::Runner;
+use crate::sharing::{self, Event, Setting, Stop, Trace, VerdictText};
 
 /// Runs that are imagined, at most, to see how many a diagnosis still needs.
 const MOST_IMAGINED: u32 = 400;
@@ -16,8 +16,8 @@ const MOST_IMAGINED: u32 = 400;
 const HANG: u32 = 10;
 
 pub(super) struct Conclusion<'h> {
-    host: &'h Host,
-    findings: Findings<'h>,
+    runner: &'h Runner,
+    evidence: Evidence<'h>,
     diagnosis: Diagnosis,
     stop: Option<Stop>,
     report: Report,
@@ -27,24 +27,24 @@ pub(super) struct Conclusion<'h> {
 
 impl<'h> Conclusion<'h> {
     /// From the runs so far, with no more. `stop` is `None` if the diagnosis has not ended.
-    pub(super) fn of_journal(host: &'h Host, stop: Option<Stop>) -> Self {
-        let (mut localiser, is_whole) = Findings::read(host).localiser(stop.as_ref());
-        Self::new(host, &mut localiser, is_whole, stop)
+    pub(super) fn of_journal(runner: &'h Runner, stop: Option<Stop>) -> Self {
+        let (mut localiser, is_whole) = Evidence::read(runner).localiser(stop.as_ref());
+        Self::new(runner, &mut localiser, is_whole, stop)
     }
 
     pub(super) fn new(
-        host: &'h Host,
+        runner: &'h Runner,
         localiser: &mut Localiser<'_>,
         is_whole: bool,
         stop: Option<Stop>,
     ) -> Self {
-        let findings = Findings::read(host);
+        let evidence = Evidence::read(runner);
         let is_unchecked =
-            |record: &Record| record.is_unchecked() && host.scope().access(&record.row) == Access::Allowed;
+            |record: &Record| record.is_unchecked() && runner.scope().access(&record.row) == Access::Allowed;
         let is_controlled =
             matches!(stop, Some(Stop::Settled | Stop::Unsteady | Stop::OutOfTime | Stop::HarnessLimit))
-                && !findings.records.iter().any(is_unchecked)
-                && (stop == Some(Stop::Settled) || findings.has_passed_outside());
+                && !evidence.records.iter().any(is_unchecked)
+                && (stop == Some(Stop::Settled) || evidence.has_passed_outside());
         let has_untried = localiser.has_untried();
         let mut diagnosis = if is_controlled { localiser.diagnosis() } else { localiser.decoded() };
         if !is_controlled && stop != Some(Stop::RowsOnly) && diagnosis.verdict != Verdict::Flaky {
@@ -53,30 +53,28 @@ impl<'h> Conclusion<'h> {
         diagnosis.exact =
             is_whole && matches!(diagnosis.verdict, Verdict::Located | Verdict::AlwaysFails) && is_controlled;
 
-        if let ([first, others @ ..], Verdict::Pass) = (&findings.passing_alone()[..], diagnosis.verdict) {
+        if let ([first, others @ ..], Verdict::Pass) = (&evidence.passing_alone()[..], diagnosis.verdict) {
             // One failure in a process of its own is no pattern.
             let is_a_pattern =
                 !others.is_empty() || first.own.iter().any(|own| own.1 == Setting::SharedProcess);
             diagnosis.verdict = if is_a_pattern { Verdict::SharedState } else { Verdict::Flaky };
             diagnosis.flaky.extend((!is_a_pattern).then(|| first.row.clone()));
         }
-        let report = report(host, &findings, &diagnosis, stop.as_ref());
-        let mut conclusion = Self { host, findings, diagnosis, stop, report, has_untried };
+        let report = report(runner, &evidence, &diagnosis, stop.as_ref());
+        let mut conclusion = Self { runner, evidence, diagnosis, stop, report, has_untried };
         conclusion.report.notes = conclusion.notes();
         conclusion
     }
 
     fn stop_note(&self) -> Option<String> {
-        let (t, faults) = (
-            self.host.plan.t,
-            if self.host.plan.d == 1 {
-                "one fault".to_owned()
-            } else {
-                format!("{} faults", self.host.plan.d)
-            },
-        );
-        let (is_incomplete, rows_alone) =
-            (self.diagnosis.verdict == Verdict::Incomplete, "so this is what the array's rows alone show");
+        let t = self.runner.plan.t;
+        let faults = if self.runner.plan.d == 1 {
+            "one fault".to_owned()
+        } else {
+            format!("{} faults", self.runner.plan.d)
+        };
+        let is_incomplete = self.diagnosis.verdict == Verdict::Incomplete;
+        let rows_alone = "so this is what the array's rows alone show";
         Some(match self.stop.as_ref() {
             Some(Stop::RowsOnly) if is_incomplete => {
                 format!("the rows alone do not single out {faults} of at most {t} values; unset CLA_LOCATE to search further")
@@ -98,14 +96,15 @@ impl<'h> Conclusion<'h> {
     }
 
     fn notes(&self) -> Vec<String> {
-        let (host, alone) = (self.host, self.findings.passing_alone());
+        let runner = self.runner;
+        let alone = self.evidence.passing_alone();
         let mut notes = Vec::from_iter(self.stop_note());
         match self.diagnosis.verdict {
             Verdict::SharedState => notes.push(format!(
                 "they passed all {} runs in a fresh process; look for a static, a variable, a file or a port that tests share, or a rare random failure",
                 alone.iter().map(|record| record.fresh.len()).sum::<usize>()
             )),
-            Verdict::Flaky if !self.findings.used_the_seed() => {
+            Verdict::Flaky if !self.evidence.used_the_seed() => {
                 notes.push("if the test draws random numbers, seed them with `cla_runner::random_seed()`".to_owned());
             }
             Verdict::Flaky => {}
@@ -113,7 +112,7 @@ impl<'h> Conclusion<'h> {
             _ => notes.push(format!("{} more failed only beside other tests, as after a poisoned lock, and passed alone", alone.len())),
         }
 
-        let access = self.findings.unrun_access();
+        let access = self.evidence.unrun_access();
         let count = |wanted: Access| access.iter().filter(|own| own.1 == wanted).count();
         notes.extend(
             (count(Access::Allowed) > 0)
@@ -126,13 +125,13 @@ impl<'h> Conclusion<'h> {
             ));
         }
         if self.has_untried {
-            let why = host.scope().why_barred();
+            let why = runner.scope().why_barred();
             notes.push(format!(
                 "some configurations could not be tried: {why}; nothing that rests on them is confirmed"
             ));
         }
         let in_fresh_processes = self
-            .findings
+            .evidence
             .rows()
             .iter()
             .filter(|record| record.own.is_empty() && !record.fresh.is_empty())
@@ -158,7 +157,8 @@ impl<'h> Conclusion<'h> {
             return self.add_note(Some(format!("an extra run had not ended after {time}s, far longer than the others; to locate a hang, give the test a `timeout`")));
         }
         localiser.set_spare_runs(0);
-        let (faults, failures) = (&self.diagnosis.faults, &self.diagnosis.failures);
+        let faults = &self.diagnosis.faults;
+        let failures = &self.diagnosis.failures;
         let mut runs = 0;
         while let Some(row) = localiser.next_rows(1).pop().filter(|_| runs < MOST_IMAGINED) {
             let fault = faults.iter().find(|fault| row.covers(&fault.interaction));
@@ -196,10 +196,12 @@ impl<'h> Conclusion<'h> {
     /// The whole verdict. With one failure and no example, the test's own rerun command follows, and is enough.
     pub(super) fn text(mut self) -> String {
         let has_failed = |record: &Record| {
-            record.host == self.host.position && record.own_failure().is_some() && !record.passes_alone()
+            record.position == self.runner.position
+                && record.own_failure().is_some()
+                && !record.passes_alone()
         };
         if matches!(&self.report.failures[..], [only] if only.example.is_none())
-            && self.findings.records.iter().any(has_failed)
+            && self.evidence.records.iter().any(has_failed)
         {
             self.report.failures[0].rerun = None;
             self.report.faults.iter_mut().for_each(|fault| fault.rerun = None);
@@ -209,42 +211,42 @@ impl<'h> Conclusion<'h> {
 
     /// Writes the report, leaves each failing test its part of the verdict, and gives the whole.
     pub(super) fn publish(mut self) -> String {
-        let host = self.host;
-        if let Err(error) = sharing::write_report(host.plan, &mut self.report) {
+        let runner = self.runner;
+        if let Err(error) = sharing::write_report(runner.plan, &mut self.report) {
             self.report.notes.push(format!("the JSON report could not be written ({error})"));
         }
-        let index = cla_core::__private::FailureIndex::new(host.model(), &self.diagnosis);
+        let index = cla_core::__private::FailureIndex::new(runner.model(), &self.diagnosis);
         let trusts_children = self.stop.as_ref().is_none_or(Stop::trusts_children);
         let part = |row: &Row, observation: &Observation| {
-            self.report.excerpt(index.find(observation), &Settings::of_row(host.model(), row))
+            self.report.excerpt(index.find(observation), &Settings::of_row(runner.model(), row))
         };
 
         let mut parts: Vec<(usize, String)> = Vec::new();
         for record in
-            self.findings.records.iter().filter(|record| {
-                !record.is_unchecked() || host.scope().access(&record.row) == Access::Allowed
+            self.evidence.records.iter().filter(|record| {
+                !record.is_unchecked() || runner.scope().access(&record.row) == Access::Allowed
             })
         {
             let failure = self
-                .findings
-                .evidence(record, trusts_children)
+                .evidence
+                .observations(record, trusts_children)
                 .into_iter()
                 .find(|own| matches!(own, Observation::Fail(_)));
             let text = failure
                 .map(|failure| part(&record.row, &failure))
                 .or(record.own_failure().map(|_| PASSES_ALONE.to_owned()));
-            parts.extend(text.map(|text| (record.host, text)));
+            parts.extend(text.map(|text| (record.position, text)));
         }
         // A share's failures are among those of the whole, though few have a record.
-        let shares = sharers(host).iter().copied().zip(self.findings.shares());
+        let shares = sharers(runner).iter().copied().zip(self.evidence.shares());
         parts.extend(
             shares.filter(|(_, share)| share.is_some()).map(|(position, _)| (position, String::new())),
         );
 
-        self.stop.iter().for_each(|stop| host.journal.append(Event::Done(stop.clone())));
+        self.stop.iter().for_each(|stop| runner.journal.append(Event::Done(stop.clone())));
         // Another failing row may get further.
         if self.stop != Some(Stop::HarnessLimit) && !self.has_untried {
-            host.journal.append(Event::Told(Told { parts }));
+            runner.journal.append(Event::Verdict(VerdictText { parts }));
         }
         self.text()
     }
@@ -254,22 +256,22 @@ const PASSES_ALONE: &str =
     "cla: this row passes alone, in a fresh process: it failed over something that tests share\n";
 
 /// The test's part of a verdict that another test has shown in full.
-pub(super) fn already_told(host: &Host) -> Option<String> {
-    let events = host.journal.read();
+pub(super) fn already_told(runner: &Runner) -> Option<String> {
+    let events = runner.journal.read();
     let told = events
         .iter()
         .rev()
-        .find_map(|event| if let Event::Told(told) = &**event { Some(told) } else { None })?;
-    let is_own = |event: &&std::sync::Arc<Event>| ***event == Event::Waiting(host.position);
+        .find_map(|event| if let Event::Verdict(told) = &**event { Some(told) } else { None })?;
+    let is_own = |event: &&std::sync::Arc<Event>| ***event == Event::Waiting(runner.position);
     // A retry shows the whole again, as the harness may show only its output.
     if events.iter().filter(is_own).count() > 1 {
         return None;
     }
-    let findings = Findings::read(host);
-    let own = findings.rows().get(host.position).filter(|record| record.own_failure().is_some());
+    let evidence = Evidence::read(runner);
+    let own = evidence.rows().get(runner.position).filter(|record| record.own_failure().is_some());
     let is_new = |own: &Record| {
         let place = |trace: &Trace| trace.failure().map(|symptom| symptom.location.clone());
-        let is_usual = findings
+        let is_usual = evidence
             .records
             .iter()
             .flat_map(|record| &record.fresh)
@@ -279,7 +281,7 @@ pub(super) fn already_told(host: &Host) -> Option<String> {
     match told
         .parts
         .iter()
-        .find(|(position, part)| *position == host.position && (own.is_none() || !part.is_empty()))
+        .find(|(position, part)| *position == runner.position && (own.is_none() || !part.is_empty()))
     {
         Some((_, part)) => Some(part.clone()),
         None => own.is_some_and(is_new).then(|| PASSES_ALONE.to_owned()),
@@ -288,11 +290,11 @@ pub(super) fn already_told(host: &Host) -> Option<String> {
 
 /// The lines that end a failing test's output: its configuration, and how to run that again. Of a wide
 /// test, whose rows say little at a glance, they say where to find it.
-pub(crate) fn own_lines(host: &Host, label: &str, row: &Row, trace: &Trace) -> String {
+pub(crate) fn own_lines(runner: &Runner, label: &str, row: &Row, trace: &Trace) -> String {
     const LONGEST: usize = 280;
-    let model = host.plan.names_only();
+    let model = runner.plan.names_only();
     let mut values = Settings::of_row(&model, row).to_string();
-    if values.len() > LONGEST && host.plan.position(row).is_some() && !trace.used_the_seed {
+    if values.len() > LONGEST && runner.plan.position(row).is_some() && !trace.used_the_seed {
         return "  this row:  run it alone to see its values\n".to_owned();
     } else if values.len() > LONGEST {
         values = format!("{:#}", Settings::of_row(&model, row));
@@ -302,42 +304,44 @@ pub(crate) fn own_lines(host: &Host, label: &str, row: &Row, trace: &Trace) -> S
     field(
         &mut lines,
         "rerun",
-        &Rerun::new(host.plan, host.scope(), trace.used_the_seed).command(&model, row),
+        &Rerun::new(runner.plan, runner.scope(), trace.used_the_seed).command(&model, row),
     );
     lines
 }
 
 pub(super) fn report(
-    host: &Host,
-    findings: &Findings<'_>,
+    runner: &Runner,
+    evidence: &Evidence<'_>,
     diagnosis: &Diagnosis,
     stop: Option<&Stop>,
 ) -> Report {
     let trusts_children = stop.is_none_or(Stop::trusts_children);
     let blames_values = matches!(diagnosis.verdict, Verdict::Located | Verdict::Incomplete);
     let result = |record: &Record| {
-        let own = record.own.iter().filter(|_| !blames_values).map(|(trace, _)| findings.observation(trace));
-        let all: Vec<Observation> = own.chain(findings.evidence(record, trusts_children)).listed();
+        let own = record.own.iter().filter(|_| !blames_values).map(|(trace, _)| evidence.observation(trace));
+        let all: Vec<Observation> = own.chain(evidence.observations(record, trusts_children)).listed();
         all.iter().find(|own| matches!(own, Observation::Fail(_))).or(all.first()).cloned()
     };
-    let array: Vec<_> = findings.rows().iter().map(|record| (record.row.clone(), result(record))).listed();
-    let others = findings.records[array.len()..]
+    let array: Vec<_> = evidence.rows().iter().map(|record| (record.row.clone(), result(record))).listed();
+    let others = evidence.records[array.len()..]
         .iter()
         .filter_map(|record| Some((record.row.clone(), result(record)?)));
-    let probes = findings
+    let probes = evidence
         .probes
         .iter()
         .filter(|_| trusts_children)
-        .map(|(row, trace)| (row.clone(), findings.observation(trace)));
+        .map(|(row, trace)| (row.clone(), evidence.observation(trace)));
     let extra: Vec<_> = others.chain(probes).listed();
 
     // A green row does not read the constraints, which only name things here.
-    let model = host.plan.names_only();
-    let rerun = std::cell::LazyCell::new(|| Rerun::new(host.plan, host.scope(), findings.used_the_seed()));
+    let model = runner.plan.names_only();
+    let rerun =
+        std::cell::LazyCell::new(|| Rerun::new(runner.plan, runner.scope(), evidence.used_the_seed()));
     let runs = Runs { array: &array, extra: &extra };
-    let mut report =
-        Report::observed(&host.plan.path(), &model, runs, diagnosis, &|row| Some(rerun.command(&model, row)));
-    for share in findings.shares().into_iter().flatten() {
+    let mut report = Report::observed(&runner.plan.path(), &model, runs, diagnosis, &|row| {
+        Some(rerun.command(&model, row))
+    });
+    for share in evidence.shares().into_iter().flatten() {
         report.explored += (share.reached - share.left_out) as usize;
         report.skipped += share.skipped as usize;
     }

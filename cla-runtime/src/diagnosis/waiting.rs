@@ -10,48 +10,48 @@ use std::time::{Duration, Instant};
 use super::leader::{self, help};
 use super::verdict::{self, Conclusion};
 use crate::harness::show_now;
-use crate::runner::Host;
+use crate::runner::Runner;
 use crate::sharing::{Event, Lock, POLL, Stop};
 
 const HEARTBEAT: Duration = Duration::from_secs(3);
 
 /// The verdict for a test that has failed. It waits for the diagnosis, or leads it if no living test
 /// does, or the last one did not take this failure into account.
-pub(crate) fn await_verdict(host: &Host) -> String {
-    host.journal.append(Event::Waiting(host.position));
-    let _waiting = host.journal.wait();
-    let limit = host.scope().deadline();
+pub(crate) fn await_verdict(runner: &Runner) -> String {
+    runner.journal.append(Event::Waiting(runner.position));
+    let _waiting = runner.journal.wait();
+    let limit = runner.scope().deadline();
     let mut events = 0;
     let mut changed = Instant::now();
     let _leadership = loop {
-        if let Some(held) = host.journal.try_lock(Lock::Leader) {
+        if let Some(held) = runner.journal.try_lock(Lock::Leader) {
             break held;
         }
-        if host.journal.may_have(events + 1) {
-            let count = host.journal.read().len();
+        if runner.journal.may_have(events + 1) {
+            let count = runner.journal.read().len();
             changed = if count > events { Instant::now() } else { changed };
             events = count;
         }
         let is_late = limit.is_some_and(|limit| Instant::now() >= limit);
-        if is_late || changed.elapsed() > 2 * host.patience() {
-            return Conclusion::of_journal(host, is_late.then_some(Stop::HarnessLimit)).text();
+        if is_late || changed.elapsed() > 2 * runner.patience() {
+            return Conclusion::of_journal(runner, is_late.then_some(Stop::HarnessLimit)).text();
         }
-        if !help(host) {
+        if !help(runner) {
             std::thread::sleep(5 * POLL);
         }
     };
 
-    verdict::already_told(host).unwrap_or_else(|| {
+    verdict::already_told(runner).unwrap_or_else(|| {
         let broke_down = Stop::NoProcess("the diagnosis broke down; please report this".to_owned());
-        let conclusion = catch_unwind(AssertUnwindSafe(|| with_a_heartbeat(host)));
-        conclusion.unwrap_or_else(|_| Conclusion::of_journal(host, Some(broke_down))).publish()
+        let conclusion = catch_unwind(AssertUnwindSafe(|| with_a_heartbeat(runner)));
+        conclusion.unwrap_or_else(|_| Conclusion::of_journal(runner, Some(broke_down))).publish()
     })
 }
 
-fn with_a_heartbeat(host: &Host) -> Conclusion<'_> {
+fn with_a_heartbeat(runner: &Runner) -> Conclusion<'_> {
     let runs = &AtomicUsize::new(0);
     let start = Instant::now();
-    let name = host.plan.path();
+    let name = runner.plan.path();
     std::thread::scope(|scope| {
         let (_alive, finished) = mpsc::channel::<()>();
         let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
@@ -63,6 +63,6 @@ fn with_a_heartbeat(host: &Host) -> Conclusion<'_> {
                 ));
             }
         });
-        leader::lead(host, runs)
+        leader::lead(runner, runs)
     })
 }

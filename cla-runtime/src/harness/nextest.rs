@@ -74,7 +74,8 @@ impl Nextest {
                 parent => profiles.push(parent),
             }
         }
-        let (mut rules, mut limits) = (Vec::new(), Vec::new());
+        let mut rules = Vec::new();
+        let mut limits = Vec::new();
         for &name in &profiles {
             for file in &files {
                 limits.extend(limit(file, &["profile", name]));
@@ -159,7 +160,8 @@ fn limit(file: &Toml, table: &[&str]) -> Option<Option<Duration>> {
 
 /// As in `3sec`, `2s500ms` or `1 min 30 s`. A unit above a day counts as one, which is long enough.
 fn duration(text: &str) -> Option<Duration> {
-    let (text, mut seconds) = (text.replace(char::is_whitespace, ""), 0.0);
+    let text = text.replace(char::is_whitespace, "");
+    let mut seconds = 0.0;
     let is_number = |own: char| own.is_ascii_digit() || own == '.';
     let mut rest = &*text;
     while !rest.is_empty() {

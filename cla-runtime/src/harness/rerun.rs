@@ -68,8 +68,8 @@ impl<'a> Rerun<'a> {
 
     pub(crate) fn command(&self, model: &Model, row: &Row) -> String {
         let mut words = [&self.words[..], &["--".to_owned()]].concat();
-        words.extend(self.plan.case(row).ignored.then(|| "--include-ignored".to_owned()));
-        words.extend(["--exact".to_owned(), self.plan.test_name(self.plan.host_of(row, self.position))]);
+        words.extend(self.plan.attributes_of(row).ignored.then(|| "--include-ignored".to_owned()));
+        words.extend(["--exact".to_owned(), self.plan.test_name(self.plan.test_for(row, self.position))]);
 
         let mut variables = Vec::new();
         variables
@@ -130,7 +130,8 @@ fn build(plan: &Plan) -> Vec<String> {
 }
 
 fn target(plan: &Plan, manifest: &Toml) -> Vec<String> {
-    let (root, crate_name) = (Path::new(plan.origin.root), plan.crate_name());
+    let root = Path::new(plan.origin.root);
+    let crate_name = plan.crate_name();
     let kinds: &[(&str, &str)] = match (plan.origin.integration, plan.origin.binary) {
         (true, _) => &[("test", "tests"), ("bench", "benches")],
         (false, Some(_)) => &[("bin", "src"), ("example", "examples")],

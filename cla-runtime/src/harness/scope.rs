@@ -135,7 +135,7 @@ impl Scope {
     /// The rows that the harness is to run, on one machine or another.
     pub(crate) fn selected_rows(&self) -> Vec<usize> {
         let is_selected = |&own: &usize| {
-            let is_ignored = self.plan.case(&self.plan.row(own)).ignored;
+            let is_ignored = self.plan.attributes_of(&self.plan.row(own)).ignored;
             own == self.position
                 || self.suits(is_ignored) && self.selected().as_ref().map_or(true, |selected| selected[own])
         };
@@ -164,7 +164,7 @@ impl Scope {
 
     /// Asking about many at once is much quicker.
     pub(crate) fn access_all(&self, rows: &[Row]) -> Vec<Access> {
-        let is_wanted = |row: &Row| self.suits(self.plan.case(row).ignored);
+        let is_wanted = |row: &Row| self.suits(self.plan.attributes_of(row).ignored);
         if self.is_open() {
             return rows
                 .iter()

@@ -54,7 +54,8 @@ impl Start {
         let ours =
             || self.environment.iter().filter(|(name, _)| is_ours(name.as_encoded_bytes())).cloned().listed();
         let environment = if is_ours(name.as_bytes()) { OURS.get_or_init(ours) } else { &self.environment };
-        let (environment, mut at) = (&environment[..], 0);
+        let environment = &environment[..];
+        let mut at = 0;
         while at < environment.len() && environment[at].0.as_encoded_bytes() != name.as_bytes() {
             at += 1;
         }

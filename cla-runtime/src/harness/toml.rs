@@ -51,7 +51,8 @@ impl Toml {
     /// A command that is given as a list, or as one string that may have quotes.
     pub(super) fn words(&self, path: &[&str]) -> Vec<String> {
         let mut words: Vec<String> = self.items(path).into_iter().map(str::to_owned).listed();
-        let (mut quote, mut is_in_a_word) = (None, false);
+        let mut quote = None;
+        let mut is_in_a_word = false;
         for own in self.get(path).unwrap_or_default().chars() {
             let was_in_a_word = std::mem::replace(&mut is_in_a_word, quote.is_some() || !own.is_whitespace());
             words.extend((is_in_a_word && !was_in_a_word).then(String::new));
@@ -90,7 +91,8 @@ impl Parser<'_> {
     }
 
     fn document(&mut self) -> Option<()> {
-        let (mut table, mut lists) = (Vec::new(), Vec::<Vec<String>>::new());
+        let mut table = Vec::new();
+        let mut lists = Vec::<Vec<String>>::new();
         loop {
             if self.eat("[[") {
                 table = self.key()?;
@@ -154,7 +156,8 @@ impl Parser<'_> {
 
     fn string(&mut self) -> Option<String> {
         let quote = ["\"\"\"", "'''", "\"", "'"].into_iter().find(|quote| self.eat(quote))?;
-        let (mut text, mut characters) = (String::new(), self.rest.chars());
+        let mut text = String::new();
+        let mut characters = self.rest.chars();
         while !characters.as_str().starts_with(quote) {
             text.push(match characters.next()? {
                 '\\' if quote.starts_with('"') => match characters.next()? {

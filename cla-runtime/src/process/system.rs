@@ -112,7 +112,8 @@ pub(super) fn pipe() -> io::Result<(File, File)> {
             size: u32,
         ) -> i32;
     }
-    let (mut reader, mut writer) = (std::ptr::null_mut(), std::ptr::null_mut());
+    let mut reader = std::ptr::null_mut();
+    let mut writer = std::ptr::null_mut();
     // SAFETY: this is the documented signature, and it writes two handles, which are then ours alone.
     unsafe {
         if CreatePipe(&mut reader, &mut writer, std::ptr::null(), 0) == 0 {

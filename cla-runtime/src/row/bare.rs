@@ -23,7 +23,7 @@ impl Turn {
     pub(super) fn begin(test: &'static Test, position: usize) -> Option<Self> {
         let plan = &test.plan;
         let row = (position < plan.len()).then(|| plan.row(position))?;
-        let should_panic = plan.case(&row).should_panic;
+        let should_panic = plan.attributes_of(&row).should_panic;
         // Where a panic aborts, nothing is dropped, so the hook must speak.
         let speak = move |_: &Symptom| record(test, position, End::Fail(Symptom::default()));
         let on_panic = (cfg!(panic = "abort") && should_panic.is_none()).then(|| Box::new(speak) as _);
@@ -57,7 +57,8 @@ impl Drop for Turn {
 }
 
 fn record(test: &'static Test, position: usize, end: End) {
-    let (journal, has_failed) = (Journal::new(&test.memory, None), end != End::Pass);
+    let journal = Journal::new(&test.memory, None);
+    let has_failed = end != End::Pass;
     journal.append(Event::Row {
         position,
         trace: Trace::of(end),
@@ -71,7 +72,8 @@ fn record(test: &'static Test, position: usize, end: End) {
 
 /// What the rows that have run so far show.
 fn rows_so_far(plan: &Plan, events: &[Arc<Event>], row: &Row) -> String {
-    let (model, rows) = (plan.model(), plan.rows());
+    let model = plan.model();
+    let rows = plan.rows();
     let mut array: Vec<(Row, Option<Observation>)> = rows.iter().map(|row| (row.clone(), None)).listed();
     let mut localiser = Localiser::new(&model, &rows, plan.goal()).expect("the macro generated valid rows");
     for event in events {

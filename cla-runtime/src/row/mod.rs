@@ -11,11 +11,11 @@ use cla_core::{Row, Settings};
 
 use crate::body::{Audience, Ending, Payload};
 use crate::diagnosis::{self, Closing};
-use crate::explore::{self, Outcome};
+use crate::explore::{self, OtherRuns};
 use crate::harness::{HARNESS, IS_BARE, show_now};
 use crate::known_bug::check_known_bug;
 use crate::plan::{Plan, Purpose};
-use crate::runner::{self, Function, Host, Instruction, Test};
+use crate::runner::{self, Function, Instruction, Runner, Test};
 use crate::sharing::{self, End, Event, Held, Journal, Lock, POLL, Trace};
 use crate::skips;
 use crate::variables::{Locate, Variables};
@@ -66,70 +66,71 @@ fn complaint(message: &str) -> Payload {
 
 fn run(test: &'static Test, position: usize, function: Function) {
     let payload = Variables::read(&test.plan)
-        .and_then(|variables| take_turn(Host::new(test, position, function, variables)));
+        .and_then(|variables| take_turn(Runner::new(test, position, function, variables)));
     if let Some(payload) = payload.unwrap_or_else(|message| Some(complaint(&message))) {
         resume_unwind(payload);
     }
 }
 
 /// What the test must unwind with, if it fails.
-fn take_turn(mut host: Host) -> Result<Option<Payload>, String> {
-    let (plan, position) = (host.plan, host.position);
+fn take_turn(mut runner: Runner) -> Result<Option<Payload>, String> {
+    let plan = runner.plan;
+    let position = runner.position;
     if let Some(instruction) = Instruction::received(plan) {
-        return Ok(host.obey(&instruction).payload);
+        return Ok(runner.obey(&instruction).payload);
     }
-    if let Some(text) = &host.variables.row {
+    if let Some(text) = &runner.variables.row {
         let row =
             chosen_row(plan, text).map_err(|message| format!("CLA_ROW, for {}: {message}", plan.path()))?;
         // Past the harness's capture, so that a forgotten variable cannot pass for a green run.
         show_now(&format!("cla: {} runs CLA_ROW in place of its own values\n", plan.test_name(position)));
-        return Ok(alone(&host, &row, host.run(&row, Audience::Harness)));
+        return Ok(alone(&runner, &row, runner.run(&row, Audience::Harness)));
     }
     // Under nextest, to know what is selected costs a look at other processes, which a green row is spared.
-    let is_explored = host.variables.explore != Extent::Runs(0);
-    if host.variables.locate != Locate::Off || is_explored {
-        host.journal = Journal::new(&host.test.memory, sharing::journal_folder(plan));
+    let is_explored = runner.variables.explore != Extent::Runs(0);
+    if runner.variables.locate != Locate::Off || is_explored {
+        runner.journal = Journal::new(&runner.test.memory, sharing::journal_folder(plan));
     }
-    let running = begin(&host);
+    let running = begin(&runner);
     let own = match plan.purpose(position) {
-        Purpose::KnownBug(which) => return check_known_bug(&host, which).map(|()| None),
+        Purpose::KnownBug(which) => return check_known_bug(&runner, which).map(|()| None),
         Purpose::Explorer => None,
         Purpose::Row => Some(plan.row(position)),
     };
     let asks_first = if HARNESS.nextest_run.is_some() { is_explored } else { HARNESS.has_filters() };
     // If another process holds the lock, this one was started by the row's own body.
     if let Some(row) =
-        own.as_ref().filter(|_| running.is_none() || asks_first && host.scope().is_singled_out())
+        own.as_ref().filter(|_| running.is_none() || asks_first && runner.scope().is_singled_out())
     {
-        return Ok(alone(&host, row, host.run(row, Audience::Harness)));
+        return Ok(alone(&runner, row, runner.run(row, Audience::Harness)));
     }
 
-    let exploration = explore::exploration(&host)?;
+    let exploration = explore::exploration(&runner)?;
     let own = own.map(|row| {
         let start = Instant::now();
-        let ending = host.run(&row, Audience::Harness);
-        host.own_time.set(start.elapsed());
+        let ending = runner.run(&row, Audience::Harness);
+        runner.own_time.set(start.elapsed());
         (row, ending)
     });
-    let is_diagnosed = host.variables.locate != Locate::Off;
+    let is_diagnosed = runner.variables.locate != Locate::Off;
     let own = match own {
-        Some((row, ending)) if !ending.trace.passed() && is_diagnosed && host.scope().is_singled_out() => {
-            return Ok(alone(&host, &row, ending));
+        Some((row, ending)) if !ending.trace.passed() && is_diagnosed && runner.scope().is_singled_out() => {
+            return Ok(alone(&runner, &row, ending));
         }
         own => own,
     };
-    let others = run_others(&host, own.as_ref().map(|(row, ending)| (row, &ending.trace)), exploration);
+    let others = run_others(&runner, own.as_ref().map(|(row, ending)| (row, &ending.trace)), exploration);
     drop(running);
     let gap = others.gap.map(|gap| complaint(&gap));
-    Ok(finish(&host, own, others.first_failure).or(gap))
+    Ok(finish(&runner, own, others.first_failure).or(gap))
 }
 
 /// Marks the test as running. It waits first while a leader in this process runs fresh ones, which
 /// would not share its locks.
-fn begin(host: &Host) -> Option<Held> {
+fn begin(runner: &Runner) -> Option<Held> {
     let lock = || {
         (0..LOCK_TRIES).find_map(|_| {
-            host.journal.try_lock(Lock::Running(host.position)).or_else(|| {
+            runner.journal.try_lock(Lock::Running(runner.position)).or_else(|| {
                 std::thread::sleep(POLL);
                 None
             })
@@ -137,69 +138,69 @@ fn begin(host: &Host) -> Option<Held> {
     };
     loop {
         let running = lock();
-        if !host.journal.is_held_back(host.position) {
+        if !runner.journal.is_held_back(runner.position) {
             return running;
         }
         drop(running);
-        let _waiting = host.journal.wait();
-        while host.journal.is_held_back(host.position) {
+        let _waiting = runner.journal.wait();
+        while runner.journal.is_held_back(runner.position) {
             std::thread::sleep(5 * POLL);
         }
     }
 }
 
 /// Records the test's own run, runs what it hid if it was skipped, and explores its share.
-fn run_others(host: &Host, own: Option<(&Row, &Trace)>, exploration: Option<&Exploration>) -> Outcome {
-    let mut others = Outcome::default();
+fn run_others(runner: &Runner, own: Option<(&Row, &Trace)>, exploration: Option<&Exploration>) -> OtherRuns {
+    let mut others = OtherRuns::default();
     if let Some((row, trace)) = own {
         if trace.end == End::Skip {
-            others = skips::keep_includes(host, row);
-            others.first_failure = others.first_failure.or_else(|| skips::replace_row(host, row));
+            others = skips::keep_includes(runner, row);
+            others.first_failure = others.first_failure.or_else(|| skips::replace_row(runner, row));
         }
-        host.journal.append(Event::Row {
-            position: host.position,
+        runner.journal.append(Event::Row {
+            position: runner.position,
             trace: trace.clone(),
-            setting: host.setting(),
+            setting: runner.setting(),
             by_leader: false,
         });
     }
     let has_failed =
         others.first_failure.is_some() || own.is_some_and(|(_, trace)| trace.failure().is_some());
-    let share = explore::sharers(host).iter().position(|&own| own == host.position);
+    let share = explore::sharers(runner).iter().position(|&own| own == runner.position);
     // The leader of a diagnosis may have explored it already.
     let Some((exploration, share)) =
-        exploration.zip(share).filter(|&(all, share)| !explore::is_explored(host, all, share))
+        exploration.zip(share).filter(|&(all, share)| !explore::is_explored(runner, all, share))
     else {
         return others;
     };
-    let explored = explore::explore_share(host, exploration, share, has_failed);
-    Outcome {
+    let explored = explore::explore_share(runner, exploration, share, has_failed);
+    OtherRuns {
         first_failure: others.first_failure.or(explored.first_failure),
         gap: others.gap.or(explored.gap),
     }
 }
 
 /// `other` is a configuration that the test ran besides its own, and that failed.
-fn finish(host: &Host, own: Option<(Row, Ending)>, mut other: Option<(Row, Trace)>) -> Option<Payload> {
-    let is_diagnosed = host.variables.locate != Locate::Off;
+fn finish(runner: &Runner, own: Option<(Row, Ending)>, mut other: Option<(Row, Trace)>) -> Option<Payload> {
+    let is_diagnosed = runner.variables.locate != Locate::Off;
     let has_a_row = own.is_some();
     if let Some((row, Ending { trace, payload: Some(payload), .. })) = own {
         if is_diagnosed {
-            eprint!("\n{}{}", verdict(host), diagnosis::own_lines(host, "this row", &row, &trace));
+            eprint!("\n{}{}", verdict(runner), diagnosis::own_lines(runner, "this row", &row, &trace));
         }
         return Some(payload);
     }
 
     if other.is_none() && is_diagnosed {
-        let mut closing = diagnosis::close_if_last(host, false);
+        let mut closing = diagnosis::close_if_last(runner, false);
         if closing == Closing::HasSkips {
-            other = skips::replace_all(host);
-            closing = diagnosis::close_if_last(host, true);
+            other = skips::replace_all(runner);
+            closing = diagnosis::close_if_last(runner, true);
         }
         if closing == Closing::AllSkipped {
             return Some(complaint(&format!(
                 "{} skipped every row, so it has tested nothing",
-                host.plan.path()
+                runner.plan.path()
             )));
         }
     }
@@ -215,24 +216,24 @@ fn finish(host: &Host, own: Option<(Row, Ending)>, mut other: Option<(Row, Trace
     let mut lines = String::new();
     let place = symptom.location.as_ref().map_or(String::new(), |location| format!("{location}: "));
     field(&mut lines, "message", &format!("{place}{}", symptom.message.lines().next().unwrap_or_default()));
-    eprint!("{}{lines}", diagnosis::own_lines(host, "values", &row, &trace));
+    eprint!("{}{lines}", diagnosis::own_lines(runner, "values", &row, &trace));
     if is_diagnosed {
-        eprint!("{}", verdict(host));
+        eprint!("{}", verdict(runner));
     }
     Some(payload)
 }
 
-fn verdict(host: &Host) -> String {
-    let verdict = catch_unwind(AssertUnwindSafe(|| diagnosis::await_verdict(host)));
+fn verdict(runner: &Runner) -> String {
+    let verdict = catch_unwind(AssertUnwindSafe(|| diagnosis::await_verdict(runner)));
     verdict
         .unwrap_or_else(|_| "cla: the diagnosis broke down, as shown above; please report this\n".to_owned())
 }
 
-fn alone(host: &Host, row: &Row, ending: Ending) -> Option<Payload> {
-    if ending.payload.is_some() && host.variables.locate != Locate::Off {
+fn alone(runner: &Runner, row: &Row, ending: Ending) -> Option<Payload> {
+    if ending.payload.is_some() && runner.variables.locate != Locate::Off {
         eprintln!(
             "\ncla: this row ran alone, with no diagnosis: {:#}",
-            Settings::of_row(&host.plan.names_only(), row)
+            Settings::of_row(&runner.plan.names_only(), row)
         );
     }
     ending.payload

@@ -204,7 +204,7 @@ impl Transcript {
             (Some(_), None, Some(panic)) => {
                 let is_expected = request
                     .plan
-                    .case(request.row)
+                    .attributes_of(request.row)
                     .should_panic
                     .is_some_and(|text| panic.message.contains(text));
                 return Run {

@@ -49,7 +49,7 @@ pub(crate) fn entered(test: &'static Test, position: usize) -> Option<Arc<Attemp
     under_way.iter().rfind(|own| std::ptr::eq(own.0, test) && own.1 == position).map(|own| Arc::clone(&own.2))
 }
 
-pub(crate) struct Host {
+pub(crate) struct Runner {
     pub(crate) test: &'static Test,
     pub(crate) plan: &'static Plan,
     pub(crate) position: usize,
@@ -65,7 +65,7 @@ pub(crate) struct Host {
     pub(crate) sharers: OnceCell<Vec<usize>>,
 }
 
-impl Host {
+impl Runner {
     pub(crate) fn new(
         test: &'static Test,
         position: usize,
@@ -191,7 +191,7 @@ impl Host {
             row: row.clone(),
             shared: self.plan.shared,
             name: self.plan.position(row).map(|position| self.plan.names[position]),
-            should_panic: self.plan.case(row).should_panic,
+            should_panic: self.plan.attributes_of(row).should_panic,
             audience,
             owns_the_process: HARNESS.nextest_run.is_some(),
             on_panic: None,
@@ -206,8 +206,12 @@ impl Host {
     /// Keeps the timeout where no process can be had. A thread cannot be killed, so it is left behind.
     fn run_with_a_watch(&self, attempt: Attempt) -> Ending {
         let Some(timeout) = self.plan.timeout(&attempt.row) else { return self.run_here(attempt) };
-        let (Self { test, position, function, .. }, attempt) = (self, Arc::new(attempt));
-        let (test, position, function, audience) = (*test, *position, *function, attempt.audience);
+        let Self { test, position, function, .. } = self;
+        let attempt = Arc::new(attempt);
+        let test = *test;
+        let position = *position;
+        let function = *function;
+        let audience = attempt.audience;
         let (sender, receiver) = mpsc::channel();
         let thread = std::thread::Builder::new().name(self.plan.test_name(position));
         let started = thread.spawn(move || sender.send(run(test, position, function, attempt)));
@@ -243,7 +247,7 @@ impl Host {
         launcher: &'a [String],
         audience: Audience,
     ) -> Request<'a> {
-        Request { plan: self.plan, position: self.plan.host_of(row, self.position), row, launcher, audience }
+        Request { plan: self.plan, position: self.plan.test_for(row, self.position), row, launcher, audience }
     }
 }
 

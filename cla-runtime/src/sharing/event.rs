@@ -98,7 +98,7 @@ pub(crate) struct Explored {
 
 /// A verdict as text, so that only one row has to work it out.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Told {
+pub(crate) struct VerdictText {
     /// For each test function whose failure it takes into account: the part that is about that.
     pub(crate) parts: Vec<(usize, String)>,
 }
@@ -115,8 +115,8 @@ pub(crate) enum Event {
     /// The leader ran a configuration in a fresh process.
     Probe(Row, Trace),
     /// A test ran a configuration in place of a skipped row.
-    MadeUp {
-        host: usize,
+    InPlaceOfSkipped {
+        position: usize,
         row: Row,
         trace: Trace,
     },
@@ -126,5 +126,5 @@ pub(crate) enum Event {
     /// Runs at once have turned out to differ, so the failures in fresh processes so far do not count.
     Overlapped,
     Done(Stop),
-    Told(Told),
+    Verdict(VerdictText),
 }

@@ -122,7 +122,8 @@ impl Journal {
 
     /// Every event, in the order in which this process learned of them.
     pub(crate) fn read(&self) -> Vec<Arc<Event>> {
-        let (mut shared, mut bytes) = (self.memory.open(), Vec::new());
+        let mut shared = self.memory.open();
+        let mut bytes = Vec::new();
         // A device, such as one that is always full, may never end.
         if let Some(mut file) =
             self.path("journal").filter(|path| path.is_file()).and_then(|path| File::open(path).ok())

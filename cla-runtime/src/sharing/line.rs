@@ -7,7 +7,7 @@
 use cla_core::__private::{Listing, checksum};
 use cla_core::{Row, Symptom};
 
-use super::event::{End, Event, Explored, Setting, Stop, Told, Trace};
+use super::event::{End, Event, Explored, Setting, Stop, Trace, VerdictText};
 
 const VERSION: u32 = 3;
 const SETTINGS: [(Setting, &str); 3] =
@@ -72,8 +72,8 @@ impl Fields {
                     .word(&u8::from(*by_leader))
             }
             Event::Probe(row, trace) => self.word(&"probe").trace(trace).word(&write_indices(row)),
-            Event::MadeUp { host, row, trace } => {
-                self.word(&"made").word(host).trace(trace).word(&write_indices(row))
+            Event::InPlaceOfSkipped { position, row, trace } => {
+                self.word(&"made").word(position).trace(trace).word(&write_indices(row))
             }
             Event::Explored(Explored { share, reached, skipped, left_out, unusual }) => {
                 self.word(&format_args!("explored {share} {reached} {skipped} {left_out} {}", unusual.len()));
@@ -90,9 +90,9 @@ impl Fields {
             Event::Done(stop) => {
                 self.word(&"done").word(&STOPS.iter().find(|own| own.0 == *stop).map_or("", |own| own.1))
             }
-            Event::Told(Told { parts }) => {
+            Event::Verdict(VerdictText { parts }) => {
                 self.word(&"told").word(&parts.len());
-                parts.iter().fold(self, |fields, (host, part)| fields.word(host).text(part))
+                parts.iter().fold(self, |fields, (position, part)| fields.word(position).text(part))
             }
         }
     }
@@ -157,7 +157,9 @@ impl<'a> Reader<'a> {
     fn event(&mut self) -> Option<Event> {
         Some(match self.word()? {
             "row" => {
-                let (position, trace, setting) = (self.number()? as usize, self.trace()?, self.word()?);
+                let position = self.number()? as usize;
+                let trace = self.trace()?;
+                let setting = self.word()?;
                 let setting = SETTINGS.iter().find(|own| own.1 == setting)?.0;
                 Event::Row { position, trace, setting, by_leader: self.number()? == 1 }
             }
@@ -165,8 +167,8 @@ impl<'a> Reader<'a> {
                 let trace = self.trace()?;
                 Event::Probe(read_indices(self.word()?)?, trace)
             }
-            "made" => Event::MadeUp {
-                host: self.number()? as usize,
+            "made" => Event::InPlaceOfSkipped {
+                position: self.number()? as usize,
                 trace: self.trace()?,
                 row: read_indices(self.word()?)?,
             },
@@ -184,7 +186,7 @@ impl<'a> Reader<'a> {
                 "unlike" => Stop::Unlike(self.text()?),
                 word => STOPS.iter().find(|own| own.1 == word)?.0.clone(),
             }),
-            "told" => Event::Told(Told {
+            "told" => Event::Verdict(VerdictText {
                 parts: self.list(|reader| Some((reader.number()? as usize, reader.text()?)))?,
             }),
             _ => return None,
@@ -245,15 +247,15 @@ mod tests {
 
     fn samples() -> Vec<Event> {
         let end = End::Fail(Symptom::panic("100%s of\r\n it").at("my tests/t.rs:1:2"));
-        let (fail, skip) =
-            (Trace { end, causes: vec![Symptom::new("")], used_the_seed: true }, Trace::of(End::Skip));
+        let fail = Trace { end, causes: vec![Symptom::new("")], used_the_seed: true };
+        let skip = Trace::of(End::Skip);
         let unusual = vec![(fail.clone(), vec![1, 9]), (skip.clone(), vec![5])];
         let more = [
-            Event::MadeUp { host: 2, row: Row::from_indices([1, 0]), trace: skip },
+            Event::InPlaceOfSkipped { position: 2, row: Row::from_indices([1, 0]), trace: skip },
             Event::Explored(Explored { share: 1, reached: 3, skipped: 1, left_out: 0, unusual }),
             Event::Done(Stop::HarnessLimit),
             Event::Done(Stop::Unlike("a b".into())),
-            Event::Told(Told { parts: vec![(2, "cla: t\n".into()), (4, String::new())] }),
+            Event::Verdict(VerdictText { parts: vec![(2, "cla: t\n".into()), (4, String::new())] }),
         ];
         first_samples(&fail).into_iter().chain(more).collect()
     }

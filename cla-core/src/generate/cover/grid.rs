@@ -27,7 +27,8 @@ impl Grid {
     pub(super) fn new(sizes: &[u16]) -> Self {
         let mut first_value = vec![0];
         sizes.iter().for_each(|&size| first_value.push(first_value[first_value.len() - 1] + size as usize));
-        let (width, largest) = (sizes.len(), sizes.iter().copied().max().unwrap_or(1));
+        let width = sizes.len();
+        let largest = sizes.iter().copied().max().unwrap_or(1);
         Self {
             width,
             len: 0,
@@ -59,7 +60,9 @@ impl Grid {
     /// One word of the set of rows that hold `cells`.
     #[inline(always)]
     pub(super) fn holding(&self, cells: &[Cell], word: usize) -> u64 {
-        let (columns, mut rows, mut at) = (&self.columns[..], !0, 0);
+        let columns = &self.columns[..];
+        let mut rows = !0;
+        let mut at = 0;
         while at < cells.len() {
             rows &= columns[self.column(cells[at].factor as usize, cells[at].value) + word];
             at += 1;
@@ -68,7 +71,8 @@ impl Grid {
     }
 
     pub(super) fn covers(&self, cells: &[Cell]) -> bool {
-        let (words, mut word) = (self.words(), 0);
+        let words = self.words();
+        let mut word = 0;
         while word < words && self.holding(cells, word) == 0 {
             word += 1;
         }
@@ -113,7 +117,8 @@ impl Grid {
 
     pub(super) fn push(&mut self, row: &[u16]) {
         if self.len == 64 * self.room {
-            let (old, room) = (std::mem::take(&mut self.columns), self.room + 1 + self.room / 2);
+            let old = std::mem::take(&mut self.columns);
+            let room = self.room + 1 + self.room / 2;
             self.columns = vec![0; self.first_value[self.width] * room];
             for (new, old) in self.columns.chunks_mut(room).zip(old.chunks(self.room.max(1))) {
                 new[..old.len()].copy_from_slice(old);

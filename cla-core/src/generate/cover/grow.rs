@@ -68,9 +68,11 @@ impl<'g, 'a> Growth<'g, 'a> {
         most_rows: usize,
         watch: Watch<'_>,
     ) -> Option<Vec<Row>> {
-        let (mut cells, mut scratch) = (vec![Cell::new(0, 0); self.t], Vec::new());
+        let mut cells = vec![Cell::new(0, 0); self.t];
+        let mut scratch = Vec::new();
         for turn in turns.start.max(self.t - 1)..turns.end {
-            let (factor, size) = (self.turns[turn], self.part.sizes[self.turns[turn]] as usize);
+            let factor = self.turns[turn];
+            let size = self.part.sizes[self.turns[turn]] as usize;
             self.is_open.clear();
             self.is_open.resize(self.ranks.count(self.t - 1, turn) * size, true);
             for index in 0..self.rows.len() {
@@ -101,7 +103,9 @@ impl<'g, 'a> Growth<'g, 'a> {
 
     /// Gives a row the value of this turn's factor that covers most, if any covers something.
     fn extend(&mut self, index: usize, turn: usize, ranks: &mut Vec<usize>) {
-        let (sizes, fixed, factor) = (&self.part.sizes[..], self.fixed.row(index), self.turns[turn]);
+        let sizes = &self.part.sizes[..];
+        let fixed = self.fixed.row(index);
+        let factor = self.turns[turn];
         let earlier =
             self.turns[..turn].iter().enumerate().filter(|&(_, &factor)| fixed[factor] < sizes[factor]);
         let earlier: Vec<Cell> =
@@ -120,7 +124,8 @@ impl<'g, 'a> Growth<'g, 'a> {
     }
 
     fn fix_best(&mut self, index: usize, factor: usize, ranks: &[usize]) -> Option<usize> {
-        let (size, is_open) = (self.part.sizes[factor] as usize, &self.is_open[..]);
+        let size = self.part.sizes[factor] as usize;
+        let is_open = &self.is_open[..];
         let gain = |value: usize| ranks.iter().map(|rank| usize::from(is_open[rank * size + value])).sum();
         let mut gains: Vec<usize> = (0..size).map(gain).listed();
         loop {
@@ -153,7 +158,8 @@ impl<'g, 'a> Growth<'g, 'a> {
                 if self.fix(64 * word + rows.trailing_zeros() as usize, cells) {
                     return true;
                 }
-                (rows, refusals) = (rows & (rows - 1), refusals + 1);
+                rows = rows & (rows - 1);
+                refusals += 1;
             }
         }
         self.add_row(cells);
@@ -164,9 +170,10 @@ impl<'g, 'a> Growth<'g, 'a> {
         let editor = &mut *self.editor;
         editor.load(&self.rows[self.rows.len() - 1].0);
         editor.scramble();
-        self.rows.push(match editor.pin_all(cells) && editor.mend(0) {
-            true => Row(editor.row.to_vec()),
-            false => self.solver.nearest(cells, &[], &editor.row, 0).expect("the interaction is valid"),
+        self.rows.push(if editor.pin_all(cells) && editor.mend(0) {
+            Row(editor.row.to_vec())
+        } else {
+            self.solver.nearest(cells, &[], &editor.row, 0).expect("the interaction is valid")
         });
         self.fixed.push(&self.part.sizes);
         cells.iter().for_each(|&cell| self.fixed.set(self.rows.len() - 1, cell));
@@ -174,7 +181,9 @@ impl<'g, 'a> Growth<'g, 'a> {
 
     /// Writes `cells` into a row for good, if it can be mended without moving what is fixed.
     fn fix(&mut self, index: usize, cells: &[Cell]) -> bool {
-        let (editor, sizes, fixed) = (&mut *self.editor, &self.part.sizes[..], self.fixed.row(index));
+        let editor = &mut *self.editor;
+        let sizes = &self.part.sizes[..];
+        let fixed = self.fixed.row(index);
         // Pinning all that is fixed takes long in a wide row, and most changes break nothing.
         editor.load(&self.rows[index].0);
         let is_mended = editor.pin_all(cells) && editor.repair(0);

@@ -21,7 +21,8 @@ pub(super) struct Ledger {
 impl Ledger {
     /// For a grid that covers all the interactions of the active factors. The rest count for nothing.
     pub(super) fn new(t: usize, grid: Grid, weights: Weights, is_active: &[bool]) -> Self {
-        let (losses, scan) = (vec![0; grid.cells.len()], Scan::new(&grid, is_active));
+        let losses = vec![0; grid.cells.len()];
+        let scan = Scan::new(&grid, is_active);
         let mut ledger = Self { t, grid, weights, losses, gaps: Vec::new(), gap_ids: Vec::new(), scan };
         for index in 0..ledger.grid.len {
             ledger.scan.run(&ledger.grid, t, index, None);
@@ -37,7 +38,8 @@ impl Ledger {
     /// Adds to the losses of a row's `cells`.
     #[inline(always)]
     pub(super) fn charge(&mut self, index: usize, cells: &[Cell], weight: i64) {
-        let (losses, mut at) = (&mut self.losses[index * self.grid.width..], 0);
+        let losses = &mut self.losses[index * self.grid.width..];
+        let mut at = 0;
         while at < cells.len() {
             losses[cells[at].factor as usize] += weight;
             at += 1;
@@ -48,9 +50,12 @@ impl Ledger {
     fn account(&mut self, index: usize, factor: Option<usize>, leaves: bool) {
         let mut scan = std::mem::take(&mut self.scan);
         scan.run(&self.grid, self.t, index, factor);
-        let (all, others, mut at) = (&scan.cells[..], &scan.others[..], 0);
+        let all = &scan.cells[..];
+        let others = &scan.others[..];
+        let mut at = 0;
         while at < others.len() {
-            let (cells, other) = (&all[at * self.t..(at + 1) * self.t], others[at]);
+            let cells = &all[at * self.t..(at + 1) * self.t];
+            let other = others[at];
             let id = self.weights.id(cells);
             let weight = self.weights.of[id] as i64 * if leaves { 1 } else { -1 };
             if other != NO_ROW {
@@ -72,7 +77,9 @@ impl Ledger {
         self.grid.set(index, cell);
         self.account(index, Some(cell.factor as usize), false);
 
-        let (t, row, mut at) = (self.t, self.grid.row(index), self.gap_ids.len());
+        let t = self.t;
+        let row = self.grid.row(index);
+        let mut at = self.gap_ids.len();
         self.scan.work += 2 * at as u64;
         while at > 0 {
             at -= 1;
@@ -94,9 +101,12 @@ impl Ledger {
 
     /// The row from `first` on that would be missed least.
     pub(super) fn least_missed(&mut self, first: usize) -> usize {
-        let (losses, width, mut best) = (&self.losses[..], self.grid.width, (i64::MAX, first));
+        let losses = &self.losses[..];
+        let width = self.grid.width;
+        let mut best = (i64::MAX, first);
         for index in first..self.grid.len {
-            let (mut at, mut loss) = (index * width, 0);
+            let mut at = index * width;
+            let mut loss = 0;
             while at < (index + 1) * width && loss < best.0 {
                 loss += losses[at];
                 at += 1;

@@ -51,7 +51,8 @@ pub(super) fn cover<'a>(
     solver: &mut Solver,
 ) -> Option<(Vec<Row>, usize)> {
     let Request { part, space, includes, effort, most_rows, watch } = *request;
-    let (t, mut weights) = (space.width, Weights::new(&part.sizes, space.width));
+    let t = space.width;
+    let mut weights = Weights::new(&part.sizes, space.width);
     if part.negative {
         space.each(|_, cells| {
             if !part.wants(cells) {
@@ -62,14 +63,17 @@ pub(super) fn cover<'a>(
     let mut turns: Vec<usize> = (0..part.sizes.len()).listed();
     order::sort_by_key(&mut turns, |&factor| std::cmp::Reverse(part.sizes[factor]));
 
-    let (mut rows, mut done, mut bound) = (first.to_vec(), 0, 0);
+    let mut rows = first.to_vec();
+    let mut done = 0;
+    let mut bound = 0;
     for (factors, interactions) in stages(&turns.iter().map(|&factor| part.sizes[factor]).listed(), t) {
         let mut growth = Growth::new(part, t, &turns, &mut editor, solver);
         for (index, row) in rows.iter().enumerate() {
             growth.keep(row, if index < includes.len() { &turns } else { &turns[..done] });
         }
         let settled = rows.len();
-        (rows, done) = (growth.run(done..factors, &mut weights, most_rows, watch)?, factors);
+        rows = growth.run(done..factors, &mut weights, most_rows, watch)?;
+        done = factors;
 
         let mut is_active = vec![false; turns.len()];
         turns[..done].iter().for_each(|&factor| is_active[factor] = true);
@@ -85,7 +89,8 @@ pub(super) fn cover<'a>(
         let weights = if is_last { std::mem::take(&mut weights) } else { weights.clone() };
         let search =
             Search::new(Ledger::new(t, grid, weights, &is_active), editor.clone(), includes, settled);
-        let watch = Watch(&|phase, rows| watch.says_stop(if is_last { phase } else { Phase::Growing }, rows));
+        let says_stop = |phase, rows| watch.says_stop(if is_last { phase } else { Phase::Growing }, rows);
+        let watch = Watch(&says_stop);
         rows = shrink(search, turns.len(), floor, budget(effort, interactions as u64, is_last), watch);
     }
     Some((rows, bound))
@@ -102,7 +107,8 @@ fn stages(sizes: &[u16], t: usize) -> impl Iterator<Item = (usize, usize)> + use
 
 /// The most interactions that need a row in any one scope. No two of them can share one.
 fn fullest_scope(space: &Space, weights: &Weights, is_active: &[bool]) -> usize {
-    let (mut most, mut scratch) = (0, Vec::new());
+    let mut most = 0;
+    let mut scratch = Vec::new();
     for scope in space.scopes() {
         if space.ids(scope).len() > most
             && space.factors(scope).iter().all(|&factor| is_active[factor as usize])
@@ -120,8 +126,8 @@ fn fullest_scope(space: &Space, weights: &Weights, is_active: &[bool]) -> usize 
 /// A step is a few nanoseconds, optimised. Quick ones must also fit an unoptimised macro.
 fn budget(effort: Effort, interactions: u64, is_last: bool) -> Budget {
     let steps = |each: u64, most: u64| (each * interactions).min(if is_last { most } else { most / 3 });
-    let (quick, normal) =
-        (steps(1_000, 5_000_000 + 300 * interactions.min(2_000_000)), steps(100_000, 3_000_000_000));
+    let quick = steps(1_000, 5_000_000 + 300 * interactions.min(2_000_000));
+    let normal = steps(100_000, 3_000_000_000);
     match effort {
         Effort::Quick => Budget { alone: quick, lanes: 0, in_each_lane: 0 },
         Effort::Normal => Budget { alone: normal, lanes: 0, in_each_lane: 0 },

@@ -41,7 +41,8 @@ impl Ranks {
     /// The number of an interaction, whose cells are in the order of their factors.
     #[inline(always)]
     pub(super) fn of(&self, cells: &[Cell]) -> usize {
-        let (mut rank, mut place) = (0, 0);
+        let mut rank = 0;
+        let mut place = 0;
         while place < cells.len() {
             rank += self.term(place, cells[place]);
             place += 1;
@@ -54,8 +55,10 @@ impl Ranks {
         for place in (0..cells.len()).rev() {
             let counts = &self.counts[(place + 1) * self.stride..][..self.stride];
             let factor = counts.partition_point(|&count| count <= rank) - 1;
-            let (within, each) = (rank - counts[factor], self.count(place, factor));
-            (cells[place], rank) = (Cell::new(factor, within / each), within % each);
+            let within = rank - counts[factor];
+            let each = self.count(place, factor);
+            cells[place] = Cell::new(factor, within / each);
+            rank = within % each;
         }
     }
 

@@ -41,7 +41,8 @@ impl Scan {
 
     /// Scans the interactions of strength `t` in a row; or, at strength 2 or more, those that have one `factor`.
     pub(super) fn run(&mut self, grid: &Grid, t: usize, index: usize, factor: Option<usize>) {
-        let (row, words) = (grid.row(index), grid.words());
+        let row = grid.row(index);
+        let words = grid.words();
         self.cells.clear();
         self.others.clear();
         self.chosen.clear();
@@ -70,9 +71,12 @@ impl Scan {
     }
 
     fn compare(&mut self, grid: &Grid, index: usize) {
-        let (span, stride, words) = (grid.span, grid.depth * grid.span, grid.words());
+        let span = grid.span;
+        let stride = grid.depth * grid.span;
+        let words = grid.words();
         self.agreement.resize(grid.len * span, 0);
-        let (planes, agreement) = (&grid.planes[..], &mut self.agreement[..]);
+        let planes = &grid.planes[..];
+        let agreement = &mut self.agreement[..];
         let own = &planes[index * stride..(index + 1) * stride];
         for word in 0..words {
             let mut rows = self.sets[self.chosen.len() * words + word];
@@ -81,7 +85,8 @@ impl Scan {
                 let other = 64 * word + rows.trailing_zeros() as usize;
                 let mut at = 0;
                 while at < span {
-                    let (mut differs, mut plane) = (0, at);
+                    let mut differs = 0;
+                    let mut plane = at;
                     while plane < stride {
                         differs |= own[plane] ^ planes[other * stride + plane];
                         plane += span;
@@ -96,14 +101,16 @@ impl Scan {
 
     /// Adds factors from `from` on to those chosen, until one is left to choose.
     fn descend(&mut self, subject: Subject<'_>, from: usize) {
-        let (Subject { grid, row, words, t }, level) = (subject, self.chosen.len());
+        let Subject { grid, row, words, t } = subject;
+        let level = self.chosen.len();
         if level + 1 == t {
             return self.finish(subject, from);
         }
         let mut factor = from;
         while factor + t - level <= grid.width {
             if self.open[factor / 64] >> (factor % 64) & 1 == 1 {
-                let (sets, column) = (&mut self.sets[..], &grid.columns[grid.column(factor, row[factor])..]);
+                let sets = &mut self.sets[..];
+                let column = &grid.columns[grid.column(factor, row[factor])..];
                 let mut word = 0;
                 while word < words {
                     sets[(level + 1) * words + word] = sets[level * words + word] & column[word];
@@ -135,27 +142,34 @@ impl Scan {
     /// Counts up to two, for each factor of `WORDS` words at once, the rows that agree there too.
     #[inline(always)]
     fn count<const WORDS: usize>(&mut self, subject: Subject<'_>, from: usize, block: usize) {
-        let (span, words) = (subject.grid.span, subject.words);
-        let (set, agreement) = (&self.sets[(subject.t - 1) * words..], &self.agreement[..]);
-        let (mut once, mut twice, mut at) = ([0_u64; WORDS], [0_u64; WORDS], 0);
+        let span = subject.grid.span;
+        let words = subject.words;
+        let set = &self.sets[(subject.t - 1) * words..];
+        let agreement = &self.agreement[..];
+        let mut once = [0_u64; WORDS];
+        let mut twice = [0_u64; WORDS];
+        let mut at = 0;
         while at < WORDS {
             let earlier = from.saturating_sub(64 * (block + at));
             twice[at] = if earlier < 64 { !(self.open[block + at] >> earlier << earlier) } else { !0 };
             at += 1;
         }
 
-        let (mut word, mut visited) = (0, 0);
+        let mut word = 0;
+        let mut visited = 0;
         while word < words {
             let mut rows = set[word];
             while rows != 0 {
                 let start = (64 * word + rows.trailing_zeros() as usize) * span + block;
-                let (agrees, mut at) = (&agreement[start..start + WORDS], 0);
+                let agrees = &agreement[start..start + WORDS];
+                let mut at = 0;
                 while at < WORDS {
                     twice[at] |= once[at] & agrees[at];
                     once[at] |= agrees[at];
                     at += 1;
                 }
-                (rows, visited) = (rows & (rows - 1), visited + 1);
+                rows = rows & (rows - 1);
+                visited += 1;
             }
             word += 1;
             if WORDS == 1 && twice[0] == !0 {
@@ -176,7 +190,8 @@ impl Scan {
     /// Lists the `scarce` factors of one word, of which those in `shared` have another row.
     fn list(&mut self, subject: Subject<'_>, at: usize, scarce: u64, shared: u64) {
         self.note(subject, at, scarce & !shared, NO_ROW);
-        let (mut left, mut word) = (scarce & shared, 0);
+        let mut left = scarce & shared;
+        let mut word = 0;
         while left != 0 {
             let mut rows = self.sets[(subject.t - 1) * subject.words + word];
             while rows != 0 && left != 0 {
@@ -185,7 +200,8 @@ impl Scan {
                 if own != 0 {
                     self.note(subject, at, own, other);
                 }
-                (left, rows) = (left ^ own, rows & (rows - 1));
+                left ^= own;
+                rows = rows & (rows - 1);
                 self.work += 1;
             }
             word += 1;
@@ -194,7 +210,8 @@ impl Scan {
 
     fn note(&mut self, subject: Subject<'_>, at: usize, mut lasts: u64, other: usize) {
         while lasts != 0 {
-            let (start, last) = (self.cells.len(), 64 * at + lasts.trailing_zeros() as usize);
+            let start = self.cells.len();
+            let last = 64 * at + lasts.trailing_zeros() as usize;
             let mut level = 0;
             while level < subject.t {
                 let factor = if level + 1 < subject.t { self.chosen[level] } else { last };
@@ -202,7 +219,8 @@ impl Scan {
                 level += 1;
             }
             // Only the first can be out of order.
-            let (cells, mut place) = (&mut self.cells[start..], 0);
+            let cells = &mut self.cells[start..];
+            let mut place = 0;
             while place + 1 < cells.len() && cells[place].factor > cells[place + 1].factor {
                 (cells[place], cells[place + 1]) = (cells[place + 1], cells[place]);
                 place += 1;

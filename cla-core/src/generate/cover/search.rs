@@ -95,7 +95,7 @@ impl<'a> Search<'a> {
         }
         *weight = weight.saturating_add(1);
         self.bumps += 1;
-        if self.bumps.is_multiple_of(MEMORIES[self.bumps / BUMPS_FOR_A_MEMORY % MEMORIES.len()]) {
+        if self.bumps % MEMORIES[self.bumps / BUMPS_FOR_A_MEMORY % MEMORIES.len()] == 0 {
             self.forget();
         }
     }
@@ -120,14 +120,17 @@ impl<'a> Search<'a> {
 
     /// Tries the rows that are one value short of a gap.
     fn try_near_rows(&mut self, gap: usize) {
-        let (t, words, width) = (self.ledger.t, self.ledger.grid.words(), self.ledger.grid.width);
+        let t = self.ledger.t;
+        let words = self.ledger.grid.words();
+        let width = self.ledger.grid.width;
         let mut place = 0;
         while place < t {
             let cell = self.ledger.gaps[gap * t + place];
             let most = self.find_sharing(cell);
             let mut word = 0;
             while word < words {
-                let (grid, cells) = (&self.ledger.grid, &self.ledger.gaps[gap * t..(gap + 1) * t]);
+                let grid = &self.ledger.grid;
+                let cells = &self.ledger.gaps[gap * t..(gap + 1) * t];
                 let mut rows = grid.holding(&cells[..place], word) & grid.holding(&cells[place + 1..], word);
                 self.editor.work += (t + 2 * rows.count_ones() as usize) as u64;
                 while rows != 0 {
@@ -152,7 +155,9 @@ impl<'a> Search<'a> {
 
     /// Lists the gaps that have `cell`, and gives their weight.
     fn find_sharing(&mut self, cell: Cell) -> i64 {
-        let (Ledger { t, gaps, gap_ids, weights, .. }, mut weight, mut at) = (&self.ledger, 0, 0);
+        let Ledger { t, gaps, gap_ids, weights, .. } = &self.ledger;
+        let mut weight = 0;
+        let mut at = 0;
         let gaps = &gaps[..];
         self.sharing.clear();
         while at < gaps.len() {
@@ -168,10 +173,15 @@ impl<'a> Search<'a> {
 
     /// The weight of the listed gaps that a row would hold with `cell`.
     fn gain(&mut self, index: usize, cell: Cell) -> i64 {
-        let (Ledger { t, gaps, gap_ids, weights, grid, .. }, mut gain, mut next) = (&self.ledger, 0, 0);
-        let (row, gaps, sharing) = (grid.row(index), &gaps[..], &self.sharing[..]);
+        let Ledger { t, gaps, gap_ids, weights, grid, .. } = &self.ledger;
+        let mut gain = 0;
+        let mut next = 0;
+        let row = grid.row(index);
+        let gaps = &gaps[..];
+        let sharing = &self.sharing[..];
         while next < sharing.len() {
-            let (mut at, end) = (sharing[next] * t, (sharing[next] + 1) * t);
+            let mut at = sharing[next] * t;
+            let end = (sharing[next] + 1) * t;
             while at < end
                 && (gaps[at].factor == cell.factor || row[gaps[at].factor as usize] == gaps[at].value)
             {
@@ -216,7 +226,8 @@ impl<'a> Search<'a> {
             editor.work += 10 + 3 * gap_ids.len() as u64;
         }
         if cost < self.best.cost {
-            (self.best.index, self.best.cost) = (index, cost);
+            self.best.index = index;
+            self.best.cost = cost;
             self.best.cells.clear();
             for &factor in changed {
                 self.best.cells.push(Cell { factor, value: editor.row[factor as usize] });

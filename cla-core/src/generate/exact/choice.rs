@@ -14,7 +14,8 @@ const FEW_ROWS: usize = 1_500;
 
 /// Every valid row, if they are few.
 pub(super) fn valid_rows(solver: &mut Solver, sizes: &[u16]) -> Option<Vec<Row>> {
-    let (mut rows, mut pending) = (Vec::new(), vec![Vec::<Cell>::new()]);
+    let mut rows = Vec::new();
+    let mut pending = vec![Vec::<Cell>::new()];
     while let Some(cells) = pending.pop() {
         if !solver.allows_with(&cells, &[]) {
             continue;
@@ -55,7 +56,8 @@ fn at_least(cnf: &mut Cnf<Stop<'_>>, lits: &[Lit], cap: usize) -> Vec<Lit> {
         return lits.to_vec();
     }
     let (left, right) = lits.split_at(lits.len() / 2);
-    let (left, right) = (at_least(cnf, left, cap), at_least(cnf, right, cap));
+    let left = at_least(cnf, left, cap);
+    let right = at_least(cnf, right, cap);
     let sums: Vec<Lit> = (0..cap.min(left.len() + right.len())).map(|_| cnf.fresh()).listed();
     for a in 0..=left.len() {
         for b in (0..=right.len()).filter(|b| (1..=sums.len()).contains(&(a + b))) {

@@ -31,7 +31,8 @@ impl Swap {
     }
 
     fn keeps_valid_rows(self, part: &Part<'_>, stop: Stop<'_>) -> Result<bool> {
-        let (mut cnf, rules) = (Cnf::new(stop), Expr::All(part.rules.clone()));
+        let mut cnf = Cnf::new(stop);
+        let rules = Expr::All(part.rules.clone());
         let row = cnf.row(&part.sizes);
         cnf.require(&row, &rules)?;
         let still_valid = cnf.encode(&self.apply(&row), &rules)?;

@@ -8,7 +8,7 @@ use cla_core::{Localiser, Observation, Row, Symptom};
 
 use crate::explore::{MOST_KEPT, exploration, sharers};
 use crate::harness::Access;
-use crate::runner::Host;
+use crate::runner::Runner;
 use crate::sharing::{End, Event, Explored, Setting, Stop, Trace};
 
 /// Of the explored configurations that failed in one way, this many are checked in a fresh process.
@@ -20,7 +20,7 @@ const MOST_WEIGHED: u64 = 2_000_000;
 pub(crate) struct Record {
     pub(crate) row: Row,
     /// The test function that answers for it.
-    pub(crate) host: usize,
+    pub(crate) position: usize,
     /// Its runs under the harness.
     pub(crate) own: Vec<(Trace, Setting)>,
     /// Its runs in the leader's fresh processes.
@@ -62,8 +62,8 @@ impl Record {
     }
 }
 
-pub(crate) struct Findings<'h> {
-    host: &'h Host,
+pub(crate) struct Evidence<'h> {
+    runner: &'h Runner,
     events: Vec<Arc<Event>>,
     /// The rows of the array, in order, then the others.
     pub(crate) records: Vec<Record>,
@@ -73,16 +73,26 @@ pub(crate) struct Findings<'h> {
     harmless: HashSet<Option<String>>,
 }
 
-impl<'h> Findings<'h> {
-    pub(crate) fn read(host: &'h Host) -> Self {
-        let record =
-            |(host, row)| Record { row, host, own: Vec::new(), fresh: Vec::new(), is_explored: false };
-        let records = host.plan.rows().into_iter().enumerate().map(record).listed();
-        let mut findings =
-            Self { host, events: host.journal.read(), records, probes: Vec::new(), harmless: HashSet::new() };
-        findings.sample_explored();
-        let overlapped = findings.events.iter().rposition(|event| **event == Event::Overlapped).unwrap_or(0);
-        for (at, event) in findings.events.clone().iter().enumerate() {
+impl<'h> Evidence<'h> {
+    pub(crate) fn read(runner: &'h Runner) -> Self {
+        let record = |(position, row)| Record {
+            row,
+            position,
+            own: Vec::new(),
+            fresh: Vec::new(),
+            is_explored: false,
+        };
+        let records = runner.plan.rows().into_iter().enumerate().map(record).listed();
+        let mut evidence = Self {
+            runner,
+            events: runner.journal.read(),
+            records,
+            probes: Vec::new(),
+            harmless: HashSet::new(),
+        };
+        evidence.sample_explored();
+        let overlapped = evidence.events.iter().rposition(|event| **event == Event::Overlapped).unwrap_or(0);
+        for (at, event) in evidence.events.clone().iter().enumerate() {
             let is_a_fresh_failure = match &**event {
                 Event::Probe(_, trace)
                 | Event::Row { trace, setting: Setting::Alone, by_leader: true, .. } => {
@@ -91,18 +101,18 @@ impl<'h> Findings<'h> {
                 _ => false,
             };
             if at >= overlapped || !is_a_fresh_failure {
-                findings.add(event);
+                evidence.add(event);
             }
         }
-        findings
+        evidence
     }
 
-    fn record_of(&mut self, row: &Row, host: usize) -> &mut Record {
+    fn record_of(&mut self, row: &Row, position: usize) -> &mut Record {
         let known = self.records.iter().position(|record| record.row == *row);
         if known.is_none() {
             self.records.push(Record {
                 row: row.clone(),
-                host,
+                position,
                 own: Vec::new(),
                 fresh: Vec::new(),
                 is_explored: false,
@@ -114,16 +124,17 @@ impl<'h> Findings<'h> {
 
     fn add(&mut self, event: &Event) {
         let trace = match event {
-            Event::Row { position, trace, setting, by_leader } if *position < self.host.plan.len() => {
+            Event::Row { position, trace, setting, by_leader } if *position < self.runner.plan.len() => {
                 let record = &mut self.records[*position];
-                match by_leader {
-                    true if *setting == Setting::Alone => record.fresh.push(trace.clone()),
-                    _ => record.own.push((trace.clone(), *setting)),
+                if *by_leader && *setting == Setting::Alone {
+                    record.fresh.push(trace.clone());
+                } else {
+                    record.own.push((trace.clone(), *setting));
                 }
                 trace
             }
-            Event::MadeUp { host, row, trace } => {
-                self.record_of(row, *host).own.push((trace.clone(), Setting::SharedProcess));
+            Event::InPlaceOfSkipped { position, row, trace } => {
+                self.record_of(row, *position).own.push((trace.clone(), Setting::SharedProcess));
                 trace
             }
             Event::Probe(row, trace) => {
@@ -142,12 +153,13 @@ impl<'h> Findings<'h> {
     }
 
     fn exploration(&self) -> Option<&'static Exploration> {
-        exploration(self.host).ok().flatten()
+        exploration(self.runner).ok().flatten()
     }
 
     /// For each share, the record that reached furthest. They are in the order of the shares.
     pub(crate) fn shares(&self) -> Vec<Option<&Explored>> {
-        let mut shares = vec![None::<&Explored>; self.exploration().map_or(0, |_| sharers(self.host).len())];
+        let mut shares =
+            vec![None::<&Explored>; self.exploration().map_or(0, |_| sharers(self.runner).len())];
         for event in &self.events {
             let Event::Explored(explored) = &**event else { continue };
             let worth = |own: &Explored| own.reached - own.left_out;
@@ -163,21 +175,22 @@ impl<'h> Findings<'h> {
 
     /// Gives the first few explored configurations of each kind of failure, and each share's first, a record.
     fn sample_explored(&mut self) {
-        let (Some(exploration), hosts) = (self.exploration(), sharers(self.host)) else { return };
-        let (wording, mut counts, mut samples) =
-            (Wording::new(self.host.model()), HashMap::new(), Vec::new());
+        let (Some(exploration), sharing_tests) = (self.exploration(), sharers(self.runner)) else { return };
+        let wording = Wording::new(self.runner.model());
+        let mut counts = HashMap::new();
+        let mut samples = Vec::new();
         for explored in self.shares().into_iter().flatten() {
             for (trace, numbers) in explored.unusual.iter().filter(|(trace, _)| trace.failure().is_some()) {
                 let count: &mut usize = counts.entry(kind_of(&wording, trace)).or_default();
-                let mut rows = exploration.share(explored.share, hosts.len());
+                let mut rows = exploration.share(explored.share, sharing_tests.len());
                 let found =
                     (*count < SAMPLES).then(|| rows.find(|(number, _)| *number == numbers[0])).flatten();
-                samples.extend(found.map(|(_, row)| (row, hosts[explored.share], trace.clone())));
+                samples.extend(found.map(|(_, row)| (row, sharing_tests[explored.share], trace.clone())));
                 *count += 1;
             }
         }
-        for (row, host, trace) in samples {
-            let record = self.record_of(&row, host);
+        for (row, position, trace) in samples {
+            let record = self.record_of(&row, position);
             record.own.push((trace, Setting::SharedProcess));
             record.is_explored = true;
         }
@@ -191,7 +204,7 @@ impl<'h> Findings<'h> {
     }
 
     pub(crate) fn rows(&self) -> &[Record] {
-        &self.records[..self.host.plan.len()]
+        &self.records[..self.runner.plan.len()]
     }
 
     /// The positions of the rows that nobody has run.
@@ -199,7 +212,7 @@ impl<'h> Findings<'h> {
         self.rows()
             .iter()
             .filter(|record| record.own.is_empty() && record.fresh.is_empty())
-            .map(|record| record.host)
+            .map(|record| record.position)
             .listed()
     }
 
@@ -217,13 +230,13 @@ impl<'h> Findings<'h> {
             |own: &&Explored| own.reached > own.unusual.iter().map(|kind| kind.1.len() as u64).sum();
         let mut runs = self.probes.iter().map(|(row, trace)| (row, trace)).chain(self.own_runs());
         self.shares().iter().flatten().any(has_passed)
-            || runs.any(|(row, trace)| trace.passed() && self.host.plan.position(row).is_none())
+            || runs.any(|(row, trace)| trace.passed() && self.runner.plan.position(row).is_none())
     }
 
     /// The rows that nobody has run, each with whether this test may.
     pub(crate) fn unrun_access(&self) -> Vec<(Row, Access)> {
-        let rows = self.unrun().into_iter().map(|position| self.host.plan.row(position)).listed();
-        let access = self.host.scope().access_all(&rows);
+        let rows = self.unrun().into_iter().map(|position| self.runner.plan.row(position)).listed();
+        let access = self.runner.scope().access_all(&rows);
         rows.into_iter().zip(access).listed()
     }
 
@@ -255,18 +268,18 @@ impl<'h> Findings<'h> {
 
     /// The runs of a record that count, the first being its result. A fresh process sees more of why
     /// a run failed, so its symptom stands for the harness's.
-    pub(crate) fn evidence(&self, record: &Record, trusts_children: bool) -> Vec<Observation> {
+    pub(crate) fn observations(&self, record: &Record, trusts_children: bool) -> Vec<Observation> {
         let fresh = if trusts_children { &record.fresh[..] } else { &[] };
         let stand_in = record.fresh_failure().filter(|_| trusts_children);
-        let mut evidence = Vec::new();
+        let mut observations = Vec::new();
         for (trace, _) in &record.own {
             match trace.failure() {
                 Some(_) if trusts_children && record.passes_alone() && !record.has_own_pass() => {}
-                Some(_) => evidence.push(self.observation(stand_in.unwrap_or(trace))),
-                None => evidence.push(self.observation(trace)),
+                Some(_) => observations.push(self.observation(stand_in.unwrap_or(trace))),
+                None => observations.push(self.observation(trace)),
             }
         }
-        evidence.into_iter().chain(fresh.iter().map(|trace| self.observation(trace))).listed()
+        observations.into_iter().chain(fresh.iter().map(|trace| self.observation(trace))).listed()
     }
 
     /// A localiser that knows every run that the values can be held to, and whether those are all the
@@ -274,8 +287,8 @@ impl<'h> Findings<'h> {
     pub(crate) fn localiser(&self, stop: Option<&Stop>) -> (Localiser<'h>, bool) {
         let trusts_children = stop.is_none_or(Stop::trusts_children);
         let trusts_others = trusts_children && stop != Some(&Stop::OnlyRowsPass);
-        let array = self.host.plan.rows();
-        let mut localiser = Localiser::new(self.host.model(), &array, self.host.plan.goal())
+        let array = self.runner.plan.rows();
+        let mut localiser = Localiser::new(self.runner.model(), &array, self.runner.plan.goal())
             .expect("the macro generated valid rows");
 
         for (row, access) in self.unrun_access() {
@@ -291,16 +304,17 @@ impl<'h> Findings<'h> {
         let (first, rest): (Vec<_>, Vec<_>) = (self.records.iter().enumerate())
             .filter(|&(position, _)| position < self.rows().len() || stop != Some(&Stop::OnlyRowsPass))
             .flat_map(|(_, record)| {
-                self.evidence(record, trusts_children)
+                self.observations(record, trusts_children)
                     .into_iter()
                     .enumerate()
                     .map(move |(at, own)| (at, record, own))
             })
             .partition(|(at, ..)| *at == 0);
         for (_, record, observation) in first {
-            match record.is_explored {
-                true => localiser.observe_explored(&record.row, &observation),
-                false => localiser.observe(&record.row, &observation).expect("only valid rows are run"),
+            if record.is_explored {
+                localiser.observe_explored(&record.row, &observation)
+            } else {
+                localiser.observe(&record.row, &observation).expect("only valid rows are run")
             }
         }
         if stop != Some(&Stop::OnlyRowsPass) {
@@ -319,7 +333,8 @@ impl<'h> Findings<'h> {
     /// Gives the localiser the explored runs that have no record, and says whether those are all the rest.
     fn weigh_explored(&self, localiser: &mut Localiser<'_>, trusts_children: bool) -> bool {
         let Some(exploration) = self.exploration() else { return false };
-        let (wording, shares) = (Wording::new(self.host.model()), self.shares());
+        let wording = Wording::new(self.runner.model());
+        let shares = self.shares();
         let sampled: Vec<&Record> = self.records.iter().filter(|record| record.is_explored).listed();
         // A kind of failure is as good as its samples were in a fresh process.
         let vetted = |trace: &Trace| {
@@ -334,7 +349,8 @@ impl<'h> Findings<'h> {
             (!is_spurious).then(|| self.observation(fresh.unwrap_or(trace)))
         };
 
-        let (mut weighed, mut is_whole) = (0, exploration.is_whole());
+        let mut weighed = 0;
+        let mut is_whole = exploration.is_whole();
         for explored in shares.iter().flatten() {
             let kinds: Vec<Option<Observation>> =
                 explored.unusual.iter().map(|(trace, _)| vetted(trace)).listed();
