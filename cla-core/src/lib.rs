@@ -87,6 +87,7 @@ pub mod __private {
     pub use crate::generate::Phase;
     pub use crate::listing::Listing;
     pub use crate::locate::{SPARE_TIME, Wording, neighbours, spare_runs};
+    pub use crate::order::sort;
     pub use crate::report::{
         FailureIndex, Line, Runs, counted, expression, field, json_string, lines, row_name,
     };

@@ -5,13 +5,17 @@
 /// `collect`, for a `Vec`.
 pub trait Listing: Iterator + Sized {
     /// The items, in order.
-    fn listed(self) -> Vec<Self::Item> {
-        let mut items = Vec::new();
-        for item in self {
-            items.push(item);
-        }
-        items
+    fn listed(mut self) -> Vec<Self::Item> {
+        drain(&mut || self.next())
     }
+}
+
+fn drain<T>(next: &mut dyn FnMut() -> Option<T>) -> Vec<T> {
+    let mut items = Vec::new();
+    while let Some(item) = next() {
+        items.push(item);
+    }
+    items
 }
 
 impl<I: Iterator> Listing for I {}

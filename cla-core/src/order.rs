@@ -7,7 +7,8 @@ use std::cmp::Ordering;
 
 use crate::listing::Listing;
 
-pub(crate) fn sort<T: Ord>(items: &mut [T]) {
+/// As `slice::sort`.
+pub fn sort<T: Ord>(items: &mut [T]) {
     let swaps = swaps(items.len(), &|a, b| items[a].cmp(&items[b]));
     apply(items, &swaps);
 }

@@ -1,32 +1,8 @@
 //! The attributes of `cla-runner`. Depend on that crate, which re-exports and documents them.
-//!
-//! The pipeline: `options` and `function` parse, `plan` builds the model and its rows, and `expand`
-//! writes one test for each. `helper` does the same for `#[factors]`.
 // The docs are on the re-exports, where their examples can be tested.
 #![allow(missing_docs)]
 
-mod argument;
-mod attributes;
-mod call;
-mod cases;
-mod cfg;
-mod expand;
-mod factor;
-mod function;
-mod glossary;
-mod helper;
-mod inline;
-mod invocation;
-mod options;
-mod plan;
-mod rows;
-mod shared;
-mod skips;
-mod sources;
-mod syntax;
-mod text;
-mod variants;
-
+use cla_expansion::{expand_condition, expand_factors, expand_test, stub, wrap};
 use proc_macro::TokenStream;
 use proc_macro2::{Group, TokenStream as Tokens, TokenTree};
 use quote::quote;
@@ -45,14 +21,14 @@ pub fn factors(arguments: TokenStream, item: TokenStream) -> TokenStream {
 #[proc_macro_attribute]
 pub fn constraint(condition: TokenStream, item: TokenStream) -> TokenStream {
     on_a_function("constraint", item.into(), &|item| {
-        helper::expand_condition("constraint", condition.clone().into(), item.clone())
+        expand_condition("constraint", condition.clone().into(), item.clone())
     })
 }
 
 #[proc_macro_attribute]
 pub fn known_bug(condition: TokenStream, item: TokenStream) -> TokenStream {
     on_a_function("known_bug", item.into(), &|item| {
-        helper::expand_condition("known_bug", condition.clone().into(), item.clone())
+        expand_condition("known_bug", condition.clone().into(), item.clone())
     })
 }
 
@@ -86,7 +62,7 @@ pub fn described(input: TokenStream) -> TokenStream {
 #[doc(hidden)]
 #[proc_macro_attribute]
 pub fn outermost(arguments: TokenStream, item: TokenStream) -> TokenStream {
-    rows::wrap(arguments.into(), item.into()).into()
+    wrap(arguments.into(), item.into()).into()
 }
 
 /// Beside an error the function is still emitted, so that an editor can go on completing names in it.
@@ -94,7 +70,7 @@ fn on_a_function(attribute: &str, item: Tokens, expand: &dyn Fn(&ItemFn) -> Resu
     let (error, stub) = match syn::parse2::<ItemFn>(item.clone()) {
         Ok(function) => match expand(&function) {
             Ok(expansion) => return expansion.into(),
-            Err(error) => (error, function::stub(function)),
+            Err(error) => (error, stub(function)),
         },
         Err(error) => {
             (syn::Error::new(error.span(), format!("`#[{attribute}]` goes on a function: {error}")), item)
@@ -102,35 +78,4 @@ fn on_a_function(attribute: &str, item: Tokens, expand: &dyn Fn(&ItemFn) -> Resu
     };
     let error = error.to_compile_error();
     quote!(#error #stub).into()
-}
-
-fn expand_test(
-    arguments: Tokens,
-    item: &ItemFn,
-    is_configured: bool,
-    descriptions: &[Group],
-) -> Result<Tokens> {
-    let options = options::Options::parse(arguments.clone())?;
-    let runner = &options.runner;
-    let cfg = cfg::Cfg::of(item);
-    if let Some(questions) = cfg.questions().filter(|_| !is_configured) {
-        return Ok(quote!(#[#runner::__private::configured(#arguments)] #questions #item));
-    }
-    if let Some(next) = shared::Request::next(item, &cfg, descriptions.len())? {
-        return Ok(
-            quote!(#next! { [#runner::__private::described] (#arguments) { #item } #(#descriptions)* }),
-        );
-    }
-    let function = function::Function::parse(item, &cfg, runner, descriptions)?;
-    let plan = plan::Plan::new(&options, &function)?;
-    expand::expand(&options, &function, &plan)
-}
-
-fn expand_factors(arguments: Tokens, item: &ItemFn, is_configured: bool) -> Result<Tokens> {
-    let runner = helper::runner(arguments.clone())?;
-    let cfg = cfg::Cfg::of(item);
-    match cfg.questions().filter(|_| !is_configured) {
-        Some(questions) => Ok(quote!(#[#runner::__private::configured_factors(#arguments)] #questions #item)),
-        None => helper::expand_factors(item, &cfg, &runner),
-    }
 }

@@ -1,7 +1,8 @@
 //! Comparisons: of a factor with a value, of two factors, of numbers, and of conditions.
 
+use super::lex::{self, relation};
+use super::names;
 use super::parse::{Operand, Parser, Piece};
-use super::{lex, names};
 use crate::error::Result;
 use crate::model::{Expr, FactorId, Relation, ValueId};
 
@@ -121,16 +122,4 @@ impl Parser<'_> {
 
 fn ends_operand(words: &[&str]) -> bool {
     matches!(words, [] | ["&", "&", ..] | ["|", "|", ..] | [")" | "{" | "}" | ",", ..])
-}
-
-pub(super) fn relation(words: &[&str]) -> Option<(Relation, usize)> {
-    Some(match words {
-        ["=", "=", ..] => (Relation::Eq, 2),
-        ["!", "=", ..] => (Relation::Ne, 2),
-        ["<", "=", ..] => (Relation::Le, 2),
-        [">", "=", ..] => (Relation::Ge, 2),
-        ["<", next, ..] if *next != "<" => (Relation::Lt, 1),
-        [">", next, ..] if *next != ">" => (Relation::Gt, 1),
-        _ => return None,
-    })
 }

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use crate::listing::Listing;
-use crate::model::Number;
+use crate::model::{Number, Relation};
 
 #[derive(Clone, Debug)]
 pub(super) struct Token<'a> {
@@ -117,4 +117,16 @@ pub(super) fn number(text: &str) -> Option<Number> {
     }
     let body = bare.strip_suffix("f32").or(bare.strip_suffix("f64")).unwrap_or(bare);
     body.parse::<f64>().ok().map(|float| Number::Float(float * f64::from(sign)))
+}
+
+pub(super) fn relation(words: &[&str]) -> Option<(Relation, usize)> {
+    Some(match words {
+        ["=", "=", ..] => (Relation::Eq, 2),
+        ["!", "=", ..] => (Relation::Ne, 2),
+        ["<", "=", ..] => (Relation::Le, 2),
+        [">", "=", ..] => (Relation::Ge, 2),
+        ["<", next, ..] if *next != "<" => (Relation::Lt, 1),
+        [">", next, ..] if *next != ">" => (Relation::Gt, 1),
+        _ => return None,
+    })
 }

@@ -3,9 +3,8 @@
 
 use std::ops::Range;
 
-use super::compare::relation;
 use super::constant;
-use super::lex::{self, Token};
+use super::lex::{self, Token, relation};
 use super::methods;
 use super::names::{self, Names};
 use crate::error::{Error, Result};

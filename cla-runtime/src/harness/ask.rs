@@ -8,7 +8,7 @@ use std::path::Path;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use cla_core::__private::{checksum, json_string};
+use cla_core::__private::{Listing, checksum, json_string};
 
 use super::nextest::Nextest;
 use super::start::{CAN_LIST, NAMES_TO_LIST};
@@ -34,7 +34,7 @@ impl Question<'_> {
             self.remembered(&format!("{arguments:?} {listing}"), &|| self.list(arguments, &listing))?;
         let listed: std::collections::HashSet<&str> =
             answer.lines().filter_map(|line| line.rsplit(' ').next()).collect();
-        Ok(names.iter().map(|name| listed.contains(&**name)).collect())
+        Ok(names.iter().map(|name| listed.contains(&**name)).listed())
     }
 
     fn remembered(&self, question: &str, ask: &dyn Fn() -> Result<String, String>) -> Result<String, String> {

@@ -3,6 +3,8 @@
 
 use std::path::{Path, PathBuf};
 
+use cla_core::__private::Listing;
+
 use super::nextest::NEXTEST;
 use super::platform::is_this_platform;
 use super::toml::Toml;
@@ -52,7 +54,7 @@ fn target_runner(plan: &Plan) -> Result<Vec<String>, String> {
         let triple =
             name.to_str().and_then(|name| name.strip_prefix("CARGO_TARGET_")?.strip_suffix("_RUNNER"));
         runners.extend(triple.map(|triple| {
-            (triple.to_owned(), value.to_string_lossy().split_whitespace().map(str::to_owned).collect())
+            (triple.to_owned(), value.to_string_lossy().split_whitespace().map(str::to_owned).listed())
         }));
     }
     for folder in here
@@ -85,5 +87,5 @@ fn runners_in(file: &Toml, path: &Path) -> Vec<(String, Vec<String>)> {
         }
         Some((target.to_owned(), words))
     };
-    file.keys(&["target"]).into_iter().filter_map(runner).collect()
+    file.keys(&["target"]).into_iter().filter_map(runner).listed()
 }

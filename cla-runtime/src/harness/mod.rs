@@ -15,6 +15,7 @@ mod toml;
 use std::io::Write;
 use std::path::PathBuf;
 
+use cla_core::__private::Listing;
 pub(crate) use launcher::launcher;
 pub(crate) use layout::Layout;
 use once_cell::sync::Lazy;
@@ -56,7 +57,7 @@ impl Harness {
     fn detect() -> Self {
         let start = Start::get();
         let arguments = std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned());
-        let selection = Selection::of_libtest(&arguments.collect::<Vec<_>>());
+        let selection = Selection::of_libtest(&arguments.listed());
         // The variables alone do not tell: a test under nextest may itself run `cargo test`.
         let started_by_nextest = selection.exact
             && selection.filters.len() == 1

@@ -4,6 +4,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use cla_core::__private::Listing;
 use once_cell::sync::Lazy;
 
 use super::selection::{Ignored, Selection};
@@ -139,7 +140,7 @@ impl Rule {
         let platforms = [get(&["platform"]), get(&["platform", "host"]), get(&["platform", "target"])];
         Self {
             filter: get(&["filter"]).unwrap_or("all()".to_owned()),
-            platforms: platforms.into_iter().flatten().collect(),
+            platforms: platforms.into_iter().flatten().listed(),
             provides: has_any(&["setup", "run-wrapper", "run-extra-args", "env"]),
             separates: has_any(&["test-group", "threads-required"]),
             limit: limit(file, table),

@@ -8,6 +8,7 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use cla_core::__private::Listing;
 use cla_core::Row;
 
 use super::HARNESS;
@@ -60,12 +61,12 @@ fn deadline(limits: impl Iterator<Item = Option<Duration>>) -> Option<Instant> {
 impl Scope {
     /// `folder` is where the run's processes share nextest's answers.
     pub(crate) fn new(plan: &'static Plan, position: usize, folder: Option<PathBuf>) -> Self {
-        let mut names: Vec<String> = (0..plan.names.len()).map(|own| plan.test_name(own)).collect();
+        let mut names: Vec<String> = (0..plan.names.len()).map(|own| plan.test_name(own)).listed();
         let label = plan.label(position);
         let unnumbered = label.replace(|own: char| own.is_ascii_digit(), "x");
         names.push(format!("{}_x", names[position]));
         names.push(format!("{}::{}", plan.path(), plan.names[position].replacen(label, &unnumbered, 1)));
-        let ruled = rules().iter().map(|_| OnceCell::new()).collect();
+        let ruled = rules().iter().map(|_| OnceCell::new()).listed();
         Self { plan, position, folder, names, selected: OnceCell::new(), ruled, known: RefCell::default() }
     }
 
@@ -87,7 +88,7 @@ impl Scope {
             .as_ref()
             .is_some_and(|own| !filtersets.is_empty() || own.has_a_default_filter() && !is_default_ignored)
         {
-            let mut arguments: Vec<&str> = filtersets.into_iter().flat_map(|own| ["-E", own]).collect();
+            let mut arguments: Vec<&str> = filtersets.into_iter().flat_map(|own| ["-E", own]).listed();
             arguments.extend(is_default_ignored.then_some("--ignore-default-filter"));
             selected = self.ask(&arguments, names)?;
         }
@@ -95,7 +96,7 @@ impl Scope {
             .iter()
             .zip(selected)
             .map(|(name, is_selected)| is_selected && selection().picks(name))
-            .collect())
+            .listed())
     }
 
     fn rule(&self, rule: &Rule, names: &[String]) -> Answer {
@@ -125,7 +126,7 @@ impl Scope {
             Ok(ruled) => ruled[self.position].then_some((rule, Ok(()))),
             Err(why) => Some((rule, Err(why.clone()))),
         });
-        judged.collect()
+        judged.listed()
     }
 
     fn suits(&self, is_ignored: bool) -> bool {
@@ -139,7 +140,7 @@ impl Scope {
             own == self.position
                 || self.suits(is_ignored) && self.selected().as_ref().map_or(true, |selected| selected[own])
         };
-        (0..self.plan.len()).filter(is_selected).collect()
+        (0..self.plan.len()).filter(is_selected).listed()
     }
 
     /// Whether the command line picks just this one of the function's tests.
@@ -169,17 +170,17 @@ impl Scope {
             return rows
                 .iter()
                 .map(|row| if is_wanted(row) { Access::Allowed } else { Access::Filtered })
-                .collect();
+                .listed();
         }
-        let names: Vec<String> = rows.iter().map(|row| self.plan.would_be_name(row, self.position)).collect();
+        let names: Vec<String> = rows.iter().map(|row| self.plan.would_be_name(row, self.position)).listed();
         let mut known = self.known.borrow_mut();
-        let new: Vec<String> = names.iter().filter(|name| !known.contains_key(*name)).cloned().collect();
+        let new: Vec<String> = names.iter().filter(|name| !known.contains_key(*name)).cloned().listed();
         let judged = self.judge(&new).unwrap_or_else(|_| vec![Access::Barred; new.len()]);
         known.extend(new.into_iter().zip(judged));
         rows.iter()
             .zip(&names)
             .map(|(row, name)| if is_wanted(row) { known[name] } else { Access::Filtered })
-            .collect()
+            .listed()
     }
 
     /// Whether every test is selected and set up alike. What leaves out no test is not about values.
@@ -205,7 +206,7 @@ impl Scope {
             known[self.position] && !known[tests] && (self.position >= self.plan.len() || !known[tests + 1]);
         let of_a_test = |name: &String| self.names.iter().position(|own| own == name).map(|at| known[at]);
         if self.is_even(known) || is_a_list || names.iter().all(|name| of_a_test(name).is_some()) {
-            return Ok(names.iter().map(|name| of_a_test(name).unwrap_or(known[self.position])).collect());
+            return Ok(names.iter().map(|name| of_a_test(name).unwrap_or(known[self.position])).listed());
         }
         ask(names)
     }
@@ -213,7 +214,7 @@ impl Scope {
     fn judge(&self, names: &[String]) -> Result<Vec<Access>, String> {
         let selected = self.extend(self.selected(), names, &|names| self.select(names))?;
         let mut access: Vec<Access> =
-            selected.into_iter().map(|own| if own { Access::Allowed } else { Access::Filtered }).collect();
+            selected.into_iter().map(|own| if own { Access::Allowed } else { Access::Filtered }).listed();
         for (at, rule) in rules().iter().enumerate().filter(|(_, rule)| rule.provides || rule.separates) {
             let is_ours = self.ruled(at).as_ref()?[self.position];
             let ruled = self.extend(self.ruled(at), names, &|names| self.rule(rule, names))?;

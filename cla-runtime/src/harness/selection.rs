@@ -3,6 +3,8 @@
 use std::path::Path;
 use std::process::{Command, Stdio};
 
+use cla_core::__private::Listing;
+
 use crate::process::ancestors;
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -83,11 +85,7 @@ impl Selection {
 
     /// The values of the flags with any of these spellings.
     pub(super) fn values(&self, spellings: &[&str]) -> Vec<&str> {
-        self.flags
-            .iter()
-            .filter(|(flag, _)| spellings.contains(&&**flag))
-            .map(|(_, value)| &**value)
-            .collect()
+        self.flags.iter().filter(|(flag, _)| spellings.contains(&&**flag)).map(|(_, value)| &**value).listed()
     }
 
     pub(super) fn has(&self, spellings: &[&str]) -> bool {

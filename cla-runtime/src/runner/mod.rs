@@ -7,6 +7,7 @@ use std::cell::{Cell, OnceCell};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::Duration;
 
+use cla_core::__private::Listing;
 use cla_core::{Model, Row, Symptom};
 
 pub(crate) use child::{Instruction, NoOutcome};
@@ -110,7 +111,7 @@ impl Runner {
     pub(crate) fn running(&self) -> Vec<usize> {
         let is_running =
             |&own: &usize| self.journal.is_held(Lock::Running(own)) || self.journal.is_held(Lock::Lent(own));
-        (0..self.plan.names.len()).filter(is_running).collect()
+        (0..self.plan.names.len()).filter(is_running).listed()
     }
 
     /// Where panics abort, only another process can outlive one.
@@ -206,29 +207,27 @@ impl Runner {
     /// Keeps the timeout where no process can be had. A thread cannot be killed, so it is left behind.
     fn run_with_a_watch(&self, attempt: Attempt) -> Ending {
         let Some(timeout) = self.plan.timeout(&attempt.row) else { return self.run_here(attempt) };
-        let Self { test, position, function, .. } = self;
-        let attempt = Arc::new(attempt);
-        let test = *test;
-        let position = *position;
-        let function = *function;
+        let Self { test, position, function, .. } = *self;
         let audience = attempt.audience;
-        let (sender, receiver) = mpsc::channel();
+        let (running, on_end) = mpsc::channel::<()>();
         let thread = std::thread::Builder::new().name(self.plan.test_name(position));
-        let started = thread.spawn(move || sender.send(run(test, position, function, attempt)));
-        receiver.recv_timeout(timeout).unwrap_or_else(|_| {
-            let message = started.map_or_else(
-                |error| format!("the timeout cannot be kept, as no thread could be started ({error})"),
-                |_| format!("the row timed out after {timeout:?}"),
-            );
-            if audience == Audience::Harness {
-                eprintln!("{message}");
-            }
-            Ending {
-                trace: Trace::of(End::Fail(Symptom::new(&message))),
-                payload: Some(Box::new(message)),
-                was_unsure: false,
-            }
-        })
+        let started = thread.spawn(move || {
+            let _running = running;
+            run(test, position, function, Arc::new(attempt))
+        });
+        let message = match (started, on_end.recv_timeout(timeout)) {
+            (Err(error), _) => format!("the timeout cannot be kept, as no thread could be started ({error})"),
+            (Ok(_), Err(mpsc::RecvTimeoutError::Timeout)) => format!("the row timed out after {timeout:?}"),
+            (Ok(thread), _) => return thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        };
+        if audience == Audience::Harness {
+            eprintln!("{message}");
+        }
+        Ending {
+            trace: Trace::of(End::Fail(Symptom::new(&message))),
+            payload: Some(Box::new(message)),
+            was_unsure: false,
+        }
     }
 
     /// What starts a fresh process, or why none can be had.

@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use cla_core::__private::{Listing, checksum};
+use cla_core::__private::{Listing, checksum, sort};
 use cla_core::Report;
 
 use crate::harness::{HARNESS, Layout};
@@ -62,7 +62,7 @@ fn prune(journals: &Path, current: &Path) {
     // Processes that prune at once must agree on the order, so it is not by age.
     let mut runs: Vec<(Option<SystemTime>, PathBuf)> =
         ours.map(|entry| (changed(&entry), entry.path())).listed();
-    runs.sort();
+    sort(&mut runs);
     for (newer, (changed, path)) in runs.into_iter().rev().enumerate() {
         let age = changed.and_then(|time| time.elapsed().ok()).unwrap_or_default();
         if newer + 1 >= RUNS_KEPT || age > OLDEST_KEPT {

@@ -33,7 +33,7 @@ fn split(arguments: TokenStream) -> (TokenStream, TokenStream) {
 
 /// Finds `#[cfg(..)]` and `#[cfg_attr(..)]` at any depth. A call of a function named `cfg` is neither.
 fn collect(tokens: TokenStream, predicates: &mut Vec<TokenStream>) {
-    let tokens: Vec<TokenTree> = tokens.into_iter().collect();
+    let tokens: Vec<TokenTree> = tokens.into_iter().listed();
     for (at, token) in tokens.iter().enumerate() {
         match token {
             TokenTree::Group(group) if at > 0 && is_punct(tokens.get(at - 1), '#') => {

@@ -4,6 +4,7 @@
 
 use std::cell::LazyCell;
 
+use cla_core::__private::Listing;
 use proc_macro2::{Delimiter, Group, Ident, Literal, Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::{Error, Expr, ItemFn, Path, Result, Stmt};
@@ -79,7 +80,7 @@ pub(crate) fn read(item: &mut ItemFn, factors: &mut Vec<Factor>, cfg: &Cfg, runn
 
 impl Reader<'_> {
     fn rewrite(&mut self, tokens: TokenStream, outer: &Place, delimiter: Delimiter) -> Result<TokenStream> {
-        let tokens: Vec<TokenTree> = tokens.into_iter().collect();
+        let tokens: Vec<TokenTree> = tokens.into_iter().listed();
         let inherited = Place {
             name: outer.name.clone().filter(|_| delimiter != Delimiter::Brace),
             is_in_a_let: false,
@@ -189,7 +190,7 @@ impl Reader<'_> {
                 "an item inside the body cannot see the row; move this `{called}!` out, and pass its value in"
             )));
         }
-        let mut entries: Vec<TokenTree> = list.stream().into_iter().collect();
+        let mut entries: Vec<TokenTree> = list.stream().into_iter().listed();
         if let Some(inner) = self.first_call(&entries) {
             return Err(Error::new(
                 inner,
@@ -252,7 +253,7 @@ impl Reader<'_> {
 }
 
 fn is_one_argument(group: &Group) -> bool {
-    let tokens: Vec<TokenTree> = group.stream().into_iter().collect();
+    let tokens: Vec<TokenTree> = group.stream().into_iter().listed();
     group.delimiter() == Delimiter::Parenthesis
         && !tokens.iter().rev().skip(1).any(|token| is_punct(Some(token), ','))
 }

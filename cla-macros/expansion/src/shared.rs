@@ -4,6 +4,7 @@
 //! expands to a call of that macro, which calls back with the function's *description*: names, and
 //! conditions over positions. No type or expression of the function's is in it.
 
+use cla_core::__private::Listing;
 use cla_core::Expr;
 use proc_macro2::{Group, Ident, Span, TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote};
@@ -69,7 +70,7 @@ impl Request {
         for input in &item.sig.inputs {
             let FnArg::Typed(argument) = input else { continue };
             let attributes: Vec<Attribute> =
-                cfg.opened(&argument.attrs)?.into_iter().filter(|own| own.1).map(|own| own.0).collect();
+                cfg.opened(&argument.attrs)?.into_iter().filter(|own| own.1).map(|own| own.0).listed();
             let attribute = attributes.iter().find(|own| own.path().is_ident("factors"));
             if let (Some(attribute), true) = (attribute, cfg.keeps(&attributes)?) {
                 requests.push(Self::of(argument, attribute)?.path);
@@ -94,7 +95,7 @@ pub(crate) struct Description {
 
 fn groups(tokens: TokenStream) -> Vec<Group> {
     let open = |token: TokenTree| if let TokenTree::Group(group) = token { Some(group) } else { None };
-    tokens.into_iter().filter_map(open).collect()
+    tokens.into_iter().filter_map(open).listed()
 }
 
 fn texts(group: &Group) -> Vec<String> {
@@ -102,7 +103,7 @@ fn texts(group: &Group) -> Vec<String> {
         .stream()
         .into_iter()
         .filter_map(|token| Some(syn::parse2::<LitStr>(token.into()).ok()?.value()))
-        .collect()
+        .listed()
 }
 
 impl Description {

@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
+use cla_core::__private::Listing;
+
 use crate::invocation::Invocation;
 
 fn read_folder(folder: &Path, keeps: &dyn Fn(&Path) -> bool, texts: &mut Vec<String>) {
@@ -68,7 +70,7 @@ pub(crate) fn is_the_users_macro(name: &str, function: &str, runner: &str) -> bo
     let defines =
         |text: &String| text.split("macro_rules!").skip(1).any(|rest| words(rest).next() == Some(name));
     let own_files: Vec<&String> =
-        sources.iter().filter(|text| text.contains(&format!("fn {function}"))).collect();
+        sources.iter().filter(|text| text.contains(&format!("fn {function}"))).listed();
     let (ours, others): (Vec<&str>, Vec<&str>) =
         own_files.iter().flat_map(|text| imports(text, name)).partition(|own| is_ours(own));
     // The runner defines ours, and its doctests use them.

@@ -100,11 +100,7 @@ pub(crate) fn expand_factors(item: &ItemFn, cfg: &Cfg, runner: &Path) -> Result<
 }
 
 /// `#[constraint]` or `#[known_bug]` on a plain test: it tells `cargo cla test` of the condition.
-pub(crate) fn expand_condition(
-    attribute: &str,
-    condition: TokenStream,
-    mut item: ItemFn,
-) -> Result<TokenStream> {
+pub fn expand_condition(attribute: &str, condition: TokenStream, mut item: ItemFn) -> Result<TokenStream> {
     let is_above =
         item.attrs.iter().any(|own| ["cla_test", "factors"].contains(&&*crate::syntax::last_segment(own)));
     if is_above || condition.is_empty() {

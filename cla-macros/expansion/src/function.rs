@@ -386,7 +386,7 @@ fn strip(mut item: ItemFn) -> ItemFn {
 }
 
 /// The function as it is emitted beside an error: ordinary, and with no warnings of its own.
-pub(crate) fn stub(item: ItemFn) -> TokenStream {
+pub fn stub(item: ItemFn) -> TokenStream {
     // Its body may name the arguments that another attribute has taken.
     if has_lost_its_arguments(&item) {
         return TokenStream::new();

@@ -145,7 +145,7 @@ fn test(
 
 /// Has the runner call a row's function, as the other attributes have left it. If that is still
 /// async, as on WebAssembly, or has arguments, it stays as it is, and simply runs.
-pub(crate) fn wrap(arguments: TokenStream, item: TokenStream) -> TokenStream {
+pub fn wrap(arguments: TokenStream, item: TokenStream) -> TokenStream {
     let function = syn::parse2::<ItemFn>(item.clone())
         .ok()
         .filter(|own| own.sig.asyncness.is_none() && own.sig.inputs.is_empty());
