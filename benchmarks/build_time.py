@@ -2,6 +2,8 @@
 """What #[cla_test] costs at build time, in an unoptimised build, beside rstest.
 
 usage: build_time.py [X.model ...]     (CASA models, to time their expansion too)
+
+The route by git builds the last commit.
 """
 
 import re
@@ -10,7 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import CLA_RUNNER, Measured, print_header, print_row, succeed, write_crate
+from common import CLA_RUNNER, ROOT, Measured, print_header, print_row, succeed, write_crate
 
 EIGHT = [2, 2, 2, 2, 3, 3, 3, 3]
 USES_SYN = 'clap_derive = "4"'
@@ -51,6 +53,16 @@ def cold_builds(crates: list[Path]) -> list[tuple[float, float]]:
     return [(statistics.median(own.seconds for own in builds), statistics.median(own.cpu_seconds for own in builds)) for builds in zip(*rounds)]
 
 
+def added_cpu(crate: Path) -> float:
+    """The time to build all that depending on cla-runner adds, but for syn and what that needs."""
+    packages = ["user", "cla-runner", "cla-macros", "cla-expansion", "cla-runtime", "cla-core", "batsat", "bit-vec", "once_cell"]
+    times = []
+    for _ in range(3):
+        succeed(["cargo", "clean", *(f"--package={name}" for name in packages)], crate)
+        times.append(succeed(BUILD, crate).cpu_seconds)
+    return statistics.median(times)
+
+
 def count_tests(crate: Path) -> int:
     return succeed(["cargo", "test", "--test", "matrix", "--", "--list"], crate).output.count(": test")
 
@@ -67,21 +79,20 @@ def expansion(crate: Path, source: str) -> float:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        sources = [function(attribute, EIGHT, []) for attribute in ["#[rstest::rstest]", "#[cla_runner::cla_test]"]]
-        crates = [write_crate(Path(scratch, name), dependency, source) for name, dependency, source in zip("ab", ['rstest = "0"', CLA_RUNNER], sources)]
-        crate = crates[1]
-        figures = []
-        print_header(["macro", "tests", "cold build (s)", "its CPU (s)", "rebuild (s)"])
-        for name, own, source, (cold, cpu) in zip(["rstest", "cla_test"], crates, sources, cold_builds(crates)):
-            warm = statistics.median(rebuild(own, source, edit) for edit in range(5))
-            figures.append((cold, cpu, warm))
-            print_row([name, count_tests(own), f"{cold:.1f}", f"{cpu:.1f}", f"{warm:.2f}"])
-        print_row(["ratio", "", *(f"{ours / theirs:.2f}" for theirs, ours in zip(*figures))])
+        ours = function("#[cla_runner::cla_test]", EIGHT, [])
+        # Cargo builds a dependency by path incrementally, which is slower from cold. By git, it is built as rstest is.
+        by_git = f"cla-runner.git = '{ROOT.as_uri()}'"
+        routes = [("rstest", 'rstest = "0"', function("#[rstest::rstest]", EIGHT, [])), ("cla, by git", by_git, ours), ("cla, by path", CLA_RUNNER, ours)]
+        crates = [write_crate(Path(scratch, f"route-{at}"), dependency, source) for at, (_, dependency, source) in enumerate(routes)]
+        colds = cold_builds(crates)
+        rebuilds = [statistics.median(rebuild(crate, source, edit) for edit in range(5)) for crate, (_, _, source) in zip(crates, routes)]
+        print_header(["macro", "tests", "cold build (s)", "ratio", "its CPU (s)", "rebuild (s)", "ratio"])
+        for (name, _, _), crate, (cold, cpu), warm in zip(routes, crates, colds, rebuilds):
+            print_row([name, count_tests(crate), f"{cold:.1f}", f"{cold / colds[0][0]:.2f}", f"{cpu:.1f}", f"{warm:.2f}", f"{warm / rebuilds[0]:.2f}"])
 
-        without = write_crate(Path(scratch, "c"), USES_SYN, "#[test] fn plain() {}")
-        beside = write_crate(Path(scratch, "d"), f"{USES_SYN}\n{CLA_RUNNER}", sources[1])
-        (_, before), (_, after) = cold_builds([without, beside])
-        print(f"\nWhere syn is built already, the test adds {after - before:.1f} s of CPU to {before:.1f} s.\n")
+        beside = write_crate(Path(scratch, "beside"), f"{USES_SYN}\n{by_git}", ours)
+        succeed(BUILD, beside)
+        print(f"\nWhere syn is built already, the test adds {added_cpu(beside):.1f} s of CPU.\n")
         print_header(["model", "rows", "expansion (ms)"])
         for name, (sizes, constraints) in [("8 factors", (EIGHT, [])), *((Path(path).stem, casa(Path(path))) for path in sys.argv[1:])]:
             seconds = expansion(crate, function("#[cla_runner::cla_test]", sizes, constraints))

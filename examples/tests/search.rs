@@ -2,32 +2,29 @@
 //! overlapping matches twice when it ignores case. 0.7.15 fixes it.
 
 use aho_corasick::AhoCorasickBuilder;
-use cla_runner::cla_test;
+use cla_runner::{cla_test, values};
 
 #[cla_test(t = 2)]
-#[constraint(if !dfa { !byte_classes && !premultiply })]
-fn counts(
-    dfa: bool,
-    byte_classes: bool,
-    premultiply: bool,
-    prefilter: bool,
-    ignore_case: bool,
-    overlapping: bool,
-    #[values(0, 2, 100)] dense_depth: usize,
-    #[values(one = &["wood"], disjoint = &["how", "would"], suffixes = &["woodchuck", "chuck", "ck"])]
-    patterns: &[&str],
-) {
+#[constraint(if !dfa { byte_classes && premultiply })]
+fn counts() {
     let text = "how much wood would a woodchuck chuck";
+    let patterns: &[&str] =
+        values!(one = &["wood"], disjoint = &["how", "would"], suffixes = &["woodchuck", "chuck", "ck"]);
     let searcher = AhoCorasickBuilder::new()
-        .dfa(dfa)
-        .byte_classes(byte_classes)
-        .premultiply(premultiply)
-        .prefilter(prefilter)
-        .ascii_case_insensitive(ignore_case)
-        .dense_depth(dense_depth)
+        .dfa(values!(false, true))
+        .byte_classes(values!(true, false))
+        .premultiply(values!(true, false))
+        .prefilter(values!(true, false))
+        .ascii_case_insensitive(values!(ignore_case: false, true))
+        .dense_depth(values!(2, 0, 100))
         .build(patterns);
 
-    let found = if overlapping { searcher.find_overlapping_iter(text).count() } else { searcher.find_iter(text).count() };
+    let overlapping = values!(false, true);
+    let found = if overlapping {
+        searcher.find_overlapping_iter(text).count()
+    } else {
+        searcher.find_iter(text).count()
+    };
     let present: usize = patterns.iter().map(|pattern| text.matches(pattern).count()).sum();
     assert!(0 < found && found <= present, "a match that is not there");
 }

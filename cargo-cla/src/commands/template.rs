@@ -83,12 +83,12 @@ impl<'a> Template<'a> {
 }
 
 fn filled(parts: &[Part], values: &[&str], run: &str) -> String {
-    let fill = |part| match part {
-        &Part::Text(ref text) => text,
-        &Part::Factor(factor) => values[factor],
+    let texts = parts.iter().map(|part| match part {
+        Part::Text(text) => text,
+        Part::Factor(factor) => values[*factor],
         Part::Run => run,
-    };
-    parts.iter().map(fill).collect()
+    });
+    texts.collect()
 }
 
 /// The file at a path, or the XML files in that folder.

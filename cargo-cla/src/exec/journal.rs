@@ -209,6 +209,8 @@ mod tests {
         let second = include_str!("../../tests/samples/journal-2.jsonl");
         assert_eq!(open(first).unwrap(), ["linux 1 pass", "mac 2 fail"]);
         assert_eq!(open(second).unwrap(), ["linux 1 pass", "mac 2 fail", "mac 1 skip"]);
+        let third = read(include_str!("../../tests/samples/journal-3.jsonl"), Path::new(""), &model).unwrap();
+        assert!(third[2].only.as_deref() == Some("reads") && third[2].tests.as_ref().unwrap().any_failed());
         assert!(open(&second.replace("\"version\":2", "\"version\":4")).is_err());
     }
 }

@@ -269,6 +269,8 @@ mod tests {
         let bare_failure = Trace::of(End::Fail(Symptom::default()));
         assert_eq!(open(include_str!("../../tests/journal-1.txt")), Some(first_samples(&bare_failure)));
         assert_eq!(open(include_str!("../../tests/journal-2.txt")), Some(samples()));
+        let latest = [samples(), vec![Event::Overlapped]].concat();
+        assert_eq!(open(include_str!("../../tests/journal-3.txt")), Some(latest));
     }
 
     #[test]

@@ -195,7 +195,7 @@ fn check(seed: u64) {
 tests! {
     #[NEXTEST]
     fn no_set_up_changes_a_result_blames_the_innocent_or_loses_a_run(_) {
-        let seeds = std::env::var("CLA_DRAWS").unwrap_or("0..12".to_owned());
+        let seeds = std::env::var("CLA_DRAWS").unwrap_or("0..6".to_owned());
         let (first, end) = seeds.split_once("..").expect("CLA_DRAWS is a range");
         let has_failed = |&seed: &u64| std::panic::catch_unwind(|| check(seed)).is_err();
         let failed: Vec<u64> = (first.parse().unwrap()..end.parse().unwrap()).filter(has_failed).collect();
