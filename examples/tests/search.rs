@@ -10,6 +10,7 @@ fn counts() {
     let text = "how much wood would a woodchuck chuck";
     let patterns: &[&str] =
         values!(one = &["wood"], disjoint = &["how", "would"], suffixes = &["woodchuck", "chuck", "ck"]);
+    let overlapping = values!(false, true);
     let searcher = AhoCorasickBuilder::new()
         .dfa(values!(false, true))
         .byte_classes(values!(true, false))
@@ -19,7 +20,6 @@ fn counts() {
         .dense_depth(values!(2, 0, 100))
         .build(patterns);
 
-    let overlapping = values!(false, true);
     let found = if overlapping {
         searcher.find_overlapping_iter(text).count()
     } else {

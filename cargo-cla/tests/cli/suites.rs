@@ -1,16 +1,24 @@
 //! `cargo cla test`, and suites under `cargo cla run`.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::support::{Folder, Ran};
+use crate::support::{Folder, Ran, blocks, checked_in};
+
+fn fixtures_target() -> PathBuf {
+    Path::new(env!("CARGO_TARGET_TMPDIR")).join("../fixtures")
+}
 
 /// A command in the fixture with a plain suite.
 fn in_the_fixture(folder: &Folder, mut command: Command) -> Ran {
-    let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join("../fixtures");
     command.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fixtures/existing"));
-    command.env("CARGO_TARGET_DIR", target).env("SCRATCH", folder.path("")).output().unwrap().into()
+    command
+        .env("CARGO_TARGET_DIR", fixtures_target())
+        .env("SCRATCH", folder.path(""))
+        .output()
+        .unwrap()
+        .into()
 }
 
 fn test(folder: &Folder, words: &str) -> Ran {
@@ -169,4 +177,16 @@ fn libtests_output_names_each_test_and_one_that_always_fails_hides_none() {
         );
         assert_eq!(by_test(&ran), ["always \"always_fails\"", "returns {a:2,b:3}"]);
     }
+}
+
+#[test]
+fn the_suite_in_the_docs_gives_the_output_shown() {
+    let folder = Folder::new();
+    let mut command = folder.command("test --test suite", &[]);
+    command.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../examples"));
+    let ran = Ran::from(command.env("CARGO_TARGET_DIR", fixtures_target()).output().unwrap());
+    let shown = &blocks("suites.md", "text")[0];
+    let (progress, verdict) = shown.split_once('\n').unwrap();
+    ran.exits(1).notes(progress).prints(verdict);
+    assert!(checked_in("examples/tests/suite.rs").contains(&blocks("suites.md", "rust")[0]));
 }

@@ -54,12 +54,19 @@ impl Allowance {
         if self.has_spare() { SPARE_FACTOR * SAMPLE } else { SAMPLE }
     }
 
+    /// The runs that a rate rests on, at the least.
+    pub(super) fn rate_sample(self) -> usize {
+        if self.spare > 0 { 2 * SAMPLE } else { SAMPLE }
+    }
+
     /// The runs, passing or failing, that are to be done twice. Chance looks like many `long` causes.
     pub(super) fn repeats(self, long: usize) -> usize {
-        match self {
-            Self { may_repeat: false, .. } => 0,
-            Self { spare: 0, .. } => SAMPLE.min(1 + 2 * long + self.spent / SAMPLE),
-            _ => 2 * SAMPLE,
+        if !self.may_repeat {
+            0
+        } else if self.has_spare() {
+            2 * SAMPLE
+        } else {
+            SAMPLE.min(1 + 2 * long + self.spent / SAMPLE)
         }
     }
 }

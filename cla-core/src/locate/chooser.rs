@@ -23,6 +23,7 @@ pub(super) struct Chooser<'m> {
     /// For each factor, whether a constraint names it.
     constrained: Vec<bool>,
     regions: HashMap<Region, Lit>,
+    witness: Row,
 }
 
 impl<'m> Chooser<'m> {
@@ -36,6 +37,7 @@ impl<'m> Chooser<'m> {
             rng: Rng::new(0),
             negatives: model.cells().filter(|&cell| model.is_negative(cell)).listed(),
             regions: HashMap::new(),
+            witness: Row(vec![0; model.factors().len()]),
         })
     }
 
@@ -158,9 +160,21 @@ impl<'m> Chooser<'m> {
         if avoided.iter().any(|region| region.contains(inside)) {
             return false;
         }
-        let assumptions = self.assumptions(inside, avoided);
         let is_unbound = inside.terms.iter().all(|term| !self.solver.is_bound(term.factor));
-        is_unbound && avoided.is_empty() && self.negatives.is_empty() || self.solver.allows(&assumptions)
+        if is_unbound && avoided.is_empty() && self.negatives.is_empty() {
+            return true;
+        }
+        // The last row that was found is often an answer again, and costs far less to check.
+        let wish = self.witness.clone();
+        let rng = std::mem::replace(&mut self.rng, Rng::new(0));
+        let mended = self.mended(&wish, inside, avoided);
+        self.rng = rng;
+        if let Some(row) = mended {
+            self.witness = row;
+            return true;
+        }
+        let assumptions = self.assumptions(inside, avoided);
+        self.solver.allows(&assumptions)
     }
 
     /// Up to `count` different valid rows of a region, drawn evenly as far as the constraints let that

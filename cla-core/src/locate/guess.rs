@@ -64,6 +64,20 @@ pub(super) fn guess(
     guesser.best
 }
 
+/// The position with the most gain, and then the fewest passing runs left. Few are taken, so this is quicker than to sort.
+fn take_the_best(worths: &mut [Option<(usize, usize)>]) -> Option<usize> {
+    let mut best = None;
+    let mut most = (0, 0);
+    for (at, worth) in worths.iter().enumerate() {
+        let Some((gain, left)) = *worth else { continue };
+        if best.is_none() || gain > most.0 || gain == most.0 && left < most.1 {
+            best = Some(at);
+            most = (gain, left);
+        }
+    }
+    best.inspect(|&at| worths[at] = None)
+}
+
 impl Guesser<'_> {
     /// Runs explained, less a price for each value, and more for passing the strength expected.
     fn score(&self, explained: usize, strength: usize) -> isize {
@@ -125,13 +139,13 @@ impl Guesser<'_> {
             // Half of the beam goes by how pure its runs are, and half by how many.
             let mut next: Vec<Node> = Vec::new();
             for (purity, room) in [(1, BEAM / 2), (0, BEAM)] {
-                order::sort_by_key(&mut children, |&(kept, left, ..)| {
-                    (Reverse(1024 * kept * kept / (kept + purity * left)), left)
-                });
-                for &(_, _, parent, cell) in &children {
-                    if next.len() == room {
-                        break;
-                    }
+                let worth = |&(kept, left, ..): &(usize, usize, usize, Cell)| {
+                    Some((1024 * kept * kept / (kept + purity * left), left))
+                };
+                let mut worths = children.iter().map(worth).listed();
+                while next.len() < room {
+                    let Some(best) = take_the_best(&mut worths) else { break };
+                    let (_, _, parent, cell) = children[best];
                     let child = self.child(&beam[parent], cell);
                     if !next
                         .iter()

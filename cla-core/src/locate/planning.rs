@@ -3,7 +3,7 @@
 
 use std::collections::HashSet;
 
-use super::allowance::{Allowance, DRAWS, MOST_CAUSES};
+use super::allowance::{Allowance, DRAWS, MOST_CAUSES, MOST_FAULTS};
 use super::causes::{Causes, Stage};
 use super::evidence::{Effect, Run, View};
 use super::failures::Seen;
@@ -122,6 +122,14 @@ impl Planner {
             plan.add(sweep::pack(view, &mut search.chooser, open, &search.causes.regions(), room));
         }
         if !plan.is_full() && allowance.may_roam() && !view.failed.is_empty() {
+            // Spare runs must not cost the verdict on a plain cause, should time run out.
+            self.unsettle(&search.causes);
+            for index in (0..search.causes.all.len())
+                .filter(|&at| !search.causes.is_long(&search.causes.all[at]))
+                .listed()
+            {
+                self.try_faults(search, view, allowance, plan, index, false);
+            }
             self.roam(search, view, allowance, plan);
         }
         if plan.rows.is_empty() && view.failures.iter().all(Seen::is_described) {
@@ -142,53 +150,57 @@ impl Planner {
         plan.add(self.draws.iter().filter(|row| !view.has_run(row)).take(plan.room()).cloned().listed());
     }
 
-    fn make_sure(&mut self, search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, plan: &mut Plan) {
-        if self.regions != search.causes.regions() {
-            self.regions = search.causes.regions();
+    /// Plans the runs that the faults of one cause require, or else their spare ones.
+    fn try_faults(
+        &mut self,
+        search: &mut Search<'_>,
+        view: &View<'_>,
+        allowance: Allowance,
+        plan: &mut Plan,
+        index: usize,
+        is_spare: bool,
+    ) {
+        let cause = &search.causes.all[index];
+        if cause.effect == Effect::Skip || cause.region.combinations() > MOST_FAULTS {
+            return;
+        }
+        for fault in cause.region.interactions() {
+            if plan.is_full() || self.settled[usize::from(is_spare)].contains(&fault) {
+                continue;
+            }
+            let rows = if is_spare {
+                let depth = search.depth(&fault);
+                let most = if depth > 2 { 2 * allowance.sample() } else { allowance.spare };
+                let mut trial = Trial::new(view, &mut search.chooser, &search.causes, index, &fault);
+                trial.probing_rows(most, depth, plan.room())
+            } else {
+                search.required_rows(view, allowance, index, &fault)
+            };
+            if rows.is_empty() {
+                self.settled[usize::from(is_spare)].insert(fault);
+            }
+            plan.add(rows);
+        }
+    }
+
+    /// What was settled among other causes must be looked at again.
+    fn unsettle(&mut self, causes: &Causes) {
+        if self.regions != causes.regions() {
+            self.regions = causes.regions();
             self.settled = Default::default();
         }
+    }
+
+    fn make_sure(&mut self, search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, plan: &mut Plan) {
+        self.unsettle(&search.causes);
         for is_spare in [false, true] {
             for index in 0..search.causes.all.len() {
-                let cause = search.causes.all[index].clone();
-                if cause.stage == Stage::Merged && allowance.may_repeat && !plan.is_full() {
-                    let size = if is_spare {
-                        allowance.sample()
-                    } else {
-                        Allowance { spare: 0, ..allowance }.sample()
-                    };
-                    plan.add(
-                        search
-                            .chooser
-                            .sample(&cause.region, size)
-                            .into_iter()
-                            .filter(|row| !view.has_run(row)),
-                    );
-                }
-                if cause.stage == Stage::Merged
-                    || cause.effect == Effect::Skip
-                    || cause.region.combinations() > super::allowance::MOST_FAULTS
-                {
-                    continue;
-                }
-                for fault in cause.region.interactions() {
-                    if plan.is_full() || self.settled[usize::from(is_spare)].contains(&fault) {
-                        continue;
-                    }
-                    let rows = if is_spare {
-                        let depth = search.depth(&fault);
-                        let most = if depth > 2 { 2 * allowance.sample() } else { allowance.spare };
-                        Trial::new(view, &mut search.chooser, &search.causes, index, &fault).probing_rows(
-                            most,
-                            depth,
-                            plan.room(),
-                        )
-                    } else {
-                        search.required_rows(view, allowance, index, &fault)
-                    };
-                    if rows.is_empty() {
-                        self.settled[usize::from(is_spare)].insert(fault);
-                    }
-                    plan.add(rows);
+                if search.causes.all[index].stage != Stage::Merged {
+                    self.try_faults(search, view, allowance, plan, index, is_spare);
+                } else if allowance.may_repeat && !plan.is_full() {
+                    let size = if is_spare { allowance.sample() } else { allowance.rate_sample() };
+                    let sample = search.chooser.sample(&search.causes.all[index].region, size);
+                    plan.add(sample.into_iter().filter(|row| !view.has_run(row)));
                 }
             }
             for failure in view.failures.iter().filter(|own| own.is_described() && !is_spare) {

@@ -24,6 +24,8 @@ use crate::variables::Locate;
 const SLOW_ROW: Duration = Duration::from_millis(50);
 /// Spare runs take at most this share of the time allowed.
 const SPARE_SHARE: u32 = 2;
+/// Cheap runs are asked for this many to a thread, so that no thread waits for the end of a batch.
+const CHEAP_BATCH: usize = 4;
 /// Extra runs that fail, with none that passes, before the third control is run.
 const FAILURES_OUTSIDE: usize = 4;
 
@@ -266,7 +268,11 @@ fn follow(
         let by_time = if is_cheap { spare_runs(spare_time, pace).max(1) } else { 0 };
         localiser.set_spare_runs(runner.variables.spare_runs.unwrap_or(by_time));
         let planning = Instant::now();
-        let asked = localiser.next_rows(width);
+        let asked = localiser.next_rows(if is_cheap && runner.variables.spare_runs != Some(0) {
+            CHEAP_BATCH * width
+        } else {
+            width
+        });
         let access = runner.scope().access_all(&asked);
         controls.pool.spent += planning.elapsed();
         if is_slow(runner) {

@@ -1,5 +1,7 @@
 //! Turns the runs into a report, and the report into what a failing test prints.
 
+use std::time::{Duration, Instant};
+
 use cla_core::__private::{Listing, Runs, field};
 use cla_core::{Diagnosis, Localiser, Observation, Report, Row, Settings, Verdict};
 
@@ -12,6 +14,7 @@ use crate::sharing::{self, Event, Setting, Stop, Trace, VerdictText};
 
 /// Runs that are imagined, at most, to see how many a diagnosis still needs.
 const MOST_IMAGINED: u32 = 400;
+const TIME_TO_IMAGINE: Duration = Duration::from_millis(500);
 /// A run that takes this many times as long as the others is taken to hang.
 const HANG: u32 = 10;
 
@@ -160,7 +163,9 @@ impl<'h> Conclusion<'h> {
         let faults = &self.diagnosis.faults;
         let failures = &self.diagnosis.failures;
         let mut runs = 0;
-        while let Some(row) = localiser.next_rows(1).pop().filter(|_| runs < MOST_IMAGINED) {
+        let start = Instant::now();
+        let is_in_time = || start.elapsed() < TIME_TO_IMAGINE;
+        while let Some(row) = localiser.next_rows(1).pop().filter(|_| runs < MOST_IMAGINED && is_in_time()) {
             let fault = faults.iter().find(|fault| row.covers(&fault.interaction));
             let symptoms = fault
                 .map(|fault| fault.failure.map(|own| failures[own].symptom.clone()).into_iter().listed());
@@ -175,6 +180,7 @@ impl<'h> Conclusion<'h> {
         }
         // Twice that, as a suspect may be innocent.
         let needed = pool.spent.max(pool.budget()) + 2 * (runs.div_ceil(pool.width as u32) + 2) * pool.each();
+        let needed = if is_in_time() { needed } else { needed.max(3 * pool.spent) };
         let seconds = (needed.as_secs() + 1).next_multiple_of(5);
         self.add_note(Some(format!("the diagnosis ran out of time; raise CLA_BUDGET to let it finish: CLA_BUDGET={seconds}s should do")));
     }

@@ -8,11 +8,11 @@ fn scene(harness: Harness, target: &[&'static str]) -> Scene {
     scene
 }
 
-/// Checks that a page shows an example's code, and lines that its run prints. Counts of runs vary.
+/// Checks that a page shows an example's code, and lines that its run prints. Counts of runs, and shares, vary.
 fn assert_shown(page: &str, source: Option<&str>, run: &Run) {
     let shown =
         |language: &str| page.split_once(&format!("```{language}\n")).unwrap().1.split_once("```").unwrap().0;
-    for line in shown("text").lines().filter(|line| !line.contains(" runs")) {
+    for line in shown("text").lines().filter(|line| !line.contains(" runs") && !line.contains("(about")) {
         run.assert_says(line);
     }
     assert!(source.is_none_or(|source| source.contains(shown("rust"))));
@@ -26,9 +26,15 @@ tests! {
         let run = scene(harness, &["--test", "table"]).run_these(&[]);
         assert_shown(include_str!("../../../docs/verdicts.md"), None, &run);
 
-        scene(harness, &["--test", "search"]).run_these(&[]).assert_passes();
-        let run = scene(harness, &["--test", "search"]).with("CLA_EXPLORE", "all").run_these(&[]);
+        let run = scene(harness, &["--test", "search"]).run_these(&[]);
         assert_shown(include_str!("../../../docs/walkthrough.md"), Some(include_str!("../../../examples/tests/search.rs")), &run);
+    }
+
+    #[CARGO]
+    fn shared_options_give_each_test_its_verdict(harness) {
+        let scene = scene(harness, &["--test", "sql"]).with("CLA_SPARE_RUNS", 0);
+        scene.run("is_stable").assert_says("example:   uppercase = Some(false), input = schema;");
+        scene.run_these(&["ends_a_comment"]).assert_passes();
     }
 
     #[BOTH]

@@ -23,6 +23,13 @@ tests! {
     }
 
     #[CARGO]
+    fn rstests_timeout_variable_holds(harness) {
+        let mut scene = Scene::of(harness, "limited").with("RSTEST_TIMEOUT", 1);
+        scene.package = cla_tests::repository().join("tests/fixtures/benches");
+        scene.run("waits").assert_finds(PLANTED).assert_says("timed out after 1s");
+    }
+
+    #[CARGO]
     fn the_array_is_built_for_what_is_on(harness) {
         let (off, on) = (scene(harness), scene(harness));
         off.run("gated").assert_finds(&["codec == Zstd && level == 2"]);
