@@ -1,4 +1,4 @@
-//! Fails on purpose: `CLA_EXPLORE=all cargo test --test search`. aho-corasick 0.7.14 reports some
+//! Fails on purpose: `cargo test --test search`. aho-corasick 0.7.14 reports some
 //! overlapping matches twice when it ignores case. 0.7.15 fixes it.
 
 use aho_corasick::AhoCorasickBuilder;

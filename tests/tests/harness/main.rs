@@ -72,5 +72,8 @@ fn main() {
             Trial::test(name, run).with_ignored_flag(skip_nextest && harness == Harness::Nextest)
         })
     });
-    libtest_mimic::run(&Arguments::from_args(), trials.collect()).exit();
+    let mut arguments = Arguments::from_args();
+    // Many of these tests mostly wait.
+    arguments.test_threads.get_or_insert(2 + std::thread::available_parallelism().map_or(1, usize::from));
+    libtest_mimic::run(&arguments, trials.collect()).exit();
 }
