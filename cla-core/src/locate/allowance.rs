@@ -25,6 +25,19 @@ const SPARE_FACTOR: usize = 3;
 /// Spare runs that are drawn from all configurations, in search of further causes.
 pub(super) const DRAWS: usize = 400;
 
+/// The runs that must hold a fault, in search of an exception. Its failure has so many `causes`, of which
+/// some are `long`, and the `largest` of the other factors has so many values.
+pub(super) fn runs_to_confirm(is_shorter_than_t: bool, causes: usize, long: usize, largest: usize) -> usize {
+    match long {
+        _ if is_shorter_than_t => SAMPLE + SAMPLE / 3,
+        // A lone cause can afford more, and the values of a large factor take longer to meet.
+        0 if causes == 1 => (SAMPLE / 4 + 2 * largest).max(3 * SAMPLE / 4),
+        0 => SAMPLE / 2 / causes.div_ceil(3),
+        // Each long cause makes an exception likelier.
+        _ => (SAMPLE / 2 * (long + 1)).min(2 * SAMPLE),
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Allowance {
     /// False in batches, where no row is run twice, nor any that the verdict does not need.
@@ -52,6 +65,11 @@ impl Allowance {
 
     pub(super) fn sample(self) -> usize {
         if self.has_spare() { SPARE_FACTOR * SAMPLE } else { SAMPLE }
+    }
+
+    /// The runs in which an interaction may do anything but pass, before it is no longer simply asked for.
+    pub(super) fn patience(self) -> usize {
+        self.sample() / 4
     }
 
     /// The runs that a rate rests on, at the least.

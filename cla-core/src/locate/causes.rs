@@ -14,7 +14,7 @@ use crate::order;
 pub(super) enum Stage {
     /// It stands for a lead, and is guessed anew at each step.
     Guessed,
-    /// It has failed when it was put into a passing run.
+    /// It is no longer guessed anew, and stands until a run that holds it passes.
     Tried,
     /// Its seed has failed beside every other value, and it is as wide as it can be.
     Grown,

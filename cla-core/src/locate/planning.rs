@@ -3,7 +3,7 @@
 
 use std::collections::HashSet;
 
-use super::allowance::{Allowance, DRAWS, MOST_CAUSES, MOST_FAULTS};
+use super::allowance::{Allowance, DRAWS, MOST_CAUSES, MOST_FAULTS, runs_to_confirm};
 use super::causes::{Causes, Stage};
 use super::evidence::{Effect, Run, View};
 use super::failures::Seen;
@@ -118,6 +118,9 @@ impl Planner {
             }
             let open =
                 if is_wide { search.open(view, allowance) } else { search.open_exchanges(view, allowance) };
+            if search.adopt(view, allowance, &open) {
+                return self.find_causes(search, view, allowance, plan);
+            }
             let room = if open.is_empty() { 0 } else { plan.room().min(plan.limit.max(4)) };
             plan.add(sweep::pack(view, &mut search.chooser, open, &search.causes.regions(), room));
         }
@@ -230,19 +233,19 @@ impl Search<'_> {
     ) -> Vec<Row> {
         let cause = &self.causes.all[index];
         let siblings = self.causes.all.iter().filter(|own| own.effect == cause.effect).count();
-        // One short cause is what the array was built for. Each long one makes an exception likelier.
-        let sample = Allowance { spare: 0, ..allowance }.sample();
-        let runs = match self.causes.long(cause.effect) {
-            _ if fault.strength() < self.t => sample + sample / 4,
-            0 => sample / 2 / siblings.div_ceil(3),
-            long => (sample / 2 * (long + 1)).min(2 * sample),
-        };
+        let free = (0..self.chooser.sizes.len()).filter(|&factor| !fault.has_factor(factor));
+        let largest = free.map(|factor| self.chooser.sizes[factor].into()).max().unwrap_or(0);
+        let runs =
+            runs_to_confirm(fault.strength() < self.t, siblings, self.causes.long(cause.effect), largest);
         let depth = self.depth(fault);
         // The draws follow from the runs alone, so that asking twice gives the same answer.
         let holding = view.covering(&fault.0);
         self.chooser.rng = Rng::new(holding.iter().sum::<usize>() as u64);
         let mut trial = Trial::new(view, &mut self.chooser, &self.causes, index, fault);
         let mut rows = trial.required_rows(allowance.may_repeat);
+        if rows.is_empty() {
+            rows.extend(trial.weaker_cause());
+        }
         if !allowance.may_repeat || fault.strength() == 0 {
             return rows;
         }

@@ -220,9 +220,25 @@ impl<'m> Search<'m> {
         }
         // Where skips have no pattern, what they hid is counted, and not sought for ever.
         if !self.is_chased(view, Effect::Skip, allowance) {
-            open.retain(|own| view.covering(&own.0).shared(&view.skipped) < allowance.sample() / 4);
+            open.retain(|own| view.covering(&own.0).shared(&view.skipped) < allowance.patience());
         }
         open
+    }
+
+    /// Makes a cause of an `open` interaction that has failed in several runs which were given up, and says
+    /// whether there was one. It would else be asked for without end.
+    pub(super) fn adopt(&mut self, view: &View<'_>, allowance: Allowance, open: &[Interaction]) -> bool {
+        let given_up = view.among(&self.given_up);
+        for effect in effects(view).into_iter().filter(|&effect| effect != Effect::Skip) {
+            let runs = self.causes.unexplained(view, effect).and(&given_up);
+            let is_stubborn =
+                |own: &&Interaction| view.covering(&own.0).shared(&runs) >= allowance.patience();
+            if let Some(seed) = open.iter().find(is_stubborn) {
+                self.causes.all.push(Cause::new(seed.clone(), effect, Stage::Tried));
+                return true;
+            }
+        }
+        false
     }
 
     /// The array says nothing of faults longer than `t`, and they come in families. So around each

@@ -70,8 +70,8 @@ impl<'a, 'm> Trial<'a, 'm> {
         &self.sole
     }
 
-    /// The rows that it needs to be confirmed: none once it has failed beside every allowed value of
-    /// every other factor, and apart from the other faults' values, and nothing weaker could be the cause.
+    /// The rows that it needs to stand: none once it has failed beside every allowed value of every
+    /// other factor, and apart from the other faults' values.
     pub(super) fn required_rows(&mut self, corners: bool) -> Vec<Row> {
         let mut rows = if corners { self.corner_rows() } else { Vec::new() };
         rows.extend(self.row_apart(&rows));
@@ -97,9 +97,6 @@ impl<'a, 'm> Trial<'a, 'm> {
             });
             row.iter().for_each(|row| self.prober.add(row));
             rows.extend(row);
-        }
-        if rows.is_empty() && self.effect != Effect::Skip {
-            rows.extend(self.weaker_cause());
         }
         rows
     }
@@ -247,8 +244,9 @@ impl<'a, 'm> Trial<'a, 'm> {
     }
 
     /// The values that the fault forces could be the real cause. This is a row without the fault
-    /// that has more of them than any passing run has, if there is one.
-    fn weaker_cause(&mut self) -> Option<Row> {
+    /// that has more of them than any passing run has, if there is one. If it fails, that run must get
+    /// its cause before this is asked again, or there is no end to such rows.
+    pub(super) fn weaker_cause(&mut self) -> Option<Row> {
         if self.chooser.model.constraints().is_empty() {
             return None;
         }
@@ -277,6 +275,9 @@ impl<'a, 'm> Trial<'a, 'm> {
             }
             solver.nearest(&kept, &assumptions, &wish.0, 0)
         });
-        row.filter(|row| !self.view.has_run(row))
+        let row = row.filter(|row| !self.view.has_run(row))?;
+        let held = implied.iter().copied().filter(|cell| cell.is_in(&row.0)).listed();
+        let alike = self.view.covering(&held).minus(&self.view.inside_any(&avoided));
+        (alike.shared(&self.view.skipped) < SKIPS).then_some(row)
     }
 }

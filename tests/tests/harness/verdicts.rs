@@ -40,7 +40,7 @@ tests! {
             assert_eq!((&report["faults"][0]["interaction"], &report["faults"][0]["confirmed"]), (&json!({"a": "2", "b": "true"}), &json!(true)));
             // A failing row is rechecked. Any row may be run first for the leader, and then by the harness.
             let runs = scene.lines("runs").len();
-            assert!(runs <= 2 * rows + failing + extra && extra <= 12 + threads, "{runs} runs for {report}");
+            assert!(runs <= 2 * rows + failing + extra && extra <= 16 + threads, "{runs} runs for {report}");
         }
     }
 

@@ -1,6 +1,8 @@
 //! How many runs a diagnosis takes.
 
-use cla_core::{Diagnosis, FactorId, Goal, Interaction, Localiser, Outcome, Row, Verdict};
+use cla_core::{
+    Diagnosis, FactorId, Goal, Interaction, Localiser, Observation, Outcome, Row, Symptom, Verdict,
+};
 use rand::prelude::*;
 use rand::rngs::Xoshiro256PlusPlus as Rng;
 
@@ -18,7 +20,7 @@ fn one_short_fault_costs_few_extra_runs() {
     };
     let mut excesses: Vec<usize> = brute::interactions(&rows, 2).iter().step_by(9).map(excess).collect();
     excesses.sort_unstable();
-    assert!(excesses[excesses.len() / 2] <= 4, "{excesses:?}");
+    assert!(excesses[excesses.len() / 2] <= 6, "{excesses:?}");
 }
 
 #[test]
@@ -34,6 +36,54 @@ fn a_long_fault_among_many_factors_costs_far_fewer_runs_than_there_are_factors()
         extras.push(extra);
     }
     assert!(extras.iter().sum::<usize>() <= 5 * 60, "{extras:?}");
+}
+
+/// A value that forces the real cause looks like one, and in a ragged failure a row that is meant to clear
+/// some values may never pass. Neither may be asked about without end.
+#[test]
+fn a_diagnosis_settles_among_forced_values_and_ragged_failures() {
+    let shapes = [
+        "A && (B || C || D)",
+        "A && B || C && D",
+        "A && B && !(C && D)",
+        "(A || B) && (C || D)",
+        "A && f2 + f3 + f10 + f11 + f12 > 4",
+    ];
+    let mut rng = Rng::seed_from_u64(2);
+    for _ in 0..30 {
+        let sizes: Vec<usize> = (0..22).map(|_| *[2, 2, 2, 3, 4].choose(&mut rng).unwrap()).collect();
+        let mut fill = |shape: &str| {
+            let mut factors = (0..9).sample(&mut rng, 4).into_iter();
+            ["A", "B", "C", "D"].iter().fold(shape.to_string(), |text, letter| {
+                let factor = factors.next().unwrap();
+                text.replace(letter, &format!("f{} == {}", factor + 1, rng.random_range(0..sizes[factor])))
+            })
+        };
+        let model = constrained(&sizes, &[&fill("if A { B && C }"), &fill("if A { B && C }")]);
+        let rows = quick(&model, PAIRS());
+        for shape in shapes {
+            let texts = [fill(shape), fill("A && B"), fill("A && B && C")];
+            let [fails, fails_otherwise, skips] = texts.each_ref().map(|text| model.parse(text).unwrap());
+            for (spare, has_more) in [(0, false), (0, true), (200, true)] {
+                let mut localiser = Localiser::new(&model, &rows, PAIRS()).unwrap().with_spare_runs(spare);
+                let mut runs = 0;
+                while let Some(row) = localiser.next_rows(1).pop() {
+                    let seen = if has_more && skips.holds(&row) {
+                        Observation::Skip
+                    } else if fails.holds(&row) {
+                        Observation::Fail(vec![Symptom::panic("one")])
+                    } else if has_more && fails_otherwise.holds(&row) {
+                        Observation::Fail(vec![Symptom::panic("another")])
+                    } else {
+                        Observation::Pass
+                    };
+                    localiser.observe(&row, &seen).unwrap();
+                    runs += 1;
+                    assert!(runs < 2_000, "{texts:?} in {model:?}, with {spare} spare runs");
+                }
+            }
+        }
+    }
 }
 
 #[test]
@@ -91,12 +141,12 @@ fn each_kind_of_fault_stays_within_its_runs_and_its_mistakes() {
         constrained(&[2, 2, 2, 2, 2, 2, 2, 2, 3, 3, 3, 4], &["if f1 == 1 { f9 != 0 }", "f2 + f3 + f10 < 4"]);
     let (rows, valid) = (quick(&model, PAIRS()), brute::valid_rows(&model));
     let kinds: [(&str, Bug, [usize; 2], usize); 7] = [
-        ("a value", |[a, ..]| a, [355, 132], 0),
+        ("a value", |[a, ..]| a, [376, 132], 0),
         ("two pairs", |[a, b, c, d]| a && b || c && d, [334, 275], 0),
         ("pairs that share a value", |[a, b, c, d]| a && (b || c || d), [865, 659], 2),
         ("three values", |[a, b, c, _]| a && b && c, [540, 412], 0),
         ("four values", |[a, b, c, d]| a && b && c && d, [703, 708], 0),
-        ("a pair, unless another", |[a, b, c, d]| a && b && (c || d), [1136, 764], 1),
+        ("a pair, unless another", |[a, b, c, d]| a && b && (c || d), [1138, 764], 0),
         ("any two of four", |has| has.iter().filter(|&&has| has).count() > 1, [1500, 1368], 0),
     ];
     for (name, bug, most_runs, most_mistakes) in kinds {
