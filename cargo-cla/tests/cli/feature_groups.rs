@@ -23,7 +23,7 @@ fn groups_are_one_line_each_and_what_they_hid_is_found() {
     let report = folder.run("features --json");
     assert!(report.faults().len() == 10 + 3 + 1 && report.faults().contains(&"l3=true zip=true".to_owned()));
     let builds = report.json()["runs"].as_array().unwrap().len();
-    assert!(builds < 140, "{builds}");
+    assert!(builds < 150, "{builds}");
 
     let ran = folder.run("report");
     ran.prints("fails when more_than_one!(l0, l1, l2, l3, l4)")

@@ -261,7 +261,27 @@ impl Search<'_> {
             );
         }
         rows.extend(trial.probing_rows(runs.saturating_sub(rows.len()), depth, runs));
-        rows
+        if rows.is_empty() { self.overlapping_rows(view, index, 2 * runs) } else { rows }
+    }
+
+    /// A trial avoids the other causes, so two wrong ones could each hide the rows in which both pass.
+    /// As many runs must lie in the overlap as there are among some `draws` from the cause at `index`.
+    fn overlapping_rows(&mut self, view: &View<'_>, index: usize, draws: usize) -> Vec<Row> {
+        let cause = &self.causes.all[index];
+        let mut siblings = Vec::new();
+        for (at, other) in self.causes.all.iter().enumerate() {
+            if at != index && other.effect == cause.effect {
+                siblings.push(other.region.clone());
+            }
+        }
+        let done = view.inside(&cause.region).shared(&view.inside_any(&siblings));
+        if siblings.is_empty() || done >= draws {
+            return Vec::new();
+        }
+        let mut drawn = self.chooser.sample(&cause.region, draws);
+        drawn.retain(|row| siblings.iter().any(|other| other.holds(row)));
+        let wanted = drawn.len().saturating_sub(done);
+        drawn.into_iter().filter(|row| !view.has_run(row)).take(wanted).listed()
     }
 
     /// The runs in which each value outside a failure's region must have failed to show it. Where the

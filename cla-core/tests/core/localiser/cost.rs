@@ -142,12 +142,12 @@ fn each_kind_of_fault_stays_within_its_runs_and_its_mistakes() {
     let (rows, valid) = (quick(&model, PAIRS()), brute::valid_rows(&model));
     let kinds: [(&str, Bug, [usize; 2], usize); 7] = [
         ("a value", |[a, ..]| a, [376, 132], 0),
-        ("two pairs", |[a, b, c, d]| a && b || c && d, [334, 275], 0),
-        ("pairs that share a value", |[a, b, c, d]| a && (b || c || d), [865, 659], 2),
+        ("two pairs", |[a, b, c, d]| a && b || c && d, [370, 275], 0),
+        ("pairs that share a value", |[a, b, c, d]| a && (b || c || d), [1000, 659], 2),
         ("three values", |[a, b, c, _]| a && b && c, [540, 412], 0),
         ("four values", |[a, b, c, d]| a && b && c && d, [703, 708], 0),
-        ("a pair, unless another", |[a, b, c, d]| a && b && (c || d), [1138, 764], 0),
-        ("any two of four", |has| has.iter().filter(|&&has| has).count() > 1, [1500, 1368], 0),
+        ("a pair, unless another", |[a, b, c, d]| a && b && (c || d), [1410, 764], 0),
+        ("any two of four", |has| has.iter().filter(|&&has| has).count() > 1, [1526, 1368], 0),
     ];
     for (name, bug, most_runs, most_mistakes) in kinds {
         let (mut rng, mut runs, mut mistakes) = (Rng::seed_from_u64(4), [0, 0], 0);

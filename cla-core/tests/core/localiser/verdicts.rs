@@ -155,6 +155,16 @@ fn a_value_that_passes_with_all_else_off_or_all_else_on_is_not_blamed_alone() {
     }
 }
 
+/// Either pair fails, but they cancel each other out.
+#[test]
+fn two_causes_are_tried_together_before_either_is_confirmed() {
+    let model = unconstrained(&[2, 2, 2, 2, 2, 3, 3, 3]);
+    let text = "(f1 + f2 == 2 || f3 == 0 && f6 == 1) && !(f1 + f2 == 2 && f3 == 0 && f6 == 1)";
+    for answer in from_many_arrays(&model, text, false) {
+        assert!(!answer.is_empty() && answer.iter().all(|fault| fault.split(' ').count() > 2), "{answer:?}");
+    }
+}
+
 #[test]
 fn values_that_a_suspect_forces_are_blamed_when_they_are_the_cause() {
     let model = constrained(&[2; 12], &["if f1 == 1 { f2 + f3 + f4 + f5 + f6 + f7 == 6 }"]);
