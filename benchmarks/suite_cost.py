@@ -27,7 +27,7 @@ def main() -> None:
     print_header(["tests", "each (ms)", "rows", "`cargo cla test` (s)", "the binary, for each row (s)", "ratio", "`cargo test`, for each row (s)", "ratio"])
     with tempfile.TemporaryDirectory() as scratch:
         crate = write_crate(Path(scratch), CLA_RUNNER, "")
-        for count, micros in [(100, 1000), (100, 5000), (1000, 1000), (1000, 5000)]:
+        for count, micros in [(100, 0), (100, 1000), (1000, 0), (1000, 1000)]:
             tests = "".join(f"#[test] fn test_{at}() {{ work({micros}) }}\n" for at in range(count))
             (crate / "tests/matrix.rs").write_text(HELPER + tests)
             built = succeed(["cargo", "test", "--no-run", "--test", "matrix"], crate).errors
@@ -39,7 +39,7 @@ def main() -> None:
             def for_each_row(command: list[str | Path]) -> float:
                 return sum(succeed(command, crate, {"CLA_ROW": row}).seconds for row in rows)
 
-            rounds = [(succeed(ours, crate).seconds, for_each_row([executable]), for_each_row(["cargo", "test", "--test", "matrix"])) for _ in range(3)]
+            rounds = [(succeed(ours, crate).seconds, for_each_row([executable]), for_each_row(["cargo", "test", "--test", "matrix"])) for _ in range(5)]
             own, direct, by_cargo = (statistics.median(times) for times in zip(*rounds))
             print_row([count, micros // 1000, len(rows), f"{own:.2f}", f"{direct:.2f}", f"{own / direct:.2f}", f"{by_cargo:.2f}", f"{own / by_cargo:.2f}"])
 
