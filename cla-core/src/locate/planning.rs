@@ -55,8 +55,9 @@ impl Plan {
 pub(super) struct Planner {
     /// Rows from all configurations alike, for the spare runs.
     pub(super) draws: Vec<Row>,
-    /// The faults that needed no more runs, and had had their spare ones, among these causes.
-    settled: [HashSet<Interaction>; 2],
+    /// The faults that needed no more runs among these causes, each with the runs that then held it.
+    /// Those that have had their spare ones have `None`.
+    settled: HashSet<(Interaction, Option<usize>)>,
     regions: Vec<Region>,
 }
 
@@ -168,7 +169,9 @@ impl Planner {
             return;
         }
         for fault in cause.region.interactions() {
-            if plan.is_full() || self.settled[usize::from(is_spare)].contains(&fault) {
+            // The conclusion asks afresh, and one more run can change what a fault requires.
+            let state = (fault.clone(), (!is_spare).then(|| view.covering(&fault.0).len()));
+            if plan.is_full() || self.settled.contains(&state) {
                 continue;
             }
             let rows = if is_spare {
@@ -180,7 +183,7 @@ impl Planner {
                 search.required_rows(view, allowance, index, &fault)
             };
             if rows.is_empty() {
-                self.settled[usize::from(is_spare)].insert(fault);
+                self.settled.insert(state);
             }
             plan.add(rows);
         }
@@ -190,7 +193,7 @@ impl Planner {
     fn unsettle(&mut self, causes: &Causes) {
         if self.regions != causes.regions() {
             self.regions = causes.regions();
-            self.settled = Default::default();
+            self.settled.clear();
         }
     }
 
@@ -268,18 +271,19 @@ impl Search<'_> {
     /// As many runs must lie in the overlap as there are among some `draws` from the cause at `index`.
     fn overlapping_rows(&mut self, view: &View<'_>, index: usize, draws: usize) -> Vec<Row> {
         let cause = &self.causes.all[index];
-        let mut siblings = Vec::new();
-        for (at, other) in self.causes.all.iter().enumerate() {
-            if at != index && other.effect == cause.effect {
-                siblings.push(other.region.clone());
-            }
+        let (mut siblings, mut masking) = (Vec::new(), Vec::new());
+        for (_, other) in self.causes.all.iter().enumerate().filter(|&(at, _)| at != index) {
+            if other.effect == cause.effect { &mut siblings } else { &mut masking }
+                .push(other.region.clone());
         }
-        let done = view.inside(&cause.region).shared(&view.inside_any(&siblings));
+        let unmasked = view.inside(&cause.region).minus(&view.inside_any(&masking));
+        let done = unmasked.shared(&view.inside_any(&siblings));
         if siblings.is_empty() || done >= draws {
             return Vec::new();
         }
         let mut drawn = self.chooser.sample(&cause.region, draws);
-        drawn.retain(|row| siblings.iter().any(|other| other.holds(row)));
+        let is_in = |regions: &[Region], row: &Row| regions.iter().any(|own| own.holds(row));
+        drawn.retain(|row| is_in(&siblings, row) && !is_in(&masking, row));
         let wanted = drawn.len().saturating_sub(done);
         drawn.into_iter().filter(|row| !view.has_run(row)).take(wanted).listed()
     }

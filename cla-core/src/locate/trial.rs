@@ -184,9 +184,11 @@ impl<'a, 'm> Trial<'a, 'm> {
         self.chooser.new_like(self.view, &wish, &inside, &self.others)
     }
 
-    /// Up to `limit` new rows that put it beside new combinations of `depth` values, until `runs` hold it.
+    /// Up to `limit` new rows that put it beside new combinations of `depth` values, until `runs` hold it
+    /// and no other cause, beside which it would fail anyway.
     pub(super) fn probing_rows(&mut self, runs: usize, depth: usize, limit: usize) -> Vec<Row> {
-        let wanted = runs.saturating_sub(self.runs.len()).min(limit);
+        let alone = self.runs.minus(&self.view.inside_any(&self.others));
+        let wanted = runs.saturating_sub(alone.len()).min(limit);
         let mut rows = Vec::new();
         // Some wishes cannot be granted, so there are a few more tries than rows.
         for _ in 0..wanted + wanted.min(SKIPS) {

@@ -142,11 +142,11 @@ fn each_kind_of_fault_stays_within_its_runs_and_its_mistakes() {
     let (rows, valid) = (quick(&model, PAIRS()), brute::valid_rows(&model));
     let kinds: [(&str, Bug, [usize; 2], usize); 7] = [
         ("a value", |[a, ..]| a, [376, 132], 0),
-        ("two pairs", |[a, b, c, d]| a && b || c && d, [370, 275], 0),
-        ("pairs that share a value", |[a, b, c, d]| a && (b || c || d), [1000, 659], 2),
+        ("two pairs", |[a, b, c, d]| a && b || c && d, [425, 275], 0),
+        ("pairs that share a value", |[a, b, c, d]| a && (b || c || d), [1114, 659], 2),
         ("three values", |[a, b, c, _]| a && b && c, [540, 412], 0),
         ("four values", |[a, b, c, d]| a && b && c && d, [703, 708], 0),
-        ("a pair, unless another", |[a, b, c, d]| a && b && (c || d), [1410, 764], 0),
+        ("a pair, unless another", |[a, b, c, d]| a && b && (c || d), [1600, 764], 0),
         ("any two of four", |has| has.iter().filter(|&&has| has).count() > 1, [1526, 1368], 0),
     ];
     for (name, bug, most_runs, most_mistakes) in kinds {

@@ -165,6 +165,21 @@ fn two_causes_are_tried_together_before_either_is_confirmed() {
     }
 }
 
+/// A run that holds another cause would fail anyway, so it cannot show an exception.
+#[test]
+fn each_cause_has_all_of_its_tries_apart_from_the_others() {
+    let model = unconstrained(&[2; 20]);
+    let pair = |a: &str, b: &str| model.interaction([(a, "1"), (b, "1")]).unwrap();
+    let pairs = [pair("f1", "f2"), pair("f3", "f4"), pair("f5", "f6")];
+    let (diagnosis, runs, _) = diagnose(&model, PAIRS(), |row| pairs.iter().any(|own| row.covers(own)));
+    assert_eq!(diagnosis.faults.iter().filter(|fault| fault.confirmed).count(), 3);
+    for pair in &pairs {
+        let is_alone = |row: &&cla_core::Row| pairs.iter().all(|own| row.covers(own) == (own == pair));
+        let alone: std::collections::HashSet<_> = runs.iter().map(|run| &run.0).filter(is_alone).collect();
+        assert!(alone.len() >= 8, "{pair:?} was alone in {} runs", alone.len());
+    }
+}
+
 #[test]
 fn values_that_a_suspect_forces_are_blamed_when_they_are_the_cause() {
     let model = constrained(&[2; 12], &["if f1 == 1 { f2 + f3 + f4 + f5 + f6 + f7 == 6 }"]);
