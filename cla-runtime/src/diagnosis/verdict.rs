@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use cla_core::__private::{Listing, Runs, field};
-use cla_core::{Diagnosis, Localiser, Observation, Report, Row, Settings, Verdict};
+use cla_core::{Diagnosis, Localiser, Model, Observation, Report, Row, Settings, Verdict};
 
 use super::pool::Pool;
 use crate::evidence::{Evidence, Record};
@@ -212,7 +212,12 @@ impl<'h> Conclusion<'h> {
             self.report.failures[0].rerun = None;
             self.report.faults.iter_mut().for_each(|fault| fault.rerun = None);
         }
-        self.report.to_string()
+        let mut text = self.report.to_string();
+        let model = self.runner.plan.names_only();
+        if self.evidence.rows().iter().any(|own| own.own_failure().is_some() && is_wide(&model, &own.row)) {
+            field(&mut text, "values", "run a row alone to see all of its values");
+        }
+        text
     }
 
     /// Writes the report, leaves each failing test its part of the verdict, and gives the whole.
@@ -294,17 +299,21 @@ pub(super) fn already_told(runner: &Runner) -> Option<String> {
     }
 }
 
-/// The lines that end a failing test's output: its configuration, and how to run that again. Of a wide
-/// test, whose rows say little at a glance, they say where to find it.
-pub(crate) fn own_lines(runner: &Runner, label: &str, row: &Row, trace: &Trace) -> String {
+/// Whether a row has too many values to say anything at a glance.
+fn is_wide(model: &Model, row: &Row) -> bool {
     const LONGEST: usize = 280;
+    Settings::of_row(model, row).to_string().len() > LONGEST
+}
+
+/// The lines that end a failing test's output: its configuration, and how to run that again. A wide
+/// row has none, if its name is enough to run it again.
+pub(crate) fn own_lines(runner: &Runner, label: &str, row: &Row, trace: &Trace) -> String {
     let model = runner.plan.names_only();
-    let mut values = Settings::of_row(&model, row).to_string();
-    if values.len() > LONGEST && runner.plan.position(row).is_some() && !trace.used_the_seed {
-        return "  this row:  run it alone to see its values\n".to_owned();
-    } else if values.len() > LONGEST {
-        values = format!("{:#}", Settings::of_row(&model, row));
-    }
+    let values = match Settings::of_row(&model, row) {
+        values if !is_wide(&model, row) => values.to_string(),
+        _ if runner.plan.position(row).is_some() && !trace.used_the_seed => return String::new(),
+        values => format!("{values:#}"),
+    };
     let mut lines = String::new();
     field(&mut lines, label, &values);
     field(

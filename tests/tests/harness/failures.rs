@@ -43,6 +43,16 @@ tests! {
     }
 
     #[BOTH]
+    fn a_wide_row_shows_its_values_when_run_alone_and_the_verdict_says_so_once(harness) {
+        let scene = scene(harness);
+        let run = scene.run("wide");
+        run.assert_finds(&["bad == true"]).assert_omits("a_third_option");
+        assert_eq!(run.after("run a row alone").len(), 1);
+        let name = run.after("--exact ")[0].to_owned();
+        scene.run_these(&[&name]).assert_says("a_third_option");
+    }
+
+    #[BOTH]
     fn the_users_panic_hook_keeps_working(harness) {
         scene(harness).run("hooked").assert_finds(PLANTED).assert_says("the user's hook");
     }
