@@ -93,9 +93,9 @@ impl Harness {
         self.selection.ignored != Ignored::LeftOut
     }
 
-    /// Whether this process's own command line names tests.
-    pub(crate) fn has_filters(&self) -> bool {
-        !(self.selection.filters.is_empty() && self.selection.skips.is_empty())
+    /// Whether the names on this process's own command line select a test.
+    pub(crate) fn picks(&self, name: &str) -> bool {
+        self.selection.picks(name)
     }
 
     /// The tests that the harness runs at once.

@@ -97,7 +97,9 @@ fn take_turn(mut runner: Runner) -> Result<Option<Payload>, String> {
         Purpose::Explorer => None,
         Purpose::Row => Some(plan.row(position)),
     };
-    let asks_first = if HARNESS.nextest_run.is_some() { is_explored } else { HARNESS.has_filters() };
+    let is_another = |own: usize| own != position && HARNESS.picks(&plan.test_name(own));
+    let asks_first =
+        if HARNESS.nextest_run.is_some() { is_explored } else { !(0..plan.names.len()).any(is_another) };
     // If another process holds the lock, this one was started by the row's own body.
     if let Some(row) =
         own.as_ref().filter(|_| running.is_none() || asks_first && runner.scope().is_singled_out())
