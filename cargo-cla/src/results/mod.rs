@@ -143,7 +143,9 @@ mod tests {
     #[test]
     fn real_files_give_each_failing_test_and_no_other() {
         for (name, expected) in FILES {
-            for text in [sample(name), sample(name).replace('\n', "\r\n")] {
+            let later =
+                if name.ends_with(".xml") { "" } else { "\n\nmake: *** [test] Error 1\ncleaning up\n" };
+            for text in [sample(name), sample(name).replace('\n', "\r\n"), sample(name) + later] {
                 let tests = read(name, &text).unwrap();
                 let failed = tests.results.iter().filter(|(_, result)| result.has_failed());
                 let found: Vec<String> =

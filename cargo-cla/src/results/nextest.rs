@@ -32,7 +32,10 @@ pub(super) fn read_with_binaries(output: &str) -> Option<Tests> {
         let Some((word, name)) = status(line) else { continue };
         let printed: Vec<&str> =
             lines[at + 1..].iter().take_while(|line| status(line).is_none()).copied().collect();
-        let known = tests.results.get(name).filter(|known| known.has_failed() && printed.len() < 3);
+        // A test's own output starts with a ruled heading. Anything else is from nextest, or a later command.
+        let heading = printed.iter().find(|line| !line.is_empty());
+        let has_output = heading.is_some_and(|line| line.contains("───") || line.contains("---"));
+        let known = tests.results.get(name).filter(|known| known.has_failed() && !has_output);
         let result = match word {
             "PASS" | "LEAK" | "FLAKY" | "TMPASS" => TestResult::new(Some(Outcome::Pass)),
             "SKIP" => TestResult::new(None),
