@@ -178,8 +178,9 @@ impl<'h> Conclusion<'h> {
                     .to_owned(),
             ));
         }
-        // Twice that, as a suspect may be innocent.
-        let needed = pool.spent.max(pool.budget()) + 2 * (runs.div_ceil(pool.width as u32) + 2) * pool.each();
+        // Twice the whole, as a suspect may be innocent, and the next diagnosis starts afresh.
+        let needed =
+            2 * (pool.spent.max(pool.budget()) + (runs.div_ceil(pool.width as u32) + 2) * pool.each());
         let needed = if is_in_time() { needed } else { needed.max(3 * pool.spent) };
         let seconds = (needed.as_secs() + 1).next_multiple_of(5);
         self.add_note(Some(format!("the diagnosis ran out of time; raise CLA_BUDGET to let it finish: CLA_BUDGET={seconds}s should do")));
