@@ -25,11 +25,16 @@ const SPARE_FACTOR: usize = 3;
 /// Spare runs that are drawn from all configurations, in search of further causes.
 pub(super) const DRAWS: usize = 400;
 
+/// The runs that must hold a fault shorter than `t`, which several longer ones can pass for. The `rows` of
+/// the array that hold it were not aimed at its exceptions, so they stand in for few of these.
+pub(super) fn runs_to_confirm_short(rows: usize) -> usize {
+    (rows + SAMPLE / 2).clamp(SAMPLE + SAMPLE / 3, 2 * SAMPLE)
+}
+
 /// The runs that must hold a fault, in search of an exception. Its failure has so many `causes`, of which
 /// some are `long`, and the `largest` of the other factors has so many values.
-pub(super) fn runs_to_confirm(is_shorter_than_t: bool, causes: usize, long: usize, largest: usize) -> usize {
+pub(super) fn runs_to_confirm(causes: usize, long: usize, largest: usize) -> usize {
     match long {
-        _ if is_shorter_than_t => SAMPLE + SAMPLE / 3,
         // A lone cause can afford more, and the values of a large factor take longer to meet.
         0 if causes == 1 => (SAMPLE / 4 + 2 * largest).max(3 * SAMPLE / 4),
         0 => SAMPLE / 2 / causes.div_ceil(3),

@@ -40,7 +40,7 @@ impl Localiser<'_> {
         }
 
         let fault = |interaction: &Interaction| {
-            let witness = self.array.iter().find(|row| row.covers(interaction))?.clone();
+            let witness = self.search.array.iter().find(|row| row.covers(interaction))?.clone();
             let single = others.iter().filter(|other| first.len() == 1 && other.len() == 1);
             let equivalent = single.flatten().cloned().listed();
             let failure = diagnosis.failures.iter().position(|failure| failure.witness.covers(interaction));
@@ -60,7 +60,7 @@ impl Localiser<'_> {
     /// `None` unless every row has run. Skipped ones are left out.
     fn answers(&self) -> Option<Vec<Vec<Interaction>>> {
         let (mut rows, mut outcomes): (Vec<Row>, Vec<Outcome>) = Default::default();
-        for row in &self.array {
+        for row in &self.search.array {
             let run = self.evidence.get(row)?;
             if run.passes + run.failures > 0 {
                 rows.push(row.clone());

@@ -71,7 +71,6 @@ use crate::model::{Cell, Model, Outcome, Row, holds};
 /// ```
 pub struct Localiser<'m> {
     model: &'m Model,
-    array: Vec<Row>,
     goal: Goal,
     may_repeat: bool,
     spare: usize,
@@ -118,14 +117,13 @@ impl<'m> Localiser<'m> {
         let mut seen = std::collections::HashSet::new();
         Ok(Self {
             model,
-            array: array.to_vec(),
             goal,
             may_repeat: true,
             spare: 0,
             explored: Vec::new(),
             has_untried: false,
             evidence: Evidence::new(model),
-            search: Search::new(model, goal.t, wanted)?,
+            search: Search::new(model, array, goal.t, wanted)?,
             planner: Planner::default(),
             unrun: array.iter().filter(|&row| seen.insert(row)).cloned().listed(),
             queue: Vec::new(),
@@ -199,8 +197,8 @@ impl<'m> Localiser<'m> {
     }
 
     fn allowance(&self) -> Allowance {
-        let known =
-            self.array.iter().filter(|row| self.evidence.get(row).is_some()).count() + self.explored.len();
+        let known = self.search.array.iter().filter(|row| self.evidence.get(row).is_some()).count()
+            + self.explored.len();
         Allowance {
             may_repeat: self.may_repeat,
             spare: if self.may_repeat { self.spare } else { 0 },
@@ -235,7 +233,7 @@ impl<'m> Localiser<'m> {
         let view = self.evidence.view();
         let mut unbiased = view.none();
         let drawn =
-            self.array.iter().chain(&self.planner.draws).filter_map(|row| self.evidence.position(row));
+            self.search.array.iter().chain(&self.planner.draws).filter_map(|row| self.evidence.position(row));
         for run in drawn.chain(self.explored.iter().copied()).filter(|&run| run < self.evidence.runs.len()) {
             unbiased.insert(run);
         }

@@ -3,7 +3,7 @@
 
 use std::collections::HashSet;
 
-use super::allowance::{Allowance, DRAWS, MOST_CAUSES, MOST_FAULTS, runs_to_confirm};
+use super::allowance::{Allowance, DRAWS, MOST_CAUSES, MOST_FAULTS, runs_to_confirm, runs_to_confirm_short};
 use super::causes::{Causes, Stage};
 use super::evidence::{Effect, Run, View};
 use super::failures::Seen;
@@ -238,8 +238,12 @@ impl Search<'_> {
         let siblings = self.causes.all.iter().filter(|own| own.effect == cause.effect).count();
         let free = (0..self.chooser.sizes.len()).filter(|&factor| !fault.has_factor(factor));
         let largest = free.map(|factor| self.chooser.sizes[factor].into()).max().unwrap_or(0);
-        let runs =
-            runs_to_confirm(fault.strength() < self.t, siblings, self.causes.long(cause.effect), largest);
+        let is_short = fault.strength() < self.t;
+        let runs = if is_short {
+            runs_to_confirm_short(self.array.iter().filter(|row| row.covers(fault)).count())
+        } else {
+            runs_to_confirm(siblings, self.causes.long(cause.effect), largest)
+        };
         let depth = self.depth(fault);
         // The draws follow from the runs alone, so that asking twice gives the same answer.
         let holding = view.covering(&fault.0);
@@ -264,6 +268,9 @@ impl Search<'_> {
             );
         }
         rows.extend(trial.probing_rows(runs.saturating_sub(rows.len()), depth, runs));
+        if rows.is_empty() && is_short {
+            rows.extend(trial.further_row(runs, depth));
+        }
         if rows.is_empty() { self.overlapping_rows(view, index, 2 * runs) } else { rows }
     }
 

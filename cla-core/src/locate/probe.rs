@@ -3,14 +3,17 @@
 use super::chooser::Chooser;
 use super::region::Region;
 use crate::interactions::Columns;
-use crate::model::{Cell, Row};
+use crate::listing::Listing;
+use crate::model::{Cell, Row, holds};
 use crate::order;
 
-/// Combinations that are looked at for one row, of each number of values.
+/// Bounds the pairs that are looked at for one row.
 const LOOKS: usize = 3_000;
+/// The other values among which a value's new triples are counted. More find no more exceptions.
+const PARTNERS: usize = 16;
 
 pub(super) struct Prober {
-    /// The values of the other factors.
+    /// The values of the other factors that can be had beside the fault.
     cells: Vec<Cell>,
     /// The rows that hold the fault.
     beside: Columns,
@@ -38,10 +41,22 @@ impl Draft {
 }
 
 impl Prober {
-    pub(super) fn new(chooser: &Chooser<'_>, fault: &Region, mut beside: Vec<&Row>) -> Self {
+    pub(super) fn new(
+        chooser: &mut Chooser<'_>,
+        fault: &Region,
+        avoided: &[Region],
+        mut beside: Vec<&Row>,
+    ) -> Self {
         // More rows than this have nearly every pair, and would only slow the search.
         beside.drain(..beside.len().saturating_sub(LOOKS / 4));
-        Self { cells: chooser.free_values(fault), beside: Columns::new(&chooser.sizes, beside) }
+        let beside = Columns::new(&chooser.sizes, beside);
+        // A value that cannot be had would take its factor in every wish, and keep out the other values' pairs.
+        let mut cells = chooser.free_values(fault);
+        cells.retain(|&cell| {
+            !beside.with(cell).is_empty()
+                || chooser.allows(&fault.with(cell.factor.into(), vec![cell.value]), avoided)
+        });
+        Self { cells, beside }
     }
 
     pub(super) fn add(&mut self, row: &Row) {
@@ -62,7 +77,7 @@ impl Prober {
                 draft.take(&[cell]);
             }
         }
-        // A value that is still unmet may be one that cannot be had, so it is no reason for a row.
+        // Each value has a required row, or was given up after skips, so it is no reason for one here.
         draft.sought.clear();
 
         let mut looks = 0;
@@ -81,18 +96,39 @@ impl Prober {
                 }
             }
         }
-        for _ in 0..if depth > 2 { LOOKS.min(met.len().pow(3)) } else { 0 } {
-            let [a, b, c] = [(); 3].map(|()| met[chooser.rng.below(met.len())]);
-            let are_apart = a.factor != b.factor && b.factor != c.factor && a.factor != c.factor;
-            if are_apart
-                && draft.fits(a)
-                && draft.fits(b)
-                && draft.fits(c)
-                && self.beside.covering(&[a, b, c]).is_empty()
-            {
-                draft.take(&[a, b, c]);
-            }
+        if depth > 2 {
+            self.add_triples(&mut draft, &met);
         }
         (draft.row, draft.sought)
+    }
+
+    /// Gives each factor that is not taken the value, of those `met`, that makes the most new triples.
+    fn add_triples(&self, draft: &mut Draft, met: &[Cell]) {
+        for factor in (0..draft.is_taken.len()).filter(|&factor| !draft.is_taken[factor]) {
+            let is_own = |cell: &Cell| usize::from(cell.factor) == factor;
+            let others = met.iter().copied().filter(|cell| !is_own(cell) && cell.is_in(&draft.row.0));
+            let partners = others.take(PARTNERS).listed();
+            let choices = met.iter().copied().filter(is_own).map(|cell| self.new_triples(cell, &partners));
+            if let Some(&triple) = choices.max_by_key(Vec::len).unwrap_or_default().first() {
+                draft.row.0[factor] = triple[0].value;
+                draft.sought.push(triple.to_vec());
+            }
+        }
+        // A later choice may have changed a partner.
+        draft.sought.retain(|cells| holds(&draft.row.0, cells));
+    }
+
+    /// The triples of `cell` and two `partners` that no row has had, each with `cell` first.
+    fn new_triples(&self, cell: Cell, partners: &[Cell]) -> Vec<[Cell; 3]> {
+        let mut triples = Vec::new();
+        for (at, &a) in partners.iter().enumerate() {
+            let both = self.beside.covering(&[cell, a]);
+            for &b in &partners[..at] {
+                if both.shared(self.beside.with(b)) == 0 {
+                    triples.push([cell, a, b]);
+                }
+            }
+        }
+        triples
     }
 }

@@ -20,6 +20,7 @@ pub(super) struct Search<'m> {
     pub(super) causes: Causes,
     pub(super) sweep: Sweep,
     pub(super) t: usize,
+    pub(super) array: Vec<Row>,
     /// The first values, or the valid row nearest to them.
     first: Row,
     /// For each failure: how far its example has got, and whether that is all the way.
@@ -43,7 +44,12 @@ fn has_rivals(view: &View<'_>, guess: &Interaction, runs: &RowSet) -> bool {
 }
 
 impl<'m> Search<'m> {
-    pub(super) fn new(model: &'m Model, t: usize, wanted: &dyn Fn(&[Cell]) -> bool) -> Result<Self> {
+    pub(super) fn new(
+        model: &'m Model,
+        array: &[Row],
+        t: usize,
+        wanted: &dyn Fn(&[Cell]) -> bool,
+    ) -> Result<Self> {
         let mut chooser = Chooser::new(model)?;
         let wish = Row(vec![0; model.factors().len()]);
         let first = chooser.nearest(&wish, &Region::default(), &[]).unwrap_or(wish);
@@ -52,6 +58,7 @@ impl<'m> Search<'m> {
             causes: Causes::new(t),
             sweep: Sweep::new(model, t, wanted)?,
             t,
+            array: array.to_vec(),
             first,
             examples: Vec::new(),
             leads: Vec::new(),

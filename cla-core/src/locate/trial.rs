@@ -56,7 +56,7 @@ impl<'a, 'm> Trial<'a, 'm> {
         }
         let blamed = Interaction::of(blamed).0;
         let region = Region::of(&fault.0);
-        let prober = Prober::new(chooser, &region, sole.iter().map(|run| view.row(run)).listed());
+        let prober = Prober::new(chooser, &region, &others, sole.iter().map(|run| view.row(run)).listed());
         Self { view, chooser, fault, region, effect, others, blamed, runs, sole, prober }
     }
 
@@ -187,8 +187,7 @@ impl<'a, 'm> Trial<'a, 'm> {
     /// Up to `limit` new rows that put it beside new combinations of `depth` values, until `runs` hold it
     /// and no other cause, beside which it would fail anyway.
     pub(super) fn probing_rows(&mut self, runs: usize, depth: usize, limit: usize) -> Vec<Row> {
-        let alone = self.runs.minus(&self.view.inside_any(&self.others));
-        let wanted = runs.saturating_sub(alone.len()).min(limit);
+        let wanted = runs.saturating_sub(self.unmasked_runs()).min(limit);
         let mut rows = Vec::new();
         // Some wishes cannot be granted, so there are a few more tries than rows.
         for _ in 0..wanted + wanted.min(SKIPS) {
@@ -210,6 +209,17 @@ impl<'a, 'm> Trial<'a, 'm> {
             }
         }
         rows
+    }
+
+    /// Any new row, while fewer than `runs` hold it and no other cause. Tight constraints refuse most
+    /// wishes, though the exception may be among the few rows that are left.
+    pub(super) fn further_row(&mut self, runs: usize, depth: usize) -> Option<Row> {
+        let (wish, _) = (self.unmasked_runs() < runs).then(|| self.prober.wish(self.chooser, depth))?;
+        self.chooser.new_like(self.view, &wish, &self.region, &self.others)
+    }
+
+    fn unmasked_runs(&self) -> usize {
+        self.runs.minus(&self.view.inside_any(&self.others)).len()
     }
 
     /// The fault's values, and those that the constraints force beside them.

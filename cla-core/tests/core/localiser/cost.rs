@@ -141,13 +141,13 @@ fn each_kind_of_fault_stays_within_its_runs_and_its_mistakes() {
         constrained(&[2, 2, 2, 2, 2, 2, 2, 2, 3, 3, 3, 4], &["if f1 == 1 { f9 != 0 }", "f2 + f3 + f10 < 4"]);
     let (rows, valid) = (quick(&model, PAIRS()), brute::valid_rows(&model));
     let kinds: [(&str, Bug, [usize; 2], usize); 7] = [
-        ("a value", |[a, ..]| a, [376, 132], 0),
+        ("a value", |[a, ..]| a, [388, 132], 0),
         ("two pairs", |[a, b, c, d]| a && b || c && d, [425, 275], 0),
-        ("pairs that share a value", |[a, b, c, d]| a && (b || c || d), [1114, 659], 2),
-        ("three values", |[a, b, c, _]| a && b && c, [540, 412], 0),
-        ("four values", |[a, b, c, d]| a && b && c && d, [703, 708], 0),
-        ("a pair, unless another", |[a, b, c, d]| a && b && (c || d), [1600, 764], 0),
-        ("any two of four", |has| has.iter().filter(|&&has| has).count() > 1, [1526, 1368], 0),
+        ("pairs that share a value", |[a, b, c, d]| a && (b || c || d), [1092, 642], 3),
+        ("three values", |[a, b, c, _]| a && b && c, [540, 395], 0),
+        ("four values", |[a, b, c, d]| a && b && c && d, [705, 742], 0),
+        ("a pair, unless another", |[a, b, c, d]| a && b && (c || d), [1616, 752], 0),
+        ("any two of four", |has| has.iter().filter(|&&has| has).count() > 1, [1495, 1430], 0),
     ];
     for (name, bug, most_runs, most_mistakes) in kinds {
         let (mut rng, mut runs, mut mistakes) = (Rng::seed_from_u64(4), [0, 0], 0);

@@ -254,3 +254,24 @@ fn from_too_few_rows_each_fault_fails_alone_and_the_search_is_complete() {
     }
     assert!(several > 80, "{several}");
 }
+
+#[test]
+fn among_few_valid_rows_one_that_passes_clears_a_value() {
+    let mut cases = 0;
+    for model in models::small(1_500, 8).into_iter().filter(|model| model.factors().len() >= 5) {
+        let (valid, rows) = (brute::valid_rows(&model), quick(&model, PAIRS()));
+        if valid.len() > 16 {
+            continue;
+        }
+        for passing in valid.iter().filter(|row| !rows.contains(row)) {
+            for value in brute::interactions(std::slice::from_ref(passing), 1) {
+                let diagnosis = diagnose(&model, PAIRS(), |row| row.covers(&value) && row != passing).0;
+                cases += 1;
+                for fault in diagnosis.faults.iter().filter(|own| own.confirmed) {
+                    assert!(fault.interaction != value, "{value:?} passes in {passing:?} of {model:?}");
+                }
+            }
+        }
+    }
+    assert!(cases > 100, "{cases}");
+}
