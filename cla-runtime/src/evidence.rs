@@ -244,13 +244,6 @@ impl<'h> Evidence<'h> {
         self.records.iter().any(|record| record.fresh_failure().is_some())
     }
 
-    /// Whether some configuration has both passed and failed in fresh processes.
-    pub(crate) fn is_flaky(&self) -> bool {
-        let passed: HashSet<&Row> =
-            self.probes.iter().filter(|(_, trace)| trace.passed()).map(|(row, _)| row).collect();
-        self.probes.iter().any(|(row, trace)| trace.failure().is_some() && passed.contains(row))
-    }
-
     pub(crate) fn passing_alone(&self) -> Vec<&Record> {
         self.records.iter().filter(|record| record.passes_alone()).listed()
     }

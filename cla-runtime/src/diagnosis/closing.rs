@@ -77,16 +77,13 @@ pub(crate) fn close_if_last(runner: &Runner, is_made_up: bool) -> Closing {
     if is_all_skipped { Closing::AllSkipped } else { Closing::Done }
 }
 
-/// A row has passed under the harness. If it had failed, for the harness or the leader, the verdict was wrong.
+/// A row has passed under the harness. If it had failed, for the harness or the leader, any verdict but
+/// `flaky` was wrong.
 fn revise(runner: &Runner, evidence: &Evidence<'_>) {
     let Some((record, stop)) = evidence.rows().get(runner.position).zip(evidence.stop()) else { return };
     let stop = match record.fresh.iter().find_map(Trace::failure) {
         _ if record.own_failure().is_some() => stop.clone(),
-        Some(Symptom { message, .. })
-            if stop.trusts_children()
-                && record.fresh.iter().all(|own| !own.passed())
-                && !evidence.is_flaky() =>
-        {
+        Some(Symptom { message, .. }) if stop.trusts_children() && *stop != Stop::Unsteady => {
             Stop::Unlike(format!(
                 "a row that passes failed in a fresh process ({})",
                 message.lines().next().unwrap_or_default()

@@ -63,6 +63,9 @@ impl<'h> Conclusion<'h> {
             diagnosis.verdict = if is_a_pattern { Verdict::SharedState } else { Verdict::Flaky };
             diagnosis.flaky.extend((!is_a_pattern).then(|| first.row.clone()));
         }
+        // Flakiness ends a diagnosis, and accounts for whatever else stopped it.
+        let is_flaky = diagnosis.verdict == Verdict::Flaky;
+        let stop = stop.map(|stop| if is_flaky && stop.trusts_children() { Stop::Unsteady } else { stop });
         let report = report(runner, &evidence, &diagnosis, stop.as_ref());
         let mut conclusion = Self { runner, evidence, diagnosis, stop, report, has_untried };
         conclusion.report.notes = conclusion.notes();

@@ -65,6 +65,15 @@ tests! {
         }
     }
 
+    #[CARGO]
+    fn a_flaky_verdict_stands_whatever_the_later_rows_do(harness) {
+        for first_draw in (100..=1_200).step_by(100) {
+            let scene = Scene::new(harness).on(1).with("FIRST_DRAW", first_draw);
+            assert_blames_nothing(&scene, "random", "flaky", "is flaky");
+            assert!(!scene.report()["notes"].to_string().contains("a control failed"), "{}", scene.report());
+        }
+    }
+
     #[BOTH]
     fn rows_that_pass_alone_have_shared_state(harness) {
         let test = if harness == Harness::Cargo { "shares_a_static" } else { "shares_a_file" };
