@@ -220,10 +220,14 @@ impl Planner {
 }
 
 impl Search<'_> {
+    fn is_short(&self, fault: &Interaction) -> bool {
+        fault.strength() < self.t
+    }
+
     /// A fault shorter than `t` is tried beside new triples too, because a few faults of strength `t`
     /// that share its values can pass for it.
     fn depth(&self, fault: &Interaction) -> usize {
-        2 + usize::from(fault.strength() < self.t)
+        2 + usize::from(self.is_short(fault))
     }
 
     /// The rows without which a fault of the cause at `index` is not confirmed.
@@ -238,7 +242,7 @@ impl Search<'_> {
         let siblings = self.causes.all.iter().filter(|own| own.effect == cause.effect).count();
         let free = (0..self.chooser.sizes.len()).filter(|&factor| !fault.has_factor(factor));
         let largest = free.map(|factor| self.chooser.sizes[factor].into()).max().unwrap_or(0);
-        let is_short = fault.strength() < self.t;
+        let is_short = self.is_short(fault);
         let runs = if is_short {
             runs_to_confirm_short(self.array.iter().filter(|row| row.covers(fault)).count())
         } else {

@@ -397,17 +397,9 @@ pub fn stub(item: ItemFn) -> TokenStream {
     // A list here would be a second error.
     if mentions(&item.block, &|word| word == "values" || word == "variants") {
         let block = &item.block;
-        *item.block = parse_quote!({ macro_rules! values { ($($any:tt)*) => { ::core::todo!() }; } #block });
-        item.block.stmts.insert(
-            0,
-            parse_quote!(
-                macro_rules! variants {
-                    ($($any:tt)*) => {
-                        ::core::todo!()
-                    };
-                }
-            ),
-        );
+        // The build has already failed, so these never run.
+        let rule = quote!(($($any:tt)*) => { ::core::unreachable!() });
+        *item.block = parse_quote!({ macro_rules! values { #rule } macro_rules! variants { #rule } #block });
     }
     quote!(#[allow(unused)] #item)
 }

@@ -61,7 +61,7 @@ pub(crate) enum Setting {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Stop {
     Settled,
-    /// Settled, with outcomes that depend on more than the values.
+    /// The verdict is `flaky`: outcomes depend on more than the values.
     Unsteady,
     /// As `CLA_LOCATE=rows` asks.
     RowsOnly,
