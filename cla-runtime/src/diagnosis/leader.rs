@@ -234,6 +234,10 @@ fn search<'h>(controls: &mut Controls<'h>, kept: &mut Option<(Localiser<'h>, boo
         let (localiser, _) = kept.insert(evidence.localiser(None));
         let width = controls.pool.width;
         let result = follow(controls, &evidence, localiser);
+        // Runs that overlapped may be why a configuration both passed and failed.
+        if localiser.is_flaky() {
+            controls.pool.narrow();
+        }
         if controls.pool.width == width {
             // Whatever stopped it, nothing stands without the third control.
             let outside = if result.is_ok() || result == Err(Stop::OutOfTime) {
@@ -304,9 +308,6 @@ fn follow(
         }
         for (row, trace) in controls.take_recorded() {
             localiser.observe(&row, &evidence.observation(&trace)).expect("only valid rows are run");
-        }
-        if localiser.is_flaky() {
-            controls.pool.narrow();
         }
         if result.is_err() || controls.pool.width != width {
             return result;

@@ -111,20 +111,23 @@ impl<'h> Pool<'h> {
         Ok(())
     }
 
-    /// The harness's runs of this function's rows, so far.
-    fn rows_started(&self) -> usize {
+    /// The rows that are running, and how many runs the harness has ended. They are read in that
+    /// order, so that a row which ends meanwhile is not missed.
+    fn progress_of_the_rows(&self) -> (Vec<usize>, usize) {
+        let running = self.runner.running();
         let events = self.runner.journal.read();
         let ended = events.iter().filter(|event| matches!(***event, Event::Row { by_leader: false, .. }));
-        ended.count() + self.runner.running().len()
+        (running, ended.count())
     }
 
     /// The harness may start a row at any time. A run that fails beside one is made again.
     fn run_apart_from_the_rows(&mut self, row: &Row, kind: RunKind) -> Result<Trace, Stop> {
         loop {
+            // Before the wait, or a row that starts just after it would pass for an old one.
+            let progress = self.progress_of_the_rows();
             self.await_rows()?;
-            let started = self.rows_started();
             let trace = self.run_in_lanes(&[row], kind).remove(0)?;
-            if trace.failure().is_none() || self.rows_started() == started {
+            if trace.failure().is_none() || self.progress_of_the_rows() == progress {
                 return Ok(trace);
             }
         }
