@@ -267,6 +267,9 @@ fn follow(
     let mut examples = 0;
     let mut is_outside_checked = evidence.has_passed_outside();
     loop {
+        if localiser.is_flaky() && controls.pool.is_wide() {
+            return Ok(());
+        }
         // Other configurations may be much slower than the first, so the spare runs follow the pace.
         let pace = (start.elapsed() + controls.pool.quickest()) / (runs + 1) as u32;
         let by_time = if is_cheap { spare_runs(spare_time, pace).max(1) } else { 0 };
