@@ -41,6 +41,7 @@
 mod checksum;
 mod coverage;
 mod decode;
+mod diagnose;
 mod duration;
 mod error;
 mod explain;
@@ -82,16 +83,18 @@ pub use verify::{Counterexample, Verification, verify};
 #[doc(hidden)]
 pub mod __private {
     pub use crate::checksum::checksum;
+    pub use crate::diagnose::{
+        Company, Conclusion, Depth, Describe, Diagnoser, Ending, KnownBug, Limits, NoCommands, Run, Setup,
+        Stop, Want, Why,
+    };
     pub use crate::duration::parse_duration;
     pub use crate::explore::{Exploration, Extent, Request};
     pub use crate::generate::Phase;
     pub use crate::listing::Listing;
-    pub use crate::locate::{SPARE_TIME, Wording, neighbours, spare_runs};
+    pub use crate::locate::Wording;
     pub use crate::order::sort;
-    pub use crate::report::{
-        FailureIndex, Line, Runs, counted, expression, field, json_string, lines, row_name,
-    };
-    pub use crate::row_text::{read_row, write_row};
+    pub use crate::report::{Line, counted, expression, field, json_string, lines, row_name};
+    pub use crate::row_text::{Share, read_row, write_row};
     pub use crate::shell::Shell;
     pub use crate::suggest::{hint, nearest};
 }

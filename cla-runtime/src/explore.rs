@@ -6,16 +6,14 @@
 use std::collections::HashMap;
 use std::time::Instant;
 
-use cla_core::__private::{Exploration, Extent, Listing, Request, Wording, counted};
-use cla_core::{Model, Row};
+use cla_core::__private::{Exploration, Extent, Listing, Request, Why, Wording, counted};
+use cla_core::Row;
 
 use crate::body::Audience;
 use crate::harness::Access;
 use crate::runner::Runner;
 use crate::sharing::{End, Event, Explored, Trace};
 
-/// The configurations that are tried for a `#[known_bug]` or an `#[include]`.
-const SOME: u64 = 200;
 /// The harness is asked about this many configurations at once.
 const AT_ONCE: usize = 4_096;
 /// Of one share, this many configurations that failed, and as many that were skipped, are kept.
@@ -40,13 +38,6 @@ pub(crate) fn exploration(runner: &Runner) -> Result<Option<&'static Exploration
             .map_err(|error| format!("CLA_EXPLORE, for {}: {error}", plan.path()))
     });
     known.as_ref().map(Some).map_err(Clone::clone)
-}
-
-/// Some of a model's rows, well spread.
-pub(crate) fn some_rows(model: &Model, seed: u64) -> Result<Vec<Row>, String> {
-    let request = Request { array: &[], t: 0, extent: Extent::Runs(SOME), seed, limit: SOME };
-    let exploration = Exploration::new(model, request).map_err(|error| error.to_string())?;
-    Ok(exploration.share(0, 1).map(|(_, row)| row).listed())
 }
 
 /// The test functions that have a share, in the order of the shares.
@@ -109,6 +100,9 @@ pub(crate) fn explore_share(
         let is_allowed = access == Access::Allowed;
         barred += usize::from(access == Access::Barred);
         let trace = if is_allowed { runner.run(&row, Audience::Nobody).trace } else { Trace::of(End::Skip) };
+        if is_allowed {
+            runner.trace(None, Why::Explore.name(), &row, &trace);
+        }
         explored.reached += 1;
         let kind = match &trace.end {
             End::Pass => continue,

@@ -4,17 +4,14 @@
 #![allow(missing_docs)]
 
 mod body;
-mod diagnosis;
-mod evidence;
+mod executor;
 mod explore;
 mod harness;
-mod known_bug;
 mod plan;
 mod process;
 mod row;
 mod runner;
 mod sharing;
-mod skips;
 mod suite;
 mod variables;
 

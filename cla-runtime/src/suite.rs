@@ -3,8 +3,8 @@
 use std::io::Write;
 use std::sync::{Mutex, PoisonError};
 
-use cla_core::__private::{Listing, hint, json_string};
-use cla_core::{Row, Settings};
+use cla_core::__private::{Listing, Share, json_string, read_row};
+use cla_core::Settings;
 
 use crate::body;
 use crate::harness::{HARNESS, IS_BARE, show_now};
@@ -104,47 +104,21 @@ impl Shared {
     /// The values that `CLA_ROW` gives its factors. The rest of that is for other functions. Where
     /// several have a factor of one name, the function's name goes in front, and if need be its id.
     fn chosen(&self, text: &str) -> Result<Vec<u16>, String> {
-        let text = format!(",{},", text.trim());
-        let mut row = vec![0; self.factors.len()];
-        for (factor, own) in self.factors.iter().zip(&mut row) {
-            let starts =
-                [format!("{}_{:04x}.", self.name, self.id as u16), format!("{}.", self.name), String::new()];
-            let after = |start: &String| Some(text.split_once(&format!(",{start}{}=", factor.name))?.1);
-            let Some(rest) = starts.iter().find_map(after) else { continue };
-            let is_next = |spelling: &str| rest.starts_with(&format!("{spelling},"));
-            let fits = |value: &&str| {
-                is_next(value) || value.rsplit_once("::").is_some_and(|(_, last)| is_next(last))
-            };
-            let written = rest.split(',').next().unwrap_or_default();
-            let unknown = || {
-                format!(
-                    "`{written}` is not a value of `{}`; {}",
-                    factor.name,
-                    hint(written, factor.values.iter().copied())
-                )
-            };
-            *own = factor.values.iter().position(fits).ok_or_else(unknown)?;
-        }
-        if !self.factors.iter().any(|factor| text.contains(&format!("{}=", factor.name))) && !self.holds(&row)
-        {
+        let prefixes = [format!("{}_{:04x}.", self.name, self.id as u16), format!("{}.", self.name)];
+        let model = names_only(self.factors);
+        let (row, names_any) = read_row(&model, text, Share::Part(&prefixes))?;
+        if !names_any && !self.constraints.iter().all(|rule| rule.expr().holds(&row)) {
             return Ok(self.first.to_vec());
         }
-        let row = Row::from_indices(row);
         if let Some(broken) = self.constraints.iter().find(|rule| !rule.expr().holds(&row)) {
             return Err(format!("these values break `#[constraint({})]`", broken.text));
         }
         // Past the harness's capture, so that a forgotten variable cannot pass for an ordinary run.
         if HARNESS.variable(LOG).is_none() {
-            let values =
-                Settings::of_changes(&names_only(self.factors), &row).as_an_example(self.factors.len());
+            let values = Settings::of_changes(&model, &row).as_an_example(self.factors.len());
             show_now(&format!("cla: from CLA_ROW, {} has {values}\n", self.name));
         }
         Ok(row.indices().map(|value| value as u16).listed())
-    }
-
-    fn holds(&self, values: &[usize]) -> bool {
-        let row = Row::from_indices(values.iter().copied());
-        self.constraints.iter().all(|rule| rule.expr().holds(&row))
     }
 }
 

@@ -21,6 +21,7 @@ pub(crate) struct Variables {
     /// The test's own `explore`, unless the variable overrides it.
     pub(crate) explore: Extent,
     pub(crate) row: Option<String>,
+    pub(crate) is_traced: bool,
 }
 
 fn number(name: &str) -> Result<Option<u64>, String> {
@@ -49,6 +50,7 @@ impl Variables {
             spare_runs: number("CLA_SPARE_RUNS")?.map(|runs| runs.min(u32::MAX.into()) as usize),
             explore: explore.map_err(|message| format!("CLA_EXPLORE: {message}"))?,
             row: HARNESS.variable("CLA_ROW"),
+            is_traced: HARNESS.variable("CLA_TRACE").is_some_and(|value| value != "0"),
         })
     }
 }

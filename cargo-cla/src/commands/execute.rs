@@ -1,154 +1,75 @@
-//! The course that `run` and `features` share: run the rows, locate, and write what was asked.
+//! The course that `run`, `test` and `features` share: set the diagnosis up, execute it, and write what was asked.
 
-use std::collections::BTreeSet;
 use std::path::Path;
 
 use anyhow::Result;
-use cla_core::__private::{Exploration, Extent, Request};
-use cla_core::{Diagnosis, Fault, Goal, Model, Observation, Report, Row, Verdict};
+use cla_core::__private::{Conclusion, Depth, Exploration, Extent, Limits, Request, Setup};
+use cla_core::{Model, Row};
 
 use super::show::{header, write_file};
 use crate::cli::RunOptions;
-use crate::exec::{Campaign, Journal, Limits, Located, Record, Spending, Subject, Target};
+use crate::exec::{Build, Executor, Journal, Record, Subject};
 use crate::output::{self, Format};
 
 /// Each is a process, and leaves a log.
 const MOST_EXPLORED: u64 = 1_000_000;
 
 pub struct Job<'a> {
-    pub name: &'a str,
-    pub model: &'a Model,
-    pub array: &'a [Row],
-    /// `None` runs the rows with no diagnosis.
-    pub goal: Option<Goal>,
+    /// With no tests yet. The flags add to its limits.
+    pub setup: Setup,
     pub subject: &'a dyn Subject,
     /// What makes this job the same as an interrupted one, besides the factors and the partition.
     pub identity: Vec<String>,
     /// Outcomes from elsewhere.
     pub known: Vec<Record>,
-    pub jobs: usize,
-    /// `None` goes by the time that runs take.
-    pub usual_spare_runs: Option<usize>,
     pub skip_status: Option<i32>,
-    pub seed: u64,
     pub directory: &'a Path,
 }
 
-pub struct Finished {
-    pub report: Report,
-    pub faults: Vec<Fault>,
-    pub records: Vec<Record>,
-    pub any_failed: bool,
-}
+/// The conclusion, and the runs that it rests on.
+pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<(Conclusion, Vec<Record>)> {
+    let Job { mut setup, subject, mut identity, known, skip_status, directory } = job;
+    setup.limits = Limits {
+        spare_runs: options.spare_runs.or(setup.limits.spare_runs),
+        extra_runs: Some(options.max_extra_runs),
+        timeout: options.timeout,
+        ..setup.limits
+    };
+    if let Some(extent) =
+        options.explore.filter(|&own| own != Extent::Runs(0) && !setup.model.factors().is_empty())
+    {
+        let request = Request {
+            array: &setup.array,
+            t: setup.goal.strength(),
+            extent,
+            seed: setup.seed,
+            limit: MOST_EXPLORED,
+        };
+        let exploration = Exploration::new(&setup.model, request)?;
+        setup.explored = exploration.share(0, 1).map(|(_, row)| row).collect();
+        setup.valid_rows = exploration.is_whole().then_some(exploration.runs() + setup.array.len() as u64);
+    }
+    if let Some(share) = options.partition {
+        let keep = |rows: &[Row]| -> Vec<Row> {
+            rows.iter().enumerate().filter(|own| share.has(own.0)).map(|own| own.1.clone()).collect()
+        };
+        setup.share = Some([keep(&setup.array), keep(&setup.explored)].concat().into_iter().collect());
+        setup.depth = Depth::Share(format!("partition {share}"));
+    }
 
-pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<Finished> {
-    let Job {
-        name,
-        model,
-        array,
-        goal,
-        subject,
-        mut identity,
-        known,
-        jobs,
-        usual_spare_runs,
-        skip_status,
-        seed,
-        directory,
-    } = job;
-    let (explored, is_whole) = explore(model, array, goal, seed, options)?;
+    let model = &setup.model;
     identity.extend(
         header(model).into_iter().map(str::to_owned).chain(options.partition.map(|share| share.to_string())),
     );
     identity.extend(skip_status.map(|status| format!("skip {status}")));
-    let (journal, resumed) = Journal::open(directory, &identity, model, options.resume)?;
-    let records = [known, resumed].concat();
-    let limits = Limits { timeout: options.timeout, skip_status };
-    let mut campaign = Campaign {
-        model,
-        array,
-        explored: &explored,
-        subject,
-        journal,
-        records,
-        jobs,
-        limits,
-        times: Vec::new(),
-    };
-
+    let (journal, resumed) =
+        Journal::open(directory, &identity, model, Build::of(&subject.files()), options.resume)?;
+    let mut executor = Executor { subject, journal, records: [known, resumed].concat(), skip_status };
     // Written first too, so that a path that cannot be written is found before hours of runs.
-    write_results(options, model, &campaign.records)?;
-    let spending = Spending {
-        most_extra_runs: options.max_extra_runs,
-        spare_runs: options.spare_runs.or(usual_spare_runs),
-    };
-    let located = campaign
-        .run_planned(|position| options.partition.is_none_or(|share| share.has(position)))
-        .and_then(|()| {
-            goal.filter(|_| options.partition.is_none())
-                .map(|goal| campaign.locate(goal, spending))
-                .transpose()
-        });
-    write_results(options, model, &campaign.records)?;
-
-    let (mut diagnoses, note) = match located? {
-        Some(Located { diagnoses, is_cut_short }) => {
-            let note = "the diagnosis stopped at `--max-extra-runs`; raise that, with `--resume`, to go on";
-            (diagnoses, is_cut_short.then(|| note.to_owned()))
-        }
-        None => {
-            let share =
-                options.partition.map_or("the given rows".to_owned(), |share| format!("partition {share}"));
-            let failed =
-                campaign.records.iter().flat_map(|record| &record.tests).flat_map(|tests| &tests.results);
-            let failed: BTreeSet<String> =
-                failed.filter(|own| own.1.has_failed()).map(|own| format!("\n{} failed", own.0)).collect();
-            let note = format!(
-                "only {share} ran, with no diagnosis; merge the tables from `--out` for the verdict{}",
-                String::from_iter(failed)
-            );
-            (vec![(Target::whole(), Diagnosis::new(Verdict::Incomplete))], Some(note))
-        }
-    };
-    let is_all_skipped =
-        note.is_none() && campaign.records.iter().all(|record| record.observation == Observation::Skip);
-    // With nothing failed, a diagnosis is cut short only while it makes up for skipped runs.
-    let has_gaps = note.is_some() && goal.is_some() && options.partition.is_none();
-    for (_, diagnosis) in &mut diagnoses {
-        if note.is_some() && diagnosis.verdict == Verdict::Located {
-            diagnosis.verdict = Verdict::Incomplete;
-        }
-        diagnosis.exact =
-            is_whole && matches!(diagnosis.verdict, Verdict::Pass | Verdict::Located | Verdict::AlwaysFails);
-    }
-
-    let mut report = campaign.report(name, &diagnoses)?;
-    let mut faults: Vec<Fault> = diagnoses.into_iter().flat_map(|(_, diagnosis)| diagnosis.faults).collect();
-    faults.sort_by(|a, b| a.interaction.cmp(&b.interaction));
-    faults.dedup_by(|a, b| a.interaction == b.interaction && a.confirmed == b.confirmed);
-    report.notes.splice(..0, note);
-    let any_failed = is_all_skipped || has_gaps || campaign.records.iter().any(Record::has_failed);
-    Ok(Finished { report, faults, any_failed, records: campaign.records })
-}
-
-/// The rows to run after the array, and whether those are all the rest.
-fn explore(
-    model: &Model,
-    array: &[Row],
-    goal: Option<Goal>,
-    seed: u64,
-    options: &RunOptions,
-) -> Result<(Vec<Row>, bool)> {
-    let Some((extent, goal)) = options
-        .explore
-        .zip(goal)
-        .filter(|&(extent, _)| extent != Extent::Runs(0) && !model.factors().is_empty())
-    else {
-        return Ok((Vec::new(), false));
-    };
-    let exploration =
-        Exploration::new(model, Request { array, t: goal.strength(), extent, seed, limit: MOST_EXPLORED })?;
-    Ok((exploration.share(0, 1).map(|(_, row)| row).collect(), exploration.is_whole()))
+    write_results(options, model, &executor.records)?;
+    let conclusion = executor.diagnose(&setup);
+    write_results(options, model, &executor.records)?;
+    Ok((conclusion?, executor.records))
 }
 
 fn write_results(options: &RunOptions, model: &Model, records: &[Record]) -> Result<()> {
@@ -159,7 +80,7 @@ fn write_results(options: &RunOptions, model: &Model, records: &[Record]) -> Res
     let column = ["result", "outcome"].into_iter().find(is_free).unwrap_or("cla result");
     let mut columns = [header(model), vec![column]].concat();
     columns.extend(["message", "location"].into_iter().filter(|_| options.messages));
-    let rows = records.iter().filter(|record| record.only.is_none()).map(|record| {
+    let rows = records.iter().filter(|record| !record.is_selected).map(|record| {
         let mut cells = [model.values(&record.row), vec![record.result()]].concat();
         let first = record.observation.symptoms().first();
         let how = [first.map(|own| own.message.as_str()), first.and_then(|own| own.location.as_deref())];

@@ -2,10 +2,11 @@
 
 use anyhow::{Result, anyhow, bail};
 use cargo_metadata::Package;
+use cla_core::__private::{Conclusion, Setup};
 use cla_core::{Array, Effort, Expr, FactorId, Goal, Model, Row, ValueId};
 
 use super::array::build;
-use super::execute::{Finished, Job, execute};
+use super::execute::{Job, execute};
 use super::show::{Status, rows_table, show};
 use crate::cli::Features;
 use crate::console;
@@ -36,7 +37,7 @@ pub fn features(options: &Features) -> Result<Status> {
     for plan in &plans {
         let finished = plan.run(&invocation, options, &directory)?;
         exec::save_report(&directory, "features", &finished.report);
-        any_failed |= finished.any_failed;
+        any_failed |= finished.is_red;
         reports.push(finished.report);
     }
     show(&reports, &options.view, several)?;
@@ -167,7 +168,7 @@ impl<'a> Plan<'a> {
         invocation: &Invocation,
         options: &Features,
         directory: &std::path::Path,
-    ) -> Result<Finished> {
+    ) -> Result<Conclusion> {
         let Self { package, graph, model, .. } = self;
         let mut known = Vec::new();
         for path in options.results.iter().filter(|_| !graph.names.is_empty()) {
@@ -182,24 +183,16 @@ impl<'a> Plan<'a> {
             }
         }
         let builds = Builds { invocation, package, graph, model };
-        let job = Job {
-            name: &package.name,
-            model,
-            array: &self.rows,
-            goal: Some(self.goal),
-            subject: &builds,
-            identity: [vec![package.manifest_path.to_string()], invocation.words()].concat(),
-            known,
-            // Cargo locks the target directory, and uses every core by itself.
-            jobs: 1,
-            // A build that is cached is quick, and says nothing of the next.
-            usual_spare_runs: Some(0),
-            skip_status: None,
-            seed: options.search.seed,
-            directory,
-        };
-        let mut finished = execute(job, &options.running)?;
-        builds.check_that_features_matter(&finished.records)?;
+        let mut setup = Setup::new(&package.name, model.clone(), self.rows.clone(), self.goal);
+        setup.seed = options.search.seed;
+        // Cargo locks the target directory, and uses every core by itself.
+        setup.limits.width = 1;
+        // A build that is cached is quick, and says nothing of the next.
+        setup.limits.spare_runs = Some(0);
+        let identity = [vec![package.manifest_path.to_string()], invocation.words()].concat();
+        let job = Job { setup, subject: &builds, identity, known, skip_status: None, directory };
+        let (mut finished, records) = execute(job, &options.running)?;
+        builds.check_that_features_matter(&records)?;
         let notes =
             [features::advice::ways_in(&finished.report, graph), features::advice::notes(&finished.report)]
                 .concat();

@@ -2,15 +2,16 @@
 
 use std::collections::HashSet;
 use std::path::Path;
+use std::time::Duration;
 
 use anyhow::Result;
-use cla_core::{Localiser, Observation, Outcome, Row, Settings, Verdict};
+use cla_core::__private::{Conclusion, Depth, Diagnoser, Limits, NoCommands, Run, Setup, Why};
+use cla_core::{Observation, Outcome, Row, Settings, Verdict};
 
 use super::array::goal_for;
 use super::show::{Status, exclusions, name_of, rows_table, show, write_file};
 use crate::cli::Locate;
 use crate::console;
-use crate::exec::{Record, Table};
 use crate::input::{self, Entry, Source, Spec};
 use crate::output::Format;
 
@@ -51,11 +52,8 @@ pub fn locate(options: &Locate) -> Result<Status> {
     }
     check_valid(&spec, &results)?;
     let planned = options.array.as_deref().map(|path| read_array(&spec, path)).transpose()?;
-    let records: Vec<Record> = results
-        .iter()
-        .filter_map(|entry| Some(Record::new(entry.row.clone(), entry.observation.clone()?)))
-        .collect();
-    let done: HashSet<&Row> = records.iter().map(|record| &record.row).collect();
+    let done: HashSet<&Row> =
+        results.iter().filter(|entry| entry.observation.is_some()).map(|entry| &entry.row).collect();
     let mut seen = HashSet::new();
     // With no array given, every row is the array's. With one, so is a row that awaits its result.
     let others = results.iter().filter(|entry| planned.is_none() || !done.contains(&entry.row));
@@ -64,23 +62,23 @@ pub fn locate(options: &Locate) -> Result<Status> {
     let array: Vec<Row> = listed.iter().map(|entry| entry.row.clone()).collect();
     let missing: Vec<&Entry> = listed.into_iter().filter(|entry| !done.contains(&entry.row)).collect();
 
-    let mut localiser = Localiser::new(model, &array, goal).map_err(|error| spec.blame(error))?.in_batches();
-    records.iter().try_for_each(|record| localiser.observe(&record.row, &record.observation))?;
-    let mut diagnosis = if options.rows_only { localiser.decoded() } else { localiser.diagnosis() };
-    if options.goal.d > 1
-        && diagnosis.verdict == Verdict::Incomplete
-        && diagnosis.faults.iter().all(|fault| !fault.confirmed)
-    {
-        // An array for several faults has better suspects than the localiser's first guess.
-        let decoded = localiser.decoded();
-        diagnosis.faults =
-            if decoded.verdict == Verdict::Located { decoded.faults } else { diagnosis.faults };
+    let mut setup = Setup::new(&name_of(&options.model), model.clone(), array.clone(), goal);
+    setup.depth = if options.rows_only { Depth::Rows("`--rows-only`") } else { Depth::Batches };
+    setup.limits =
+        Limits { width: BATCH, spare_runs: Some(0), extra_runs: Some(usize::MAX), ..Limits::default() };
+    setup.add_test(None, &[], &[]).map_err(|error| spec.blame(error))?;
+    let mut diagnoser = Diagnoser::new(&setup).map_err(|error| spec.blame(error))?;
+    for entry in &results {
+        entry
+            .observation
+            .iter()
+            .for_each(|own| diagnoser.record(Run::new(entry.row.clone(), Why::Unknown, own.clone().into())));
     }
-    let wants_more = diagnosis.verdict == Verdict::Incomplete && !options.rows_only;
-    let next = localiser.next_rows(if wants_more { BATCH.max(missing.len()) } else { 0 });
+    let Conclusion { mut report, faults, flaky, .. } = diagnoser.conclude(&NoCommands);
+    let wants_more = report.verdict == Verdict::Incomplete && !options.rows_only;
+    let wants = if wants_more { diagnoser.wants(Duration::ZERO) } else { Vec::new() };
+    let next: Vec<Row> = wants.into_iter().map(|want| want.row).collect();
 
-    let table = Table { model, array: &array, explored: &[], records: &records };
-    let mut report = table.report(&name_of(&options.model), &diagnosis, &|_| None)?;
     report.next_rows = next.iter().map(|row| Settings::of_row(model, row)).collect();
     if !missing.is_empty() {
         report.notes.push(format!(
@@ -93,7 +91,7 @@ pub fn locate(options: &Locate) -> Result<Status> {
     {
         report.notes.push("some valid interactions are in no row: results are missing, or the array is for a lower strength".to_owned());
     }
-    for row in &diagnosis.flaky {
+    for row in &flaky {
         let with = |outcome| {
             places(results.iter().filter(|entry| {
                 entry.row == *row
@@ -106,14 +104,7 @@ pub fn locate(options: &Locate) -> Result<Status> {
             with(Outcome::Fail)
         ));
     }
-    if options.rows_only && diagnosis.verdict == Verdict::Located {
-        let faults = console::counted(options.goal.d, "fault");
-        report.notes.push(format!(
-            "not confirmed: this assumes at most {faults} of at most {} values, and is wrong otherwise",
-            goal.strength()
-        ));
-    }
-    report.notes.extend(exclusions(&spec, &diagnosis.faults));
+    report.notes.extend(exclusions(&spec, &faults));
 
     let reports = [report];
     show(&reports, &options.view, false)?;

@@ -1,6 +1,7 @@
 //! `cargo cla run`.
 
 use anyhow::{Result, bail};
+use cla_core::__private::{Depth, Setup};
 
 use super::array::{build_for, goal_for};
 use super::execute::{Job, execute};
@@ -23,14 +24,16 @@ pub fn run(options: &Run) -> Result<Status> {
         Some(path) => read_array(&spec, path)?.into_iter().map(|entry| entry.row).collect(),
         None => build_for(&spec, goal, &options.search, &options.include)?.rows,
     };
-    let name = name_of(&options.model);
+    let mut setup = Setup::new(&name_of(&options.model), spec.model.clone(), array, goal);
+    setup.seed = options.search.seed;
+    setup.limits.width = options.jobs;
+    if options.rows.is_some() {
+        setup.depth = Depth::Share("the given rows".to_owned());
+    }
     let directory = exec::cla_directory(None);
     let places = [Some(std::env::current_dir()?), Some(options.model.clone()), options.rows.clone()];
     let job = Job {
-        name: &name,
-        model: &spec.model,
-        array: &array,
-        goal: options.rows.is_none().then_some(goal),
+        setup,
         subject: &template,
         identity: places
             .iter()
@@ -39,15 +42,12 @@ pub fn run(options: &Run) -> Result<Status> {
             .chain(options.command.clone())
             .collect(),
         known: Vec::new(),
-        jobs: options.jobs,
-        usual_spare_runs: None,
         skip_status: options.skip_status,
-        seed: options.search.seed,
         directory: &directory,
     };
-    let mut finished = execute(job, &options.running)?;
+    let (mut finished, _) = execute(job, &options.running)?;
     finished.report.notes.extend(exclusions(&spec, &finished.faults));
     exec::save_report(&directory, "run", &finished.report);
     show(&[finished.report], &options.view, false)?;
-    Ok(Status::found_if(finished.any_failed))
+    Ok(Status::found_if(finished.is_red))
 }

@@ -60,6 +60,7 @@ pub fn name_of(model: &Path) -> String {
 /// For each confirmed fault, the constraint that sets it aside, in the syntax of the model's file.
 pub fn exclusions(spec: &Spec, faults: &[Fault]) -> Option<String> {
     let confirmed = faults.iter().filter(|fault| fault.confirmed);
-    let lines: Vec<String> = confirmed.filter_map(|fault| spec.exclusion(&fault.interaction)).collect();
+    let interactions: std::collections::BTreeSet<_> = confirmed.map(|fault| &fault.interaction).collect();
+    let lines: Vec<String> = interactions.into_iter().filter_map(|own| spec.exclusion(own)).collect();
     (!lines.is_empty()).then(|| format!("to set this aside, add to the model:\n{}", lines.join("\n")))
 }

@@ -1,4 +1,4 @@
-//! The user's command, as the thing that a campaign runs.
+//! The user's command, as what is run for each row.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -10,9 +10,11 @@ use cla_core::Row;
 use super::show::header;
 use crate::cli::Run;
 use crate::console;
-use crate::exec::{self, Ending, Limits, RunRequest, Subject};
+use crate::exec::{self, Ran, Request, Subject};
 use crate::input::Spec;
 use crate::results::Tests;
+
+const SCRIPTS: [&str; 6] = [".sh", ".bash", ".py", ".js", ".rb", ".pl"];
 
 enum Part {
     Text(String),
@@ -151,10 +153,11 @@ fn parts(spec: &Spec, argument: &str, has_runs: bool) -> Result<Vec<Part>> {
 }
 
 impl Subject for Template<'_> {
-    fn run(&self, RunRequest { row, only }: &RunRequest, log: &Path, limits: Limits) -> Result<Ending> {
+    fn run(&self, &Request { row, tests, log, limits }: &Request<'_>) -> Result<Ran> {
+        let only = if let Some([only]) = tests { Some(&**only) } else { None };
         let values = self.values(row);
         let run = log.file_stem().unwrap_or_default().to_string_lossy();
-        let words = self.words(&values, only.as_deref(), &run);
+        let words = self.words(&values, only, &run);
         let junit = self.junit.as_ref().map(|parts| PathBuf::from(filled(parts, &values, &run)));
         // An earlier run's file must not pass for this one's.
         for stale in junit.iter().flat_map(|path| junit_files(path)) {
@@ -162,9 +165,9 @@ impl Subject for Template<'_> {
         }
         let mut command = Command::new(&words[0]);
         command.args(&words[1..]).envs(self.variables.iter().zip(values));
-        let outcome = exec::run_process(command, log, limits)?;
+        let ran = Ran { is_selected: only.is_some(), ..exec::run_process(command, log, limits)? };
 
-        let Some(path) = junit.filter(|_| outcome.is_some()) else { return Ok((outcome, None)) };
+        let Some(path) = junit.filter(|_| ran.outcome.is_some()) else { return Ok(ran) };
         let read = |file: PathBuf| {
             let bytes = std::fs::read(&file).unwrap_or_default();
             let declared = String::from_utf8_lossy(&bytes[..bytes.len().min(100)]).to_lowercase();
@@ -188,11 +191,31 @@ impl Subject for Template<'_> {
         };
         let files: Vec<_> = junit_files(&path).into_iter().map(read).collect();
         // A command that failed before it ran any test says why in its output.
-        Ok((
-            outcome,
-            (!files.is_empty() || outcome == Some(cla_core::Outcome::Pass))
-                .then(|| Tests::from_junit(&files)),
-        ))
+        let has_tests = !files.is_empty() || ran.outcome == Some(cla_core::Outcome::Pass);
+        Ok(Ran { tests: has_tests.then(|| Tests::from_junit(&files)), ..ran })
+    }
+
+    /// The program and its script, or for Cargo the sources. What else the command reads is not known.
+    fn files(&self) -> Vec<PathBuf> {
+        let [Part::Text(program)] = &self.arguments[0][..] else { return Vec::new() };
+        let folders: Vec<PathBuf> =
+            std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).collect();
+        let found = |name: &str| match name.contains(std::path::is_separator) {
+            true => Some(PathBuf::from(name)),
+            false => folders.iter().map(|folder| folder.join(name)).find(|path| path.is_file()),
+        };
+        // The first argument of an interpreter is its script.
+        let script = match self.arguments.get(1).map(|own| &own[..]) {
+            Some([Part::Text(name)]) if SCRIPTS.iter().any(|end| name.ends_with(end)) => {
+                Some(PathBuf::from(name))
+            }
+            _ => None,
+        };
+        let mut files: Vec<PathBuf> = found(program).into_iter().chain(script).collect();
+        if program == "cargo" {
+            files.extend(exec::source_files(Path::new(".")));
+        }
+        files
     }
 
     fn can_select(&self) -> bool {

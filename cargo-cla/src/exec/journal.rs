@@ -4,17 +4,20 @@ use std::fs::{self, File, TryLockError};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use cla_core::__private::checksum;
-use cla_core::{Model, Observation, Outcome, Row, Symptom};
+use cla_core::__private::{Why, checksum};
+use cla_core::{Model, Outcome};
 use serde::{Deserialize, Serialize};
 
+use super::build::Build;
+use super::record::Record;
 use crate::console;
-use crate::results::{Tests, symptoms};
+use crate::results::Tests;
 
-/// Version 1 had no skipped runs, and version 2 no tests.
-const VERSION: u32 = 3;
+/// Version 1 had no skipped runs, version 2 no tests, and version 3 no build, reason or time.
+const VERSION: u32 = 4;
 
 #[derive(Serialize, Deserialize)]
 struct Line {
@@ -24,92 +27,39 @@ struct Line {
     result: Option<Outcome>,
     /// The file with its output, beside the journal.
     log: String,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    /// In version 3, the one test that was run.
+    #[serde(default, skip_serializing)]
     only: Option<String>,
+    #[serde(default)]
+    build: Option<String>,
+    #[serde(default)]
+    why: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    wanted: Option<Vec<String>>,
+    #[serde(default)]
+    selected: bool,
+    #[serde(default)]
+    overlapped: bool,
+    #[serde(default)]
+    micros: u64,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     tests: Option<Tests>,
 }
 
-#[derive(Clone)]
-pub struct Record {
-    pub row: Row,
-    pub observation: Observation,
-    pub log: Option<PathBuf>,
-    /// The one test that was run, rather than all.
-    pub only: Option<String>,
-    /// The result of each test, if it ran a suite.
-    pub tests: Option<Tests>,
-}
-
-impl Record {
-    /// An outcome from a table.
-    pub fn new(row: Row, observation: Observation) -> Self {
-        Self { row, observation, log: None, only: None, tests: None }
-    }
-
-    pub fn of_tests(row: Row, tests: Tests) -> Self {
-        let observation = Outcome::fail_if(tests.any_failed()).into();
-        Self { tests: Some(tests), ..Self::new(row, observation) }
-    }
-
-    /// How a run failed is not stored, but read from its log.
-    pub(super) fn from_log(
-        row: Row,
-        outcome: Option<Outcome>,
-        log: PathBuf,
-        only: Option<String>,
-        tests: Option<Tests>,
-    ) -> Self {
-        let mut record = Self {
-            log: Some(log),
-            only,
-            tests,
-            ..Self::new(row, outcome.map_or(Observation::Skip, Into::into))
-        };
-        if record.has_failed() {
-            let output = record.output();
-            let damage = record
-                .tests
-                .as_ref()
-                .and_then(|tests| tests.damage.as_deref())
-                .filter(|_| symptoms::ending(&output).is_none());
-            record.observation = Observation::Fail(
-                damage.map_or_else(|| symptoms::symptoms(&output), |why| vec![Symptom::new(why)]),
-            );
-        }
-        record
-    }
-
-    pub fn has_failed(&self) -> bool {
-        self.observation.outcome() == Some(Outcome::Fail)
-    }
-
-    /// As a table of results has it.
-    pub fn result(&self) -> &'static str {
-        self.observation.outcome().map_or("skip", Outcome::as_str)
-    }
-
-    /// What the command printed, as plain text.
-    pub fn output(&self) -> String {
-        let log = self.log.as_ref().and_then(|log| fs::read(log).ok()).unwrap_or_default();
-        symptoms::plain(
-            String::from_utf8_lossy(&log).split_once('\n').map_or("", |(_command, output)| output),
-        )
-    }
-}
-
 pub struct Journal {
     pub folder: PathBuf,
+    build: String,
     /// At its end. It is not open for appending, as Windows could then neither lock nor empty it.
     file: Mutex<File>,
 }
 
 impl Journal {
-    /// Opens the journal of the job that `identity` describes, and returns the runs to `resume` from.
+    /// Opens the journal of the job that `identity` describes, and returns the runs of this build to `resume` from.
     pub fn open(
         directory: &Path,
         identity: &[String],
         model: &Model,
+        build: Build,
         resume: bool,
     ) -> Result<(Self, Vec<Record>)> {
         let folder =
@@ -138,12 +88,25 @@ impl Journal {
                 .filter(|entry| entry.path().extension().is_some_and(|own| own == "log"));
             logs.for_each(|log| drop(fs::remove_file(log.path())));
         }
-        let records = read(&String::from_utf8_lossy(&bytes), &folder, model)
+        let lines = read(&String::from_utf8_lossy(&bytes), &folder, model)
             .with_context(|| format!("cannot resume from {}", path.display()))?;
+        let count = lines.len();
+        // A line that names no build is of this one if its log is newer.
+        let is_current = |(mark, record): &(Option<String>, Record)| match mark {
+            Some(mark) => *mark == build.mark,
+            None => record.log.as_ref().and_then(|log| log.metadata().ok()?.modified().ok()) >= build.time,
+        };
+        let records: Vec<Record> = lines.into_iter().filter(is_current).map(|own| own.1).collect();
+        if records.len() < count {
+            let runs = console::counted(count - records.len(), "run");
+            console::note(format_args!(
+                "what is tested has changed, so the journal's {runs} of another build cannot be kept"
+            ));
+        }
         if resume {
             console::note(format_args!("resuming after {}", console::counted(records.len(), "finished run")));
         }
-        Ok((Self { folder, file: Mutex::new(file) }, records))
+        Ok((Self { folder, build: build.mark, file: Mutex::new(file) }, records))
     }
 
     pub fn append(&self, model: &Model, record: &Record) -> Result<()> {
@@ -159,7 +122,13 @@ impl Journal {
             values: model.values(&record.row).into_iter().map(str::to_owned).collect(),
             result: record.observation.outcome(),
             log,
-            only: record.only.clone(),
+            only: None,
+            build: Some(self.build.clone()),
+            why: record.why.name().to_owned(),
+            wanted: record.wanted.clone(),
+            selected: record.is_selected,
+            overlapped: record.has_overlapped,
+            micros: record.time.as_micros() as u64,
             tests: record.tests.clone(),
         };
         // One write, which starts a fresh line in case the last one was torn.
@@ -169,8 +138,8 @@ impl Journal {
     }
 }
 
-/// A torn line is skipped, and its row runs again. So is a row that the model has since ruled out.
-fn read(text: &str, folder: &Path, model: &Model) -> Result<Vec<Record>> {
+/// Each run with the mark of its build. A torn line is skipped, and its row runs again. So is a row that the model has since ruled out.
+fn read(text: &str, folder: &Path, model: &Model) -> Result<Vec<(Option<String>, Record)>> {
     let mut records = Vec::new();
     for value in text.lines().filter_map(|line| serde_json::from_str::<serde_json::Value>(line).ok()) {
         if !value["version"].as_u64().is_some_and(|version| (1..=VERSION.into()).contains(&version)) {
@@ -181,9 +150,16 @@ fn read(text: &str, folder: &Path, model: &Model) -> Result<Vec<Record>> {
         }
         let line: Line = serde_json::from_value(value)?;
         let row = model.row(&line.values).ok().filter(|row| model.is_valid(row));
-        records.extend(
-            row.map(|row| Record::from_log(row, line.result, folder.join(line.log), line.only, line.tests)),
-        );
+        let Some(row) = row else { continue };
+        let record = Record {
+            is_selected: line.selected || line.only.is_some(),
+            wanted: line.wanted.or(line.only.map(|only| vec![only])),
+            why: Why::from_name(&line.why),
+            has_overlapped: line.overlapped,
+            time: Duration::from_micros(line.micros),
+            ..Record::from_log(row, line.result, folder.join(line.log), line.tests)
+        };
+        records.push((line.build, record));
     }
     Ok(records)
 }
@@ -201,7 +177,7 @@ mod tests {
             anyhow::Ok(
                 records
                     .iter()
-                    .map(|own| [model.values(&own.row), vec![own.result()]].concat().join(" "))
+                    .map(|(_, own)| [model.values(&own.row), vec![own.result()]].concat().join(" "))
                     .collect::<Vec<_>>(),
             )
         };
@@ -210,7 +186,17 @@ mod tests {
         assert_eq!(open(first).unwrap(), ["linux 1 pass", "mac 2 fail"]);
         assert_eq!(open(second).unwrap(), ["linux 1 pass", "mac 2 fail", "mac 1 skip"]);
         let third = read(include_str!("../../tests/samples/journal-3.jsonl"), Path::new(""), &model).unwrap();
-        assert!(third[2].only.as_deref() == Some("reads") && third[2].tests.as_ref().unwrap().any_failed());
-        assert!(open(&second.replace("\"version\":2", "\"version\":4")).is_err());
+        let fourth =
+            read(include_str!("../../tests/samples/journal-4.jsonl"), Path::new(""), &model).unwrap();
+        for (_, last) in [&third[2], &fourth[1]] {
+            assert!(last.wanted == Some(vec!["reads".to_owned()]) && last.is_selected);
+            assert!(last.tests.as_ref().unwrap().any_failed());
+        }
+        let (build, last) = &fourth[1];
+        assert_eq!(
+            (build.as_deref(), last.why, last.has_overlapped),
+            (Some("0123456789abcdef"), Why::FailsAgain, true)
+        );
+        assert!(open(&second.replace("\"version\":2", "\"version\":5")).is_err());
     }
 }

@@ -1,19 +1,21 @@
-//! Runs an external command for each row that the localiser asks for.
+//! Makes the runs that a diagnosis asks for, with external commands.
 
-mod campaign;
+mod build;
+mod executor;
 mod folder;
 mod journal;
-mod locating;
+mod lanes;
 mod partition;
 mod process;
+mod record;
 mod subject;
-mod tabulate;
 
-pub use campaign::{Campaign, in_parallel};
+pub use build::{Build, source_files};
+pub use executor::Executor;
 pub use folder::{cla_directory, report_directories, save_report};
-pub use journal::{Journal, Record};
-pub use locating::{Located, Spending, Target};
+pub use journal::Journal;
+pub use lanes::in_parallel;
 pub use partition::Partition;
-pub use process::{Interrupted, Limits, has_timed_out, run as run_process};
-pub use subject::{Ending, RunRequest, Subject};
-pub use tabulate::Table;
+pub use process::{Interrupted, Limits, Ran, has_timed_out, run as run_process};
+pub use record::Record;
+pub use subject::{Request, Subject};

@@ -12,6 +12,7 @@ use cla_core::Outcome;
 use process_wrap::std::{ChildWrapper, CommandWrap};
 
 use crate::interrupt;
+use crate::results::Tests;
 use crate::results::symptoms::OURS;
 
 #[derive(Debug)]
@@ -44,6 +45,18 @@ pub struct Limits {
     pub skip_status: Option<i32>,
 }
 
+/// How a run went.
+pub struct Ran {
+    /// `None` if it was skipped.
+    pub outcome: Option<Outcome>,
+    /// Its tests, unless its output tells of them.
+    pub tests: Option<Tests>,
+    /// Whether only the tests that were wanted ran.
+    pub is_selected: bool,
+    /// How long it took in itself, less any wait for a busy machine.
+    pub time: Duration,
+}
+
 /// Commands have their own process group, so the terminal's Ctrl-C reaches only this process.
 fn check_interrupt() -> Result<()> {
     if interrupt::has_come() { Err(Interrupted.into()) } else { Ok(()) }
@@ -63,12 +76,14 @@ fn stop(child: &mut dyn ChildWrapper) {
     let _ = child.kill();
 }
 
-/// Writes all of the command's output to `log`. The outcome is `None` for a skipped run.
-pub fn run(
-    mut command: Command,
-    log: &Path,
-    Limits { timeout, skip_status }: Limits,
-) -> Result<Option<Outcome>> {
+/// How long a thread has been ready to run, with no core free. Only Linux tells.
+fn time_in_the_queue(thread: &str) -> Option<Duration> {
+    let figures = std::fs::read_to_string(format!("/proc/{thread}/schedstat")).ok()?;
+    Some(Duration::from_nanos(figures.split(' ').nth(1)?.parse().ok()?))
+}
+
+/// Writes all of the command's output to `log`.
+pub fn run(mut command: Command, log: &Path, Limits { timeout, skip_status }: Limits) -> Result<Ran> {
     check_interrupt()?;
     // Not only for appending: on Windows, many programs cannot write to such a file.
     let mut file =
@@ -83,7 +98,15 @@ pub fn run(
     command.wrap(process_wrap::std::JobObject);
     let mut child = command.spawn().with_context(|| format!("cannot start `{program}`"))?;
     let start = Instant::now();
+    let our_queue = || time_in_the_queue("thread-self").unwrap_or_default();
+    let ours_before = our_queue();
+    let mut queued = Duration::ZERO;
+    let ran = |outcome, queued: Duration| {
+        let time = (start.elapsed() + ours_before).saturating_sub(queued + our_queue());
+        Ok(Ran { outcome, tests: None, is_selected: false, time })
+    };
     loop {
+        queued = time_in_the_queue(&child.id().to_string()).unwrap_or(queued);
         let status = child.try_wait()?;
         let interrupt = check_interrupt();
         let late = timeout.filter(|&timeout| start.elapsed() > timeout);
@@ -93,14 +116,14 @@ pub fn run(
                 let _ = writeln!(file, "\n{OURS}the command ended with {status}");
             }
             let is_skipped = skip_status.is_some() && status.code() == skip_status;
-            return Ok((!is_skipped).then_some(Outcome::fail_if(!status.success())));
+            return ran((!is_skipped).then_some(Outcome::fail_if(!status.success())), queued);
         }
         if interrupt.is_err() || late.is_some() {
             stop(&mut *child);
             interrupt?;
             file.seek(SeekFrom::End(0))?;
             let _ = writeln!(file, "\n{TIMED_OUT} after {:?}", late.unwrap_or_default());
-            return Ok(Some(Outcome::Fail));
+            return ran(Some(Outcome::Fail), queued);
         }
         std::thread::sleep(
             (start.elapsed() / 32).clamp(Duration::from_micros(100), Duration::from_millis(20)),

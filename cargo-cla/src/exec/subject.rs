@@ -1,31 +1,32 @@
-//! What a campaign runs.
+//! What is run for each row.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use cla_core::{Model, Outcome, Row};
+use cla_core::__private::Setup;
+use cla_core::Row;
 
-use super::process::Limits;
-use crate::results::Tests;
+use super::process::{Limits, Ran};
 
 /// One run that is asked for.
-#[derive(Clone, PartialEq)]
-pub struct RunRequest {
-    pub row: Row,
-    /// The one test to run, rather than all.
-    pub only: Option<String>,
+pub struct Request<'a> {
+    pub row: &'a Row,
+    /// The tests that are wanted, if not all. More may be run.
+    pub tests: Option<&'a [String]>,
+    /// The file for all of its output.
+    pub log: &'a Path,
+    pub limits: Limits,
 }
 
-/// How a run ended: `None` if it was skipped. Its tests, unless its output tells of them.
-pub type Ending = (Option<Outcome>, Option<Tests>);
-
 pub trait Subject: Sync {
-    /// Runs it, with all of its output going to `log`. An error ends the campaign: the run failed for a
-    /// reason that has nothing to do with its values.
-    fn run(&self, request: &RunRequest, log: &Path, limits: Limits) -> Result<Ending>;
+    /// An error ends the diagnosis: the run failed for a reason that has nothing to do with its values.
+    fn run(&self, request: &Request<'_>) -> Result<Ran>;
 
     /// The command as a person would type it.
     fn rerun(&self, row: &Row, only: Option<&str>) -> String;
+
+    /// The files that change when what is tested does.
+    fn files(&self) -> Vec<PathBuf>;
 
     /// The gist of a failing run's output.
     fn error(&self, output: &str) -> Option<String> {
@@ -42,13 +43,18 @@ pub trait Subject: Sync {
         false
     }
 
-    /// The tests that have constraints of their own, each with its model.
-    fn own_models(&self) -> Vec<(&str, &Model)> {
-        Vec::new()
+    /// Adds its tests and their conditions, and gives their names; or `None` if only its runs can name them.
+    fn add_tests(&self, _setup: &mut Setup) -> Result<Option<Vec<String>>> {
+        Ok(None)
     }
 
-    /// Rows that may pass although every row of the array has failed, with this `output` for one.
-    fn last_resorts(&self, _output: &str) -> Vec<Row> {
+    /// Whether a run has shown that the model lacks factors, so that there is no use in going on.
+    fn is_outdated(&self) -> bool {
+        false
+    }
+
+    /// Rows that may pass although others fail, with this `output` for one.
+    fn likely_rows(&self, _output: &str) -> Vec<Row> {
         Vec::new()
     }
 

@@ -1,6 +1,6 @@
-//! Builds of one package, as the thing that a campaign runs.
+//! Builds of one package, as what is run for each row.
 
-use std::path::Path;
+use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::{Result, bail};
@@ -11,7 +11,7 @@ use cla_core::{Expr, FactorId, Model, Outcome, Row};
 use super::cargo::Invocation;
 use super::graph::{Graph, active, is_on};
 use super::output::{first_error, is_from_outside, is_from_the_code, lacks_required_features};
-use crate::exec::{self, Ending, Limits, Record, RunRequest, Subject};
+use crate::exec::{self, Ran, Record, Request, Subject};
 use crate::results::symptoms;
 
 /// Features that are built alone, at most, in search of any build that passes.
@@ -92,18 +92,24 @@ impl Builds<'_> {
 }
 
 impl Subject for Builds<'_> {
-    fn run(&self, RunRequest { row, .. }: &RunRequest, log: &Path, limits: Limits) -> Result<Ending> {
-        let outcome = exec::run_process(self.command(row), log, limits)?;
-        if outcome == Some(Outcome::Fail) {
+    fn run(&self, &Request { row, log, limits, .. }: &Request<'_>) -> Result<Ran> {
+        let ran = exec::run_process(self.command(row), log, limits)?;
+        if ran.outcome == Some(Outcome::Fail) {
             let output = symptoms::plain(&String::from_utf8_lossy(&std::fs::read(log)?));
             if lacks_required_features(&output) {
-                return Ok((None, None));
+                return Ok(Ran { outcome: None, ..ran });
             }
             if is_from_outside(&output) && !exec::has_timed_out(&output) {
                 self.blame_nothing(row, &output)?;
             }
         }
-        Ok((outcome, None))
+        Ok(ran)
+    }
+
+    fn files(&self) -> Vec<PathBuf> {
+        let dependencies = self.package.dependencies.iter().filter_map(|own| own.path.as_deref());
+        let folders = self.package.manifest_path.parent().into_iter().chain(dependencies);
+        folders.flat_map(|folder| exec::source_files(folder.as_std_path())).collect()
     }
 
     fn rerun(&self, row: &Row, _only: Option<&str>) -> String {
@@ -132,7 +138,7 @@ impl Subject for Builds<'_> {
     }
 
     /// Where exactly one of several features must be on, few sets build. The error often names them.
-    fn last_resorts(&self, output: &str) -> Vec<Row> {
+    fn likely_rows(&self, output: &str) -> Vec<Row> {
         let mut features: Vec<usize> = (0..self.graph.names.len()).collect();
         features.sort_by_key(|&feature| !output.contains(&self.graph.names[feature]));
         features

@@ -59,6 +59,6 @@ fn result(case: Node<'_, '_>) -> TestResult {
         .into_iter()
         .flatten()
         .find(|own| !own.trim().is_empty());
-    let panic = symptoms::placed(text).into_iter().find(|own| own.panicked);
+    let panic = symptoms::last_words(text).filter(|own| own.panicked || text.contains(" panicked at "));
     TestResult::failed(panic.unwrap_or_else(|| Symptom::new(message.unwrap_or("the test failed"))))
 }

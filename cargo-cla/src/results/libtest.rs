@@ -16,16 +16,9 @@ pub(super) fn count(summary: &str, word: &str) -> Option<usize> {
     summary.split_once(&format!(" {word}"))?.0.rsplit(' ').next()?.parse().ok()
 }
 
-/// How a test failed, from what it printed: its first panic, or else the error that it returned.
+/// How a test failed, from what it printed.
 pub(super) fn symptom(output: &str) -> Symptom {
-    let returned = || {
-        output
-            .lines()
-            .map(str::trim)
-            .rfind(|line| line.starts_with("Error: ") || line.starts_with("note: test did not panic"))
-    };
-    let panic = symptoms::placed(output).into_iter().find(|own| own.panicked);
-    panic.or_else(|| returned().map(Symptom::new)).unwrap_or_else(|| Symptom::new("the test failed"))
+    symptoms::last_words(output).unwrap_or_else(|| Symptom::new("the test failed"))
 }
 
 pub(super) fn read(output: &str) -> Option<Tests> {

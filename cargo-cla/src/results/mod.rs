@@ -32,6 +32,13 @@ impl TestResult {
     pub fn has_failed(&self) -> bool {
         self.outcome == Some(Outcome::Fail)
     }
+
+    pub fn observation(&self) -> Observation {
+        match self.outcome {
+            Some(Outcome::Fail) => Observation::Fail(self.symptoms.clone()),
+            outcome => outcome.map_or(Observation::Skip, Into::into),
+        }
+    }
 }
 
 /// One run of a suite.
@@ -82,8 +89,7 @@ impl Tests {
     /// How one test went, which other runs have shown to be in this `part`.
     pub fn observation(&self, name: &str, part: usize) -> Observation {
         match self.results.get(name) {
-            Some(result) if result.has_failed() => Observation::Fail(result.symptoms.clone()),
-            Some(result) => result.outcome.map_or(Observation::Skip, Into::into),
+            Some(result) => result.observation(),
             None if part < self.silent_parts => Observation::Pass,
             None => Observation::Skip,
         }

@@ -63,6 +63,35 @@ pub(super) fn placed(output: &str) -> Vec<Symptom> {
     symptoms
 }
 
+/// How one test or program ended, if by a panic or by returning an error: the last such. What came before it
+/// was caught, and is the failure only if the last is its echo.
+pub(super) fn last_words(output: &str) -> Option<Symptom> {
+    let mut said = Vec::new();
+    let mut rest = output;
+    for line in output.split_inclusive('\n') {
+        let text = line.trim();
+        if text.starts_with("thread '") && text.contains(" panicked at ") {
+            let two_lines: String = rest.split_inclusive('\n').take(2).collect();
+            said.extend(placed(&two_lines).into_iter().next());
+            said.extend(
+                rest.lines()
+                    .nth(1)
+                    .filter(|next| next.trim().starts_with("Error: "))
+                    .map(|_| Symptom::default()),
+            );
+        } else if text.starts_with("Error: ") || text.starts_with("note: test did not panic") {
+            // Unless it is the message of the panic above.
+            if said.pop_if(|own| *own == Symptom::default()).is_none() {
+                said.push(Symptom::new(&shortened(text)));
+            }
+        }
+        rest = &rest[line.len()..];
+    }
+    let last = said.pop()?;
+    let cause = said.into_iter().rfind(|own| own.panicked && !own.is_an_echo());
+    Some(cause.filter(|_| last.is_an_echo()).unwrap_or(last))
+}
+
 /// The first line that speaks of an error, or else the last.
 pub fn telling_line(output: &str) -> Option<String> {
     let mut lines = output.lines().map(str::trim).filter(|line| !line.is_empty());
@@ -84,6 +113,10 @@ pub fn symptoms(output: &str) -> Vec<Symptom> {
         (Some(ending), _) => vec![Symptom::new(ending)],
         (None, placed) if placed.is_empty() => {
             telling_line(output).iter().map(|line| Symptom::new(line)).collect()
+        }
+        // Of a suite's panics, each may be a test's.
+        (None, placed) if placed.iter().all(|own| own.panicked) && !output.contains("test result: ") => {
+            last_words(output).into_iter().collect()
         }
         (None, placed) => placed,
     }
@@ -107,6 +140,15 @@ mod tests {
             (
                 "  Compiling thiserror v1\nerror: linking failed\nerror: could not compile",
                 vec![Symptom::new("error: linking failed")],
+            ),
+            (
+                "thread 't' panicked at d.rs:1:1:\ncaught\nthread 't' panicked at d.rs:2:1:\nError: five\n",
+                vec![Symptom::panic("Error: five").at("d.rs:2:1")],
+            ),
+            ("thread 't' panicked at d.rs:1:1:\ncaught\nError: six\n", vec![Symptom::new("Error: six")]),
+            (
+                "thread 'u' panicked at d.rs:1:1:\nseven\nthread 't' panicked at d.rs:2:1:\nAny { .. }\n",
+                vec![Symptom::panic("seven").at("d.rs:1:1")],
             ),
             ("error: on the way\ncla: timed out after 1s\n", vec![Symptom::new("timed out after 1s")]),
         ];

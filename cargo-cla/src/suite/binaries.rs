@@ -38,6 +38,7 @@ pub fn capture(words: &[String]) -> Result<()> {
 pub(super) struct Binary {
     /// As nextest names it.
     pub(super) id: String,
+    pub(super) path: PathBuf,
     /// The flags that have Cargo choose it.
     pub(super) selection: Vec<String>,
     /// The user's filter and arguments, as Cargo would pass them.
@@ -53,7 +54,14 @@ impl Binary {
             "bin" | "test" | "example" | "bench" => vec![format!("--{kind}"), name.to_owned()],
             _ => vec!["--lib".to_owned()],
         };
-        Self { id: id.to_owned(), selection, arguments: Vec::new(), program: Vec::new(), start: None }
+        Self {
+            id: id.to_owned(),
+            path: PathBuf::new(),
+            selection,
+            arguments: Vec::new(),
+            program: Vec::new(),
+            start: None,
+        }
     }
 
     fn of(target: &Target, start: Start, runner: &[std::ffi::OsString]) -> Self {
@@ -67,6 +75,7 @@ impl Binary {
         };
         let program = [runner, &[start.words[0].clone().into()]].concat();
         Self {
+            path: start.words[0].clone().into(),
             arguments: start.words[1..].to_vec(),
             program,
             start: Some(start),

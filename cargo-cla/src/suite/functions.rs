@@ -10,7 +10,7 @@ pub struct Functions {
     /// With the known bugs still in it, and without.
     pub(super) whole: Model,
     pub model: Model,
-    pub includes: Vec<Expr>,
+    pub includes: Vec<(String, Expr)>,
     /// Each with its text.
     pub(super) known_bugs: Vec<(String, Expr)>,
 }
@@ -56,14 +56,14 @@ impl Functions {
             for (_, constraint) in each(&function.constraints)? {
                 whole.add_constraint(constraint)?;
             }
-            includes.extend(each(&function.includes)?.into_iter().map(|(_, expr)| expr));
+            includes.extend(each(&function.includes)?);
             known_bugs.extend(each(&function.known_bugs)?);
         }
         let mut model = whole.clone();
         for (_, bug) in &known_bugs {
             model.add_constraint(!bug.clone())?;
         }
-        includes.retain(|include| model.conflicts_with(include) == Ok(None));
+        includes.retain(|include| model.conflicts_with(&include.1) == Ok(None));
         Ok(Self { all, whole, model, includes, known_bugs })
     }
 

@@ -13,7 +13,7 @@ pub(super) type Rule = (String, String);
 #[derive(Clone, Debug, Deserialize)]
 pub struct Function {
     pub(super) id: u64,
-    pub(super) name: String,
+    pub name: String,
     pub(super) factors: Vec<(String, Vec<String>)>,
     pub(super) constraints: Vec<Rule>,
     pub(super) includes: Vec<Rule>,

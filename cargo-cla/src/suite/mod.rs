@@ -1,4 +1,4 @@
-//! A project's own tests, as the thing that a campaign runs.
+//! A project's own tests, as what is run for each row.
 //!
 //! | module | job |
 //! |---|---|
@@ -18,5 +18,5 @@ mod subject;
 pub use arguments::{CargoArguments, separate};
 pub use binaries::{CAPTURE, capture};
 pub use functions::Functions;
-pub use runner::{FirstRun, Runner};
-pub use subject::{NewFunctions, Suite};
+pub use runner::Runner;
+pub use subject::Suite;

@@ -259,7 +259,8 @@ impl Runner {
                 command,
                 log,
                 Limits { timeout: timeout.filter(|_| !self.is_nextest), skip_status: None },
-            )?;
+            )?
+            .outcome;
             let output = symptoms::plain(&String::from_utf8_lossy(&std::fs::read(log)?[before..]));
             let read =
                 if self.is_nextest { Tests::from_nextest(&output) } else { Tests::from_libtest(&output) };

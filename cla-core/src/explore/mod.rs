@@ -10,7 +10,7 @@ use spread::Spread;
 
 use crate::error::{Error, Result};
 use crate::listing::Listing;
-use crate::model::{Model, Row};
+use crate::model::{Expr, Model, Row};
 
 /// Steps spent on listing the valid values of constrained factors: at least, for each run, and at most.
 const LISTING_STEPS: [u64; 3] = [50_000, 20, 3_000_000];
@@ -161,6 +161,28 @@ impl Exploration {
         }
         before + low as u64
     }
+}
+
+/// The number of valid rows, if that is cheap to find.
+pub(crate) fn count_rows(model: &Model) -> Option<u64> {
+    Some(Index::new(model, LISTING_STEPS[0])?.len())
+}
+
+/// Every valid row, in a mixed order, for a model that [`count_rows`] counts.
+pub(crate) fn all_rows(model: &Model) -> Vec<Row> {
+    let Some(index) = Index::new(model, LISTING_STEPS[0]) else { return Vec::new() };
+    (0..index.len()).map(|rank| index.row(index.shuffled(rank, 0))).listed()
+}
+
+/// Up to `count` valid rows that satisfy a condition, well spread.
+pub(crate) fn some_rows(model: &Model, condition: &Expr, count: u64, seed: u64) -> Vec<Row> {
+    let mut model = model.clone();
+    let request = Request { array: &[], t: 0, extent: Extent::Runs(count), seed, limit: count };
+    let exploration = model
+        .add_constraint(condition.clone())
+        .and_then(|()| model.check_consistent())
+        .and_then(|()| Exploration::new(&model, request));
+    exploration.map_or(Vec::new(), |own| own.share(0, 1).map(|(_, row)| row).listed())
 }
 
 fn too_many(model: &Model, extent: Extent, index: Option<&Index>, limit: u64) -> Error {

@@ -1,18 +1,4 @@
-//! What may be spent. Every number that trades runs for certainty is here.
-
-use std::time::Duration;
-
-/// Cheap runs get spare ones for about this long.
-pub const SPARE_TIME: Duration = Duration::from_secs(5);
-/// Where fewer than the least would fit, runs are dear and none is spare.
-const SPARE_RUNS: [usize; 2] = [100, 3_000];
-
-/// The spare runs for a `time`, where a run takes `each`.
-pub fn spare_runs(time: Duration, each: Duration) -> usize {
-    let [least, most] = SPARE_RUNS;
-    let fitting = time.as_micros() / each.as_micros().max(1);
-    if fitting < least as u128 { 0 } else { fitting.min(most as u128) as usize }
-}
+//! How the localiser spends the runs that it is given. Every number that trades runs for certainty is here.
 
 /// The causes that a verdict lists. More are merged, and given with a rate.
 pub(crate) const MOST_CAUSES: usize = 12;
@@ -23,7 +9,7 @@ const SAMPLE: usize = 16;
 /// With spare runs, each sample is this many times as large.
 const SPARE_FACTOR: usize = 3;
 /// Spare runs that are drawn from all configurations, in search of further causes.
-pub(super) const DRAWS: usize = 400;
+pub(crate) const DRAWS: usize = 400;
 
 /// The runs that must hold a fault shorter than `t`, which several longer ones can pass for. The `rows` of
 /// the array that hold it were not aimed at its exceptions, so they stand in for few of these.
@@ -51,6 +37,8 @@ pub(super) struct Allowance {
     pub(super) spare: usize,
     /// The extra runs so far, with repeats.
     pub(super) spent: usize,
+    /// Whether every valid row has been run.
+    pub(super) is_exhausted: bool,
 }
 
 impl Allowance {
@@ -86,7 +74,7 @@ impl Allowance {
     pub(super) fn repeats(self, long: usize) -> usize {
         if !self.may_repeat {
             0
-        } else if self.has_spare() {
+        } else if self.has_spare() && !self.is_exhausted {
             2 * SAMPLE
         } else {
             SAMPLE.min(1 + 2 * long + self.spent / SAMPLE)

@@ -26,6 +26,13 @@ struct Finding {
     rate: Option<(usize, usize)>,
 }
 
+impl Finding {
+    /// Whether the verdict gives it as a cause.
+    fn is_stated(&self) -> bool {
+        self.is_confirmed || self.rate.is_some()
+    }
+}
+
 pub(super) struct Conclusion<'a, 'm> {
     pub(super) search: &'a mut Search<'m>,
     pub(super) view: &'a View<'a>,
@@ -35,6 +42,8 @@ pub(super) struct Conclusion<'a, 'm> {
     pub(super) has_run_the_array: bool,
     /// Whether some configurations could not be run, although they apply.
     pub(super) has_untried: bool,
+    /// Faults whose runs may have failed over each other.
+    pub(super) doubted: &'a [Interaction],
 }
 
 impl Conclusion<'_, '_> {
@@ -120,7 +129,10 @@ impl Conclusion<'_, '_> {
 
     fn failure(&mut self, seen: &Seen<'_>) -> Failure {
         let view = self.view;
-        let example = self.search.example(seen.id).filter(|_| !view.evidence.is_flaky);
+        // With every row run, the smallest of all is known.
+        let size = |&run: &usize| (view.row(run).indices().filter(|&value| value > 0).count(), view.row(run));
+        let smallest = self.allowance.is_exhausted.then(|| seen.runs.iter().min_by_key(size)).flatten();
+        let example = smallest.or(self.search.example(seen.id)).filter(|_| !view.evidence.is_flaky);
         let sightings = &seen.sightings.runs;
         let (run, symptom, kind) =
             sightings.iter().find(|own| Some(own.0) == example).unwrap_or(&sightings[0]);
@@ -140,18 +152,12 @@ impl Conclusion<'_, '_> {
         let only_when =
             is_tested.then(|| if passing_tries > 0 { outline.needed().public() } else { Vec::new() });
         Failure {
-            symptom: symptom.clone(),
             variants,
-            witness: view.row(*run).clone(),
-            runs: outline.shown,
             only_when,
             runs_inside: outline.inside,
             passing_tries,
-            ragged: false,
             example: example.map(|run| view.row(run).clone()),
-            causes: Vec::new(),
-            often: Vec::new(),
-            unexplained: 0,
+            ..Failure::seen(symptom.clone(), view.row(*run).clone(), outline.shown)
         }
     }
 
@@ -213,7 +219,7 @@ impl Conclusion<'_, '_> {
                 !rests.iter().any(|rest| self.search.chooser.allows(&Region::of(&rest.0), &avoided));
             let has_had_its_runs = self.search.required_rows(view, self.allowance, index, &own).is_empty();
             let mut trial = Trial::new(view, &mut self.search.chooser, &self.search.causes, index, &own);
-            let confirmed = is_needed
+            let mut confirmed = is_needed
                 && has_had_its_runs
                 && trial.stands_without(clouded)
                 && (!self.has_untried || trial.has_met_every_value());
@@ -227,6 +233,8 @@ impl Conclusion<'_, '_> {
                 class.rotate_left(1);
             }
             let interaction = class.pop().expect("the class has the fault");
+            confirmed &= !self.doubted.contains(&interaction);
+            finding.is_confirmed &= confirmed;
             if cause.region.combinations() == 1 {
                 finding.region = Region::of(&interaction.0);
             }
@@ -252,7 +260,7 @@ impl Conclusion<'_, '_> {
 
     /// Gives a failure its causes, each with its share. What they leave is known from the unbiased runs.
     fn share_out(&self, findings: &[Finding], position: usize, failure: &mut Failure) {
-        let is_stated = |own: &&Finding| own.is_confirmed || own.rate.is_some();
+        let is_stated = |own: &&Finding| own.is_stated();
         let stated = findings.iter().filter(is_stated).map(|own| own.region.clone()).listed();
         let shown = self.view.failures[position].runs.and(&self.unbiased);
         let left = shown.minus(&self.view.inside_any(&stated)).len() as f64 / shown.len().max(1) as f64;
@@ -274,15 +282,10 @@ impl Conclusion<'_, '_> {
         failure.unexplained = percent(left);
     }
 
-    /// Sets aside every settled cause: those that are confirmed, and those that are merged.
+    /// Sets aside the causes that the verdict states.
     fn advise(&self, findings: &[Finding], diagnosis: &mut Diagnosis) {
-        let causes = self.search.causes.all.iter().filter(|own| own.effect != Effect::Skip);
-        let settled = findings
-            .iter()
-            .zip(causes)
-            .filter(|(own, cause)| own.is_confirmed || cause.stage == Stage::Merged);
         let mut regions: Vec<Region> = Vec::new();
-        for (own, _) in settled {
+        for own in findings.iter().filter(|own| own.is_stated()) {
             if !regions.iter().any(|wider| wider.contains(&own.region)) {
                 regions.push(own.region.clone());
             }

@@ -125,6 +125,26 @@ pub struct Failure {
     pub unexplained: u8,
 }
 
+impl Failure {
+    /// A failure of which nothing is known but that so many runs showed it.
+    pub(crate) fn seen(symptom: Symptom, witness: Row, runs: usize) -> Self {
+        Self {
+            symptom,
+            variants: Vec::new(),
+            witness,
+            runs,
+            only_when: None,
+            runs_inside: 0,
+            passing_tries: 0,
+            ragged: false,
+            example: None,
+            causes: Vec::new(),
+            often: Vec::new(),
+            unexplained: 0,
+        }
+    }
+}
+
 /// A verdict, and what it rests on.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]

@@ -35,12 +35,11 @@ mod trial;
 use std::fmt;
 
 use allowance::Allowance;
-pub(crate) use allowance::MOST_CAUSES;
-pub use allowance::{SPARE_TIME, spare_runs};
+pub(crate) use allowance::{DRAWS, MOST_CAUSES};
 use conclusion::Conclusion;
 pub use diagnosis::{Cause, Diagnosis, Failure, Fault, Often, Verdict};
 use evidence::Evidence;
-pub use neighbours::neighbours;
+pub(crate) use neighbours::neighbours;
 pub use observation::{Observation, Symptom, Wording};
 use planning::Planner;
 use search::Search;
@@ -48,7 +47,7 @@ use search::Search;
 use crate::error::{Error, Result};
 use crate::goal::Goal;
 use crate::listing::Listing;
-use crate::model::{Cell, Model, Outcome, Row, holds};
+use crate::model::{Cell, Interaction, Model, Outcome, Row, holds};
 
 /// Finds the interactions that make rows fail, by asking its caller to run more rows.
 ///
@@ -77,6 +76,7 @@ pub struct Localiser<'m> {
     /// The positions of the runs of [`Localiser::observe_explored`].
     explored: Vec<usize>,
     has_untried: bool,
+    is_exhausted: bool,
     evidence: Evidence,
     search: Search<'m>,
     planner: Planner,
@@ -98,8 +98,7 @@ impl<'m> Localiser<'m> {
     }
 
     /// A localiser for the interactions of one `skipped` row alone, less those in the `pending` rows.
-    #[doc(hidden)]
-    pub fn hidden_by(model: &'m Model, skipped: &Row, pending: &[Row], goal: Goal) -> Result<Self> {
+    pub(crate) fn hidden_by(model: &'m Model, skipped: &Row, pending: &[Row], goal: Goal) -> Result<Self> {
         let wanted =
             |cells: &[Cell]| holds(&skipped.0, cells) && !pending.iter().any(|row| holds(&row.0, cells));
         Self::sweeping(model, &[], goal, &wanted)
@@ -122,6 +121,7 @@ impl<'m> Localiser<'m> {
             spare: 0,
             explored: Vec::new(),
             has_untried: false,
+            is_exhausted: false,
             evidence: Evidence::new(model),
             search: Search::new(model, array, goal.t, wanted)?,
             planner: Planner::default(),
@@ -144,10 +144,10 @@ impl<'m> Localiser<'m> {
         Self { spare, ..self }
     }
 
-    /// Changes the number of spare runs, as the time that runs take becomes known.
-    #[doc(hidden)]
-    pub fn set_spare_runs(&mut self, spare: usize) {
+    /// Changes the number of spare runs, and says whether every valid row has been run.
+    pub(crate) fn allow(&mut self, spare: usize, is_exhausted: bool) {
         self.spare = spare;
+        self.is_exhausted = is_exhausted;
     }
 
     /// Takes note of one run, whether or not it was asked for.
@@ -171,8 +171,7 @@ impl<'m> Localiser<'m> {
     }
 
     /// As [`Localiser::observe`], for a new, valid row that was run before the diagnosis, and is not charged to it.
-    #[doc(hidden)]
-    pub fn observe_explored(&mut self, row: &Row, observation: &Observation) {
+    pub(crate) fn observe_explored(&mut self, row: &Row, observation: &Observation) {
         self.explored.push(self.evidence.runs.len());
         self.evidence.record(row, observation);
         self.queue.clear();
@@ -180,13 +179,12 @@ impl<'m> Localiser<'m> {
 
     /// Takes note that a valid row could not be run. Unlike a skip, that leaves the diagnosis
     /// incomplete, and confirms no fault that has not met each of the row's values.
-    #[doc(hidden)]
-    pub fn observe_untried(&mut self, row: &Row) {
+    pub(crate) fn observe_untried(&mut self, row: &Row) {
         self.has_untried = true;
         self.note(row, &Observation::Skip);
     }
 
-    fn note(&mut self, row: &Row, observation: &Observation) {
+    pub(crate) fn note(&mut self, row: &Row, observation: &Observation) {
         let was_flaky = self.evidence.is_flaky;
         self.evidence.record(row, observation);
         self.unrun.retain(|own| own != row);
@@ -203,6 +201,7 @@ impl<'m> Localiser<'m> {
             may_repeat: self.may_repeat,
             spare: if self.may_repeat { self.spare } else { 0 },
             spent: self.evidence.count.saturating_sub(known),
+            is_exhausted: self.is_exhausted,
         }
     }
 
@@ -227,8 +226,18 @@ impl<'m> Localiser<'m> {
         source.iter().take(limit).cloned().listed()
     }
 
+    /// What a row from [`Localiser::next_rows`] is for.
+    pub(crate) fn reason(&self, row: &Row) -> &'static str {
+        self.planner.reasons.iter().find(|own| own.0 == *row).map_or("row", |own| own.1)
+    }
+
     /// What the runs so far show.
     pub fn diagnosis(&mut self) -> Diagnosis {
+        self.diagnosis_doubting(&[])
+    }
+
+    /// The same, but that the `doubted` faults are only suspects.
+    pub(crate) fn diagnosis_doubting(&mut self, doubted: &[Interaction]) -> Diagnosis {
         let allowance = self.allowance();
         let view = self.evidence.view();
         let mut unbiased = view.none();
@@ -244,6 +253,7 @@ impl<'m> Localiser<'m> {
             unbiased,
             has_run_the_array: self.unrun.is_empty(),
             has_untried: self.has_untried,
+            doubted,
         };
         conclusion.diagnosis()
     }
@@ -260,24 +270,6 @@ impl<'m> Localiser<'m> {
             );
         }
         examples
-    }
-
-    /// Whether [`Localiser::observe_untried`] has been called.
-    #[doc(hidden)]
-    pub fn has_untried(&self) -> bool {
-        self.has_untried
-    }
-
-    /// Whether one configuration has both passed and failed.
-    #[doc(hidden)]
-    pub fn is_flaky(&self) -> bool {
-        self.evidence.is_flaky
-    }
-
-    /// The valid interactions of strength `t` that no run has held but a skipped one.
-    #[doc(hidden)]
-    pub fn hidden(&mut self) -> usize {
-        self.search.sweep.hidden(&self.evidence.view(), &mut self.search.chooser)
     }
 }
 

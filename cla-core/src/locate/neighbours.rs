@@ -11,7 +11,11 @@ const GIVEN: usize = 12;
 
 /// Valid rows that `is_allowed` accepts, each one value away from a `passing` row and from no row
 /// before it. Each comes with the number of its pairs that no passing row has, the fewest first.
-pub fn neighbours(model: &Model, passing: &[&Row], is_allowed: &dyn Fn(&Row) -> bool) -> Vec<(usize, Row)> {
+pub(crate) fn neighbours(
+    model: &Model,
+    passing: &[&Row],
+    is_allowed: &dyn Fn(&Row) -> bool,
+) -> Vec<(usize, Row)> {
     let sizes = model.sizes();
     let mut rng = Rng::new(0);
     let columns = Columns::new(&sizes, passing.iter().copied());

@@ -54,6 +54,19 @@ pub struct Symptom {
 /// Of a longer message, this many characters are kept.
 const LONGEST_MESSAGE: usize = 2_000;
 
+/// What a thread says when it finds that another thread, task or test has panicked.
+const ECHOES: [&str; 9] = [
+    "Any { .. }",
+    "Box<dyn Any>",
+    "JoinError",
+    "panicked",
+    "PoisonError",
+    "RecvError",
+    "SendError",
+    "Disconnected",
+    "Canceled",
+];
+
 impl Symptom {
     /// A symptom with no known place.
     pub fn new(message: &str) -> Self {
@@ -76,7 +89,15 @@ impl Symptom {
         Self { location: Some(location.into()), ..self }
     }
 
-    pub(crate) fn headline(&self) -> &str {
+    /// Whether it only passes on an earlier panic. If not, an earlier one was caught, and is not the failure.
+    #[doc(hidden)]
+    pub fn is_an_echo(&self) -> bool {
+        ECHOES.iter().any(|echo| self.headline().contains(echo)) || self.panicked && self.location.is_none()
+    }
+
+    /// The first line of the message.
+    #[doc(hidden)]
+    pub fn headline(&self) -> &str {
         self.message.lines().next().unwrap_or_default()
     }
 }

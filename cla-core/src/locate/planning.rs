@@ -19,25 +19,28 @@ use crate::rng::Rng;
 /// The rows of one plan.
 struct Plan {
     rows: Vec<Row>,
+    /// What each row is for.
+    reasons: Vec<&'static str>,
     /// The rows that are asked for, and the most that are planned if they do not depend on each other.
     limit: usize,
     ahead: usize,
 }
 
 impl Plan {
-    fn add(&mut self, rows: impl IntoIterator<Item = Row>) {
+    fn add(&mut self, reason: &'static str, rows: impl IntoIterator<Item = Row>) {
         for row in rows {
             if self.rows.len() < self.ahead && !self.rows.contains(&row) {
                 self.rows.push(row);
+                self.reasons.push(reason);
             }
         }
     }
 
     /// Adds the first row of each list, then the second of each. Each depends on those before it.
-    fn add_in_turn(&mut self, lists: &[Vec<Row>], depth: std::ops::Range<usize>) {
+    fn add_in_turn(&mut self, reason: &'static str, lists: &[Vec<Row>], depth: std::ops::Range<usize>) {
         for at in depth {
             let room = self.limit.saturating_sub(self.rows.len());
-            self.add(lists.iter().filter_map(|list| list.get(at).cloned()).take(room).listed());
+            self.add(reason, lists.iter().filter_map(|list| list.get(at).cloned()).take(room).listed());
         }
     }
 
@@ -59,6 +62,8 @@ pub(super) struct Planner {
     /// Those that have had their spare ones have `None`.
     settled: HashSet<(Interaction, Option<usize>)>,
     regions: Vec<Region>,
+    /// The rows of the last plan, each with what it is for.
+    pub(super) reasons: Vec<(Row, &'static str)>,
 }
 
 impl Planner {
@@ -72,25 +77,31 @@ impl Planner {
     ) -> Vec<Row> {
         // Planning costs more as runs pile up, so it looks further ahead.
         let ahead = limit.max(if allowance.spare > 0 { allowance.sample() } else { allowance.spent / 16 });
-        let mut plan = Plan { rows: Vec::new(), limit, ahead };
+        let mut plan = Plan { rows: Vec::new(), reasons: Vec::new(), limit, ahead };
         if view.evidence.is_flaky {
             outline_flaky(search, view, allowance, &mut plan);
-            return plan.rows;
+        } else {
+            self.fill(search, view, allowance, &mut plan);
         }
+        self.reasons = plan.rows.iter().cloned().zip(plan.reasons).listed();
+        plan.rows
+    }
+
+    fn fill(&mut self, search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, plan: &mut Plan) {
+        let limit = plan.limit;
         search.chooser.rng = Rng::new(view.evidence.count as u64);
         search.revise(view);
         let examples = search.example_rows(view);
         if allowance.may_repeat {
-            plan.add_in_turn(&examples, 0..limit.min(1 + search.t));
+            plan.add_in_turn("example", &examples, 0..limit.min(1 + search.t));
         }
-        if !plan.is_full() && self.find_causes(search, view, allowance, &mut plan) {
-            self.make_sure(search, view, allowance, &mut plan);
+        if !plan.is_full() && self.find_causes(search, view, allowance, plan) {
+            self.make_sure(search, view, allowance, plan);
         }
         // A batch that is needed anyway has room for the examples.
         if !plan.rows.is_empty() {
-            plan.add_in_turn(&examples, 0..limit);
+            plan.add_in_turn("example", &examples, 0..limit);
         }
-        plan.rows
     }
 
     /// Says whether the causes are worth making sure of, in the room that is left.
@@ -102,16 +113,16 @@ impl Planner {
         plan: &mut Plan,
     ) -> bool {
         let long = view.failures.iter().map(|own| search.causes.long(Effect::Failure(own.id))).sum();
-        plan.add(repeats(view, allowance.repeats(long)));
+        plan.add("repeat", repeats(view, allowance.repeats(long)));
         grow(search, view, allowance, plan);
         if plan.is_full() {
             return false;
         }
         let (leads, is_explained) =
             search.follow_leads(view, allowance, (plan.limit - plan.rows.len()).min(MOST_CAUSES));
-        plan.add_in_turn(&leads, 0..1);
+        plan.add_in_turn("cause", &leads, 0..1);
         grow(search, view, allowance, plan);
-        plan.add_in_turn(&leads, 1..3);
+        plan.add_in_turn("cause", &leads, 1..3);
 
         for is_wide in [true, false] {
             if plan.is_full() || !is_explained {
@@ -123,7 +134,10 @@ impl Planner {
                 return self.find_causes(search, view, allowance, plan);
             }
             let room = if open.is_empty() { 0 } else { plan.room().min(plan.limit.max(4)) };
-            plan.add(sweep::pack(view, &mut search.chooser, open, &search.causes.regions(), room));
+            plan.add(
+                "hidden values",
+                sweep::pack(view, &mut search.chooser, open, &search.causes.regions(), room),
+            );
         }
         if !plan.is_full() && allowance.may_roam() && !view.failed.is_empty() {
             // Spare runs must not cost the verdict on a plain cause, should time run out.
@@ -151,7 +165,10 @@ impl Planner {
         if self.draws.is_empty() {
             self.draws = search.chooser.sample(&Region::default(), DRAWS);
         }
-        plan.add(self.draws.iter().filter(|row| !view.has_run(row)).take(plan.room()).cloned().listed());
+        plan.add(
+            "spare",
+            self.draws.iter().filter(|row| !view.has_run(row)).take(plan.room()).cloned().listed(),
+        );
     }
 
     /// Plans the runs that the faults of one cause require, or else their spare ones.
@@ -185,7 +202,7 @@ impl Planner {
             if rows.is_empty() {
                 self.settled.insert(state);
             }
-            plan.add(rows);
+            plan.add(if is_spare { "spare" } else { "confirm" }, rows);
         }
     }
 
@@ -206,7 +223,7 @@ impl Planner {
                 } else if allowance.may_repeat && !plan.is_full() {
                     let size = if is_spare { allowance.sample() } else { allowance.rate_sample() };
                     let sample = search.chooser.sample(&search.causes.all[index].region, size);
-                    plan.add(sample.into_iter().filter(|row| !view.has_run(row)));
+                    plan.add("rate", sample.into_iter().filter(|row| !view.has_run(row)));
                 }
             }
             for failure in view.failures.iter().filter(|own| own.is_described() && !is_spare) {
@@ -323,7 +340,7 @@ fn grow(search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, plan: &m
         if rows.is_empty() && cause.stage == Stage::Tried {
             search.causes.all[index].stage = Stage::Grown;
         }
-        plan.add(rows);
+        plan.add("confirm", rows);
     }
 }
 
@@ -345,7 +362,10 @@ fn outline(search: &mut Search<'_>, view: &View<'_>, failure: &Seen<'_>, tries: 
     if !plan.is_full() {
         let others = search.causes.all.iter().filter(|own| own.effect != Effect::Failure(failure.id));
         let masking = others.map(|own| own.region.clone()).listed();
-        plan.add(Outline::new(view, &mut search.chooser, failure).rows(tries, &masking, plan.room()));
+        plan.add(
+            "only when",
+            Outline::new(view, &mut search.chooser, failure).rows(tries, &masking, plan.room()),
+        );
     }
 }
 
@@ -358,7 +378,7 @@ fn outline_flaky(search: &mut Search<'_>, view: &View<'_>, allowance: Allowance,
             && !outline.is_too_rare()
             && !plan.is_full()
         {
-            plan.add(outline.rows(1, &[], plan.limit));
+            plan.add("only when", outline.rows(1, &[], plan.limit));
         }
     }
 }

@@ -11,7 +11,7 @@ use crate::model::{Model, Outcome, Row};
 
 /// The runs behind a report.
 #[derive(Clone, Copy)]
-pub struct Runs<'a> {
+pub(crate) struct Runs<'a> {
     /// The rows of the array, each with how it went if it has run.
     pub array: &'a [(Row, Option<Observation>)],
     /// The runs that the diagnosis added.
@@ -40,8 +40,7 @@ impl Report {
     }
 
     /// As [`Report::new`], from observations.
-    #[doc(hidden)]
-    pub fn observed(
+    pub(crate) fn observed(
         name: &str,
         model: &Model,
         Runs { array, extra }: Runs<'_>,
@@ -133,7 +132,7 @@ fn failure(model: &Model, failure: &Failure, rerun: &dyn Fn(&Row) -> Option<Stri
 }
 
 /// Finds which of a diagnosis's failures a run showed.
-pub struct FailureIndex {
+pub(crate) struct FailureIndex {
     wording: Wording,
     positions: HashMap<String, usize>,
 }

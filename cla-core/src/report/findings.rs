@@ -1,7 +1,7 @@
 //! A failure's faults as the lines of a verdict.
 
 use super::lines::{Line, expression, lines, satisfy};
-use super::words::{INDENT, field, roughly, shortened, wrapped};
+use super::words::{INDENT, field, named, roughly, shortened};
 use super::{Report, ReportedFailure, ReportedFault, ReportedOften};
 use crate::listing::Listing;
 use crate::locate::MOST_CAUSES;
@@ -93,12 +93,8 @@ impl Report {
             if !basis.is_empty() {
                 *out += &format!("{INDENT}({})\n", basis.join("; "));
             }
-            // Each name stays near a line that says what its test fails under.
-            for (at, names) in wrapped(also).chunks(3).enumerate() {
-                if at > 0 {
-                    *out += &self.finding_line("each of these too", finding);
-                }
-                field(out, "also", &names.join(",\n"));
+            if !also.is_empty() {
+                field(out, "also", &named(also));
             }
             failure.iter().for_each(|failure| write_own_message(failure, &finding.line, out));
             write_equivalents(&finding.line, out);
@@ -139,15 +135,17 @@ impl Report {
     /// The `#[known_bug]` lines that set aside what is settled, and how much that is.
     #[doc(hidden)]
     pub fn known_bugs(&self) -> Option<String> {
-        let lines = self
-            .set_aside
-            .iter()
-            .map(|own| format!("\n#[known_bug({})]", self.condition(&own.terms())))
-            .listed();
         let share = roughly(self.set_aside_share);
-        (!lines.is_empty()).then(|| {
-            format!("to set aside {share} of all configurations until this is fixed, add{}", lines.concat())
-        })
+        let lines = self.known_bugs_as("known_bug")?;
+        Some(format!("to set aside {share} of all configurations until this is fixed, add{lines}"))
+    }
+
+    /// Just those lines, each after a line break, with this path for the attribute.
+    #[doc(hidden)]
+    pub fn known_bugs_as(&self, attribute: &str) -> Option<String> {
+        let lines =
+            self.set_aside.iter().map(|own| format!("\n#[{attribute}({})]", self.condition(&own.terms())));
+        Some(lines.listed().concat()).filter(|lines| !lines.is_empty())
     }
 }
 

@@ -8,7 +8,7 @@ mod settings;
 mod text;
 mod words;
 
-pub use build::{FailureIndex, Runs};
+pub(crate) use build::{FailureIndex, Runs};
 pub use json::string as json_string;
 pub use lines::{Line, expression, lines};
 pub use settings::{Choices, Settings};

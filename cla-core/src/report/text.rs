@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::findings::SHOWN_SUSPECTS;
 use super::lines::{Terms, expression, satisfy};
-use super::words::{counted, field, shortened};
+use super::words::{counted, field, named, shortened};
 use super::{Report, ReportedFailure, ReportedFault, Settings};
 use crate::listing::Listing;
 use crate::locate::Verdict;
@@ -108,6 +108,12 @@ impl Report {
         let failure = &self.failures[position];
         let name = self.name_of(Some(position));
         let state = match failure.verdict {
+            Some(verdict) if failure.test.is_none() => match verdict {
+                _ if verdict == self.verdict => "",
+                Verdict::SharedState => "also fails beside other runs, in a way that passes alone",
+                Verdict::Flaky => "also failed in a way that did not recur",
+                _ => "",
+            },
             Some(Verdict::AlwaysFails) => "always fails, whatever the values",
             Some(Verdict::Flaky) => "is flaky: one configuration both passed and failed",
             Some(Verdict::SharedState) => {
@@ -155,15 +161,22 @@ impl Report {
             };
             field(out, "only when", &format!("{}\n({basis})", self.condition(&terms)));
         }
+        if findings.is_empty() && !also.is_empty() {
+            field(out, "also", &named(also));
+        }
         self.write_findings(Some(position), also, out);
         self.write_suspects(Some(position), out);
     }
 
-    /// Each failure once, but that tests with the same findings share one.
+    /// Each failure once, but that tests with the same findings, or with none and the same message, share one.
     fn write_failures(&self, out: &mut String) {
         let conditions = |position: usize| {
             let mut all = self.findings(Some(position)).iter().map(|own| self.finding_line("", own)).listed();
             crate::order::sort(&mut all);
+            let ReportedFailure { verdict, message, .. } = &self.failures[position];
+            let suspects =
+                self.faults.iter().filter(|own| own.failure == Some(position)).map(|own| &own.interaction);
+            all.extend(all.is_empty().then(|| format!("{verdict:?} {message} {:?}", suspects.listed())));
             all
         };
         let all = (0..self.failures.len()).map(conditions).listed();
@@ -178,7 +191,7 @@ impl Report {
                     .test
                     .as_ref()
                     .filter(|&test| Some(test) != self.failures[position].test.as_ref());
-                if let Some(test) = test.filter(|_| !all[later].is_empty() && all[later] == all[position]) {
+                if let Some(test) = test.filter(|_| all[later] == all[position]) {
                     is_written[later] = true;
                     also.push(test.clone());
                 }

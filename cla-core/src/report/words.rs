@@ -22,7 +22,7 @@ impl fmt::Display for Settings {
 }
 
 /// The items between commas, in lines that are not too long.
-pub(super) fn wrapped(items: &[String]) -> Vec<String> {
+fn wrapped(items: &[String]) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     for item in items {
         match lines.last_mut() {
@@ -31,6 +31,36 @@ pub(super) fn wrapped(items: &[String]) -> Vec<String> {
         }
     }
     lines
+}
+
+/// The names of tests, in a few lines. Where they are too many, those that begin alike are a pattern.
+pub(super) fn named(tests: &[String]) -> String {
+    const MOST_LINES: usize = 3;
+    let mut lines = wrapped(tests);
+    // The longer the beginnings that are kept, the more the patterns say.
+    let mut kept = tests.iter().map(|test| words_of(test).len()).max().unwrap_or(0);
+    while lines.len() > MOST_LINES && kept > 0 {
+        kept -= 1;
+        let mut patterns: Vec<(String, &String, usize)> = Vec::new();
+        for test in tests {
+            let words = words_of(test);
+            let start = words[..kept.min(words.len().saturating_sub(1))].concat();
+            match patterns.iter_mut().find(|own| own.0 == start) {
+                Some(pattern) => pattern.2 += 1,
+                None => patterns.push((start, test, 1)),
+            }
+        }
+        let write = |(start, test, count): (String, &String, usize)| match count {
+            1 => test.clone(),
+            _ => format!("{start}* ({count} tests)"),
+        };
+        lines = wrapped(&patterns.into_iter().map(write).listed());
+    }
+    lines.join(",\n")
+}
+
+fn words_of(name: &str) -> Vec<&str> {
+    name.split_inclusive(['_', ':', '/', '.', '[', ' ']).listed()
 }
 
 /// `1 run`, `2 runs`.

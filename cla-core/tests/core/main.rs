@@ -2,6 +2,7 @@
 
 mod brute;
 mod covering;
+mod diagnoser;
 mod exploration;
 mod generation;
 mod golden;
@@ -10,6 +11,7 @@ mod models;
 mod paper;
 mod refusals;
 mod reports;
+mod row_text;
 mod syntax;
 mod theorems;
 mod verification;

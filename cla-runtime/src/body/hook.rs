@@ -12,19 +12,6 @@ use super::{Audience, current, text_of};
 /// Of a run's own panics, and of the latest on other threads, this many are kept.
 const KEPT: usize = 16;
 
-/// What a thread says when it finds that another thread or task has panicked.
-const ECHOES: [&str; 9] = [
-    "Any { .. }",
-    "Box<dyn Any>",
-    "JoinError",
-    "panicked",
-    "PoisonError",
-    "RecvError",
-    "SendError",
-    "Disconnected",
-    "Canceled",
-];
-
 static IS_INSTALLED: AtomicBool = AtomicBool::new(false);
 /// The number of panics on threads that run no row, and the latest of them with their numbers.
 static PANICS_ELSEWHERE: AtomicUsize = AtomicUsize::new(0);
@@ -97,11 +84,7 @@ impl Watch {
         mut caught: Vec<Symptom>,
         owns_the_process: bool,
     ) -> Vec<Symptom> {
-        let sounds_like_one = |own: &Symptom| {
-            ECHOES.iter().any(|echo| own.message.lines().next().is_some_and(|line| line.contains(echo)))
-        };
-        let is_echo =
-            last.is_some_and(|last| sounds_like_one(last) || last.panicked && last.location.is_none());
+        let is_echo = last.is_some_and(Symptom::is_an_echo);
         let mut causes = Vec::new();
         if (is_echo || owns_the_process) && PANICS_ELSEWHERE.load(Ordering::Acquire) != self.first_elsewhere {
             let latest = LATEST_ELSEWHERE.lock().unwrap_or_else(PoisonError::into_inner);

@@ -195,7 +195,11 @@ impl Attempt {
         let causes = watch.causes(symptom.as_ref(), state.panics, self.owns_the_process);
         let end = symptom.map_or(if state.skipped { End::Skip } else { End::Pass }, End::Fail);
         let used_the_seed = state.used_the_seed || api::seed_was_used_elsewhere();
-        Ending { trace: Trace { end, causes, used_the_seed }, payload, was_unsure: state.was_unsure }
+        Ending {
+            trace: Trace { causes, used_the_seed, ..Trace::of(end) },
+            payload,
+            was_unsure: state.was_unsure,
+        }
     }
 
     pub(crate) fn was_skipped(&self) -> bool {

@@ -1,6 +1,7 @@
 //! Runs a process with a deadline, and leaves nothing of it behind.
 
 mod files;
+mod stopwatch;
 mod system;
 
 use std::fs::{self, File};
@@ -10,7 +11,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
 pub(crate) use files::{Scratch, replace_file, unique};
-pub(crate) use system::{ancestors, end_with, threads, try_lock, unlock};
+pub(crate) use stopwatch::{Stopwatch, time_in_the_queue};
+pub(crate) use system::{ancestors, end_with, try_lock, unlock};
 
 /// A process that the test left running may keep the pipe open, so its end is awaited this long.
 const LINGER: Duration = Duration::from_millis(100);

@@ -28,11 +28,6 @@ fn describe(process: u32) -> Option<(u32, Vec<String>)> {
     None
 }
 
-/// The threads of this process, where the system tells.
-pub(crate) fn threads() -> Option<usize> {
-    Some(std::fs::read_dir("/proc/self/task").ok()?.count())
-}
-
 /// The standard library can start a process group but not signal one.
 #[cfg(unix)]
 #[allow(unsafe_code)]

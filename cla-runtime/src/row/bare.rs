@@ -3,13 +3,13 @@
 
 use std::sync::{Arc, Mutex};
 
-use cla_core::__private::{Listing, Runs, counted, field};
-use cla_core::{Localiser, Observation, Report, Row, Settings, Symptom, Verdict};
+use cla_core::__private::{Company, Diagnoser, NoCommands, Setup, Stop, Why, field};
+use cla_core::{Row, Settings, Symptom};
 
 use crate::body::{self, Attempt, Audience};
 use crate::plan::Plan;
 use crate::runner::Test;
-use crate::sharing::{End, Event, Journal, Setting, Trace};
+use crate::sharing::{End, Event, Journal, Trace};
 
 /// Records the row's outcome when it is dropped.
 pub(super) struct Turn {
@@ -62,7 +62,7 @@ fn record(test: &'static Test, position: usize, end: End) {
     journal.append(Event::Row {
         position,
         trace: Trace::of(end),
-        setting: Setting::SharedProcess,
+        company: Company::Shared,
         by_leader: false,
     });
     if has_failed {
@@ -72,28 +72,17 @@ fn record(test: &'static Test, position: usize, end: End) {
 
 /// What the rows that have run so far show.
 fn rows_so_far(plan: &Plan, events: &[Arc<Event>], row: &Row) -> String {
-    let model = plan.model();
-    let rows = plan.rows();
-    let mut array: Vec<(Row, Option<Observation>)> = rows.iter().map(|row| (row.clone(), None)).listed();
-    let mut localiser = Localiser::new(&model, &rows, plan.goal()).expect("the macro generated valid rows");
+    let mut setup = Setup::new(&plan.path(), plan.model(), plan.rows(), plan.goal());
+    setup.can_select = true;
+    setup.add_test(None, &[], &[]).expect("it has no conditions");
+    let mut diagnoser = Diagnoser::new(&setup).expect("the macro has checked the model");
     for event in events {
-        if let Event::Row { position, trace, .. } = &**event {
-            let observation =
-                if trace.end == End::Pass { Observation::Pass } else { Observation::Fail(Vec::new()) };
-            let _ = localiser.observe(&rows[*position], &observation);
-            array[*position].1 = Some(observation);
+        if let Event::Row { position, trace, company, .. } = &**event {
+            diagnoser.record(trace.run(plan.row(*position), Why::Row, *company));
         }
     }
-    let mut diagnosis = localiser.decoded();
-    diagnosis.verdict = Verdict::Incomplete;
-    let mut report =
-        Report::observed(&plan.path(), &model, Runs { array: &array, extra: &[] }, &diagnosis, &|_| None);
-    let known = array.iter().filter(|(_, observation)| observation.is_some()).count();
-    report.notes.push(format!(
-        "no diagnosis can be led here, so this is what the first {} show",
-        counted(known, "row")
-    ));
-    let mut text = report.to_string();
-    field(&mut text, "this row", &Settings::of_row(&model, row).to_string());
+    diagnoser.stop(&Stop::NoProcess("no diagnosis can be led here".to_owned()));
+    let mut text = diagnoser.conclude(&NoCommands).report.to_string();
+    field(&mut text, "this row", &Settings::of_row(&setup.model, row).to_string());
     text
 }

@@ -4,20 +4,17 @@
 mod bare;
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::time::Instant;
 
-use cla_core::__private::{Exploration, Extent, field, read_row};
+use cla_core::__private::{Exploration, Extent, Share, Why, field, read_row};
 use cla_core::{Row, Settings};
 
 use crate::body::{Audience, Ending, Payload};
-use crate::diagnosis::{self, Closing};
+use crate::executor;
 use crate::explore::{self, OtherRuns};
 use crate::harness::{HARNESS, IS_BARE, show_now};
-use crate::known_bug::check_known_bug;
 use crate::plan::{Plan, Purpose};
 use crate::runner::{self, Function, Instruction, Runner, Test};
 use crate::sharing::{self, End, Event, Held, Journal, Lock, POLL, Trace};
-use crate::skips;
 use crate::variables::{Locate, Variables};
 
 /// Others take a lock for an instant to see whether it is held, so it is tried this often.
@@ -93,7 +90,7 @@ fn take_turn(mut runner: Runner) -> Result<Option<Payload>, String> {
     }
     let running = begin(&runner);
     let own = match plan.purpose(position) {
-        Purpose::KnownBug(which) => return check_known_bug(&runner, which).map(|()| None),
+        Purpose::KnownBug(which) => return executor::check_known_bug(&runner, which).map(|()| None),
         Purpose::Explorer => None,
         Purpose::Row => Some(plan.row(position)),
     };
@@ -109,9 +106,9 @@ fn take_turn(mut runner: Runner) -> Result<Option<Payload>, String> {
 
     let exploration = explore::exploration(&runner)?;
     let own = own.map(|row| {
-        let start = Instant::now();
-        let ending = runner.run(&row, Audience::Harness);
-        runner.own_time.set(start.elapsed());
+        let ending = runner.run_timed(&row, Audience::Harness);
+        runner.own_time.set(ending.trace.time);
+        runner.trace(Some(position), Why::Row.name(), &row, &ending.trace);
         (row, ending)
     });
     let is_diagnosed = runner.variables.locate != Locate::Off;
@@ -144,7 +141,6 @@ fn begin(runner: &Runner) -> Option<Held> {
             return running;
         }
         drop(running);
-        let _waiting = runner.journal.wait();
         while runner.journal.is_held_back(runner.position) {
             std::thread::sleep(5 * POLL);
         }
@@ -156,13 +152,12 @@ fn run_others(runner: &Runner, own: Option<(&Row, &Trace)>, exploration: Option<
     let mut others = OtherRuns::default();
     if let Some((row, trace)) = own {
         if trace.end == End::Skip {
-            others = skips::keep_includes(runner, row);
-            others.first_failure = others.first_failure.or_else(|| skips::replace_row(runner, row));
+            others = executor::make_up_for(runner, row, trace);
         }
         runner.journal.append(Event::Row {
             position: runner.position,
             trace: trace.clone(),
-            setting: runner.setting(),
+            company: runner.company(),
             by_leader: false,
         });
     }
@@ -188,23 +183,17 @@ fn finish(runner: &Runner, own: Option<(Row, Ending)>, mut other: Option<(Row, T
     let has_a_row = own.is_some();
     if let Some((row, Ending { trace, payload: Some(payload), .. })) = own {
         if is_diagnosed {
-            eprint!("\n{}{}", verdict(runner), diagnosis::own_lines(runner, "this row", &row, &trace));
+            eprint!("\n{}{}", verdict(runner), executor::own_lines(runner, "this row", &row, &trace));
         }
         return Some(payload);
     }
 
     if other.is_none() && is_diagnosed {
-        let mut closing = diagnosis::close_if_last(runner, false);
-        if closing == Closing::HasSkips {
-            other = skips::replace_all(runner);
-            closing = diagnosis::close_if_last(runner, true);
+        let closing = executor::close_if_last(runner);
+        if let Some(gap) = closing.gap {
+            return Some(complaint(&gap));
         }
-        if closing == Closing::AllSkipped {
-            return Some(complaint(&format!(
-                "{} skipped every row, so it has tested nothing",
-                runner.plan.path()
-            )));
-        }
+        other = closing.first_failure;
     }
 
     let (row, trace) = other?;
@@ -218,7 +207,7 @@ fn finish(runner: &Runner, own: Option<(Row, Ending)>, mut other: Option<(Row, T
     let mut lines = String::new();
     let place = symptom.location.as_ref().map_or(String::new(), |location| format!("{location}: "));
     field(&mut lines, "message", &format!("{place}{}", symptom.message.lines().next().unwrap_or_default()));
-    eprint!("{}{lines}", diagnosis::own_lines(runner, "values", &row, &trace));
+    eprint!("{}{lines}", executor::own_lines(runner, "values", &row, &trace));
     if is_diagnosed {
         eprint!("{}", verdict(runner));
     }
@@ -226,7 +215,7 @@ fn finish(runner: &Runner, own: Option<(Row, Ending)>, mut other: Option<(Row, T
 }
 
 fn verdict(runner: &Runner) -> String {
-    let verdict = catch_unwind(AssertUnwindSafe(|| diagnosis::await_verdict(runner)));
+    let verdict = catch_unwind(AssertUnwindSafe(|| executor::await_verdict(runner)));
     verdict
         .unwrap_or_else(|_| "cla: the diagnosis broke down, as shown above; please report this\n".to_owned())
 }
@@ -243,7 +232,7 @@ fn alone(runner: &Runner, row: &Row, ending: Ending) -> Option<Payload> {
 
 fn chosen_row(plan: &Plan, text: &str) -> Result<Row, String> {
     let model = plan.whole_model();
-    let row = read_row(&model, text)?;
+    let row = read_row(&model, text, Share::Whole)?.0;
     match model.constraints().iter().position(|constraint| !constraint.holds(&row)) {
         Some(broken) => Err(format!("these values break `#[constraint({})]`", plan.constraints[broken].text)),
         None => Ok(row),

@@ -22,6 +22,8 @@ const VARIABLE: &str = "__CLA_CHILD";
 const SLOT: &str = "NEXTEST_TEST_GLOBAL_SLOT";
 /// Lines from the end of a dead process's output that go with its message.
 const LAST_WORDS: usize = 3;
+/// A busy machine is taken to make a run at most this many times as slow.
+const BUSIEST: u32 = 32;
 
 /// What a child is asked to run.
 pub(crate) struct Instruction {
@@ -101,7 +103,7 @@ impl Request<'_> {
     /// One of a diagnosis's runs, which go on in several lanes at once.
     pub(crate) fn run_extra(
         &self,
-        deadline: Instant,
+        deadline: Option<Instant>,
         lane: usize,
         temporary: Option<&Path>,
     ) -> Result<Trace, NoOutcome> {
@@ -117,12 +119,7 @@ impl Request<'_> {
         if let Some(slot) = HARNESS.variable(SLOT).and_then(|slot| slot.parse::<usize>().ok()) {
             command.env(SLOT, (slot + lane * HARNESS.threads()).to_string());
         }
-        Ok(run(
-            self,
-            command,
-            Watch { deadline: Some(deadline), ends_its_children: true, ..Watch::default() },
-        )?
-        .trace)
+        Ok(run(self, command, Watch { deadline, ends_its_children: true, ..Watch::default() })?.trace)
     }
 
     fn command(&self) -> Result<Command, NoOutcome> {
@@ -150,6 +147,7 @@ fn run(request: &Request<'_>, mut command: Command, watch: Watch<'_>) -> Result<
     let Request { plan, row, launcher, .. } = *request;
     command
         .env(VARIABLE, format!("{} {} {mark} {}", fingerprint(plan), std::process::id(), write_indices(row)));
+    let start = Instant::now();
     let finished =
         process::run(command, Watch { start_mark: Some(&mark), timeout: plan.timeout(row), ..watch });
     let finished = finished.map_err(|error| NoOutcome::CannotRun(error.to_string()))?;
@@ -180,7 +178,12 @@ fn run(request: &Request<'_>, mut command: Command, watch: Watch<'_>) -> Result<
         if transcript.trace.is_some() { &mut transcript.afterwards } else { &mut transcript.output }
             .push_str(after);
     }
-    Ok(transcript.judge(request, status))
+    let is_measured = transcript.trace.is_some();
+    let mut run = transcript.judge(request, status);
+    // What a runner adds is not in the child's own figure.
+    run.trace.time =
+        if is_measured { run.trace.time.max(start.elapsed() / BUSIEST) } else { start.elapsed() };
+    Ok(run)
 }
 
 /// What a child wrote.

@@ -4,10 +4,11 @@ mod child;
 mod scratch;
 
 use std::cell::{Cell, OnceCell};
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::Duration;
 
-use cla_core::__private::Listing;
+use cla_core::__private::{Company, Listing, Why};
 use cla_core::{Model, Row, Symptom};
 
 pub(crate) use child::{Instruction, NoOutcome};
@@ -17,11 +18,12 @@ pub(crate) use scratch::temporary_folder;
 use crate::body::{Attempt, Audience, Ending};
 use crate::harness::{HARNESS, Scope, launcher, show_now};
 use crate::plan::Plan;
-use crate::sharing::{End, Journal, Lock, Memory, Setting, Trace};
+use crate::process::{Stopwatch, time_in_the_queue};
+use crate::sharing::{End, Journal, Lock, Memory, Trace};
 use crate::variables::Variables;
 
-/// The least budget, unless one is given.
-const LEAST_BUDGET: Duration = Duration::from_secs(10);
+/// Another test that makes no progress is awaited at least this long.
+const PATIENCE: Duration = Duration::from_secs(30);
 /// The name of the note that says why no fresh process can be run.
 const NO_CHILDREN: &str = "no-children";
 
@@ -96,15 +98,10 @@ impl Runner {
         self.scope.get_or_init(|| Scope::new(self.plan, self.position, self.journal.folder.clone()))
     }
 
-    /// The time for a diagnosis's extra runs: twice the array's own, where a run takes `each`, and
-    /// `width` go on at once.
-    pub(crate) fn budget(&self, each: Duration, width: usize) -> Duration {
-        self.variables.budget.unwrap_or(LEAST_BUDGET.max(2 * self.plan.len().div_ceil(width) as u32 * each))
-    }
-
     /// How long one run, or one step of another test, is awaited. It may hang.
     pub(crate) fn patience(&self) -> Duration {
-        self.budget(self.own_time.get(), 1).max(3 * LEAST_BUDGET) + 10 * self.own_time.get()
+        let usual = 2 * self.plan.len() as u32 * self.own_time.get();
+        self.variables.budget.unwrap_or(usual).max(PATIENCE) + 10 * self.own_time.get()
     }
 
     /// The function's tests that are running their own configurations, and the rows that are being run for theirs.
@@ -119,16 +116,41 @@ impl Runner {
         self.plan.isolate || cfg!(panic = "abort")
     }
 
-    /// The setting of the runs of [`Self::run`].
-    pub(crate) fn setting(&self) -> Setting {
+    /// The company of the runs of [`Self::run`].
+    pub(crate) fn company(&self) -> Company {
         match (
             self.isolates() && self.test.memory.no_children.get().is_none() || HARNESS.nextest_run.is_some(),
             HARNESS.is_one_at_a_time(),
         ) {
-            (false, _) => Setting::SharedProcess,
-            (true, false) => Setting::BesideOthers,
-            (true, true) => Setting::Alone,
+            (false, _) => Company::Shared,
+            (true, false) => Company::Overlapping,
+            (true, true) => Company::Alone,
         }
+    }
+
+    /// Says why a run was made, if `CLA_TRACE` asks. The rows have the first numbers.
+    pub(crate) fn trace(&self, position: Option<usize>, reason: &str, row: &Row, trace: &Trace) {
+        if self.variables.is_traced {
+            let number = position
+                .unwrap_or_else(|| self.plan.len() + self.test.memory.traced.fetch_add(1, Ordering::Relaxed));
+            show_now(&trace.run(row.clone(), Why::Row, Company::Alone).trace(
+                number + 1,
+                reason,
+                self.model(),
+            ));
+        }
+    }
+
+    /// As [`Self::run`], with the time that it takes.
+    pub(crate) fn run_timed(&self, row: &Row, audience: Audience) -> Ending {
+        let stopwatch =
+            if audience == Audience::Harness { Stopwatch::start_cheaply() } else { Stopwatch::start() };
+        let mut ending = self.run(row, audience);
+        // A fresh process has measured its own.
+        if ending.trace.time.is_zero() {
+            ending.trace.time = stopwatch.own_time();
+        }
+        ending
     }
 
     /// Runs a configuration as the test's own row is run: here, or with `isolate` in a fresh process.
@@ -178,11 +200,15 @@ impl Runner {
     /// Runs what a parent asked for, and tells it how that went.
     pub(crate) fn obey(&self, instruction: &Instruction) -> Ending {
         let on_panic = cfg!(panic = "abort").then(|| instruction.on_panic());
-        let ending = self.run_here(Attempt {
+        let mut ending = self.run_here(Attempt {
             on_panic,
             owns_the_process: true,
             ..self.attempt(&instruction.row, Audience::Harness)
         });
+        let is_the_main_thread = std::thread::current().name() == Some("main");
+        let queued = time_in_the_queue("self")
+            + if is_the_main_thread { Duration::ZERO } else { time_in_the_queue("thread-self") };
+        ending.trace.time = HARNESS.start.time.elapsed().saturating_sub(queued);
         instruction.report(&ending.trace);
         ending
     }

@@ -1,8 +1,9 @@
 //! The records of a journal.
 
-use std::collections::HashSet;
+use std::time::Duration;
 
-use cla_core::{Observation, Row, Symptom};
+use cla_core::__private::{Company, Ending, Run, Stop, Why};
+use cla_core::{Row, Symptom};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum End {
@@ -19,11 +20,13 @@ pub(crate) struct Trace {
     /// Panics in other threads and tasks, which may be why it ended so.
     pub(crate) causes: Vec<Symptom>,
     pub(crate) used_the_seed: bool,
+    /// How long it took in itself, if that was measured.
+    pub(crate) time: Duration,
 }
 
 impl Trace {
     pub(crate) fn of(end: End) -> Self {
-        Self { end, causes: Vec::new(), used_the_seed: false }
+        Self { end, causes: Vec::new(), used_the_seed: false, time: Duration::ZERO }
     }
 
     pub(crate) fn passed(&self) -> bool {
@@ -34,52 +37,14 @@ impl Trace {
         if let End::Fail(symptom) = &self.end { Some(symptom) } else { None }
     }
 
-    /// The run as the localiser sees it. Panics at `harmless` places happen in passing runs too.
-    pub(crate) fn observation(&self, harmless: &HashSet<Option<String>>) -> Observation {
-        match &self.end {
-            End::Pass => Observation::Pass,
-            End::Skip => Observation::Skip,
-            End::Fail(last) => {
-                let cause = self.causes.iter().find(|cause| !harmless.contains(&cause.location));
-                Observation::Fail(vec![cause.unwrap_or(last).clone()])
-            }
-        }
-    }
-}
-
-/// What else could have affected a run.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Setting {
-    /// It shared a process with other runs.
-    SharedProcess,
-    /// It had its own process, while other tests may have been running.
-    BesideOthers,
-    Alone,
-}
-
-/// Why a diagnosis ended.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Stop {
-    Settled,
-    /// The verdict is `flaky`: outcomes depend on more than the values.
-    Unsteady,
-    /// As `CLA_LOCATE=rows` asks.
-    RowsOnly,
-    /// The budget is spent.
-    OutOfTime,
-    /// The harness is about to end this test. Another failing row may go on.
-    HarnessLimit,
-    /// No configuration outside the array passes.
-    OnlyRowsPass,
-    /// A fresh process is not like the harness's own, in the way that the text says.
-    Unlike(String),
-    NoProcess(String),
-}
-
-impl Stop {
-    /// Whether runs in fresh processes count as evidence.
-    pub(crate) fn trusts_children(&self) -> bool {
-        !matches!(self, Self::Unlike(_) | Self::NoProcess(_))
+    /// The run as a diagnosis is told of it, if it was made as the harness would make it.
+    pub(crate) fn run(&self, row: Row, why: Why, company: Company) -> Run {
+        let ending = match &self.end {
+            End::Pass => Ending::Pass,
+            End::Skip => Ending::Skip,
+            End::Fail(symptom) => Ending::Fail(vec![symptom.clone()]),
+        };
+        Run { company, panics: self.causes.clone(), time: self.time, ..Run::new(row, why, ending) }
     }
 }
 
@@ -109,11 +74,16 @@ pub(crate) enum Event {
     Row {
         position: usize,
         trace: Trace,
-        setting: Setting,
+        company: Company,
         by_leader: bool,
     },
     /// The leader ran a configuration in a fresh process.
-    Probe(Row, Trace),
+    Probe {
+        row: Row,
+        trace: Trace,
+        why: Why,
+        company: Company,
+    },
     /// A test ran a configuration in place of a skipped row.
     InPlaceOfSkipped {
         position: usize,
@@ -123,8 +93,21 @@ pub(crate) enum Event {
     Explored(Explored),
     /// This test waits for the verdict.
     Waiting(usize),
-    /// Runs at once have turned out to differ, so the failures in fresh processes so far do not count.
-    Overlapped,
-    Done(Stop),
+    /// The fresh processes so far were not started as they should have been, and do not count.
+    Restart,
+    /// A diagnosis has ended; if early, then for this reason.
+    Done(Option<Stop>),
     Verdict(VerdictText),
+}
+
+impl Event {
+    pub(crate) fn traces(&self) -> Vec<&Trace> {
+        match self {
+            Self::Row { trace, .. } | Self::Probe { trace, .. } | Self::InPlaceOfSkipped { trace, .. } => {
+                vec![trace]
+            }
+            Self::Explored(explored) => explored.unusual.iter().map(|own| &own.0).collect(),
+            _ => Vec::new(),
+        }
+    }
 }

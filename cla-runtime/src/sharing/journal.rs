@@ -6,6 +6,7 @@
 use std::fs::{self, File};
 use std::io::{ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::PathBuf;
+use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -25,8 +26,6 @@ pub(crate) enum Lock {
     Running(usize),
     /// Held in this process, while a waiting test runs this row's values.
     Lent(usize),
-    /// Held in this process, by each test that waits for the leader.
-    Waiting,
 }
 
 struct Shared {
@@ -48,6 +47,8 @@ pub struct Memory {
     pub(crate) exploration: OnceCell<Result<Exploration, String>>,
     /// Why no fresh process can be run, once that has been tried.
     pub(crate) no_children: OnceCell<String>,
+    /// The runs, besides the rows, that `CLA_TRACE` has shown.
+    pub(crate) traced: AtomicUsize,
 }
 
 #[doc(hidden)]
@@ -62,7 +63,12 @@ impl Memory {
             claimed: Vec::new(),
             holds_back_all: false,
         };
-        Self { shared: Mutex::new(shared), exploration: OnceCell::new(), no_children: OnceCell::new() }
+        Self {
+            shared: Mutex::new(shared),
+            exploration: OnceCell::new(),
+            no_children: OnceCell::new(),
+            traced: AtomicUsize::new(0),
+        }
     }
 
     fn open(&self) -> MutexGuard<'_, Shared> {
@@ -195,16 +201,6 @@ impl Journal {
         shared.held.contains(&Lock::Leader) && (shared.holds_back_all || shared.claimed.contains(&position))
     }
 
-    /// Counts this test among those that wait, for as long as the result is kept.
-    pub(crate) fn wait(&self) -> Held {
-        self.memory.open().held.push(Lock::Waiting);
-        Held { memory: self.memory, lock: Lock::Waiting, file: None }
-    }
-
-    pub(crate) fn waiting(&self) -> usize {
-        self.memory.open().held.iter().filter(|&&lock| lock == Lock::Waiting).count()
-    }
-
     /// Leaves a note for every process of the run, or reads it.
     pub(crate) fn note(&self, name: &str, text: Option<&str>) -> Option<String> {
         let path = self.path(name)?;
@@ -216,7 +212,7 @@ impl Journal {
         match lock {
             Lock::Leader => self.path("leader.lock"),
             Lock::Running(position) => self.path(&format!("row-{position}.lock")),
-            Lock::Lent(_) | Lock::Waiting => None,
+            Lock::Lent(_) => None,
         }
     }
 

@@ -2,23 +2,27 @@
 //!
 //! A line is `version unique-id kind fields… checksum`, with texts escaped. One that is torn, or of
 //! a later version, is skipped: the row is then simply run again. Version 1 had no symptoms,
-//! and version 2 no runs at once.
+//! version 2 no runs at once, and version 3 no times or reasons.
 
-use cla_core::__private::{Listing, checksum};
+use std::time::Duration;
+
+use cla_core::__private::{Company, Listing, Stop, Why, checksum};
 use cla_core::{Row, Symptom};
 
-use super::event::{End, Event, Explored, Setting, Stop, Trace, VerdictText};
+use super::event::{End, Event, Explored, Trace, VerdictText};
 
-const VERSION: u32 = 3;
-const SETTINGS: [(Setting, &str); 3] =
-    [(Setting::SharedProcess, "s"), (Setting::BesideOthers, "b"), (Setting::Alone, "a")];
-const STOPS: [(Stop, &str); 6] = [
-    (Stop::Settled, "settled"),
-    (Stop::Unsteady, "unsteady"),
-    (Stop::RowsOnly, "rows"),
-    (Stop::OutOfTime, "time"),
-    (Stop::HarnessLimit, "limit"),
-    (Stop::OnlyRowsPass, "name"),
+const VERSION: u32 = 4;
+const COMPANIES: [(Company, &str); 3] =
+    [(Company::Shared, "s"), (Company::Overlapping, "b"), (Company::Alone, "a")];
+/// Earlier versions had three words for a diagnosis that was not cut short.
+const STOPS: [(Option<Stop>, &str); 7] = [
+    (None, "settled"),
+    (None, "unsteady"),
+    (None, "rows"),
+    (Some(Stop::OutOfTime), "time"),
+    (Some(Stop::OutOfRuns), "runs"),
+    (Some(Stop::Deadline), "limit"),
+    (Some(Stop::OnlyRowsPass), "name"),
 ];
 
 pub(crate) fn write_indices(row: &Row) -> String {
@@ -58,20 +62,24 @@ impl Fields {
             End::Skip => self.word(&"skip"),
             End::Fail(symptom) => self.word(&"fail").symptom(symptom),
         };
-        self.word(&u8::from(trace.used_the_seed)).word(&trace.causes.len());
+        self.word(&u8::from(trace.used_the_seed)).word(&trace.time.as_micros()).word(&trace.causes.len());
         trace.causes.iter().fold(self, Self::symptom)
+    }
+
+    fn company(&mut self, company: Company) -> &mut Self {
+        self.word(&COMPANIES[company as usize].1)
     }
 
     fn event(&mut self, event: &Event) -> &mut Self {
         match event {
-            Event::Row { position, trace, setting, by_leader } => {
-                let setting = SETTINGS.iter().find(|own| own.0 == *setting).map_or("a", |own| own.1);
-                self.word(&format_args!("row {position:05}"))
-                    .trace(trace)
-                    .word(&setting)
-                    .word(&u8::from(*by_leader))
+            Event::Row { position, trace, company, by_leader } => self
+                .word(&format_args!("row {position:05}"))
+                .trace(trace)
+                .company(*company)
+                .word(&u8::from(*by_leader)),
+            Event::Probe { row, trace, why, company } => {
+                self.word(&"probe").trace(trace).word(&write_indices(row)).text(why.name()).company(*company)
             }
-            Event::Probe(row, trace) => self.word(&"probe").trace(trace).word(&write_indices(row)),
             Event::InPlaceOfSkipped { position, row, trace } => {
                 self.word(&"made").word(position).trace(trace).word(&write_indices(row))
             }
@@ -84,9 +92,9 @@ impl Fields {
                 })
             }
             Event::Waiting(position) => self.word(&"waiting").word(position),
-            Event::Overlapped => self.word(&"overlapped"),
-            Event::Done(Stop::NoProcess(why)) => self.word(&"done process").text(why),
-            Event::Done(Stop::Unlike(how)) => self.word(&"done unlike").text(how),
+            Event::Restart => self.word(&"overlapped"),
+            Event::Done(Some(Stop::NoProcess(why))) => self.word(&"done process").text(why),
+            Event::Done(Some(Stop::Unlike(how))) => self.word(&"done unlike").text(how),
             Event::Done(stop) => {
                 self.word(&"done").word(&STOPS.iter().find(|own| own.0 == *stop).map_or("", |own| own.1))
             }
@@ -151,7 +159,14 @@ impl<'a> Reader<'a> {
         if self.version == 1 {
             return Some(Trace::of(end));
         }
-        Some(Trace { end, used_the_seed: self.number()? == 1, causes: self.list(Self::symptom)? })
+        let used_the_seed = self.number()? == 1;
+        let time = Duration::from_micros(if self.version > 3 { self.number()? } else { 0 });
+        Some(Trace { end, used_the_seed, time, causes: self.list(Self::symptom)? })
+    }
+
+    fn company(&mut self) -> Option<Company> {
+        let word = self.word()?;
+        Some(COMPANIES.iter().find(|own| own.1 == word)?.0)
     }
 
     fn event(&mut self) -> Option<Event> {
@@ -159,13 +174,16 @@ impl<'a> Reader<'a> {
             "row" => {
                 let position = self.number()? as usize;
                 let trace = self.trace()?;
-                let setting = self.word()?;
-                let setting = SETTINGS.iter().find(|own| own.1 == setting)?.0;
-                Event::Row { position, trace, setting, by_leader: self.number()? == 1 }
+                Event::Row { position, trace, company: self.company()?, by_leader: self.number()? == 1 }
             }
             "probe" => {
                 let trace = self.trace()?;
-                Event::Probe(read_indices(self.word()?)?, trace)
+                let row = read_indices(self.word()?)?;
+                let (why, company) = match self.version {
+                    ..=3 => (Why::Unknown, Company::Overlapping),
+                    _ => (Why::from_name(&self.text()?), self.company()?),
+                };
+                Event::Probe { row, trace, why, company }
             }
             "made" => Event::InPlaceOfSkipped {
                 position: self.number()? as usize,
@@ -180,10 +198,10 @@ impl<'a> Reader<'a> {
                 unusual: self.list(|reader| Some((reader.trace()?, reader.list(Self::number)?)))?,
             }),
             "waiting" => Event::Waiting(self.number()? as usize),
-            "overlapped" => Event::Overlapped,
+            "overlapped" => Event::Restart,
             "done" => Event::Done(match self.word()? {
-                "process" => Stop::NoProcess(self.text()?),
-                "unlike" => Stop::Unlike(self.text()?),
+                "process" => Some(Stop::NoProcess(self.text()?)),
+                "unlike" => Some(Stop::Unlike(self.text()?)),
                 word => STOPS.iter().find(|own| own.1 == word)?.0.clone(),
             }),
             "told" => Event::Verdict(VerdictText {
@@ -221,25 +239,30 @@ mod tests {
 
     fn first_samples(fail: &Trace) -> Vec<Event> {
         let pass = Trace::of(End::Pass);
-        let row = |position, trace: &Trace, setting, by_leader| Event::Row {
+        let row = |position, trace: &Trace, company, by_leader| Event::Row {
             position,
             trace: trace.clone(),
-            setting,
+            company,
             by_leader,
         };
         let stops = [
-            Stop::Settled,
-            Stop::Unsteady,
-            Stop::RowsOnly,
-            Stop::OutOfTime,
-            Stop::OnlyRowsPass,
-            Stop::NoProcess("not found".into()),
+            None,
+            None,
+            None,
+            Some(Stop::OutOfTime),
+            Some(Stop::OnlyRowsPass),
+            Some(Stop::NoProcess("not found".into())),
         ];
         let events = [
-            row(0, &pass, Setting::SharedProcess, false),
-            row(7, fail, Setting::BesideOthers, true),
-            row(1999, fail, Setting::Alone, false),
-            Event::Probe(Row::from_indices([0, 12, 1]), pass.clone()),
+            row(0, &pass, Company::Shared, false),
+            row(7, fail, Company::Overlapping, true),
+            row(1999, fail, Company::Alone, false),
+            Event::Probe {
+                row: Row::from_indices([0, 12, 1]),
+                trace: pass.clone(),
+                why: Why::Unknown,
+                company: Company::Overlapping,
+            },
             Event::Waiting(3),
         ];
         events.into_iter().chain(stops.map(Event::Done)).collect()
@@ -247,17 +270,28 @@ mod tests {
 
     fn samples() -> Vec<Event> {
         let end = End::Fail(Symptom::panic("100%s of\r\n it").at("my tests/t.rs:1:2"));
-        let fail = Trace { end, causes: vec![Symptom::new("")], used_the_seed: true };
+        let fail = Trace { causes: vec![Symptom::new("")], used_the_seed: true, ..Trace::of(end) };
         let skip = Trace::of(End::Skip);
         let unusual = vec![(fail.clone(), vec![1, 9]), (skip.clone(), vec![5])];
         let more = [
             Event::InPlaceOfSkipped { position: 2, row: Row::from_indices([1, 0]), trace: skip },
             Event::Explored(Explored { share: 1, reached: 3, skipped: 1, left_out: 0, unusual }),
-            Event::Done(Stop::HarnessLimit),
-            Event::Done(Stop::Unlike("a b".into())),
+            Event::Done(Some(Stop::Deadline)),
+            Event::Done(Some(Stop::Unlike("a b".into()))),
             Event::Verdict(VerdictText { parts: vec![(2, "cla: t\n".into()), (4, String::new())] }),
         ];
         first_samples(&fail).into_iter().chain(more).collect()
+    }
+
+    fn latest_samples() -> Vec<Event> {
+        let trace = Trace { time: Duration::from_micros(1_500), ..Trace::of(End::Pass) };
+        let probe = Event::Probe {
+            row: Row::from_indices([1]),
+            trace,
+            why: Why::FailsAlone,
+            company: Company::Alone,
+        };
+        [samples(), vec![Event::Restart, probe, Event::Done(Some(Stop::OutOfRuns))]].concat()
     }
 
     fn open(stored: &str) -> Option<Vec<Event>> {
@@ -269,13 +303,14 @@ mod tests {
         let bare_failure = Trace::of(End::Fail(Symptom::default()));
         assert_eq!(open(include_str!("../../tests/journal-1.txt")), Some(first_samples(&bare_failure)));
         assert_eq!(open(include_str!("../../tests/journal-2.txt")), Some(samples()));
-        let latest = [samples(), vec![Event::Overlapped]].concat();
-        assert_eq!(open(include_str!("../../tests/journal-3.txt")), Some(latest));
+        let third = [samples(), vec![Event::Restart]].concat();
+        assert_eq!(open(include_str!("../../tests/journal-3.txt")), Some(third));
+        assert_eq!(open(include_str!("../../tests/journal-4.txt")), Some(latest_samples()));
     }
 
     #[test]
     fn every_event_reads_back_and_no_torn_line_does() {
-        for event in samples().into_iter().chain([Event::Overlapped]) {
+        for event in latest_samples() {
             let line = event.to_line(42);
             assert_eq!(Event::from_line(&line), Some((42, event.clone())));
             assert!((0..line.len()).all(|length| Event::from_line(&line[..length]).is_none()));

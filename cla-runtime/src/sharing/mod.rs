@@ -5,7 +5,7 @@ mod journal;
 mod line;
 mod store;
 
-pub(crate) use event::{End, Event, Explored, Setting, Stop, Trace, VerdictText};
+pub(crate) use event::{End, Event, Explored, Trace, VerdictText};
 pub use journal::Memory;
 pub(crate) use journal::{Held, Journal, Lock, POLL};
 pub(crate) use line::{Fields, Reader, read_indices, write_indices};

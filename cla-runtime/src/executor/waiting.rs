@@ -7,11 +7,13 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
+use cla_core::__private::Stop;
+
 use super::leader::{self, help};
-use super::verdict::{self, Conclusion};
+use super::lines::{Ended, already_told};
 use crate::harness::show_now;
 use crate::runner::Runner;
-use crate::sharing::{Event, Lock, POLL, Stop};
+use crate::sharing::{Event, Lock, POLL};
 
 const HEARTBEAT: Duration = Duration::from_secs(3);
 
@@ -19,7 +21,6 @@ const HEARTBEAT: Duration = Duration::from_secs(3);
 /// does, or the last one did not take this failure into account.
 pub(crate) fn await_verdict(runner: &Runner) -> String {
     runner.journal.append(Event::Waiting(runner.position));
-    let _waiting = runner.journal.wait();
     let limit = runner.scope().deadline();
     let mut events = 0;
     let mut changed = Instant::now();
@@ -34,21 +35,21 @@ pub(crate) fn await_verdict(runner: &Runner) -> String {
         }
         let is_late = limit.is_some_and(|limit| Instant::now() >= limit);
         if is_late || changed.elapsed() > 2 * runner.patience() {
-            return Conclusion::of_journal(runner, is_late.then_some(Stop::HarnessLimit)).text();
+            return Ended::of_journal(runner, is_late.then_some(&Stop::Deadline)).text(runner);
         }
         if !help(runner) {
             std::thread::sleep(5 * POLL);
         }
     };
 
-    verdict::already_told(runner).unwrap_or_else(|| {
+    already_told(runner).unwrap_or_else(|| {
         let broke_down = Stop::NoProcess("the diagnosis broke down; please report this".to_owned());
-        let conclusion = catch_unwind(AssertUnwindSafe(|| with_a_heartbeat(runner)));
-        conclusion.unwrap_or_else(|_| Conclusion::of_journal(runner, Some(broke_down))).publish()
+        let ended = catch_unwind(AssertUnwindSafe(|| with_a_heartbeat(runner)));
+        ended.unwrap_or_else(|_| Ended::of_journal(runner, Some(&broke_down))).publish(runner)
     })
 }
 
-fn with_a_heartbeat(runner: &Runner) -> Conclusion<'_> {
+fn with_a_heartbeat(runner: &Runner) -> Ended {
     let runs = &AtomicUsize::new(0);
     let start = Instant::now();
     let name = runner.plan.path();

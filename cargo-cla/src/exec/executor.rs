@@ -1,0 +1,285 @@
+//! Makes the runs that a diagnosis asks for, and journals each. It decides nothing about values or verdicts.
+
+use std::collections::{BTreeMap, HashMap};
+use std::io::Write;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Instant;
+
+use anyhow::Result;
+use cla_core::__private::{Conclusion, Describe, Diagnoser, Ending, Run, Setup, Want, Why, counted};
+use cla_core::{Outcome, Report, Row, Settings};
+
+use super::journal::Journal;
+use super::lanes::in_parallel;
+use super::process::{Limits, Ran};
+use super::record::{Record, WHOLE};
+use super::subject::{Request, Subject};
+use crate::console::{self, Progress};
+use crate::results::{Tests, symptoms};
+
+pub struct Executor<'a> {
+    pub subject: &'a dyn Subject,
+    pub journal: Journal,
+    pub records: Vec<Record>,
+    pub skip_status: Option<i32>,
+}
+
+/// The tests of one diagnosis, and what it has been told.
+struct Told<'a> {
+    subject: &'a dyn Subject,
+    /// Each test's name, and which of a command's test binaries it is in.
+    tests: Vec<(String, usize)>,
+    /// Whether the subject has named them. If not, a run tells of every test, if only by its silence.
+    are_listed: bool,
+    can_select: bool,
+    /// For each run that it was told of, the position of the record.
+    records: Vec<usize>,
+}
+
+impl Told<'_> {
+    fn runs(&self, record: &Record) -> Vec<Run> {
+        let mut endings = Vec::new();
+        for (test, (name, part)) in self.tests.iter().enumerate() {
+            let is_wanted = record.wanted.as_ref().is_none_or(|wanted| wanted.contains(name));
+            let ending = match record.tests.as_ref().and_then(|tests| tests.results.get(name)) {
+                Some(result) if self.are_listed => Some(Ending::from(result.observation())),
+                _ if self.are_listed => None,
+                _ => (is_wanted || !record.is_selected).then(|| record.ending(name, *part)),
+            };
+            endings.extend(ending.map(|ending| (test, &**name, ending)));
+        }
+        record.runs(endings, self.can_select)
+    }
+
+    fn name(&self, test: usize) -> Option<&str> {
+        Some(&*self.tests[test].0).filter(|&name| name != WHOLE)
+    }
+}
+
+struct Words<'a>(&'a Told<'a>, &'a [Record]);
+
+impl Describe for Words<'_> {
+    fn rerun(&self, row: &Row, test: Option<usize>) -> Option<String> {
+        let subject = self.0.subject;
+        Some(subject.rerun(row, test.and_then(|test| self.0.name(test)).filter(|_| subject.can_select())))
+    }
+
+    fn gist(&self, run: usize) -> Option<String> {
+        let output = self.1[self.0.records[run]].output();
+        symptoms::ending(&output).map(str::to_owned).or_else(|| self.0.subject.error(&output))
+    }
+}
+
+impl Executor<'_> {
+    /// Runs a diagnosis to its end. It starts again, from the same runs, when they name a test that it lacks.
+    pub fn diagnose(&mut self, without_tests: &Setup) -> Result<Conclusion> {
+        let start = Instant::now();
+        let mut locating = None;
+        loop {
+            let mut setup = without_tests.clone();
+            let listed = self.subject.add_tests(&mut setup)?;
+            let are_listed = listed.is_some();
+            let tests = listed.map_or_else(
+                || self.tests_named(),
+                |names| names.into_iter().map(|name| (name, 0)).collect(),
+            );
+            for (name, _) in tests.iter().filter(|_| !are_listed) {
+                setup.add_test(Some(&**name).filter(|&name| name != WHOLE), &[], &[])?;
+            }
+            setup.can_select = self.subject.can_select() && (are_listed || tests.len() > 1);
+            let mut told = Told {
+                subject: self.subject,
+                tests,
+                are_listed,
+                can_select: setup.can_select,
+                records: Vec::new(),
+            };
+            let mut diagnoser = Diagnoser::new(&setup)?;
+            let mut known = 0;
+            let mut examples = 0;
+            while are_listed || self.tests_named().len() == told.tests.len() {
+                for (at, record) in self.records.iter().enumerate().skip(known) {
+                    if record.has_failed() && !self.records[..at].iter().any(Record::has_failed) {
+                        diagnoser.suggest(self.subject.likely_rows(&record.output()));
+                    }
+                    for run in told.runs(record) {
+                        told.records.push(at);
+                        diagnoser.record(run);
+                    }
+                }
+                known = self.records.len();
+                let wants =
+                    if self.subject.is_outdated() { Vec::new() } else { diagnoser.wants(start.elapsed()) };
+                match wants.first().map(|want| want.why) {
+                    None => return Ok(self.noted(diagnoser.conclude(&Words(&told, &self.records)))),
+                    Some(Why::Row | Why::Explore) => self.run_planned(&setup, &told, wants)?,
+                    Some(_) => {
+                        let bar = locating.get_or_insert_with(|| console::progress(None, "locating"));
+                        examples = show_progress(bar, &diagnoser, &setup, &told, examples);
+                        self.run(&setup, &told, &wants, None)?;
+                    }
+                }
+            }
+        }
+    }
+
+    /// The command as a whole, and the tests that have failed. Where one can be run alone, also those that some rows did not test.
+    fn tests_named(&self) -> Vec<(String, usize)> {
+        let mut parts = BTreeMap::from([(WHOLE, 0)]);
+        let mut outcomes: BTreeMap<&str, [bool; 2]> = BTreeMap::new();
+        for (name, result) in
+            self.records.iter().flat_map(|record| &record.tests).flat_map(|tests| &tests.results)
+        {
+            let seen = outcomes.entry(name).or_default();
+            seen[usize::from(result.outcome.is_some())] = true;
+            if result.has_failed() || *seen == [true; 2] && self.subject.can_select() {
+                parts.insert(name, result.part);
+            }
+        }
+        parts.into_iter().map(|(name, part)| (name.to_owned(), part)).collect()
+    }
+
+    fn noted(&self, mut conclusion: Conclusion) -> Conclusion {
+        let notes = &mut conclusion.report.notes;
+        if self
+            .records
+            .iter()
+            .flat_map(|record| &record.tests)
+            .any(|tests| tests.stopped_early && tests.any_failed())
+        {
+            notes.push("the command stops at a failure, so any later tests did not run; give it `--no-fail-fast`, or the like".to_owned());
+        }
+        if self.records.iter().any(Record::has_failed) {
+            notes.push(format!("the output of each run is in {}", self.journal.folder.display()));
+        }
+        conclusion
+    }
+
+    fn run_planned(&mut self, setup: &Setup, told: &Told<'_>, wants: Vec<Want>) -> Result<()> {
+        let doing = if wants[0].why == Why::Row { "running rows" } else { "exploring" };
+        let mut rows: Vec<Row> = wants.iter().map(|want| want.row.clone()).collect();
+        self.subject.arrange(&mut rows);
+        let mut wants: HashMap<Row, Want> = wants.into_iter().map(|want| (want.row.clone(), want)).collect();
+        let wants: Vec<Want> = rows.iter().filter_map(|row| wants.remove(row)).collect();
+        self.run(setup, told, &wants, Some(&console::progress(Some(wants.len()), doing)))
+    }
+
+    fn run(&mut self, setup: &Setup, told: &Told<'_>, wants: &[Want], bar: Option<&Progress>) -> Result<()> {
+        let failed = AtomicUsize::new(0);
+        let doing = bar.map(|bar| bar.message()).unwrap_or_default();
+        let is_traced = std::env::var_os("CLA_TRACE").is_some_and(|value| !value.is_empty() && value != "0");
+        let (alone, together): (Vec<&Want>, Vec<&Want>) = wants.iter().partition(|want| want.is_alone);
+        for (wants, jobs) in [(together, setup.limits.width), (alone, 1)] {
+            let has_overlapped = jobs.min(wants.len()) > 1;
+            let (finished, result) = in_parallel(&wants, jobs, &|at, want| {
+                let number = self.records.len() + at;
+                let record = Record { has_overlapped, ..self.run_one(setup, told, want, number)? };
+                self.journal.append(&setup.model, &record)?;
+                for run in told.runs(&record).iter().take(usize::from(is_traced)) {
+                    console::note(run.trace(number + 1, want.reason, &setup.model).trim_end());
+                }
+                if let Some(bar) = bar {
+                    bar.inc(1);
+                    if record.has_failed() {
+                        bar.set_message(format!(
+                            "{doing}, {} failed",
+                            failed.fetch_add(1, Ordering::Relaxed) + 1
+                        ));
+                    }
+                }
+                Ok(record)
+            });
+            self.records.extend(finished);
+            result?;
+        }
+        Ok(())
+    }
+
+    fn run_one(&self, setup: &Setup, told: &Told<'_>, want: &Want, number: usize) -> Result<Record> {
+        std::thread::sleep(want.pause);
+        let names: Vec<String> = want.tests.iter().map(|&test| told.tests[test].0.clone()).collect();
+        let is_ours = told.can_select && !matches!(want.why, Why::Row | Why::Explore);
+        let tests = Some(&names[..])
+            .filter(|names| (is_ours || told.are_listed) && !names.iter().any(|name| name == WHOLE));
+        let log = self.new_log(setup, want, tests, number)?;
+        let limits = Limits { timeout: want.limit, skip_status: self.skip_status };
+        let Ran { mut outcome, mut tests, is_selected, time } =
+            self.subject.run(&Request { row: &want.row, tests, log: &log, limits })?;
+
+        let record = |outcome, tests| Record::from_log(want.row.clone(), outcome, log.clone(), tests);
+        if tests.is_none() && outcome.is_some() && self.subject.has_tests() {
+            // A command that exits with 0 may have meant to allow for the failures that it printed.
+            let is_telling = |tests: &Tests| outcome == Some(Outcome::Fail) || !tests.any_failed();
+            tests = Tests::from_output(&record(None, None).output()).filter(is_telling);
+        }
+        // Results that are cut short or malformed are never a pass.
+        if outcome.is_some()
+            && tests.as_ref().is_some_and(|tests| tests.damage.is_some() || tests.any_failed())
+        {
+            outcome = Some(Outcome::Fail);
+        }
+        let is_selected = is_selected && is_ours;
+        Ok(Record {
+            wanted: is_ours.then_some(names),
+            is_selected,
+            why: want.why,
+            time,
+            ..record(outcome, tests)
+        })
+    }
+
+    /// A new file, named after the row or the run's `number`, that starts with the command.
+    fn new_log(
+        &self,
+        setup: &Setup,
+        want: &Want,
+        tests: Option<&[String]>,
+        number: usize,
+    ) -> Result<PathBuf> {
+        let rows = setup.array.len();
+        let position = setup.array.iter().position(|own| *own == want.row).filter(|_| want.why == Why::Row);
+        let label = position.map_or("extra".to_owned(), |position| Report::row_label(position, rows));
+        let mut count = if position.is_some() { 1 } else { number.saturating_sub(rows) + 1 };
+        let only = if let Some([only]) = tests { Some(&**only) } else { None };
+        loop {
+            let name = if count == 1 && position.is_some() {
+                format!("{label}.log")
+            } else {
+                format!("{label}-{count}.log")
+            };
+            let path = self.journal.folder.join(name);
+            match std::fs::File::create_new(&path) {
+                Ok(mut file) => {
+                    writeln!(file, "$ {}", self.subject.rerun(&want.row, only).replace('\n', " "))?;
+                    return Ok(path);
+                }
+                Err(error) if error.kind() == std::io::ErrorKind::AlreadyExists => count += 1,
+                Err(error) => anyhow::bail!("cannot write {}: {error}", path.display()),
+            }
+        }
+    }
+}
+
+/// Where runs are slow, each example after the first `shown` is printed as soon as it is known. Gives their number.
+fn show_progress(
+    bar: &Progress,
+    diagnoser: &Diagnoser<'_>,
+    setup: &Setup,
+    told: &Told<'_>,
+    shown: usize,
+) -> usize {
+    let examples = diagnoser.examples();
+    for (test, row, symptom) in examples.iter().skip(shown).filter(|_| diagnoser.is_slow()) {
+        let name = told.name(*test).map_or(String::new(), |name| format!(" {name}"));
+        let values = Settings::of_changes(&setup.model, row).as_an_example(setup.model.factors().len());
+        bar.suspend(|| console::note(format_args!("an example of{name} `{}`: {values}", symptom.headline())));
+    }
+    let runs = told.records.last().map_or(0, |last| last + 1);
+    bar.set_message(format!(
+        "locating: {} after {}",
+        counted(examples.len(), "example"),
+        counted(runs, "run")
+    ));
+    examples.len().max(shown)
+}

@@ -1,0 +1,128 @@
+//! One finished run, and what it says of each test.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use cla_core::__private::{Company, Ending, Run, Why};
+use cla_core::{Observation, Outcome, Row, Symptom};
+
+use crate::results::{Tests, symptoms};
+
+/// The name of whatever fails outside any test.
+pub(super) const WHOLE: &str = "";
+
+#[derive(Clone)]
+pub struct Record {
+    pub row: Row,
+    pub observation: Observation,
+    pub log: Option<PathBuf>,
+    /// The result of each test, if it ran a suite.
+    pub tests: Option<Tests>,
+    /// The tests that it was made for, if not all; and whether only those ran.
+    pub(super) wanted: Option<Vec<String>>,
+    pub is_selected: bool,
+    pub(super) why: Why,
+    pub(super) has_overlapped: bool,
+    pub time: Duration,
+}
+
+impl Record {
+    /// An outcome that nobody asked for, as from a table.
+    pub fn new(row: Row, observation: Observation) -> Self {
+        Self {
+            row,
+            observation,
+            log: None,
+            tests: None,
+            wanted: None,
+            is_selected: false,
+            why: Why::Unknown,
+            has_overlapped: false,
+            time: Duration::ZERO,
+        }
+    }
+
+    pub fn of_tests(row: Row, tests: Tests) -> Self {
+        let observation = Outcome::fail_if(tests.any_failed()).into();
+        Self { tests: Some(tests), ..Self::new(row, observation) }
+    }
+
+    /// How a run failed is not stored, but read from its log.
+    pub(super) fn from_log(row: Row, outcome: Option<Outcome>, log: PathBuf, tests: Option<Tests>) -> Self {
+        let mut record =
+            Self { log: Some(log), tests, ..Self::new(row, outcome.map_or(Observation::Skip, Into::into)) };
+        if record.has_failed() {
+            let output = record.output();
+            let damage = record.tests.as_ref().and_then(|tests| tests.damage.as_deref());
+            let damage = damage.filter(|_| symptoms::ending(&output).is_none());
+            record.observation = Observation::Fail(
+                damage.map_or_else(|| symptoms::symptoms(&output), |why| vec![Symptom::new(why)]),
+            );
+        }
+        record
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.observation.outcome() == Some(Outcome::Fail)
+    }
+
+    /// As a table of results has it.
+    pub fn result(&self) -> &'static str {
+        self.observation.outcome().map_or("skip", Outcome::as_str)
+    }
+
+    /// What the command printed, as plain text.
+    pub fn output(&self) -> String {
+        let log = self.log.as_ref().and_then(|log| std::fs::read(log).ok()).unwrap_or_default();
+        symptoms::plain(
+            String::from_utf8_lossy(&log).split_once('\n').map_or("", |(_command, output)| output),
+        )
+    }
+
+    /// What a command's run says of a test, which other runs have shown to be in this `part`.
+    pub(super) fn ending(&self, test: &str, part: usize) -> Ending {
+        match &self.tests {
+            Some(tests) if test == WHOLE && tests.any_failed() && tests.damage.is_none() => Ending::Pass,
+            Some(tests)
+                if test != WHOLE
+                    && (tests.results.contains_key(test) || !self.has_failed() || !self.is_selected) =>
+            {
+                tests.observation(test, part).into()
+            }
+            // A test that ran alone and died has only the run's word.
+            _ if test == WHOLE || self.is_selected => self.observation.clone().into(),
+            _ => Ending::Skip,
+        }
+    }
+
+    /// The run as a diagnosis is told of it, from each test's name and ending. If more ran than was wanted, that is
+    /// two: ours, and one of the other tests.
+    pub(super) fn runs(&self, endings: Vec<(usize, &str, Ending)>, can_select: bool) -> Vec<Run> {
+        let is_shared = can_select && endings.len() > 1;
+        let wanted = self.wanted.as_ref().filter(|_| can_select);
+        let (ours, others): (Vec<_>, Vec<_>) = endings
+            .into_iter()
+            .partition(|own| wanted.is_some_and(|wanted| wanted.iter().any(|name| name == own.1)));
+        let run = |endings: Vec<(usize, &str, Ending)>, by_harness: bool| {
+            let company = match &endings[..] {
+                _ if is_shared && (by_harness || !matches!(endings[..], [(_, WHOLE, _)])) => Company::Shared,
+                _ if self.has_overlapped => Company::Overlapping,
+                _ => Company::Alone,
+            };
+            Run {
+                endings: endings.into_iter().map(|(test, _, ending)| (test, ending)).collect(),
+                by_harness,
+                company,
+                time: self.time,
+                ..Run::new(
+                    self.row.clone(),
+                    if by_harness && wanted.is_some() { Why::FailsAgain } else { self.why },
+                    Ending::Pass,
+                )
+            }
+        };
+        let mut runs = vec![run(ours, false), run(others, true)];
+        runs.retain(|run| !run.endings.is_empty());
+        runs
+    }
+}

@@ -1,0 +1,419 @@
+//! The report on all the tests.
+
+use super::Diagnoser;
+use super::group::Group;
+use super::known_bug::State;
+use super::log::{Log, Mark};
+use super::run::Why;
+use super::setup::Depth;
+use super::verdict::Judged;
+use crate::coverage::Coverage;
+use crate::listing::Listing;
+use crate::locate::{Diagnosis, Failure, Fault, Observation, Verdict};
+use crate::model::Row;
+use crate::report::{FailureIndex, Report, Runs, Settings, counted};
+
+/// A report's coverage is counted on this many runs at most.
+const MOST_COUNTED: usize = 20_000;
+/// The verdict on several tests is the first of these that any has.
+const WORST_FIRST: [Verdict; 5] =
+    [Verdict::Incomplete, Verdict::Located, Verdict::Flaky, Verdict::SharedState, Verdict::AlwaysFails];
+
+/// What only the executor can put in words.
+pub trait Describe {
+    /// The command that runs a configuration, for one test or for all.
+    fn rerun(&self, row: &Row, test: Option<usize>) -> Option<String>;
+
+    /// The gist of the output of a failing run, by its position among those recorded.
+    fn gist(&self, _run: usize) -> Option<String> {
+        None
+    }
+
+    /// Why some configurations may not be run, and what to do if those were for this purpose.
+    fn why_barred(&self, _purpose: Why) -> String {
+        "their results were lost".to_owned()
+    }
+}
+
+/// For runs that no command repeats.
+pub struct NoCommands;
+
+impl Describe for NoCommands {
+    fn rerun(&self, _row: &Row, _test: Option<usize>) -> Option<String> {
+        None
+    }
+}
+
+/// What a diagnosis shows.
+pub struct Conclusion {
+    /// The verdict, in names.
+    pub report: Report,
+    /// Whether anything failed, or anything that was asked for was not done.
+    pub is_red: bool,
+    /// What was asked for and not done, which the report's notes have too.
+    pub complaints: Vec<String>,
+    /// For each known bug that is held, a line that says how.
+    pub held: Vec<String>,
+    /// The faults of all tests.
+    pub faults: Vec<Fault>,
+    /// The configurations that both passed and failed.
+    pub flaky: Vec<Row>,
+    /// Whether some configurations could not be run.
+    pub has_untried: bool,
+    /// Each row that failed: with `None` if it passed alone, or else the position of its failure, if that is known.
+    shown: Vec<(Row, Option<Option<usize>>)>,
+}
+
+impl Conclusion {
+    /// The part of the verdict that is about one configuration, if that has failed.
+    pub fn excerpt(&self, row: &Row, values: &Settings) -> Option<String> {
+        let shown = self.shown.iter().filter(|own| own.0 == *row).map(|own| own.1).max()?;
+        Some(shown.map_or(Self::PASSES_ALONE.to_owned(), |failure| self.report.excerpt(failure, values)))
+    }
+
+    /// What is said of a row whose failure went away.
+    pub const PASSES_ALONE: &'static str =
+        "cla: this row passes alone, in a fresh process: it failed over something that tests share\n";
+}
+
+/// Keeps the most telling of what several tests or runs showed.
+fn keep(kept: &mut Option<Observation>, seen: Observation) {
+    let rank = |own: &Observation| own.outcome().map(|outcome| outcome as u8);
+    if kept.as_ref().is_none_or(|kept| rank(kept) < rank(&seen)) {
+        *kept = Some(seen);
+    }
+}
+
+impl Diagnoser<'_> {
+    /// What the runs so far show. Nothing is confirmed that a control has yet to bear out.
+    pub fn conclude(&mut self, describe: &dyn Describe) -> Conclusion {
+        self.catch_up();
+        crate::order::sort_by_key(&mut self.groups, |group| group.history.tests[0]);
+        let verdicts = self.verdicts();
+        let mut judged = Vec::new();
+        for group in &mut self.groups {
+            let budget = group.budget(&self.log, verdicts, self.now);
+            judged.push(group.judge(&self.log, &budget, &self.likely, self.counted[0] + self.counted[1]));
+        }
+
+        let mut conclusion = Conclusion {
+            report: self.table(&judged, describe),
+            is_red: verdicts > 0,
+            complaints: self.complaints(describe),
+            held: Vec::new(),
+            faults: judged.iter().flat_map(|own| own.diagnosis.faults.iter().cloned()).listed(),
+            flaky: judged.iter().flat_map(|own| own.diagnosis.flaky.iter().cloned()).listed(),
+            has_untried: self.log.runs.iter().any(|own| own.marks.contains(&Mark::Barred)),
+            shown: self
+                .groups
+                .first()
+                .zip(judged.first())
+                .map_or(Vec::new(), |(group, own)| shown(&self.log, group, own)),
+        };
+        let report = &mut conclusion.report;
+        let mut all = judged.iter().map(|own| own.diagnosis.verdict).listed();
+        for (group, judged) in self.groups.iter().zip(&judged).filter(|own| own.0.has_failed()) {
+            for &test in &group.history.tests {
+                self.add_failures(report, group, judged, test, describe);
+            }
+        }
+        if self.add_plain_failures(report, describe) {
+            conclusion.is_red = true;
+            all.push(Verdict::AlwaysFails);
+        }
+        report.verdict = WORST_FIRST.into_iter().find(|own| all.contains(own)).unwrap_or(Verdict::Pass);
+        if report.verdict == Verdict::Pass && !conclusion.complaints.is_empty() {
+            report.verdict = Verdict::Incomplete;
+        }
+        let is_a_share = matches!(self.setup.depth, Depth::Share(_) | Depth::MakeUpFor(..));
+        conclusion.is_red |=
+            !conclusion.complaints.is_empty() || report.verdict != Verdict::Pass && !is_a_share;
+        report.hidden = judged.iter().map(|own| own.diagnosis.hidden).max().unwrap_or(0);
+        report.exact = !judged.is_empty() && judged.iter().all(|own| own.diagnosis.exact);
+        if report.verdict == Verdict::Pass {
+            report.coverage = self.coverage(report.exact && report.skipped == 0);
+        }
+
+        let notes =
+            judged.into_iter().flat_map(|own| own.notes).chain(self.notes(describe, conclusion.has_untried));
+        for note in conclusion.complaints.iter().cloned().chain(notes) {
+            if !report.notes.contains(&note) {
+                report.notes.push(note);
+            }
+        }
+        for check in &self.checks {
+            let State::Held { run, test } = check.state else { continue };
+            let values = Settings::of_row(&self.setup.model, &self.log.runs[run].run.row);
+            let message = self.log.runs[run].symptoms(test).first().map_or("", |own| own.headline());
+            conclusion.held.push(format!("the known bug is still there, with {values}: {message}"));
+        }
+        conclusion
+    }
+
+    /// The report's runs: each row's result, then the extra runs. An explored one is listed only if it failed.
+    fn table(&self, judged: &[Judged], describe: &dyn Describe) -> Report {
+        let log = &self.log;
+        let mut array = (0..log.array).map(|row| (log.row(row).clone(), None)).listed();
+        let mut others = vec![None; log.runs.len()];
+        for (group, judged) in self.groups.iter().zip(judged) {
+            let blames_values = matches!(judged.diagnosis.verdict, Verdict::Located | Verdict::Incomplete);
+            for (at, entry) in group.history.entries.iter().enumerate() {
+                if !matches!(entry.mark, Mark::Pass | Mark::Skip | Mark::Fail(_)) {
+                    continue;
+                }
+                // Where values are blamed, a row's result is that of the runs that count.
+                let is_replaced = blames_values
+                    && !judged.is_admitted[at]
+                    && group.history.tally(entry.row).entries.iter().any(|&other| judged.is_admitted[other]);
+                let observation = log.observation(entry.run, group.history.tests[0]);
+                let is_a_result = entry.why == Why::Row || blames_values && judged.is_admitted[at];
+                if entry.row < log.array && is_a_result && !is_replaced {
+                    keep(&mut array[entry.row].1, observation.clone());
+                }
+                keep(&mut others[entry.run], observation);
+            }
+        }
+
+        let (mut extra, mut extra_runs) = (Vec::new(), 0);
+        let [mut explored, mut skipped] =
+            [self.counted[0] + self.counted[1], self.counted[1]].map(|own| own as usize);
+        let mut is_explored = vec![false; log.rows.len()];
+        for (logged, observation) in log.runs.iter().zip(others) {
+            let Some(observation) = observation else { continue };
+            let is_extra = Group::is_extra(self.setup, logged.run.why);
+            let is_new =
+                logged.run.why == Why::Explore && !std::mem::replace(&mut is_explored[logged.row], true);
+            extra_runs += usize::from(is_extra);
+            explored += usize::from(is_new);
+            skipped += usize::from(is_new && observation == Observation::Skip);
+            if is_extra || is_new && matches!(observation, Observation::Fail(_)) {
+                extra.push((logged.run.row.clone(), observation));
+            }
+        }
+        // Each run points at its failure among those of the first test, which come first.
+        let mut first = Diagnosis::new(Verdict::Incomplete);
+        first.failures.extend(judged.iter().take(1).flat_map(|own| own.diagnosis.failures.iter().cloned()));
+        let runs = Runs { array: &array, extra: &extra };
+        let mut report = Report::observed(&self.setup.name, &self.setup.model, runs, &first, &|row| {
+            describe.rerun(row, None)
+        });
+        report.failures.clear();
+        report.skipped += skipped;
+        Report { extra_runs, explored, ..report }
+    }
+
+    /// Adds one test's failures: its group's, each with the test's own message and command.
+    fn add_failures(
+        &self,
+        report: &mut Report,
+        group: &Group<'_>,
+        judged: &Judged,
+        test: usize,
+        describe: &dyn Describe,
+    ) {
+        let (log, history) = (&self.log, &group.history);
+        let mut diagnosis = judged.diagnosis.clone();
+        diagnosis.failures.extend(judged.unblamed.iter().map(|own| own.0.clone()));
+        let failing = |row: &Row| {
+            log.marks(row, test).into_iter().find(|own| matches!(own.1, Mark::Fail(_))).map(|own| own.0)
+        };
+        if test != history.tests[0] {
+            diagnosis.faults.iter_mut().for_each(|fault| fault.symptom = None);
+            for failure in &mut diagnosis.failures {
+                let own = failing(&failure.witness).map(|run| log.observation(run, test));
+                failure.symptom = own.and_then(|own| own.symptoms().first().cloned()).unwrap_or_default();
+                failure.variants.clear();
+            }
+        }
+        // A fault is shown by the run nearest to the first values that holds no other.
+        let faults = diagnosis.faults.iter().map(|own| own.interaction.clone()).listed();
+        for fault in &mut diagnosis.faults {
+            let rows = history
+                .failures
+                .iter()
+                .filter(|&&at| judged.is_admitted[at])
+                .map(|&at| log.row(history.entries[at].row));
+            let sole = rows
+                .filter(|row| faults.iter().all(|other| row.covers(other) == (*other == fault.interaction)));
+            let nearest = sole.min_by_key(|row| row.indices().filter(|&value| value > 0).count());
+            fault.witness = nearest.unwrap_or(&fault.witness).clone();
+        }
+
+        let name = &self.setup.tests[test].name;
+        let rerun = |row: &Row| describe.rerun(row, Some(test));
+        let own = Report::observed("", group.model, Runs { array: &[], extra: &[] }, &diagnosis, &rerun);
+        for (mut reported, fault) in own.faults.into_iter().zip(&diagnosis.faults) {
+            reported.failure = reported.failure.map(|position| position + report.failures.len());
+            reported.error = failing(&fault.witness)
+                .filter(|_| name.is_none())
+                .and_then(|run| describe.gist(run))
+                .or(reported.error);
+            report.faults.push(reported);
+        }
+        let blamed = judged.diagnosis.failures.len();
+        for (at, mut failure) in own.failures.into_iter().enumerate() {
+            let unblamed = at.checked_sub(blamed).map(|at| judged.unblamed[at].2);
+            failure.test.clone_from(name);
+            failure.verdict = unblamed.or(name.is_some().then_some(diagnosis.verdict));
+            report.failures.push(failure);
+        }
+        if test == history.tests[0] {
+            report
+                .set_aside
+                .extend(own.set_aside.into_iter().filter(|own| !report.set_aside.contains(own)).listed());
+            report.set_aside_share = report.set_aside_share.max(own.set_aside_share);
+            report.flaky.extend(own.flaky.into_iter().take(if name.is_some() { 1 } else { usize::MAX }));
+        }
+    }
+
+    /// Adds the failures of tests that no factor reaches, and says whether there were any.
+    fn add_plain_failures(&self, report: &mut Report, describe: &dyn Describe) -> bool {
+        let before = report.failures.len();
+        for (test, own) in self.setup.tests.iter().enumerate().filter(|own| own.1.class.is_none()) {
+            let Some(symptom) = self.log.kinds[test].first() else { continue };
+            let failed = self.log.runs.iter().find(|own| matches!(own.mark(test), Some(Mark::Fail(_))));
+            let mut diagnosis = Diagnosis::new(Verdict::AlwaysFails);
+            diagnosis
+                .failures
+                .extend(failed.map(|own| Failure::seen(symptom.clone(), own.run.row.clone(), 1)));
+            let rerun = |row: &Row| describe.rerun(row, Some(test));
+            let mut failures =
+                Report::observed("", &self.setup.model, Runs { array: &[], extra: &[] }, &diagnosis, &rerun)
+                    .failures;
+            failures.iter_mut().for_each(|failure| failure.test.clone_from(&own.name));
+            report.failures.extend(failures);
+        }
+        report.failures.len() > before
+    }
+
+    fn name_of(&self, test: usize) -> &str {
+        self.setup.tests[test].name.as_deref().unwrap_or(&self.setup.name)
+    }
+
+    fn complaints(&self, describe: &dyn Describe) -> Vec<String> {
+        let mut complaints = Vec::new();
+        for group in self.groups.iter().filter(|_| !matches!(self.setup.depth, Depth::Share(_))) {
+            let history = &group.history;
+            let mut name = self.name_of(history.tests[0]).to_owned();
+            name.extend(
+                (history.tests.len() > 1).then(|| format!(" (and {} more)", history.tests.len() - 1)),
+            );
+            let has = |mark: Mark| history.entries.iter().any(|own| own.mark == mark);
+            let is_whole = !matches!(self.setup.depth, Depth::MakeUpFor(..)) && self.log.array > 0;
+            if has(Mark::Skip) && !has(Mark::Pass) && !group.has_failed() && self.counted[0] == 0 && is_whole
+            {
+                complaints.push(format!("{name} skipped every row, so it has tested nothing"));
+                continue;
+            }
+            for (text, _, is_barred) in
+                group.unmet_includes(&self.log).into_iter().filter(|own| own.1.is_none())
+            {
+                let why = if is_barred {
+                    describe.why_barred(Why::Include)
+                } else {
+                    "each one tried was skipped".to_owned()
+                };
+                complaints.push(format!(
+                    "{name} ran no configuration of `#[include({text})]`: {why}; change it, or the `assume!`"
+                ));
+            }
+        }
+        for check in &self.checks {
+            let attribute = format!("`#[known_bug({})]`", check.bug.text);
+            complaints.extend(match &check.state {
+                State::Gone(complaint) if !check.bug.is_partial => Some(complaint.clone()),
+                State::Open(_) => Some(format!("the run ended before {attribute} was checked")),
+                State::Barred => {
+                    let why = describe.why_barred(Why::KnownBug);
+                    Some(format!(
+                        "{} could not run the configurations of {attribute}: {why}",
+                        check.bug.owner
+                    ))
+                }
+                _ => None,
+            });
+        }
+        complaints
+    }
+
+    fn notes(&self, describe: &dyn Describe, has_untried: bool) -> Vec<String> {
+        let mut notes = Vec::new();
+        if let Depth::Share(rows) = &self.setup.depth {
+            let failed =
+                self.groups.iter().filter(|group| group.has_failed()).flat_map(|group| &group.history.tests);
+            let failed = failed
+                .filter_map(|&test| Some(format!("\n{} failed", self.setup.tests[test].name.as_ref()?)));
+            let failed = failed.listed().concat();
+            notes.push(format!(
+                "only {rows} ran, with no diagnosis; merge the tables from `--out` for the verdict{failed}"
+            ));
+        }
+        let rows = &self.log.rows[..self.log.array];
+        let is_left_out = |run: &usize| self.log.runs[*run].marks == [Mark::LeftOut];
+        let left_out = rows.iter().filter(|own| !own.1.is_empty() && own.1.iter().all(is_left_out)).count();
+        let unrun = rows.iter().filter(|own| own.1.is_empty()).count();
+        if unrun > 0 && self.stopped().is_some() {
+            notes.push(format!("{unrun} of the rows have not run"));
+        }
+        if left_out > 0 {
+            let rows = counted(left_out, "row");
+            notes
+                .push(format!("this is about the configurations that the filters allow; {rows} did not run"));
+        }
+        if has_untried {
+            let why = describe.why_barred(Why::Search);
+            notes.push(format!(
+                "some configurations could not be tried: {why}; nothing that rests on them is confirmed"
+            ));
+        }
+        for check in
+            self.checks.iter().filter(|own| own.bug.is_partial && matches!(own.state, State::Gone(_)))
+        {
+            notes.push(format!(
+                "no test that ran shows `#[known_bug({})]`; run every test to see whether it is fixed",
+                check.bug.text
+            ));
+        }
+        notes
+    }
+
+    /// What every test has had of each strength.
+    fn coverage(&self, is_whole: bool) -> Vec<Coverage> {
+        let mut least: Vec<Coverage> = Vec::new();
+        for group in self.groups.iter().filter(|group| !group.model.factors().is_empty()) {
+            let passing =
+                (0..self.log.rows.len()).filter(|&row| group.history.tally(row).has_passed).listed();
+            let is_green = group.is_plainly_green(&self.log);
+            let mut coverage = if is_whole {
+                Coverage::whole(group.model)
+            } else if is_green && passing.len() == self.log.array && !self.setup.coverage.is_empty() {
+                self.setup.coverage.clone()
+            } else {
+                let rows = passing.iter().take(MOST_COUNTED).map(|&row| self.log.row(row).clone()).listed();
+                Coverage::of(group.model, &rows, if is_green { self.setup.goal.t } else { 0 })
+                    .unwrap_or_default()
+            };
+            for (at, own) in coverage.iter_mut().enumerate() {
+                own.estimated |= own.share < 1.0 && (passing.len() > MOST_COUNTED || self.counted[0] > 0);
+                *own = least.get(at).copied().filter(|other| other.share < own.share).unwrap_or(*own);
+            }
+            least = coverage;
+        }
+        least
+    }
+}
+
+fn shown(log: &Log<'_>, group: &Group<'_>, judged: &Judged) -> Vec<(Row, Option<Option<usize>>)> {
+    let history = &group.history;
+    let index = std::cell::LazyCell::new(|| FailureIndex::new(group.model, &judged.diagnosis));
+    let mut shown = Vec::new();
+    for &at in history.failures.iter().filter(|&&at| history.entries[at].why != Why::Explore) {
+        let entry = &history.entries[at];
+        let failure =
+            judged.is_admitted[at].then(|| index.find(&log.observation(entry.run, history.tests[0])));
+        if failure.is_some() || history.tally(entry.row).has_passed {
+            shown.push((log.row(entry.row).clone(), failure));
+        }
+    }
+    shown
+}

@@ -1,0 +1,367 @@
+//! The runs that show whether other runs can be trusted, as the controls of an experiment do.
+//!
+//! Our own runs can differ from the harness's in more ways than can be listed: a lock that the parent
+//! holds, another test at the same port, a stored file that only the array's rows have. So there are three:
+//!
+//! 1. A row that passed, passes again.
+//! 2. A row that failed, fails again without the other tests; and what is blamed, fails with nothing beside it.
+//! 3. Some configuration outside the array passes.
+
+use std::time::Duration;
+
+use super::budget::Stop;
+use super::history::{Entry, History, Weight};
+use super::log::{Log, Mark};
+use super::run::{Company, Want, Why};
+use crate::listing::Listing;
+use crate::locate::{Diagnosis, Symptom};
+use crate::model::{Interaction, Row};
+use crate::report::FailureIndex;
+
+/// Other tests may be what a row that passed now fails over. They are awaited this long, in pauses that double.
+const PATIENCE: Duration = Duration::from_secs(6);
+const PAUSES: [Duration; 2] = [Duration::from_millis(20), Duration::from_millis(500)];
+/// Of the harness's failures outside the array, so many of each kind are run again. Of tests that fail
+/// alike, so many are run alone.
+const SAMPLES: usize = 3;
+/// A failure must show this often before its cause is confirmed. Among few configurations, fewer can be chance.
+const SIGHTINGS: usize = 10;
+/// Failures outside the array that fail the third control: three with no new pair, or six with one.
+const OUTSIDE_DOUBT: usize = 6;
+/// Retries of rows whose failure went away, beside a failure that stayed: of another kind, and of the same.
+const RETRIES: [usize; 2] = [4, 12];
+/// With none that stayed: at the rate seen so far, a random failure shows again within six times as many
+/// runs, with a chance of over 99%. These are the least and the most.
+const LONE_RETRIES: [usize; 2] = [20, 200];
+
+/// What some controls need. None is needed once they hold.
+pub(super) type Due = Result<Vec<Want>, Stop>;
+
+#[derive(Clone, Copy)]
+pub(super) struct Controls<'a> {
+    pub(super) log: &'a Log<'a>,
+    pub(super) history: &'a History,
+}
+
+impl Controls<'_> {
+    fn want(self, row: usize, why: Why) -> Want {
+        Want::new(self.log.row(row).clone(), self.history.tests.clone(), why)
+    }
+
+    fn alone(self, row: usize, test: usize) -> Want {
+        Want::new(self.log.row(row).clone(), vec![test], Why::FailsAlone).alone()
+    }
+
+    fn is_open(self, row: usize) -> bool {
+        !self.history.tally(row).is_closed
+    }
+
+    /// The rows of the array that have only ever passed.
+    pub(super) fn passing_rows(self) -> Vec<usize> {
+        let history = self.history;
+        let has_failed =
+            |&at: &usize| matches!(history.entries[at].mark, Mark::Fail(_)) && history.is_evidence(at);
+        let is_steady = |&row: &usize| {
+            history.tally(row).has_passed && !history.tally(row).entries.iter().any(has_failed)
+        };
+        (0..self.log.array).filter(is_steady).listed()
+    }
+
+    fn passed_under_the_harness(self, row: usize) -> bool {
+        let mut entries = self.history.tally(row).entries.iter().map(|&at| &self.history.entries[at]);
+        entries.any(|own| own.by_harness && own.mark == Mark::Pass)
+    }
+
+    fn unlike(self, what: &str, entry: &Entry) -> Stop {
+        let symptom = self.log.runs[entry.run].symptoms(entry.test).first().cloned().unwrap_or_default();
+        let place = symptom.location.as_ref().map_or(String::new(), |location| format!(" at {location}"));
+        Stop::Unlike(format!("{what} in a fresh process{place} ({})", symptom.headline()))
+    }
+
+    /// A row that passed has failed. It is run until it passes again, or waiting is no use.
+    pub(super) fn dispute(self) -> Due {
+        let disputed = self.history.failures_that(Weight::Disputed);
+        let Some(first) = disputed.first() else { return Ok(Vec::new()) };
+        let pause = |tries: usize| PAUSES[1].min(PAUSES[0] * (1 << tries.min(8)));
+        let tries = disputed.iter().filter(|own| own.row == first.row).listed();
+        let waited: Duration =
+            tries.iter().enumerate().map(|(at, own)| pause(at) + self.log.runs[own.run].run.time).sum();
+        if tries.len() > 2 && waited > PATIENCE || !self.is_open(first.row) {
+            return Err(self.unlike("a row that passed fails", first));
+        }
+        Ok(vec![Want { pause: pause(tries.len() - 1), ..self.want(first.row, Why::PassesAgain).alone() }])
+    }
+
+    /// The first two controls, as far as they have not been run.
+    pub(super) fn rechecks(self) -> Due {
+        let history = self.history;
+        let passing = (0..self.log.array).filter(|&row| self.passed_under_the_harness(row)).listed();
+        let mut wants = Vec::new();
+        if passing.iter().all(|&row| history.tally(row).our_pass.is_none()) {
+            wants.extend(
+                passing.iter().find(|&&row| self.is_open(row)).map(|&row| self.want(row, Why::PassesAgain)),
+            );
+        }
+
+        let mut sampled = vec![0; history.kinds.len()];
+        let mut replaced = Vec::new();
+        for &at in history.failures.iter().filter(|&&at| !history.entries[at].is_ours) {
+            let Entry { mark: Mark::Fail(kind), row, .. } = history.entries[at] else { continue };
+            sampled[kind] += usize::from(row >= self.log.array && self.is_open(row));
+            let is_due = row < self.log.array || sampled[kind] <= SAMPLES;
+            let ours = history.tally(row).entries.iter().filter(|&&other| history.entries[other].is_ours);
+            let is_awaited = ours
+                .clone()
+                .any(|&other| matches!(history.weights[other], Weight::Unvetted | Weight::Disputed));
+            if history.weights[at] != Weight::Unchecked {
+                replaced.extend(ours.map(|&other| history.entries[other]));
+            } else if is_due
+                && self.is_open(row)
+                && !is_awaited
+                && wants.iter().all(|own: &Want| own.row != *self.log.row(row))
+            {
+                wants.push(self.want(row, Why::FailsAgain));
+            }
+        }
+        let is_another =
+            |own: &Entry| matches!(own.mark, Mark::Fail(kind) if !history.kinds[kind].is_the_harnesses);
+        match replaced.first() {
+            Some(first) if wants.is_empty() && replaced.iter().all(is_another) => {
+                Err(self.unlike("a row that failed fails in another way", first))
+            }
+            _ => Ok(wants),
+        }
+    }
+
+    /// The rows of the array whose only runs failed in company, and were struck out.
+    pub(super) fn struck_rows(self) -> Vec<Want> {
+        let mut rows = self.history.failures_that(Weight::Struck).into_iter().map(|own| own.row).listed();
+        rows.retain(|&row| row < self.log.array && self.is_open(row) && self.history.result(row).is_none());
+        crate::order::sort(&mut rows);
+        rows.dedup();
+        rows.into_iter().map(|row| self.want(row, Why::FailsAgain)).listed()
+    }
+
+    /// A way of failing that the harness has not shown must recur alone, just after a row much like it has passed.
+    pub(super) fn vetting(self) -> Vec<Want> {
+        let Some(&failure) = self.history.failures_that(Weight::Unvetted).first() else { return Vec::new() };
+        let row = self.log.row(failure.row);
+        let shared =
+            |&own: &usize| self.log.row(own).indices().zip(row.indices()).filter(|(a, b)| a == b).count();
+        let control = self.passing_rows().into_iter().filter(|&own| self.is_open(own)).max_by_key(shared);
+        let has_passed_since = |row: usize| {
+            self.history.tally(row).our_pass.is_some_and(|at| self.history.entries[at].run > failure.run)
+        };
+        match control {
+            Some(control) if !has_passed_since(control) => vec![self.want(control, Why::PassesAgain)],
+            _ => vec![self.alone(failure.row, failure.test)],
+        }
+    }
+
+    /// The failures that went away: their rows passed when they were run again.
+    pub(super) fn gone(self) -> Vec<Entry> {
+        let mut gone = self.history.failures_that(Weight::Struck);
+        gone.retain(|own| self.history.tally(own.row).has_passed);
+        gone
+    }
+
+    /// A failure that went away may be other tests' doing, or come at random. Only more runs can tell.
+    pub(super) fn retry(self) -> Option<Want> {
+        let mut gone = self.gone();
+        let stayed = self.history.failures_that(Weight::Counts);
+        gone.retain(|own| self.is_open(own.row));
+        let runs = match (gone.len(), &stayed[..]) {
+            (0, _) => 0,
+            (count, []) => (6 * self.log.array / count).clamp(LONE_RETRIES[0], LONE_RETRIES[1]),
+            _ if gone.iter().any(|own| stayed.iter().any(|other| other.mark == own.mark)) => RETRIES[1],
+            (count, _) => RETRIES[0].min(count),
+        };
+        let done = self.history.entries.iter().filter(|own| own.why == Why::Retry).count();
+        (done < runs).then(|| self.want(gone[done % gone.len()].row, Why::Retry).alone())
+    }
+
+    /// The failures outside the array, if nothing has passed there.
+    pub(super) fn failures_outside(self) -> usize {
+        let outside = self.history.entries.iter().enumerate().filter(|(_, own)| own.row >= self.log.array);
+        let mut failures = 0;
+        for (at, entry) in outside {
+            match entry.mark {
+                Mark::Pass => return 0,
+                Mark::Fail(_) => failures += usize::from(self.history.is_evidence(at)),
+                _ => {}
+            }
+        }
+        failures
+    }
+
+    /// The third control. Each of the `neighbours` of passing rows has the number of its pairs that are new.
+    /// The `likely` rows are those that the executor expects to pass.
+    pub(super) fn outside(self, neighbours: &[(usize, Row)], likely: &[Row]) -> Due {
+        let want = |row: &Row| Ok(vec![Want::new(row.clone(), self.history.tests.clone(), Why::Outside)]);
+        let result = |row: &Row| self.log.id(row).and_then(|id| self.history.result(id));
+        let is_open = |row: &Row| self.log.id(row).is_none_or(|id| self.is_open(id));
+        let mut doubt = 0;
+        for (new_pairs, row) in neighbours {
+            match result(row).map(|at| self.history.entries[at].mark) {
+                None if is_open(row) => return want(row),
+                // A new pair may be a fault, so a run with one is half as telling.
+                Some(Mark::Fail(_)) => doubt += if *new_pairs == 0 { 2 } else { 1 },
+                _ => {}
+            }
+            if doubt >= OUTSIDE_DOUBT {
+                return likely
+                    .iter()
+                    .find(|row| result(row).is_none() && is_open(row))
+                    .map_or(Err(Stop::OnlyRowsPass), want);
+            }
+        }
+        Ok(Vec::new())
+    }
+
+    /// The few tests that are run alone for them all: any that only echoes a panic, then those with other messages.
+    fn witnesses(self) -> Vec<usize> {
+        let mut wordings = Vec::new();
+        let mut ranked = Vec::new();
+        for &test in &self.history.tests {
+            let wording = wording_of(self.log, test);
+            ranked.push((
+                wordings.contains(&wording),
+                !self.log.kinds[test].iter().any(Symptom::is_an_echo),
+                test,
+            ));
+            wordings.push(wording);
+        }
+        crate::order::sort(&mut ranked);
+        ranked.into_iter().take(SAMPLES).map(|own| own.2).listed()
+    }
+
+    /// What a diagnosis still needs before it may be stated: each of its faults and failures has shown in a run
+    /// with nothing beside it. Each claim is a fault, or `None` for a failure, with the run that would settle it.
+    pub(super) fn unvouched(self, diagnosis: &Diagnosis) -> Vec<(Option<Interaction>, Option<Want>)> {
+        let history = self.history;
+        let counting = history
+            .failures
+            .iter()
+            .filter(|&&at| history.is_evidence(at))
+            .map(|&at| history.entries[at])
+            .listed();
+        let is_alone = |own: &&Entry| own.company == Company::Alone;
+        let witnesses = if self.log.setup.can_select { self.witnesses() } else { vec![history.tests[0]] };
+        let mut claims = Vec::new();
+        let mut asked: Vec<usize> = Vec::new();
+        // The run nearest to the first values holds the fewest other causes.
+        let mut claim = |fault: Option<&Interaction>, runs: Vec<&Entry>, test: usize| {
+            let changes = |own: &&&Entry| self.log.row(own.row).indices().filter(|&value| value > 0).count();
+            let is_asked = runs.iter().any(|own| asked.contains(&own.row)) && test == witnesses[0];
+            let row = runs
+                .iter()
+                .filter(|own| self.is_open(own.row) && !is_asked)
+                .min_by_key(changes)
+                .map(|own| own.row);
+            asked.extend(row);
+            let mut want = row.map(|row| self.alone(row, test));
+            want.iter_mut()
+                .filter(|_| !self.log.setup.can_select)
+                .for_each(|own| own.tests.clone_from(&history.tests));
+            claims.push((fault.cloned(), want));
+        };
+
+        let confirmed = diagnosis.faults.iter().filter(|fault| fault.confirmed).listed();
+        for fault in &confirmed {
+            let holding =
+                counting.iter().filter(|own| self.log.row(own.row).covers(&fault.interaction)).listed();
+            let is_sole = |own: &&Entry| {
+                confirmed.iter().filter(|other| self.log.row(own.row).covers(&other.interaction)).count() == 1
+            };
+            let sole = holding.iter().copied().filter(is_sole).listed();
+            let runs = if sole.is_empty() { holding } else { sole };
+            if !runs.iter().any(is_alone) {
+                claim(Some(&fault.interaction), runs, witnesses[0]);
+            }
+        }
+        let index = FailureIndex::new(&self.log.setup.model, diagnosis);
+        let shown =
+            counting.iter().map(|own| index.find(&self.log.observation(own.run, history.tests[0]))).listed();
+        for failure in (0..diagnosis.failures.len()).map(Some).chain([None]) {
+            let runs = counting.iter().zip(&shown).filter(|own| *own.1 == failure).map(|own| own.0).listed();
+            let is_needed = failure.is_some() || diagnosis.failures.is_empty();
+            if is_needed
+                && !runs.is_empty()
+                && !runs.iter().any(|own| counting.iter().filter(is_alone).any(|alone| alone.row == own.row))
+            {
+                claim(None, runs, witnesses[0]);
+            }
+        }
+        for &test in witnesses.iter().filter(|_| witnesses.len() > 1 && !counting.is_empty()) {
+            if !counting.iter().filter(is_alone).any(|own| own.test == test) {
+                claim(None, counting.iter().listed(), test);
+            }
+        }
+        // The other tests may all have failed over runs that overlapped.
+        for fault in confirmed.iter().filter(|_| {
+            history.tests.len() > witnesses.len()
+                && self.log.setup.can_select
+                && self.log.setup.limits.width > 1
+        }) {
+            let row = self.log.id(&fault.witness).filter(|&row| self.is_open(row));
+            if !counting
+                .iter()
+                .any(|own| own.why == Why::FailsTogether && self.log.row(own.row).covers(&fault.interaction))
+            {
+                claims.push((
+                    Some(fault.interaction.clone()),
+                    row.map(|row| self.want(row, Why::FailsTogether).alone()),
+                ));
+            }
+        }
+        for fault in confirmed.iter().filter(|_| claims.is_empty()).listed() {
+            // Chance looks like many long faults, so each of those must show as often by itself.
+            let is_long = fault.interaction.strength() > self.log.setup.goal.t;
+            let row = self.log.id(&fault.witness);
+            let mark = counting.iter().find(|own| Some(own.row) == row).map(|own| own.mark);
+            let is_alike = |own: &&Entry| {
+                Some(own.mark) == mark && (!is_long || self.log.row(own.row).covers(&fault.interaction))
+            };
+            let sightings = counting.iter().filter(is_alike).count();
+            let row = row.filter(|&row| self.is_open(row));
+            claims.extend(
+                (sightings < SIGHTINGS).then(|| {
+                    (Some(fault.interaction.clone()), row.map(|row| self.want(row, Why::FailsAgain)))
+                }),
+            );
+        }
+        claims.extend(confirmed.iter().filter_map(|fault| self.needed_values(&fault.interaction, &counting)));
+        claims
+    }
+
+    /// If only our own runs show a fault, the harness's passes do not show that each of its values is needed.
+    fn needed_values(
+        self,
+        fault: &Interaction,
+        counting: &[Entry],
+    ) -> Option<(Option<Interaction>, Option<Want>)> {
+        let mut holding = counting.iter().filter(|own| self.log.row(own.row).covers(fault));
+        if holding
+            .any(|own| matches!(own.mark, Mark::Fail(kind) if self.history.kinds[kind].is_the_harnesses))
+        {
+            return None;
+        }
+        fault.0.iter().find_map(|&cell| {
+            let rest = fault.without(cell);
+            let passes = self
+                .history
+                .entries
+                .iter()
+                .filter(|own| own.mark == Mark::Pass && self.log.row(own.row).covers(&rest))
+                .listed();
+            let row = passes.iter().find(|own| self.is_open(own.row));
+            (!passes.is_empty() && passes.iter().all(|own| own.by_harness))
+                .then(|| (Some(fault.clone()), row.map(|own| self.want(own.row, Why::PassesAgain))))
+        })
+    }
+}
+
+/// How a test has failed, less the places, which differ between tests.
+pub(super) fn wording_of(log: &Log<'_>, test: usize) -> String {
+    log.kinds[test].iter().map(|own| log.wording().kind(&Symptom::new(&own.message))).listed().concat()
+}

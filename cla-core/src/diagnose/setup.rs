@@ -1,0 +1,179 @@
+//! What is to be diagnosed: the model and its rows, the tests and their conditions, and the user's limits.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use crate::coverage::Coverage;
+use crate::error::Result;
+use crate::goal::Goal;
+use crate::model::{Expr, Model, Row};
+
+/// How far a diagnosis goes.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Depth {
+    /// Only the rows are run, and nothing is blamed. The text says which rows those are.
+    Share(String),
+    /// The rows' outcomes are decoded, with no extra runs. The text is the setting that asks for that.
+    Rows(&'static str),
+    /// Outcomes come in batches, as from people. No row is asked for twice, so there are no controls.
+    Batches,
+    /// Extra runs find and confirm the causes.
+    Confirm,
+    /// Only what this skipped row hid is run, less what the other rows will hold.
+    MakeUpFor(Row, Vec<Row>),
+}
+
+/// What the user or the harness allows. With no limit on runs or time, the diagnosis has its own.
+#[derive(Clone, Debug, Default)]
+pub struct Limits {
+    /// How many runs can go on at once.
+    pub width: usize,
+    /// Runs beyond what a verdict needs.
+    pub spare_runs: Option<usize>,
+    /// The extra runs for one verdict.
+    pub extra_runs: Option<usize>,
+    /// The time for them.
+    pub time: Option<Duration>,
+    /// When the harness ends the test, on the executor's clock.
+    pub deadline: Option<Duration>,
+    /// How long one run may take.
+    pub timeout: Option<Duration>,
+    /// Whether, with no timeout, a run that takes far longer than the others is ended.
+    pub ends_hangs: bool,
+}
+
+/// A condition under which some tests are known to fail.
+#[derive(Clone, Debug)]
+pub struct KnownBug {
+    /// What has it, as the subject of a sentence.
+    pub owner: String,
+    /// The condition as it was written.
+    pub text: String,
+    /// What it means.
+    pub condition: Expr,
+    /// Whether a test that may show it was left out of this run.
+    pub is_partial: bool,
+}
+
+/// The conditions of some tests, and the model that results.
+#[derive(Clone)]
+pub(super) struct Class {
+    pub(super) constraints: Vec<Expr>,
+    pub(super) known_bugs: Vec<usize>,
+    /// `None` if it has no conditions.
+    model: Option<Model>,
+}
+
+#[derive(Clone)]
+pub(super) struct Test {
+    /// `None` for the command as a whole, or the only test.
+    pub(super) name: Option<String>,
+    /// `None` if no factor reaches it, so that one run is all that it gets.
+    pub(super) class: Option<usize>,
+}
+
+/// All that a [`Diagnoser`](super::Diagnoser) is told beforehand.
+#[derive(Clone)]
+pub struct Setup {
+    /// What the report is called.
+    pub name: String,
+    /// What the rows satisfy.
+    pub model: Model,
+    /// The same with the known bugs still in it, if that differs.
+    pub whole: Option<Model>,
+    /// The rows that every test gets, as far as its own conditions allow.
+    pub array: Vec<Row>,
+    /// What they were built for.
+    pub goal: Goal,
+    /// Whether they are known to cover every interaction of the goal's strength.
+    pub is_covering: bool,
+    /// What they cover, if that has been worked out.
+    pub coverage: Vec<Coverage>,
+    /// The configurations to run after them.
+    pub explored: Vec<Row>,
+    /// Of those and the array, the ones that this machine runs, if not all.
+    pub share: Option<HashSet<Row>>,
+    /// The number of valid rows, if the exploration has found it.
+    pub valid_rows: Option<u64>,
+    /// Conditions that some run of each test must hold, each with its text.
+    pub includes: Vec<(String, Expr)>,
+    /// The known bugs of all tests.
+    pub known_bugs: Vec<KnownBug>,
+    /// Chooses the rows for includes and known bugs.
+    pub seed: u64,
+    /// Whether some tests can be run without the others, in a process of ours.
+    pub can_select: bool,
+    /// How far to go.
+    pub depth: Depth,
+    /// What may be spent.
+    pub limits: Limits,
+    pub(super) classes: Vec<Class>,
+    pub(super) tests: Vec<Test>,
+}
+
+impl Setup {
+    /// A setup with no tests yet.
+    pub fn new(name: &str, model: Model, array: Vec<Row>, goal: Goal) -> Self {
+        Self {
+            name: name.to_owned(),
+            goal: goal.fitted_to(&model),
+            model,
+            whole: None,
+            array,
+            is_covering: false,
+            coverage: Vec::new(),
+            explored: Vec::new(),
+            share: None,
+            valid_rows: None,
+            includes: Vec::new(),
+            known_bugs: Vec::new(),
+            seed: 0,
+            can_select: false,
+            depth: Depth::Confirm,
+            limits: Limits::default(),
+            classes: Vec::new(),
+            tests: Vec::new(),
+        }
+    }
+
+    /// Adds a test with its own constraints, and the positions of its known bugs.
+    ///
+    /// # Errors
+    ///
+    /// If those leave it no valid row.
+    pub fn add_test(&mut self, name: Option<&str>, constraints: &[Expr], known_bugs: &[usize]) -> Result<()> {
+        let is_the_same = |own: &Class| own.constraints == constraints && own.known_bugs == known_bugs;
+        let class = self.classes.iter().position(is_the_same).unwrap_or(self.classes.len());
+        if class == self.classes.len() {
+            let avoided = known_bugs.iter().map(|&bug| !self.known_bugs[bug].condition.clone());
+            let mut model = None;
+            for constraint in constraints.iter().cloned().chain(avoided) {
+                if !self.model.constraints().contains(&constraint) {
+                    model.get_or_insert_with(|| self.model.clone()).add_constraint(constraint)?;
+                }
+            }
+            model.iter().try_for_each(Model::check_consistent)?;
+            self.classes.push(Class {
+                constraints: constraints.to_vec(),
+                known_bugs: known_bugs.to_vec(),
+                model,
+            });
+        }
+        self.tests.push(Test { name: name.map(str::to_owned), class: Some(class) });
+        Ok(())
+    }
+
+    /// Adds a test that no factor reaches. It is never asked for, and its failure is reported as it is.
+    pub fn add_plain_test(&mut self, name: &str) {
+        self.tests.push(Test { name: Some(name.to_owned()), class: None });
+    }
+
+    /// Whether the model of a class is narrower than the rows'.
+    pub(super) fn narrows(&self, class: usize) -> bool {
+        self.classes[class].model.is_some()
+    }
+
+    pub(super) fn model_of(&self, class: usize) -> &Model {
+        self.classes[class].model.as_ref().unwrap_or(&self.model)
+    }
+}

@@ -1,0 +1,158 @@
+//! The diagnosis, under a simulated executor.
+
+mod drawn;
+mod world;
+
+use std::time::Duration;
+
+use cla_core::__private::{KnownBug, Why, expression};
+use cla_core::{Model, Report, Row, Verdict};
+use world::{Test, World};
+
+use crate::models::unconstrained;
+
+/// The confirmed faults of a test, as conditions.
+fn confirmed(report: &Report, test: &str) -> Vec<String> {
+    let is_its = |own: &&cla_core::ReportedFault| {
+        own.confirmed && report.failures[own.failure.unwrap()].test.as_deref() == Some(test)
+    };
+    report.faults.iter().filter(is_its).map(|own| expression(&own.interaction)).collect()
+}
+
+fn holds(model: &Model, row: &Row, condition: &str) -> bool {
+    model.parse(condition).unwrap().holds(row)
+}
+
+fn with_bugs(model: &Model, bugs: &[&str]) -> Test {
+    Test { bugs: bugs.iter().map(|text| model.parse(text).unwrap()).collect(), ..Test::default() }
+}
+
+const PAIR: &str = "f1 == 1 && f3 == 2";
+
+#[test]
+fn many_tests_with_one_cause_take_at_most_twice_the_runs_of_one_and_have_one_verdict() {
+    let model = unconstrained(&[2, 2, 3, 3, 2, 4]);
+    let [one, many] = [1, 200].map(|count| {
+        let mut world = World::new(&model, vec![with_bugs(&model, &[PAIR]); count]);
+        let report = world.diagnose(usize::MAX, false).report;
+        assert_eq!(confirmed(&report, &format!("t{}", count - 1)), [PAIR]);
+        assert!(
+            report.to_string().matches("fails when").count() == 1 && report.to_string().lines().count() < 12,
+            "{report}"
+        );
+        world.extra_runs()
+    });
+    assert!(many <= 2 * one, "{many} against {one}");
+}
+
+#[test]
+fn a_poisoned_lock_is_shared_state_and_hides_no_cause() {
+    let model = unconstrained(&[2, 2, 3, 3, 2, 4]);
+    let locking = |bugs| Test { takes_the_lock: true, ..with_bugs(&model, bugs) };
+    let tests = [vec![locking(&[PAIR]), locking(&["f4 == 1"])], vec![locking(&[]); 50]].concat();
+    let mut world = World::new(&model, tests);
+    let report = world.diagnose(usize::MAX, false).report;
+    assert_eq!([confirmed(&report, "t0"), confirmed(&report, "t1")], [[PAIR], ["f4 == 1"]]);
+    let victims = report.failures.iter().filter(|own| own.verdict == Some(Verdict::SharedState));
+    assert!(victims.count() == 51 && world.extra_runs() < 150, "{report}");
+}
+
+#[test]
+fn a_clash_between_runs_is_reported_and_blames_nothing() {
+    let model = unconstrained(&[2, 2, 3, 3, 2, 4]);
+    let mut world = World::new(
+        &model,
+        vec![Test { clash: Some((model.parse("f1 == 1").unwrap(), false)), ..Test::default() }],
+    );
+    world.setup.limits.width = 16;
+    world.setup.can_select = false;
+    world.time = Duration::from_millis(100);
+    let report = world.diagnose(usize::MAX, false).report;
+    assert!(report.verdict == Verdict::SharedState && report.faults.is_empty(), "{report}");
+    assert!(report.failures[0].message == "locked" && report.to_string().contains("while runs overlapped"));
+}
+
+#[test]
+fn a_quick_test_gets_the_same_runs_on_a_busy_machine_and_a_slow_one_is_cut_by_the_clock() {
+    let model = unconstrained(&[3; 12]);
+    let runs = |time: u64, load: u32| {
+        let mut world = World::new(&model, vec![with_bugs(&model, &[PAIR, "f4 + f5 + f6 + f7 > 5"])]);
+        world.setup.limits.spare_runs = None;
+        (world.time, world.load) = (Duration::from_millis(time), load);
+        world.diagnose(usize::MAX, false);
+        world.runs
+    };
+    assert!(runs(2, 1) == runs(2, 50));
+    assert!(runs(100, 1).len() > runs(100, 50).len());
+}
+
+#[test]
+fn the_users_limits_hold_for_a_quick_test() {
+    let model = unconstrained(&[3; 12]);
+    let world = || {
+        let mut world = World::new(&model, vec![with_bugs(&model, &["f4 + f5 + f6 + f7 > 5"])]);
+        world.setup.can_select = false;
+        world.setup.limits.width = 4;
+        world
+    };
+    let mut by_runs = world();
+    by_runs.setup.limits.extra_runs = Some(30);
+    assert_eq!(by_runs.diagnose(usize::MAX, false).report.verdict, Verdict::Incomplete);
+    let mut by_time = world();
+    by_time.setup.limits.time = Some(Duration::from_millis(20));
+    assert_eq!(by_time.diagnose(usize::MAX, false).report.verdict, Verdict::Incomplete);
+    assert!(
+        by_runs.extra_runs() <= 30 && by_time.extra_runs() <= 21,
+        "{} {}",
+        by_runs.extra_runs(),
+        by_time.extra_runs()
+    );
+}
+
+#[test]
+fn where_few_configurations_are_left_each_is_run_once() {
+    let model = unconstrained(&[4, 2, 2, 2, 4]);
+    let mut world = World::new(&model, vec![with_bugs(&model, &["f1 == 3 && f5 == 3"])]);
+    world.setup.limits.spare_runs = None;
+    let report = world.diagnose(usize::MAX, false).report;
+    assert!(report.exact && world.runs.len() <= 128 + 5, "{} runs: {report}", world.runs.len());
+}
+
+#[test]
+fn a_test_that_skips_every_row_fails_and_an_include_survives_its_constraint() {
+    let model = unconstrained(&[4; 6]);
+    let included = "f1 == 3 && f2 == 3 && f3 == 2 && f4 == 1";
+    let never = Test { skips: Some(model.parse("f1 >= 0").unwrap()), ..Test::default() };
+    let mut world = World::with_no_tests(&model, vec![never, with_bugs(&model, &[included])]);
+    world.setup.includes.push((included.to_owned(), model.parse(included).unwrap()));
+    world.setup.add_test(Some("t0"), &[], &[]).unwrap();
+    world.setup.add_test(Some("t1"), &[model.parse("f5 == 0 && f6 == 0").unwrap()], &[]).unwrap();
+    let conclusion = world.diagnose(usize::MAX, false);
+    assert_eq!(conclusion.complaints, ["t0 skipped every row, so it has tested nothing"]);
+    assert_eq!(confirmed(&conclusion.report, "t1"), [included]);
+}
+
+#[test]
+fn a_known_bug_is_held_by_any_of_its_tests_within_their_constraints_and_only_by_a_failure_that_needs_it() {
+    let model = unconstrained(&[2, 2, 3, 3]);
+    let complaints = |bugs: &[&str], is_partial: bool| {
+        let mut world = World::with_no_tests(&model, vec![Test::default(), with_bugs(&model, bugs)]);
+        let condition = model.parse(PAIR).unwrap();
+        world.setup.known_bugs.push(KnownBug {
+            owner: "f".to_owned(),
+            text: PAIR.to_owned(),
+            condition,
+            is_partial,
+        });
+        world.setup.add_test(Some("t0"), &[], &[0]).unwrap();
+        world.setup.add_test(Some("t1"), &[model.parse("f2 == 0").unwrap()], &[0]).unwrap();
+        let complaints = world.diagnose(usize::MAX, false).complaints.concat();
+        assert!(world.runs.iter().any(|run| run.why == Why::KnownBug));
+        complaints
+    };
+    assert_eq!(complaints(&[PAIR], false), "");
+    assert_eq!(complaints(&[], true), "");
+    assert!(complaints(&[], false).contains("is fixed"));
+    assert!(complaints(&["f2 == 1"], false).contains("is fixed"));
+    assert!(complaints(&["f1 == 1"], false).contains("whatever `f3` is"));
+}

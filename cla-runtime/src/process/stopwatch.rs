@@ -1,0 +1,34 @@
+//! Measures how long something takes in itself, which a busy machine does not change.
+
+use std::time::{Duration, Instant};
+
+/// How long a thread has been ready to run, with no core free. Only Linux tells.
+pub(crate) fn time_in_the_queue(thread: &str) -> Duration {
+    let figures = std::fs::read_to_string(format!("/proc/{thread}/schedstat")).unwrap_or_default();
+    Duration::from_nanos(figures.split(' ').nth(1).and_then(|own| own.parse().ok()).unwrap_or(0))
+}
+
+/// For the thread that started it.
+pub(crate) struct Stopwatch {
+    start: Instant,
+    queued: Duration,
+}
+
+impl Stopwatch {
+    pub(crate) fn start() -> Self {
+        Self { queued: time_in_the_queue("thread-self"), start: Instant::now() }
+    }
+
+    /// For a thread that has only just begun, which spares a green row a look at the system.
+    pub(crate) fn start_cheaply() -> Self {
+        Self { start: Instant::now(), queued: Duration::ZERO }
+    }
+
+    pub(crate) fn own_time(&self) -> Duration {
+        const NEGLIGIBLE: Duration = Duration::from_millis(2);
+        match self.start.elapsed() {
+            time if time < NEGLIGIBLE => time,
+            time => (time + self.queued).saturating_sub(time_in_the_queue("thread-self")),
+        }
+    }
+}
