@@ -8,6 +8,7 @@ mod features;
 mod input;
 mod interrupt;
 mod output;
+mod pattern;
 mod results;
 mod suite;
 

@@ -95,6 +95,6 @@ pub mod __private {
     pub use crate::order::sort;
     pub use crate::report::{Line, counted, expression, field, json_string, lines, row_name};
     pub use crate::row_text::{Share, read_row, write_row};
-    pub use crate::shell::Shell;
+    pub use crate::shell::{NO_SNAPSHOT_UPDATES, Shell};
     pub use crate::suggest::{hint, nearest};
 }

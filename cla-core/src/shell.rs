@@ -2,6 +2,18 @@
 
 use crate::listing::Listing;
 
+/// Variables to set or to remove, so that a run with other values than a test's own rewrites no snapshot.
+/// They are those of insta, expect-test, snapbox, trybuild and goldenfile.
+pub const NO_SNAPSHOT_UPDATES: [(&str, Option<&str>); 7] = [
+    ("INSTA_UPDATE", Some("no")),
+    ("INSTA_FORCE_UPDATE", None),
+    ("UPDATE_EXPECT", None),
+    ("SNAPSHOTS", None),
+    ("TRYCMD", None),
+    ("TRYBUILD", None),
+    ("UPDATE_GOLDENFILES", None),
+];
+
 /// The shell that a command is written for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Shell {

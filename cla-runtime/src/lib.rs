@@ -13,6 +13,8 @@ mod row;
 mod runner;
 mod sharing;
 mod suite;
+mod suite_log;
+mod unvaried;
 mod variables;
 
 #[doc(hidden)]

@@ -1,22 +1,29 @@
-//! `#[factors]` functions as plain tests call them, and what those tests tell `cargo cla test`.
+//! `#[factors]` functions as plain tests call them, and the conditions of those tests.
 
-use std::io::Write;
+use std::cell::RefCell;
 use std::sync::{Mutex, PoisonError};
 
-use cla_core::__private::{Listing, Share, json_string, read_row};
+use cla_core::__private::{Listing, Share, checksum, json_string, read_row};
 use cla_core::Settings;
 
-use crate::body;
 use crate::harness::{HARNESS, IS_BARE, show_now};
 use crate::plan::{Factor, Rule, names_only};
+use crate::sharing::read_indices;
+use crate::suite_log::{self, log};
+use crate::{body, unvaried};
 
-/// Names the file that `cargo cla test` reads: one JSON object a line, each with the thread's name.
-const LOG: &str = "__CLA_SUITE";
+/// From `cargo cla test`: each function's key and the positions of its values, as in `1f:0,2 3e:1`.
+const VALUES: &str = "__CLA_VALUES";
 
 /// A `#[factors]` function, as the macro leaves it.
 #[doc(hidden)]
 pub struct Shared {
+    /// Differs between the functions of one build.
     pub id: u64,
+    /// Of its name, lists and conditions.
+    pub digest: u64,
+    pub module: &'static str,
+    pub place: (&'static str, u32, u32),
     pub name: &'static str,
     pub factors: &'static [Factor],
     pub constraints: &'static [Rule],
@@ -26,60 +33,81 @@ pub struct Shared {
     pub first: &'static [u16],
 }
 
-fn log(fields: &dyn Fn() -> String) {
-    let Some(path) = (!IS_BARE).then(|| HARNESS.variable(LOG)).flatten() else { return };
-    let test = HARNESS.variable("NEXTEST_TEST_NAME").filter(|_| HARNESS.nextest_run.is_some());
-    let test = test.unwrap_or_else(|| std::thread::current().name().unwrap_or_default().to_owned());
-    let binary = HARNESS.variable("NEXTEST_BINARY_ID").unwrap_or_default();
-    let line = format!(
-        "{{\"version\": 1, \"test\": {}, \"binary\": {}, {}}}\n",
-        json_string(&test),
-        json_string(&binary),
-        fields()
-    );
-    let written = std::fs::File::options()
-        .create(true)
-        .append(true)
-        .open(&path)
-        .and_then(|mut file| file.write_all(line.as_bytes()));
-    if let Err(error) = written {
-        panic!("cla: cannot write {path}: {error}");
-    }
-}
-
 fn list(items: impl Iterator<Item = String>) -> String {
     format!("[{}]", items.listed().join(", "))
 }
 
 impl Shared {
-    /// The position of each of its factors' values.
-    pub fn row<const N: usize>(&self) -> [u16; N] {
-        let values = body::shared_values(self.id).unwrap_or_else(|| self.plain());
+    /// The position of each of its factors' values. `inner` is the path of an item in its body, which names its type.
+    pub fn row<const N: usize>(&self, inner: &str) -> [u16; N] {
+        let values = body::shared_values(self.id).unwrap_or_else(|| self.plain(inner));
         std::array::from_fn(|at| values[at])
     }
 
     /// What a call gives where no `#[cla_test]` has its factors.
-    fn plain(&self) -> Vec<u16> {
+    fn plain(&self, inner: &str) -> Vec<u16> {
         type Chosen = Result<Vec<u16>, String>;
         static KNOWN: Mutex<Vec<(u64, Chosen)>> = Mutex::new(Vec::new());
-        if IS_BARE || body::is_in_a_run() {
+        thread_local!(static CALLED: RefCell<Vec<u64>> = const { RefCell::new(Vec::new()) });
+        if IS_BARE {
+            return self.first.to_vec();
+        }
+        if let Some(test) = body::current_test() {
+            unvaried::note_untaken(test, self.name, self.factors);
             return self.first.to_vec();
         }
         let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
         let at = known.iter().position(|own| own.0 == self.id).unwrap_or(known.len());
         if at == known.len() {
-            log(&|| self.described());
-            known.push((
-                self.id,
-                HARNESS.variable("CLA_ROW").map_or(Ok(self.first.to_vec()), |text| self.chosen(&text)),
-            ));
+            log(&|| self.described(inner));
+            known.push((self.id, self.chosen(inner)));
         }
         let values = known[at].1.clone();
         drop(known);
+        // Only a first run is asked who calls.
+        let is_the_first_call = |called: &RefCell<Vec<u64>>| {
+            let is_new = !called.borrow().contains(&self.id);
+            called.borrow_mut().extend(is_new.then_some(self.id));
+            is_new
+        };
+        if suite_log::is_kept()
+            && HARNESS.variable(VALUES).is_none()
+            && CALLED.try_with(is_the_first_call).unwrap_or(true)
+        {
+            log(&|| format!("\"called\": {}", self.key(inner)));
+        }
         values.unwrap_or_else(|message| panic!("cla: CLA_ROW, for {}: {message}", self.name))
     }
 
-    fn described(&self) -> String {
+    /// The same in every test binary that has this function, although a module that they share is a part of each.
+    fn key(&self, inner: &str) -> u64 {
+        let crate_name = self.module.split("::").next().unwrap_or_default();
+        let path = inner.replace(&format!("{crate_name}::"), "");
+        checksum(format!("{} {:?} {path}", self.digest, self.place).as_bytes())
+    }
+
+    /// What may stand before a factor's name to say that it is this function's, the shortest first.
+    fn qualifiers(&self, inner: &str) -> Vec<String> {
+        // As in `<a::Writer as Default>::default::here`, or `a::Writer<_>::new::here`.
+        let owner = inner.trim_start_matches(['<', '&']).split([' ', '<', '>']).next().unwrap_or_default();
+        let owner = owner.strip_suffix(&format!("::{}::here", self.name)).unwrap_or(owner);
+        let segments = owner
+            .split("::")
+            .filter(|own| own.starts_with(|first: char| first.is_alphabetic() || first == '_'))
+            .listed();
+        let ends = (0..segments.len()).rev().map(|start| segments[start..].join("."));
+        let mut qualifiers = Vec::new();
+        for end in ends {
+            qualifiers.extend([end.clone(), format!("{end}.{}", self.name)]);
+        }
+        let is_of_a_type = segments.last().is_some_and(|own| own.starts_with(char::is_uppercase));
+        qualifiers.insert(usize::from(is_of_a_type), self.name.to_owned());
+        qualifiers.push(format!("{}_{:04x}", self.name, self.digest as u16));
+        qualifiers.push(format!("{}_{:016x}", self.name, self.key(inner)));
+        qualifiers
+    }
+
+    fn described(&self, inner: &str) -> String {
         let factor = |own: &Factor| {
             format!(
                 "[{}, {}]",
@@ -91,9 +119,12 @@ impl Shared {
             list(all.iter().map(|rule| list([rule.text, rule.code].into_iter().map(json_string))))
         };
         format!(
-            "\"function\": {{\"id\": {}, \"name\": {}, \"factors\": {}, \"constraints\": {}, \"includes\": {}, \"known_bugs\": {}}}",
-            self.id,
+            "\"function\": {{\"key\": {}, \"name\": {}, \"file\": {}, \"qualifiers\": {}, \"first\": {:?}, \"factors\": {}, \"constraints\": {}, \"includes\": {}, \"known_bugs\": {}}}",
+            self.key(inner),
             json_string(self.name),
+            json_string(self.place.0),
+            list(self.qualifiers(inner).iter().map(|own| json_string(own))),
+            self.first,
             list(self.factors.iter().map(factor)),
             rules(self.constraints),
             rules(self.includes),
@@ -101,30 +132,39 @@ impl Shared {
         )
     }
 
-    /// The values that `CLA_ROW` gives its factors. The rest of that is for other functions. Where
-    /// several have a factor of one name, the function's name goes in front, and if need be its id.
-    fn chosen(&self, text: &str) -> Result<Vec<u16>, String> {
-        let prefixes = [format!("{}_{:04x}.", self.name, self.id as u16), format!("{}.", self.name)];
-        let model = names_only(self.factors);
-        let (row, names_any) = read_row(&model, text, Share::Part(&prefixes))?;
-        if !names_any && !self.constraints.iter().all(|rule| rule.expr().holds(&row)) {
-            return Ok(self.first.to_vec());
-        }
-        if let Some(broken) = self.constraints.iter().find(|rule| !rule.expr().holds(&row)) {
-            return Err(format!("these values break `#[constraint({})]`", broken.text));
-        }
-        // Past the harness's capture, so that a forgotten variable cannot pass for an ordinary run.
-        if HARNESS.variable(LOG).is_none() {
-            let values = Settings::of_changes(&model, &row).as_an_example(self.factors.len());
-            show_now(&format!("cla: from CLA_ROW, {} has {values}\n", self.name));
-        }
+    /// The values that `cargo cla test` or `CLA_ROW` gives its factors. The rest of those are for other functions.
+    fn chosen(&self, inner: &str) -> Result<Vec<u16>, String> {
+        let start = format!("{:x}:", self.key(inner));
+        let given = HARNESS
+            .variable(VALUES)
+            .and_then(|all| read_indices(all.split(' ').find_map(|own| own.strip_prefix(&start))?));
+        let row = match (given, HARNESS.variable("CLA_ROW")) {
+            (Some(row), _) => row,
+            (None, None) => return Ok(self.first.to_vec()),
+            (None, Some(text)) => {
+                let prefixes = self.qualifiers(inner).into_iter().rev().map(|own| own + ".").listed();
+                let model = names_only(self.factors);
+                let (row, names_any) = read_row(&model, &text, Share::Part(&prefixes))?;
+                match self.constraints.iter().find(|rule| !rule.expr().holds(&row)) {
+                    Some(_) if !names_any => return Ok(self.first.to_vec()),
+                    Some(broken) => {
+                        return Err(format!("these values break `#[constraint({})]`", broken.text));
+                    }
+                    None => {}
+                }
+                // Past the harness's capture, so that a forgotten variable cannot pass for an ordinary run.
+                let values = Settings::of_changes(&model, &row).as_an_example(self.factors.len());
+                show_now(&format!("cla: from CLA_ROW, {} has {values}\n", self.name));
+                row
+            }
+        };
         Ok(row.indices().map(|value| value as u16).listed())
     }
 }
 
-/// A plain test's `#[constraint]` or `#[known_bug]`.
-pub fn declare(attribute: &str, condition: &str) {
-    log(&|| format!("{}: {}", json_string(attribute), json_string(condition)));
+/// A plain test's `#[constraint]` or `#[known_bug]`. `owner` is the path of the function or the module that has it.
+pub fn declare(attribute: &str, condition: &str, owner: &str) {
+    log(&|| format!("{}: [{}, {}]", json_string(attribute), json_string(condition), json_string(owner)));
 }
 
 /// What an `assume!` does that does not hold. A `#[cla_test]` unwinds. A plain test would fail by

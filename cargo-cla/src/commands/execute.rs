@@ -28,7 +28,7 @@ pub struct Job<'a> {
 
 /// The conclusion, and the runs that it rests on.
 pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<(Conclusion, Vec<Record>)> {
-    let Job { mut setup, subject, mut identity, known, skip_status, directory } = job;
+    let Job { mut setup, subject, mut identity, mut known, skip_status, directory } = job;
     setup.limits = Limits {
         spare_runs: options.spare_runs.or(setup.limits.spare_runs),
         extra_runs: Some(options.max_extra_runs),
@@ -64,6 +64,7 @@ pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<(Conclusion, Vec<Re
     identity.extend(skip_status.map(|status| format!("skip {status}")));
     let (journal, resumed) =
         Journal::open(directory, &identity, model, Build::of(&subject.files()), options.resume)?;
+    known.iter_mut().try_for_each(|record| journal.adopt(record))?;
     let mut executor = Executor { subject, journal, records: [known, resumed].concat(), skip_status };
     // Written first too, so that a path that cannot be written is found before hours of runs.
     write_results(options, model, &executor.records)?;

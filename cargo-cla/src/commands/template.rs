@@ -153,7 +153,7 @@ fn parts(spec: &Spec, argument: &str, has_runs: bool) -> Result<Vec<Part>> {
 }
 
 impl Subject for Template<'_> {
-    fn run(&self, &Request { row, tests, log, limits }: &Request<'_>) -> Result<Ran> {
+    fn run(&self, &Request { row, tests, log, limits, .. }: &Request<'_>) -> Result<Ran> {
         let only = if let Some([only]) = tests { Some(&**only) } else { None };
         let values = self.values(row);
         let run = log.file_stem().unwrap_or_default().to_string_lossy();

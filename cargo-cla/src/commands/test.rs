@@ -12,7 +12,7 @@ use super::show::{Status, show};
 use crate::cli::Test;
 use crate::console;
 use crate::exec;
-use crate::suite::{CargoArguments, Functions, Runner, Suite};
+use crate::suite::{CargoArguments, Functions, Runner, Suite, Survey, Workspace};
 
 const HOW_TO_START: &str = "put `#[cla_runner::factors]` on the helper that builds the tests' options, and give each option its values, the usual one first:
 
@@ -22,27 +22,27 @@ const HOW_TO_START: &str = "put `#[cla_runner::factors]` on the helper that buil
     }";
 
 pub fn test(options: &Test) -> Result<Status> {
-    let arguments = CargoArguments::new(&options.cargo, &options.tests, options.nextest)?;
-    let identity = [
-        vec![std::env::current_dir()?.display().to_string(), format!("test {}", options.nextest)],
-        arguments.words(),
-    ]
-    .concat();
-    let runner = Runner::new(arguments, options.nextest)?;
-    let first = runner.first_run(options.jobs, options.running.timeout)?;
-    if first.functions.is_empty() {
-        bail!(
-            "none of the {} calls a `#[factors]` function; {HOW_TO_START}",
-            counted(first.results.results.len(), "test")
-        );
-    }
-    let directory = exec::cla_directory(None);
-    let mut functions = Functions::new(first.functions.clone())?;
+    let arguments = CargoArguments::new(&options.cargo, &options.tests)?;
+    let place = vec![std::env::current_dir()?.display().to_string(), format!("test {}", options.nextest)];
+    let identity = [place, arguments.cargo.clone(), arguments.tests.clone()].concat();
+    let workspace = Workspace::of(&arguments)?;
+    let directory = exec::cla_directory(Some(workspace.metadata.target_directory.as_std_path()));
+    let runner = Runner::new(arguments, &workspace, options.nextest, &directory)?;
+    let survey = Survey::new(&runner, &|_| Vec::new(), options.jobs, options.running.timeout)?;
+
+    let mut functions = Functions::new(survey.functions.clone())?;
     let mut finished = loop {
-        let suite = Suite::new(&runner, &first, &functions);
-        let finished = run_rows(options, &suite, &functions, &identity, &directory)?;
-        let new = suite.into_new_functions();
-        let Some(function) = new.first() else { break finished };
+        let suite = Suite::new(&runner, &survey, &functions, &workspace, options.running.timeout.is_some());
+        let (varied, all) = suite.counts();
+        if varied == 0 {
+            bail!("none of the {} calls a `#[factors]` function; {HOW_TO_START}", counted(all, "test"));
+        }
+        let mut finished = run_rows(options, &suite, &functions, &identity, &directory)?;
+        let new = suite.new_functions();
+        let Some(function) = new.first() else {
+            finished.report.notes.extend(suite.coverage_note());
+            break suite.unread.map_or(Ok(finished), Err)?;
+        };
         console::note(format_args!(
             "`{}` is called only under other values than the first; starting again, with its factors too",
             function.name
@@ -53,7 +53,7 @@ pub fn test(options: &Test) -> Result<Status> {
     finished.report.notes.extend(advice.map(|lines| {
         format!("to set a cause aside until it is fixed, add its line to each test that it breaks{lines}")
     }));
-    finished.report.notes.extend(first.verdicts.iter().chain(&runner.notes).cloned());
+    finished.report.notes.extend(survey.warnings);
     exec::save_report(&directory, "test", &finished.report);
     show(&[finished.report], &options.view, false)?;
     Ok(Status::found_if(finished.is_red))
@@ -68,7 +68,7 @@ fn run_rows(
 ) -> Result<Conclusion> {
     let model = &functions.model;
     let goal = options.goal.goal(None).fitted_to(model);
-    let first_row = functions.first_row()?;
+    let first_row = functions.first_row();
 
     // The first run stands for one row.
     let mut includes: Vec<Expr> = functions.includes.iter().map(|own| own.1.clone()).collect();
@@ -89,13 +89,13 @@ fn run_rows(
         counted(model.factors().len(), "factor")
     ));
     let mut setup = Setup::new("the suite", model.clone(), array, goal);
-    setup.whole = Some(functions.whole().clone());
+    setup.whole = Some(functions.whole.clone());
     setup.is_covering = true;
     setup.includes.clone_from(&functions.includes);
     setup.seed = options.search.seed;
     setup.limits.width = options.jobs;
     setup.limits.ends_hangs = true;
-    let known = vec![suite.first_record(first_row)];
+    let known = vec![suite.first_record()];
     let job = Job { setup, subject: suite, identity: identity.to_vec(), known, skip_status: None, directory };
     Ok(execute(job, &options.running)?.0)
 }

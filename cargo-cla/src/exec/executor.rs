@@ -1,6 +1,6 @@
 //! Makes the runs that a diagnosis asks for, and journals each. It decides nothing about values or verdicts.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -78,7 +78,7 @@ impl Executor<'_> {
         let mut locating = None;
         loop {
             let mut setup = without_tests.clone();
-            let listed = self.subject.add_tests(&mut setup)?;
+            let listed = self.subject.add_tests(&mut setup, &self.failed())?;
             let are_listed = listed.is_some();
             let tests = listed.map_or_else(
                 || self.tests_named(),
@@ -98,7 +98,7 @@ impl Executor<'_> {
             let mut diagnoser = Diagnoser::new(&setup)?;
             let mut known = 0;
             let mut examples = 0;
-            while are_listed || self.tests_named().len() == told.tests.len() {
+            while !self.lacks_a_test(&told) {
                 for (at, record) in self.records.iter().enumerate().skip(known) {
                     if record.has_failed() && !self.records[..at].iter().any(Record::has_failed) {
                         diagnoser.suggest(self.subject.likely_rows(&record.output()));
@@ -121,6 +121,25 @@ impl Executor<'_> {
                     }
                 }
             }
+        }
+    }
+
+    fn failed(&self) -> BTreeSet<&str> {
+        let results = self
+            .records
+            .iter()
+            .filter(|record| record.has_failed())
+            .flat_map(|record| &record.tests)
+            .flat_map(|tests| &tests.results);
+        results.filter(|own| own.1.has_failed()).map(|own| &**own.0).collect()
+    }
+
+    fn lacks_a_test(&self, told: &Told<'_>) -> bool {
+        let known: BTreeSet<&str> = told.tests.iter().map(|own| &*own.0).collect();
+        if told.are_listed {
+            !self.failed().is_subset(&known)
+        } else {
+            self.tests_named().len() > known.len()
         }
     }
 
@@ -204,8 +223,8 @@ impl Executor<'_> {
             .filter(|names| (is_ours || told.are_listed) && !names.iter().any(|name| name == WHOLE));
         let log = self.new_log(setup, want, tests, number)?;
         let limits = Limits { timeout: want.limit, skip_status: self.skip_status };
-        let Ran { mut outcome, mut tests, is_selected, time } =
-            self.subject.run(&Request { row: &want.row, tests, log: &log, limits })?;
+        let Ran { mut outcome, mut tests, is_selected, time, .. } =
+            self.subject.run(&Request { row: &want.row, tests, log: &log, limits, is_a_row: !is_ours })?;
 
         let record = |outcome, tests| Record::from_log(want.row.clone(), outcome, log.clone(), tests);
         if tests.is_none() && outcome.is_some() && self.subject.has_tests() {

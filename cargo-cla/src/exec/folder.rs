@@ -19,7 +19,9 @@ fn workspace() -> Option<cargo_metadata::Metadata> {
 pub fn cla_directory(target: Option<&Path>) -> PathBuf {
     let given = || target.map(Path::to_owned).or_else(|| variable("CARGO_TARGET_DIR"));
     let target = || given().or_else(|| Some(workspace()?.target_directory.into())).unwrap_or("target".into());
-    variable("CLA_DIR").unwrap_or_else(|| target().join("cla"))
+    let directory = variable("CLA_DIR").unwrap_or_else(|| target().join("cla"));
+    // Tests start in other folders.
+    std::path::absolute(&directory).unwrap_or(directory)
 }
 
 /// That folder, and the one that tests use if `build.build-dir` puts their binaries elsewhere.

@@ -109,6 +109,15 @@ impl Journal {
         Ok((Self { folder, build: build.mark, file: Mutex::new(file) }, records))
     }
 
+    /// Keeps the output of a run that was made before the journal was opened.
+    pub fn adopt(&self, record: &mut Record) -> Result<()> {
+        let Some(log) = &mut record.log else { return Ok(()) };
+        let kept = self.folder.join(log.file_name().unwrap_or_default());
+        fs::copy(&log, &kept).with_context(|| format!("cannot write {}", kept.display()))?;
+        *log = kept;
+        Ok(())
+    }
+
     pub fn append(&self, model: &Model, record: &Record) -> Result<()> {
         let log = record
             .log

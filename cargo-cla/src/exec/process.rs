@@ -2,9 +2,9 @@
 
 use std::fmt;
 use std::fs::File;
-use std::io::{Seek, SeekFrom, Write};
+use std::io::{Read, Seek, SeekFrom, Write};
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
@@ -13,7 +13,7 @@ use process_wrap::std::{ChildWrapper, CommandWrap};
 
 use crate::interrupt;
 use crate::results::Tests;
-use crate::results::symptoms::OURS;
+use crate::results::symptoms::{OURS, plain};
 
 #[derive(Debug)]
 pub struct Interrupted;
@@ -55,6 +55,24 @@ pub struct Ran {
     pub is_selected: bool,
     /// How long it took in itself, less any wait for a busy machine.
     pub time: Duration,
+    /// `None` if it was ended at its limit. Then it had printed nothing for the time of its `silence`.
+    pub status: Option<ExitStatus>,
+    pub silence: Duration,
+}
+
+impl Ran {
+    pub fn of_tests(tests: Tests, time: Duration) -> Self {
+        let outcome = Some(Outcome::fail_if(tests.any_failed()));
+        Self { outcome, tests: Some(tests), is_selected: false, time, status: None, silence: Duration::ZERO }
+    }
+
+    pub fn has_succeeded(&self) -> bool {
+        self.status.is_some_and(|status| status.success())
+    }
+
+    pub fn code(&self) -> Option<i32> {
+        self.status?.code()
+    }
 }
 
 /// Commands have their own process group, so the terminal's Ctrl-C reaches only this process.
@@ -82,6 +100,19 @@ fn time_in_the_queue(thread: &str) -> Option<Duration> {
     Some(Duration::from_nanos(figures.split(' ').nth(1)?.parse().ok()?))
 }
 
+/// As [`run`], with what the command printed, as plain text, if it failed.
+pub fn run_for_output(command: Command, log: &Path, timeout: Option<Duration>) -> Result<(Ran, String)> {
+    let before = log.metadata().with_context(|| format!("cannot write {}", log.display()))?.len();
+    let ran = run(command, log, Limits { timeout, skip_status: None })?;
+    let mut bytes = Vec::new();
+    // A test may have removed the file, which changes nothing about how it ended.
+    if let Some(mut file) = File::open(log).ok().filter(|_| !ran.has_succeeded()) {
+        file.seek(SeekFrom::Start(before))?;
+        file.read_to_end(&mut bytes)?;
+    }
+    Ok((ran, plain(&String::from_utf8_lossy(&bytes))))
+}
+
 /// Writes all of the command's output to `log`.
 pub fn run(mut command: Command, log: &Path, Limits { timeout, skip_status }: Limits) -> Result<Ran> {
     check_interrupt()?;
@@ -101,9 +132,9 @@ pub fn run(mut command: Command, log: &Path, Limits { timeout, skip_status }: Li
     let our_queue = || time_in_the_queue("thread-self").unwrap_or_default();
     let ours_before = our_queue();
     let mut queued = Duration::ZERO;
-    let ran = |outcome, queued: Duration| {
+    let ran = |outcome, status, silence, queued: Duration| {
         let time = (start.elapsed() + ours_before).saturating_sub(queued + our_queue());
-        Ok(Ran { outcome, tests: None, is_selected: false, time })
+        Ok(Ran { outcome, tests: None, is_selected: false, time, status, silence })
     };
     loop {
         queued = time_in_the_queue(&child.id().to_string()).unwrap_or(queued);
@@ -116,14 +147,20 @@ pub fn run(mut command: Command, log: &Path, Limits { timeout, skip_status }: Li
                 let _ = writeln!(file, "\n{OURS}the command ended with {status}");
             }
             let is_skipped = skip_status.is_some() && status.code() == skip_status;
-            return ran((!is_skipped).then_some(Outcome::fail_if(!status.success())), queued);
+            return ran(
+                (!is_skipped).then_some(Outcome::fail_if(!status.success())),
+                Some(status),
+                Duration::ZERO,
+                queued,
+            );
         }
         if interrupt.is_err() || late.is_some() {
+            let silence = file.metadata()?.modified()?.elapsed().unwrap_or_default();
             stop(&mut *child);
             interrupt?;
             file.seek(SeekFrom::End(0))?;
             let _ = writeln!(file, "\n{TIMED_OUT} after {:?}", late.unwrap_or_default());
-            return ran(Some(Outcome::Fail), queued);
+            return ran(Some(Outcome::Fail), None, silence.min(start.elapsed()), queued);
         }
         std::thread::sleep(
             (start.elapsed() / 32).clamp(Duration::from_micros(100), Duration::from_millis(20)),

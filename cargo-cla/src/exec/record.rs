@@ -103,11 +103,12 @@ impl Record {
         let (ours, others): (Vec<_>, Vec<_>) = endings
             .into_iter()
             .partition(|own| wanted.is_some_and(|wanted| wanted.iter().any(|name| name == own.1)));
+        let usual = if self.has_overlapped { Company::Overlapping } else { Company::Alone };
         let run = |endings: Vec<(usize, &str, Ending)>, by_harness: bool| {
             let company = match &endings[..] {
-                _ if is_shared && (by_harness || !matches!(endings[..], [(_, WHOLE, _)])) => Company::Shared,
-                _ if self.has_overlapped => Company::Overlapping,
-                _ => Company::Alone,
+                [(_, name, _)] if !by_harness && (self.is_selected || *name == WHOLE) => usual,
+                _ if is_shared => Company::Shared,
+                _ => usual,
             };
             Run {
                 endings: endings.into_iter().map(|(test, _, ending)| (test, ending)).collect(),

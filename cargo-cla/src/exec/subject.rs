@@ -1,5 +1,6 @@
 //! What is run for each row.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
@@ -16,6 +17,8 @@ pub struct Request<'a> {
     /// The file for all of its output.
     pub log: &'a Path,
     pub limits: Limits,
+    /// Whether it is one of the runs that every test gets.
+    pub is_a_row: bool,
 }
 
 pub trait Subject: Sync {
@@ -44,7 +47,8 @@ pub trait Subject: Sync {
     }
 
     /// Adds its tests and their conditions, and gives their names; or `None` if only its runs can name them.
-    fn add_tests(&self, _setup: &mut Setup) -> Result<Option<Vec<String>>> {
+    /// Those that have `failed` are among them.
+    fn add_tests(&self, _setup: &mut Setup, _failed: &BTreeSet<&str>) -> Result<Option<Vec<String>>> {
         Ok(None)
     }
 

@@ -1,5 +1,8 @@
 //! JUnit XML, as most test runners can write it.
 
+use std::collections::HashMap;
+use std::time::Duration;
+
 use cla_core::{Outcome, Symptom};
 use roxmltree::{Document, Node};
 
@@ -36,6 +39,66 @@ pub(super) fn read(files: &[(String, String)]) -> Tests {
         }
     }
     tests
+}
+
+/// One test, as nextest has it.
+pub struct Case {
+    pub result: TestResult,
+    pub time: Duration,
+    /// Whether a signal ended it.
+    pub was_ended: bool,
+}
+
+/// The tests in nextest's file by their binary and name, and the time of the run less that of its scripts.
+pub fn nextest_cases(text: &str) -> (HashMap<(String, String), Case>, Duration) {
+    let Ok(document) = Document::parse(text) else { return Default::default() };
+    let time = |node: Node<'_, '_>| {
+        Duration::try_from_secs_f64(node.attribute("time").and_then(|own| own.parse().ok()).unwrap_or(0.0))
+            .unwrap_or_default()
+    };
+    let mut testing = time(document.root_element());
+    let mut cases: HashMap<(String, String), Case> = HashMap::new();
+    for node in document.descendants().filter(|node| node.has_tag_name("testcase")) {
+        let [binary, name] =
+            ["classname", "name"].map(|key| node.attribute(key).unwrap_or_default().to_owned());
+        if binary.starts_with("@setup-script:") {
+            testing = testing.saturating_sub(time(node));
+        }
+        let failure = node.children().find(|own| own.has_tag_name("failure") || own.has_tag_name("error"));
+        let kind = failure.and_then(|own| own.attribute("type")).unwrap_or_default();
+        // A test that passed on a retry has its message in the try that failed.
+        let tried = node.children().find(|own| own.has_tag_name("flakyFailure")).unwrap_or(node);
+        let printed =
+            tried.children().filter(|own| own.has_tag_name("system-out") || own.has_tag_name("system-err"));
+        let printed = symptoms::plain(&printed.filter_map(|own| own.text()).collect::<Vec<_>>().join("\n"));
+        let read = super::libtest::read_one_binary(&printed)
+            .results
+            .remove(&name)
+            .and_then(|own| own.symptoms.into_iter().next());
+        let was_ended = kind.contains(" abort");
+        let result = match failure {
+            None => TestResult::new(Some(Outcome::Pass)),
+            Some(_) if kind.contains("timeout") => {
+                TestResult::failed(Symptom::crash("timed out at nextest's `slow-timeout`"))
+            }
+            Some(failure) if was_ended => {
+                TestResult::failed(Symptom::crash(failure.attribute("message").unwrap_or(kind)))
+            }
+            Some(failure) => {
+                let described = failure
+                    .text()
+                    .filter(|_| kind.contains("exit code"))
+                    .map(|text| Symptom::new(&symptoms::plain(text)));
+                let symptom = symptoms::last_words(&printed).filter(|_| !kind.contains("passed"));
+                TestResult::failed(symptom.or(read).or(described).unwrap_or_else(|| Symptom::new(kind)))
+            }
+        };
+        // Under stress a test is run many times.
+        if cases.get(&(binary.clone(), name.clone())).is_none_or(|known| !known.result.has_failed()) {
+            cases.insert((binary, name), Case { result, time: time(node), was_ended });
+        }
+    }
+    (cases, testing)
 }
 
 fn name_of(case: Node<'_, '_>) -> String {

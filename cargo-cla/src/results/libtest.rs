@@ -1,5 +1,7 @@
 //! The output of `cargo test`.
 
+use std::collections::{HashMap, HashSet};
+
 use cla_core::{Outcome, Symptom};
 
 use super::{TestResult, Tests, symptoms};
@@ -44,8 +46,25 @@ pub(super) fn read(output: &str) -> Option<Tests> {
     Some(tests)
 }
 
+/// The last summary is the binary's own, whatever its tests have printed.
+pub(super) fn read_one_binary(output: &str) -> Tests {
+    let lines: Vec<&str> = output.lines().collect();
+    let end = lines.iter().rposition(|line| line.starts_with("test result: ")).unwrap_or(lines.len());
+    let mut tests = Tests::default();
+    if !read_part(&lines[..end], lines.get(end).copied().unwrap_or_default(), 0, &mut tests) {
+        tests.damage = Some("it ended before its results did".to_owned());
+    }
+    for name in lines.iter().filter_map(|line| line.strip_prefix("test ")?.strip_suffix(" ... FAILED")) {
+        let name = name.trim_end_matches(" - should panic").to_owned();
+        tests.results.entry(name).or_insert_with(|| {
+            TestResult::new(tests.damage.as_ref().map_or(Some(Outcome::Pass), |_| Some(Outcome::Fail)))
+        });
+    }
+    tests
+}
+
 /// Reads one binary's results, and says whether they are whole.
-fn read_part(lines: &[&str], summary: &str, part: usize, tests: &mut Tests) -> bool {
+fn read_part<'o>(lines: &[&'o str], summary: &str, part: usize, tests: &mut Tests) -> bool {
     let mut passes = 0;
     for line in lines.iter().take_while(|line| !matches!(**line, "failures:" | "successes:")) {
         let Some((name, word)) = line.strip_prefix("test ").and_then(|rest| rest.rsplit_once(" ... ")) else {
@@ -66,13 +85,27 @@ fn read_part(lines: &[&str], summary: &str, part: usize, tests: &mut Tests) -> b
     let list =
         lines.iter().rposition(|line| *line == "failures:").filter(|_| failed > 0).unwrap_or(lines.len());
     let names: Vec<&str> = lines[list..].iter().filter_map(|line| line.strip_prefix("    ")).collect();
+    let heading =
+        |line: &'o str| Some(line.strip_prefix("---- ")?.strip_suffix(" ----")?.trim_end_matches(" stdout"));
+    let failing: HashSet<&str> = names.iter().copied().collect();
+    let headings = lines[..list].iter().enumerate().rev().filter_map(|(at, line)| Some((heading(line)?, at)));
+    let sections: HashMap<&str, usize> = headings.filter(|own| failing.contains(own.0)).collect();
     for name in &names {
-        let heading = format!("---- {name} stdout ----");
-        let section = lines[..list].iter().skip_while(|line| **line != heading).skip(1);
+        let section = &lines[sections.get(name).map_or(list, |at| at + 1)..list];
         let mut own: Vec<&str> = section
-            .take_while(|line| !line.starts_with("---- ") || !line.ends_with(" stdout ----"))
+            .iter()
+            .take_while(|line| heading(line).is_none_or(|own| !sections.contains_key(own)))
             .copied()
             .collect();
+        // libtest-mimic gives only the message.
+        if let Some(message) =
+            own.first().filter(|_| sections.get(name).is_some_and(|&at| !lines[at].ends_with(" stdout ----")))
+        {
+            let symptom =
+                message.strip_prefix("test panicked: ").map_or(Symptom::new(message), Symptom::panic);
+            tests.add(name, TestResult { part, ..TestResult::failed(symptom) });
+            continue;
+        }
         if own.is_empty() {
             // With `--nocapture`, a panic is known by its thread.
             own = lines

@@ -9,6 +9,7 @@ pub mod symptoms;
 use std::collections::BTreeMap;
 
 use cla_core::{Observation, Outcome, Symptom};
+pub use junit::nextest_cases;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -41,6 +42,15 @@ impl TestResult {
     }
 }
 
+/// One test's failure, as that of all the tests that ran with it.
+pub fn in_the_name_of(test: &str, mut result: TestResult) -> Symptom {
+    let mut symptom = result.symptoms.drain(..).next().unwrap_or_default();
+    // A doctest is compiled in a new folder each time.
+    symptom.location = symptom.location.filter(|place| !place.contains("rustdoctest"));
+    symptom.message = format!("{test}: {}", symptom.message);
+    symptom
+}
+
 /// One run of a suite.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Tests {
@@ -63,9 +73,10 @@ impl Tests {
         libtest::read(output)
     }
 
-    /// With the id of its binary, and a space, before each name.
-    pub fn from_nextest(output: &str) -> Option<Self> {
-        nextest::read_with_binaries(output)
+    /// What one test binary says, which has `damage` unless it ends with its summary. Before that, a test that
+    /// has failed has no symptom yet.
+    pub fn from_one_binary(output: &str) -> Self {
+        libtest::read_one_binary(output)
     }
 
     /// From the text of each file.

@@ -11,6 +11,7 @@ fn status(line: &str) -> Option<(&str, &str)> {
     let (status, rest) = line.split_once(" [").filter(|(status, _)| status.len() == 12)?;
     let rest = rest.split_once("] ")?.1;
     let rest = rest.strip_prefix('(').and_then(|rest| rest.split_once(") ")).map_or(rest, |(_, rest)| rest);
+    let status = status.split(" + ").next()?;
     let word = status.split_whitespace().rfind(|word| word.starts_with(char::is_uppercase))?;
     Some((word, rest.trim())).filter(|_| word == word.to_uppercase() && rest.trim().contains(' '))
 }
@@ -23,7 +24,7 @@ pub(super) fn read(output: &str) -> Option<Tests> {
     Some(tests)
 }
 
-pub(super) fn read_with_binaries(output: &str) -> Option<Tests> {
+fn read_with_binaries(output: &str) -> Option<Tests> {
     let is_the_start = |line: &&str| line.starts_with("    Starting ") && line.contains(" across ");
     let lines: Vec<&str> = output.lines().skip_while(|line| !is_the_start(line)).collect();
     lines.first()?;

@@ -102,6 +102,18 @@ pub fn telling_line(output: &str) -> Option<String> {
     telling.clone().find(is_own).or_else(|| telling.find(speaks)).or(lines.next_back()).map(shortened)
 }
 
+/// How a test's process ended, where the harness says nothing of it.
+pub fn death(status: std::process::ExitStatus, output: &str) -> Symptom {
+    let is_telling = |line: &&str| {
+        ["overflowed its stack", "memory allocation of", "==ERROR", "ERROR SUMMARY"]
+            .iter()
+            .any(|sign| line.contains(sign))
+    };
+    let last_words =
+        output.lines().find(is_telling).map(shortened).or_else(|| last_words(output).map(|own| own.message));
+    Symptom::crash(&format!("the process ended with {status}\n{}", last_words.unwrap_or_default()))
+}
+
 /// What we said of a timeout, a signal or a silent end.
 pub fn ending(output: &str) -> Option<&str> {
     output.lines().next_back()?.strip_prefix(OURS)

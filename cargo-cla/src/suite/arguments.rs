@@ -36,43 +36,44 @@ pub fn separate(ours: &clap::Command, words: Vec<OsString>) -> Vec<OsString> {
 
 /// What the user gave for Cargo, and for the tests.
 pub struct CargoArguments {
-    pub(super) cargo: Vec<String>,
-    pub(super) tests: Vec<String>,
-    /// nextest's filtersets, which Cargo does not take.
-    pub(super) filtersets: Vec<String>,
+    pub cargo: Vec<String>,
+    pub tests: Vec<String>,
 }
 
-const TARGETS: [&str; 6] = ["--lib", "--bins", "--tests", "--examples", "--benches", "--all-targets"];
+const TARGETS: [&str; 7] =
+    ["--lib", "--bins", "--tests", "--examples", "--benches", "--all-targets", "--doc"];
 const NAMED_TARGETS: [&str; 4] = ["--bin", "--test", "--example", "--bench"];
 
-/// The words less each of these flags, and the values that those had.
+/// The words less each of these flags, and the values that those had. A short flag may have its value attached.
 pub(super) fn without(words: &[String], plain: &[&str], with_values: &[&str]) -> (Vec<String>, Vec<String>) {
     let mut kept = Vec::new();
     let mut values = Vec::new();
     let mut words = words.iter();
     while let Some(word) = words.next() {
-        match word.split_once('=') {
-            Some((flag, value)) if with_values.contains(&flag) => values.push(value.to_owned()),
-            _ if with_values.contains(&&**word) => values.extend(words.next().cloned()),
-            _ if plain.contains(&&**word) => {}
-            _ => kept.push(word.clone()),
+        let attached = with_values.iter().find_map(|flag| {
+            let rest = word.strip_prefix(flag).filter(|rest| !rest.is_empty())?;
+            rest.strip_prefix('=').or((flag.len() == 2).then_some(rest))
+        });
+        match attached {
+            Some(value) => values.push(value.to_owned()),
+            None if with_values.contains(&&**word) => values.extend(words.next().cloned()),
+            None if plain.contains(&&**word) => {}
+            None => kept.push(word.clone()),
         }
     }
     (kept, values)
 }
 
 impl CargoArguments {
-    pub fn new(cargo: &[String], tests: &[String], is_nextest: bool) -> Result<Self> {
-        if cargo.iter().any(|word| word == "--doc") {
-            bail!("doctests are not run for each row, as each would be built again; leave out `--doc`");
+    pub fn new(cargo: &[String], tests: &[String]) -> Result<Self> {
+        let listing = |word: &&String| ["--no-run", "--list", "--help", "-h"].contains(&word.as_str());
+        if let Some(flag) = cargo.iter().chain(tests).find(listing) {
+            bail!("with `{flag}` no test would be run; leave it out");
         }
-        let (cargo, filtersets) =
-            without(cargo, &["--no-fail-fast"], if is_nextest { &["-E", "--filterset"] } else { &[] });
-        Ok(Self { cargo, tests: tests.to_vec(), filtersets })
-    }
-
-    pub fn words(&self) -> Vec<String> {
-        [&self.cargo[..], &self.filtersets, &self.tests].concat()
+        // Every test is run, and Cargo's messages are read as JSON.
+        let stopping = ["--no-fail-fast", "--nff", "--fail-fast", "--ff"];
+        let cargo = without(cargo, &stopping, &["--max-fail", "--message-format"]).0;
+        Ok(Self { cargo, tests: without(tests, &stopping, &[]).0 })
     }
 
     /// Cargo's arguments, less those that choose targets.
@@ -80,7 +81,31 @@ impl CargoArguments {
         without(&self.cargo, &TARGETS, &NAMED_TARGETS).0
     }
 
-    pub(super) fn values_of(&self, flag: &str) -> Vec<String> {
-        without(&self.cargo, &[], &[flag]).1
+    pub(super) fn chooses_targets(&self) -> bool {
+        self.for_any_target() != self.cargo
     }
+
+    pub(super) fn has(&self, flag: &str) -> bool {
+        self.cargo.iter().any(|word| word == flag)
+    }
+
+    pub(super) fn values_of(&self, spellings: &[&str]) -> Vec<String> {
+        without(&self.cargo, &[], spellings).1
+    }
+}
+
+pub(super) fn cargo() -> std::process::Command {
+    std::process::Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()))
+}
+
+/// How a person would start the Cargo that started us.
+pub(super) fn cargo_as_typed(subcommand: &str) -> Vec<String> {
+    let is_chosen = std::env::var("RUSTUP_TOOLCHAIN_SOURCE").is_ok_and(|source| source == "cli");
+    let toolchain =
+        std::env::var("RUSTUP_TOOLCHAIN").ok().filter(|_| is_chosen).map(|name| format!("+{name}"));
+    ["cargo".to_owned()]
+        .into_iter()
+        .chain(toolchain)
+        .chain(subcommand.split(' ').map(str::to_owned))
+        .collect()
 }

@@ -1,51 +1,54 @@
 //! The model of the `#[factors]` functions that a suite calls.
 
-use anyhow::{Context, Result};
-use cla_core::{Expr, Factor, FactorId, Model, Row};
+use std::collections::BTreeSet;
 
-use super::log::{Function, Rule};
+use anyhow::{Context, Result};
+use cla_core::{Expr, Factor, Model, Row};
+
+use super::log::{self, Function, Rule};
+
+/// Variables to set, or with no value to remove.
+pub(super) type Environment = Vec<(String, Option<String>)>;
 
 pub struct Functions {
     pub(super) all: Vec<Function>,
     /// With the known bugs still in it, and without.
-    pub(super) whole: Model,
+    pub whole: Model,
     pub model: Model,
-    pub includes: Vec<(String, Expr)>,
     /// Each with its text.
-    pub(super) known_bugs: Vec<(String, Expr)>,
-}
-
-/// The first valid row, in the order of the values.
-pub(super) fn first_row(model: &Model) -> Result<Row> {
-    let factors: Vec<FactorId> = (0..model.factors().len()).map(FactorId::new).collect();
-    let first = model.combinations(&factors, 1)?.pop().context("no row satisfies the constraints")?;
-    Ok(Row::from_indices(first.iter().map(|(_, value)| value.index())))
+    pub includes: Vec<(String, Expr)>,
+    /// Each with the position of its function, and its text.
+    pub(super) known_bugs: Vec<(usize, String, Expr)>,
+    /// For each factor of a function: the position of that, and its bare name.
+    owners: Vec<(usize, String)>,
 }
 
 impl Functions {
     pub fn new(mut all: Vec<Function>) -> Result<Self> {
-        all.sort_by(|a, b| (&a.name, a.id).cmp(&(&b.name, b.id)));
-        all.dedup_by_key(|function| function.id);
+        all.sort_by(|a, b| (&a.name, &a.qualifiers).cmp(&(&b.name, &b.qualifiers)));
+        let mut keys = BTreeSet::new();
+        all.retain(|function| keys.insert(function.key));
         let mut whole = Model::new();
-        let mut includes = Vec::new();
-        let mut known_bugs = Vec::new();
-        for function in &all {
+        let (mut includes, mut known_bugs, mut owners) = (Vec::new(), Vec::new(), Vec::new());
+        for (at, function) in all.iter().enumerate() {
             let start = whole.factors().len();
             for (name, values) in &function.factors {
-                let rivals: Vec<&Function> = all
-                    .iter()
-                    .filter(|other| other.id != function.id && other.factors.iter().any(|own| own.0 == *name))
-                    .collect();
-                let name = match &rivals[..] {
-                    [] => name.clone(),
-                    _ if rivals.iter().all(|other| other.name != function.name) => {
-                        format!("{}.{name}", function.name)
-                    }
-                    _ => format!("{}_{:04x}.{name}", function.name, function.id as u16),
+                let is_a_rival = |other: &&Function| {
+                    other.key != function.key && other.factors.iter().any(|own| own.0 == *name)
                 };
-                whole.add_factor(Factor::new(name, values))?;
+                let rivals: Vec<&Function> = all.iter().filter(is_a_rival).collect();
+                let is_its_own =
+                    |qualifier: &&String| rivals.iter().all(|other| !other.qualifiers.contains(qualifier));
+                let qualifier = function.qualifiers.iter().find(is_its_own).filter(|_| !rivals.is_empty());
+                whole.add_factor(Factor::new(
+                    qualifier.map_or(name.clone(), |own| format!("{own}.{name}")),
+                    values,
+                ))?;
+                owners.push((at, name.clone()));
             }
-            let read = |(text, code): &Rule| Some((text.clone(), Expr::from_code(code)?.shifted(start)));
+            let read = |(text, code): &Rule| {
+                Some((text.clone(), Expr::from_code(code)?.renumbered(&|factor| start + factor)))
+            };
             let each = |rules: &[Rule]| {
                 rules
                     .iter()
@@ -57,30 +60,73 @@ impl Functions {
                 whole.add_constraint(constraint)?;
             }
             includes.extend(each(&function.includes)?);
-            known_bugs.extend(each(&function.known_bugs)?);
+            known_bugs.extend(each(&function.known_bugs)?.into_iter().map(|(text, expr)| (at, text, expr)));
         }
         let mut model = whole.clone();
-        for (_, bug) in &known_bugs {
+        for (.., bug) in &known_bugs {
             model.add_constraint(!bug.clone())?;
         }
         includes.retain(|include| model.conflicts_with(&include.1) == Ok(None));
-        Ok(Self { all, whole, model, includes, known_bugs })
-    }
-
-    /// The values of a plain call.
-    pub fn first_row(&self) -> Result<Row> {
-        first_row(&self.whole)
-    }
-
-    pub fn whole(&self) -> &Model {
-        &self.whole
-    }
-
-    pub fn names(&self) -> Vec<&str> {
-        self.all.iter().map(|function| &*function.name).collect()
+        Ok(Self { all, whole, model, includes, known_bugs, owners })
     }
 
     pub fn with(self, more: &[Function]) -> Result<Self> {
         Self::new([&self.all[..], more].concat())
+    }
+
+    /// The values of a plain call.
+    pub fn first_row(&self) -> Row {
+        Row::from_indices(self.all.iter().flat_map(|function| function.first.iter().copied()))
+    }
+
+    pub fn names(&self) -> Vec<&str> {
+        let mut names: Vec<&str> = self.all.iter().map(|function| &*function.name).collect();
+        names.dedup();
+        names
+    }
+
+    /// What gives a test's process these values.
+    pub(super) fn environment(&self, row: &Row) -> Environment {
+        let mut values = row.indices();
+        let mut each = |function: &Function| {
+            let own: Vec<String> =
+                values.by_ref().take(function.factors.len()).map(|value| value.to_string()).collect();
+            format!("{:x}:{}", function.key, own.join(","))
+        };
+        vec![(log::VALUES.to_owned(), Some(self.all.iter().map(&mut each).collect::<Vec<_>>().join(" ")))]
+    }
+
+    /// Reads a test's condition. It may name a factor in any way that fits just one; where several have its name,
+    /// those of the functions that the test has `called` come first.
+    pub(super) fn parse(&self, text: &str, called: &BTreeSet<u64>) -> Result<Expr, cla_core::Error> {
+        let mut spellings: Vec<(String, usize)> = self
+            .whole
+            .factors()
+            .iter()
+            .enumerate()
+            .map(|(at, factor)| (factor.name().to_owned(), at))
+            .collect();
+        let names = |(function, name): &(usize, String)| {
+            let qualified = self.all[*function].qualifiers.iter().map(|own| format!("{own}.{name}"));
+            qualified
+                .chain([name.clone()])
+                .filter(|own| text.replace(' ', "").contains(own))
+                .collect::<Vec<_>>()
+        };
+        for spelling in self.owners.iter().flat_map(names).collect::<BTreeSet<_>>() {
+            let mut fitting: Vec<usize> =
+                (0..self.owners.len()).filter(|&at| names(&self.owners[at]).contains(&spelling)).collect();
+            if fitting.len() > 1 {
+                fitting.retain(|&at| called.contains(&self.all[self.owners[at].0].key));
+            }
+            if let ([only], None) = (&fitting[..], self.whole.find(&spelling)) {
+                spellings.push((spelling, *only));
+            }
+        }
+        let mut model = Model::new();
+        for (spelling, at) in &spellings {
+            model.add_factor(Factor::new(spelling, self.whole.factors()[*at].values()))?;
+        }
+        Ok(model.parse(text)?.renumbered(&|factor| spellings[factor].1))
     }
 }

@@ -1,50 +1,75 @@
 //! What tests write down while `cargo cla test` runs them. `cla-runtime` has the other side.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use serde::Deserialize;
 
 pub(super) const VARIABLE: &str = "__CLA_SUITE";
+/// Gives each function the positions of its values.
+pub(super) const VALUES: &str = "__CLA_VALUES";
+/// What a test's process says before it ends, if it cannot write the file.
+pub(super) const CANNOT_WRITE: &str = "cla: cannot tell cargo-cla of this test: ";
+const VERSION: u64 = 2;
 
 /// A condition's text, and its code.
 pub(super) type Rule = (String, String);
 
 #[derive(Clone, Debug, Deserialize)]
 pub struct Function {
-    pub(super) id: u64,
+    /// The same in every binary that has it.
+    pub(super) key: u64,
     pub name: String,
+    pub(super) file: PathBuf,
+    /// What may stand before a factor's name to say that it is this function's, the shortest first.
+    pub(super) qualifiers: Vec<String>,
+    pub(super) first: Vec<usize>,
     pub(super) factors: Vec<(String, Vec<String>)>,
     pub(super) constraints: Vec<Rule>,
     pub(super) includes: Vec<Rule>,
     pub(super) known_bugs: Vec<Rule>,
 }
 
+/// A test's own condition: its text, and the path of the function or the module that has it.
+pub(super) type Condition = (String, String);
+
+#[derive(Clone, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum News {
+    Function(Function),
+    /// The key of a function that this thread has called.
+    Called(u64),
+    Constraint(Condition),
+    KnownBug(Condition),
+    Skipped(bool),
+    /// The path of a `#[cla_test]`, and the name of one of its tests.
+    Generated(String, String),
+    Report(PathBuf),
+    Warning(String),
+}
+
 #[derive(Deserialize)]
 pub(super) struct Entry {
-    version: u32,
     /// The name of the thread, which libtest gives a test's; or under nextest the test's, with its binary's.
     pub(super) test: String,
     pub(super) binary: String,
-    pub(super) function: Option<Function>,
-    pub(super) constraint: Option<String>,
-    pub(super) known_bug: Option<String>,
-    #[serde(default)]
-    pub(super) skipped: bool,
+    #[serde(flatten)]
+    pub(super) news: News,
 }
 
-/// The entries of a file, which is then removed.
+/// The entries of a file, which is then removed. A line that a crash has torn is left out.
 pub(super) fn take(path: &Path) -> Result<Vec<Entry>> {
-    let text = std::fs::read_to_string(path).unwrap_or_default();
+    let bytes = std::fs::read(path).unwrap_or_default();
     let _ = std::fs::remove_file(path);
     let mut entries = Vec::new();
-    for line in text.lines() {
-        let entry: Entry =
-            serde_json::from_str(line).context("cannot read what a test wrote of its `#[factors]`")?;
-        if entry.version != 1 {
-            bail!("the tests use a later `cla-runner` than this cargo-cla reads; upgrade it");
+    for line in String::from_utf8_lossy(&bytes).lines() {
+        let Ok(mut value) = serde_json::from_str::<serde_json::Map<_, _>>(line) else { continue };
+        if value.shift_remove("version").is_some_and(|version| version != VERSION) {
+            bail!(
+                "the tests use another version of `cla-runner` than this cargo-cla; install the two from one source"
+            );
         }
-        entries.push(entry);
+        entries.extend(serde_json::from_value(value.into()).ok());
     }
     Ok(entries)
 }

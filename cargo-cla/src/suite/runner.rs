@@ -1,379 +1,323 @@
-//! Runs some of a project's tests with some values, through libtest or nextest.
+//! Runs some of a project's tests with some values, and finds the owner of each failure.
+//!
+//! A process that succeeded has passed all that it was given. One that failed holds a failure, and what it
+//! said only shows where to look first: its tests are divided until the failure has an owner. If it has
+//! none, it belongs to the tests of that binary together.
 
-use std::collections::BTreeMap;
-use std::io::Write;
-use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+use std::process::Command;
+use std::sync::Mutex;
+use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
+use cla_core::__private::NO_SNAPSHOT_UPDATES;
 use cla_core::{Outcome, Symptom};
 
-use super::arguments::{CargoArguments, without};
-use super::binaries::{self, Binary, cargo};
-use super::log::{self, Entry, Function};
-use crate::console;
-use crate::exec::{self, Limits};
-use crate::results::{TestResult, Tests, symptoms};
+use super::arguments::CargoArguments;
+use super::functions::Environment;
+use super::harness::{Attempt, Harness, Listing, Order};
+use super::libtest::Libtest;
+use super::log::{self, News};
+use super::nextest::Nextest;
+use super::workspace::Workspace;
+use crate::results::{TestResult, symptoms};
 
-/// The names on one command line take at most this many bytes, which Windows allows.
-const LONGEST_NAMES: usize = if cfg!(windows) { 24_000 } else { 100_000 };
-
-#[derive(Clone)]
-pub(super) struct Test {
-    pub(super) binary: usize,
-    pub(super) name: String,
-    /// Its name in a verdict: with its binary's, if another binary has the same.
-    pub(super) label: String,
-}
+/// Once a test has hung, others are given this long, and so many times their own time at the first values.
+const AFTER_A_HANG: (Duration, u32) = (Duration::from_secs(1), 10);
+/// A test that has itself hung is given only this, besides that multiple.
+const AFTER_ITS_OWN_HANG: Duration = Duration::from_millis(250);
 
 pub struct Runner {
-    pub(super) arguments: CargoArguments,
-    pub(super) is_nextest: bool,
-    pub(super) binaries: Vec<Binary>,
-    pub(super) tests: Vec<Test>,
+    pub(super) harness: Box<dyn Harness>,
+    /// Each test's name in a verdict: with its binary's, if another binary has the same.
+    pub(super) labels: Vec<String>,
     pub(super) scratch: tempfile::TempDir,
-    pub notes: Vec<String>,
+    /// Where generated tests leave their reports.
+    directory: std::path::PathBuf,
+    /// The tests that have hung.
+    hung: Mutex<Vec<usize>>,
+    /// How long some tests take by themselves at the first values.
+    own_times: Mutex<HashMap<usize, Duration>>,
 }
 
-/// What each test did at the first values.
+/// How long a process may take.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Limit {
+    None,
+    /// What the user allows one test.
+    Given(Duration),
+    /// Past this, it hangs.
+    Hang(Duration),
+}
+
+/// What the processes of one run share.
+pub(super) struct Setting<'a> {
+    /// For each package, or for all: the variables at these values, and at the first.
+    pub(super) values: &'a dyn Fn(&str) -> Environment,
+    pub(super) first_values: &'a dyn Fn(&str) -> Environment,
+    pub(super) log: &'a Path,
+    pub(super) limit: Limit,
+    /// Whether it is the harness's own run, which may rewrite snapshots as the user has set it to.
+    pub(super) is_the_first: bool,
+}
+
 #[derive(Default)]
-pub struct FirstRun {
-    pub results: Tests,
-    pub functions: Vec<Function>,
-    /// The tests that call one.
-    pub(super) callers: Vec<Test>,
-    /// By a test's label: its own constraints and known bugs.
-    pub(super) constraints: BTreeMap<String, Vec<String>>,
-    pub(super) known_bugs: BTreeMap<String, Vec<String>>,
-    /// What the `#[cla_test]`s found.
-    pub verdicts: Vec<String>,
+pub(super) struct Outcomes {
+    /// By the test's position.
+    pub(super) results: BTreeMap<usize, TestResult>,
+    /// By the binary's: a failure that none of its tests has by itself.
+    pub(super) unowned: BTreeMap<usize, Symptom>,
+    /// What the tests wrote down: each with its binary, and its test if that is known.
+    pub(super) news: Vec<(usize, Option<usize>, News)>,
     pub(super) time: Duration,
 }
 
-/// The function of a test that `#[cla_test]` wrote.
-fn cla_test_of(name: &str) -> Option<&str> {
-    let (function, last) = name.rsplit_once("::")?;
-    let rest = ["row_", "explore_", "known_bug_"].iter().find_map(|start| last.strip_prefix(start))?;
-    rest.starts_with(|own: char| own.is_ascii_digit())
-        .then_some(function)
-        .or(rest.starts_with("of_").then_some(function))
-}
-
-fn output_of(mut command: Command) -> Result<String> {
-    let output =
-        command.stdin(Stdio::null()).stderr(Stdio::inherit()).output().context("cannot list the tests")?;
-    if !output.status.success() {
-        bail!("the tests could not be listed, as shown above");
-    }
-    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
+fn timed_out(limit: Duration) -> Symptom {
+    Symptom::crash(&format!("timed out after {:?}", Duration::from_millis(limit.as_millis() as u64)))
 }
 
 impl Runner {
     /// Builds the tests, and lists those that the arguments select.
-    pub fn new(arguments: CargoArguments, is_nextest: bool) -> Result<Self> {
-        let scratch = tempfile::tempdir()?;
-        let mut runner = Self {
-            arguments,
-            is_nextest,
-            binaries: Vec::new(),
-            tests: Vec::new(),
-            scratch,
-            notes: Vec::new(),
+    pub fn new(
+        arguments: CargoArguments,
+        workspace: &Workspace,
+        is_nextest: bool,
+        directory: &Path,
+    ) -> Result<Self> {
+        let scratch = tempfile::tempdir_in(std::path::absolute(std::env::temp_dir())?)?;
+        let harness: Box<dyn Harness> = match is_nextest {
+            true => Box::new(Nextest::new(arguments, workspace)?),
+            false => Box::new(Libtest::new(arguments, workspace, scratch.path())?),
         };
-        if is_nextest {
-            runner.list_with_nextest()?
-        } else {
-            runner.list_with_libtest()?
-        }
-        let mut counts: BTreeMap<String, usize> = BTreeMap::new();
-        for test in &runner.tests {
-            *counts.entry(test.name.clone()).or_default() += 1;
-        }
-        for test in runner.tests.iter_mut().filter(|test| counts[&test.name] > 1) {
-            test.label = format!("{}::{}", runner.binaries[test.binary].id, test.name);
-        }
-        Ok(runner)
-    }
-
-    fn add_test(&mut self, name: &str) {
-        self.tests.push(Test { binary: self.binaries.len(), name: name.to_owned(), label: name.to_owned() });
-    }
-
-    fn list_with_libtest(&mut self) -> Result<()> {
-        for binary in binaries::build(&self.arguments, self.scratch.path())? {
-            let list = |more: &[&str]| {
-                let mut command = binary.command();
-                command.args(&binary.arguments).args(["--list", "--format=terse"]).args(more);
-                output_of(command)
-            };
-            let listing = list(&[])?;
-            if listing
-                .lines()
-                .any(|line| !line.is_empty() && !line.ends_with(": test") && !line.ends_with(": benchmark"))
-            {
-                self.notes.push(format!(
-                    "{} has a harness of its own that lists no tests, so it was not run for each row",
-                    binary.id
-                ));
-                continue;
-            }
-            // libtest lists the tests that it would ignore too.
-            let runs_ignored =
-                binary.arguments.iter().any(|word| word == "--ignored" || word == "--include-ignored");
-            let ignored =
-                if runs_ignored || listing.is_empty() { String::new() } else { list(&["--ignored"])? };
-            let ignored: Vec<&str> = ignored.lines().collect();
-            for name in listing
-                .lines()
-                .filter(|line| !ignored.contains(line))
-                .filter_map(|line| line.strip_suffix(": test"))
-            {
-                self.add_test(name);
-            }
-            self.binaries.push(binary);
-        }
-        Ok(())
-    }
-
-    fn list_with_nextest(&mut self) -> Result<()> {
-        let mut command = cargo();
-        command.args(["nextest", "list", "--message-format=json"]).args(&self.arguments.cargo);
-        command.args(self.arguments.filtersets.iter().flat_map(|own| ["-E", own]));
-        command.arg("--").args(without(&self.arguments.tests, &[], &["--test-threads"]).0);
-        let listing: serde_json::Value =
-            serde_json::from_str(&output_of(command)?).context("cannot read nextest's list")?;
-        for (id, suite) in listing["rust-suites"].as_object().into_iter().flatten() {
-            let cases = suite["testcases"].as_object().into_iter().flatten();
-            for (name, _) in cases.filter(|(_, case)| case["filter-match"]["status"] == "matches") {
-                self.add_test(name);
-            }
-            let text = |key: &str| suite[key].as_str().unwrap_or_default();
-            self.binaries.push(Binary::named(id, text("kind"), text("binary-name")));
-        }
-        Ok(())
-    }
-
-    /// Runs each test in a process of its own, which shows whether it calls a `#[factors]` function on
-    /// whatever thread, or through a static. The tests of one `#[cla_test]` run together, and only now.
-    pub fn first_run(&self, jobs: usize, timeout: Option<Duration>) -> Result<FirstRun> {
-        let mut groups: BTreeMap<(usize, &str), Vec<&Test>> = BTreeMap::new();
-        for test in &self.tests {
-            let key = if self.is_nextest {
-                (0, "")
-            } else {
-                (test.binary, cla_test_of(&test.name).unwrap_or(&test.name))
-            };
-            groups.entry(key).or_default().push(test);
-        }
-        let groups: Vec<Vec<&Test>> = groups.into_values().collect();
-        let bar = console::progress(Some(groups.len()), "running each test at the first values");
-        let start = Instant::now();
-        let (ended, result) = exec::in_parallel(&groups, jobs, &|at, group| {
-            let path = self.scratch.path().join(format!("first-{at}.log"));
-            std::fs::write(&path, "")?;
-            let (tests, entries) = self.run(group, None, &path, timeout)?;
-            bar.inc(1);
-            let is_ours = tests.any_failed() && group.iter().any(|test| cla_test_of(&test.name).is_some());
-            Ok((
-                at,
-                tests,
-                entries,
-                if is_ours { std::fs::read_to_string(path).unwrap_or_default() } else { String::new() },
-            ))
+        let Listing { binaries, tests } = harness.listing();
+        let mut counts: HashMap<&str, usize> = HashMap::new();
+        tests.iter().for_each(|test| {
+            *counts.entry(test.name.as_ref().unwrap_or(&binaries[test.binary].id)).or_default() += 1
         });
-        result?;
+        let labels = tests.iter().map(|test| match &test.name {
+            Some(name) if counts[&**name] == 1 => name.clone(),
+            Some(name) => format!("{}::{name}", binaries[test.binary].id),
+            None => binaries[test.binary].id.clone(),
+        });
+        Ok(Self {
+            labels: labels.collect(),
+            harness,
+            scratch,
+            directory: directory.to_owned(),
+            hung: Mutex::default(),
+            own_times: Mutex::default(),
+        })
+    }
 
-        let mut first = FirstRun { time: start.elapsed() * jobs as u32, ..FirstRun::default() };
-        for (at, tests, entries, output) in ended {
-            first.results.results.extend(tests.results);
-            first.verdicts.extend(
-                output
-                    .lines()
-                    .filter_map(|line| line.trim().strip_prefix("cla: "))
-                    .filter(|line| line.contains(" when "))
-                    .map(str::to_owned),
-            );
-            for entry in entries {
-                let test = if self.is_nextest {
-                    groups[at].iter().find(|test| self.is_from(&entry, test))
-                } else {
-                    groups[at].first()
-                };
-                let Some(test) = test.filter(|test| cla_test_of(&test.name).is_none()) else { continue };
-                first.constraints.entry(test.label.clone()).or_default().extend(entry.constraint);
-                first.known_bugs.entry(test.label.clone()).or_default().extend(entry.known_bug);
-                first.callers.extend(entry.function.is_some().then(|| (*test).clone()));
-                first.functions.extend(entry.function);
-            }
+    pub(super) fn listing(&self) -> &Listing {
+        self.harness.listing()
+    }
+
+    /// The tests in lists that can each be one process, and that get the same variables.
+    pub(super) fn batches(&self, tests: &[usize], values: &dyn Fn(&str) -> Environment) -> Vec<Vec<usize>> {
+        let listing = self.listing();
+        let environments: Vec<Environment> =
+            listing.binaries.iter().map(|binary| values(&binary.package)).collect();
+        let environment = |test: &usize| &environments[listing.tests[*test].binary];
+        tests
+            .chunk_by(|a, b| environment(a) == environment(b))
+            .flat_map(|alike| self.harness.batches(alike))
+            .collect()
+    }
+
+    /// Runs tests, which are in order.
+    pub(super) fn run(&self, tests: &[usize], setting: &Setting<'_>) -> Result<Outcomes> {
+        let mut outcomes = Outcomes::default();
+        for batch in self.batches(tests, setting.values) {
+            self.run_batch(&batch, setting, &mut outcomes)?;
         }
-        first.verdicts.dedup();
-        first.callers.sort_by(|a, b| a.label.cmp(&b.label));
-        first.callers.dedup_by(|a, b| a.label == b.label);
-        Ok(first)
+        // A test that goes on after an `assume!` in a helper, and fails, has failed.
+        for (_, test, _) in outcomes.news.iter().filter(|own| matches!(own.2, News::Skipped(true))) {
+            let result = test.and_then(|test| outcomes.results.get_mut(&test));
+            result.into_iter().filter(|own| !own.has_failed()).for_each(|own| own.outcome = None);
+        }
+        Ok(outcomes)
     }
 
-    fn is_from(&self, entry: &Entry, test: &Test) -> bool {
-        entry.test == test.name && (!self.is_nextest || entry.binary == self.binaries[test.binary].id)
-    }
-
-    /// The result of each of `tests`, by its label, and what they wrote down. Their output goes to `log`.
-    pub(super) fn run(
+    /// One process. What its tests write down is added to `outcomes`.
+    pub(super) fn attempt(
         &self,
-        tests: &[&Test],
-        values: Option<&str>,
-        log: &Path,
-        timeout: Option<Duration>,
-    ) -> Result<(Tests, Vec<Entry>)> {
-        let mut batches: Vec<(usize, Vec<&Test>)> = Vec::new();
-        for &test in tests {
-            let has_room = |(length, batch): &&mut (usize, Vec<&Test>)| {
-                *length < LONGEST_NAMES && (self.is_nextest || batch[0].binary == test.binary)
-            };
-            let length = test.name.len() + if self.is_nextest { 60 } else { 1 };
-            match batches.iter_mut().find(has_room) {
-                Some(batch) => {
-                    batch.0 += length;
-                    batch.1.push(test);
-                }
-                None => batches.push((length, vec![test])),
-            }
-        }
-        let mut pending: Vec<Vec<&Test>> = batches.into_iter().map(|(_, batch)| batch).collect();
-        let mut all = Tests::default();
-        let mut entries = Vec::new();
-        let notes = log.with_extension("calls");
-        while let Some(batch) = pending.pop() {
-            let mut command = if self.is_nextest {
-                self.nextest_command(&batch, timeout)?
-            } else {
-                self.libtest_command(&batch)
-            };
-            command
-                .env(log::VARIABLE, &notes)
-                .env_remove("CLA_ROW")
-                .envs(values.map(|values| ("CLA_ROW", values)));
-            let before = std::fs::metadata(log)?.len() as usize;
-            // nextest has the limit for each test.
-            let outcome = exec::run_process(
-                command,
-                log,
-                Limits { timeout: timeout.filter(|_| !self.is_nextest), skip_status: None },
-            )?
-            .outcome;
-            let output = symptoms::plain(&String::from_utf8_lossy(&std::fs::read(log)?[before..]));
-            let read =
-                if self.is_nextest { Tests::from_nextest(&output) } else { Tests::from_libtest(&output) };
-            if self.is_nextest && read.is_none() {
-                bail!("nextest did not run the tests:\n{}", output.trim());
-            }
-            let read = read.unwrap_or(Tests { damage: Some(String::new()), ..Tests::default() });
-            let written = log::take(&notes)?;
-            // The process may fail after every test has passed, as under a checker.
-            let is_sound = read.damage.is_none() && (outcome == Some(Outcome::Pass) || read.any_failed());
-            for &test in &batch {
-                let key = if self.is_nextest {
-                    format!("{} {}", self.binaries[test.binary].id, test.name)
-                } else {
-                    test.name.clone()
-                };
-                let unnamed = (read.silent_parts > 0).then(|| TestResult::new(Some(Outcome::Pass)));
-                let result = read
-                    .results
-                    .get(&key)
-                    .cloned()
-                    .or(unnamed)
-                    .filter(|_| is_sound || read.damage.is_some() && batch.len() > 1);
-                let result = match result {
-                    _ if written.iter().any(|entry| entry.skipped && self.is_from(entry, test)) => {
-                        TestResult::new(None)
-                    }
-                    Some(result) => result,
-                    // A crash or a hang is pinned on its test by running each that has no result alone.
-                    None if batch.len() > 1 => {
-                        pending.push(vec![test]);
-                        continue;
-                    }
-                    None => TestResult::failed(Symptom::new(
-                        symptoms::ending(&output)
-                            .unwrap_or("the test's process failed, or ended before the test did"),
-                    )),
-                };
-                all.results.insert(test.label.clone(), TestResult { part: 0, ..result });
-            }
-            entries.extend(written);
-        }
-        Ok((all, entries))
-    }
-
-    fn libtest_command(&self, batch: &[&Test]) -> Command {
-        let binary = &self.binaries[batch[0].binary];
-        let threads = without(&binary.arguments, &[], &["--test-threads"]).1;
-        let mut command = binary.command();
-        command.args(threads.iter().map(|count| format!("--test-threads={count}")));
-        command.args(["--include-ignored", "--exact"]).args(batch.iter().map(|test| &test.name));
-        command
-    }
-
-    fn nextest_command(&self, batch: &[&Test], timeout: Option<Duration>) -> Result<Command> {
-        let mut command = cargo();
-        command
-            .args(["nextest", "run"])
-            .args(without(&self.arguments.cargo, &[], &["--run-ignored", "--partition"]).0);
-        command.args([
-            "--no-fail-fast",
-            "--run-ignored=all",
-            "--ignore-default-filter",
-            "--color=never",
-            "--cargo-quiet",
-        ]);
-        command.args(["--status-level=pass", "--final-status-level=none", "--failure-output=immediate"]);
-        command.args(
-            without(&self.arguments.tests, &[], &["--test-threads"])
-                .1
-                .iter()
-                .map(|count| format!("--test-threads={count}")),
-        );
-        for test in batch {
-            let name = test.name.replace('\\', "\\\\").replace(')', "\\)").replace(',', "\\,");
-            command.args(["-E", &format!("binary_id(={}) & test(={name})", self.binaries[test.binary].id)]);
-        }
-        if let Some(timeout) = timeout {
-            let mut file = tempfile::Builder::new().suffix(".toml").tempfile_in(self.scratch.path())?;
-            let limit = format!(
-                "{{ period = '{}ms', terminate-after = 1, grace-period = '1s' }}",
-                timeout.as_millis().max(1)
-            );
-            writeln!(file, "[[profile.default.overrides]]\nfilter = 'all()'\nslow-timeout = {limit}")?;
-            let path: PathBuf = file.keep()?.1;
-            command.arg(format!("--tool-config-file=cla:{}", path.display()));
-        }
-        Ok(command)
-    }
-
-    /// The words of a plain command that runs one test, or all.
-    pub(super) fn plain_command(&self, test: Option<&Test>) -> Vec<String> {
-        let mut words: Vec<String> = if self.is_nextest { "cargo nextest run" } else { "cargo test" }
-            .split(' ')
-            .map(str::to_owned)
+        tests: &[usize],
+        setting: &Setting<'_>,
+        limit: Option<Duration>,
+        outcomes: &mut Outcomes,
+    ) -> Result<Attempt> {
+        let listing = self.listing();
+        let binary = listing.tests[tests[0]].binary;
+        let notes = setting.log.with_extension("calls");
+        let snapshots = NO_SNAPSHOT_UPDATES
+            .iter()
+            .filter(|_| !setting.is_the_first)
+            .map(|&(name, value)| (name.to_owned(), value.map(str::to_owned)));
+        let ours = [("CLA_ROW".to_owned(), None), (log::VALUES.to_owned(), None)];
+        let variables: Environment = ours
+            .into_iter()
+            .chain(snapshots)
+            .chain((setting.values)(&listing.binaries[binary].package))
             .collect();
-        let Some(test) = test else {
-            let tests = (!self.arguments.tests.is_empty())
-                .then(|| "--".to_owned())
-                .into_iter()
-                .chain(self.arguments.tests.clone());
-            return words.into_iter().chain(self.arguments.cargo.clone()).chain(tests).collect();
+        let prepare = |command: &mut Command| {
+            command.env(log::VARIABLE, &notes).env("CLA_DIR", &self.directory).env_remove("CLA_TRACE");
+            for (name, value) in &variables {
+                match value {
+                    Some(value) => command.env(name, value),
+                    None => command.env_remove(name),
+                };
+            }
         };
-        let binary = &self.binaries[test.binary];
-        words.extend(self.arguments.for_any_target());
-        // Cargo passes the filter on as the binary's first argument.
-        let filter = binary.arguments.first().filter(|_| binary.arguments.len() > self.arguments.tests.len());
-        if let Some(at) = words.iter().rposition(|word| Some(word) == filter) {
-            words.remove(at);
+        let attempt = self.harness.attempt(&Order { tests, prepare: &prepare, log: setting.log, limit })?;
+        if let Some((_, why)) =
+            attempt.output.split_once(log::CANNOT_WRITE).filter(|_| !attempt.ran.has_succeeded())
+        {
+            bail!("a test cannot write {}", why.lines().next().unwrap_or_default());
         }
-        words.extend(binary.selection.iter().cloned().chain(["--".to_owned()]));
-        words.extend(self.arguments.tests.iter().filter(|word| word.ends_with("-ignored")).cloned());
-        words.extend(["--exact".to_owned(), test.name.clone()]);
-        words
+
+        let entries = log::take(&notes)?;
+        let key = |test: usize| {
+            let own = &listing.tests[test];
+            (
+                if self.harness.isolates() { &*listing.binaries[own.binary].id } else { "" },
+                own.name.as_deref().unwrap_or_default(),
+            )
+        };
+        let positions: HashMap<(&str, &str), usize> =
+            tests.iter().filter(|_| !entries.is_empty()).map(|&test| (key(test), test)).collect();
+        for entry in entries {
+            let name = if let News::Generated(_, name) = &entry.news { name } else { &entry.test };
+            let only = if let [only] = tests { Some(*only) } else { None };
+            let named = positions.get(&(&*entry.binary, &**name)).copied();
+            // A test may start a generated one, and is then none itself.
+            let test = if matches!(entry.news, News::Generated(..)) { named } else { named.or(only) };
+            outcomes.news.push((test.map_or(binary, |test| listing.tests[test].binary), test, entry.news));
+        }
+        outcomes.time += attempt.ran.time;
+        Ok(attempt)
+    }
+
+    fn own_time(&self, test: usize, setting: &Setting<'_>, limit: Duration) -> Result<Duration> {
+        if let Some(&time) = self.own_times.lock().expect("no run panics").get(&test) {
+            return Ok(time);
+        }
+        let first = Setting { values: setting.first_values, is_the_first: false, ..*setting };
+        let time = self.attempt(&[test], &first, Some(limit), &mut Outcomes::default())?.ran.time;
+        self.own_times.lock().expect("no run panics").insert(test, time);
+        Ok(time)
+    }
+
+    /// One hang teaches the others: from then on a test gets a multiple of its own time, and a batch is cut
+    /// short as soon as that would be cheaper than to wait.
+    fn limit(&self, tests: &[usize], setting: &Setting<'_>) -> Result<Option<Duration>> {
+        let hung = self.hung.lock().expect("no run panics").clone();
+        Ok(match (setting.limit, tests) {
+            (Limit::None, _) => None,
+            (Limit::Given(limit), _) => Some(limit),
+            (Limit::Hang(limit), _) if hung.is_empty() => Some(limit),
+            (Limit::Hang(limit), &[test]) => {
+                let least = if hung.contains(&test) { AFTER_ITS_OWN_HANG } else { AFTER_A_HANG.0 };
+                Some(limit.min(least + AFTER_A_HANG.1 * self.own_time(test, setting, limit)?))
+            }
+            (Limit::Hang(limit), _) => Some(limit),
+        })
+    }
+
+    /// Says whether any process ended otherwise than by its tests' failing.
+    fn run_batch(&self, tests: &[usize], setting: &Setting<'_>, outcomes: &mut Outcomes) -> Result<bool> {
+        let is_suspect = |test: &usize| self.hung.lock().expect("no run panics").contains(test);
+        let (suspects, others): (Vec<usize>, Vec<usize>) = tests.iter().partition(|&test| is_suspect(test));
+        if !suspects.is_empty() && tests.len() > 1 {
+            let parts = suspects.into_iter().map(|test| vec![test]).chain(self.harness.batches(&others));
+            return self.run_parts(parts.collect(), setting, outcomes);
+        }
+
+        let limit = self.limit(tests, setting)?;
+        let Attempt { ran, output, mut said, is_accounted_for, overdue, complaint } =
+            self.attempt(tests, setting, limit, outcomes)?;
+        let is_late = ran.status.is_none();
+        let late = || timed_out(limit.unwrap_or_default());
+        said.extend(overdue.iter().map(|&test| (test, TestResult::failed(late()))));
+        self.hung.lock().expect("no run panics").extend(&overdue);
+        if ran.has_succeeded() && overdue.is_empty() || is_accounted_for {
+            let result = |test: &usize| said.remove(test).filter(|own| own.has_failed() && is_accounted_for);
+            outcomes.results.extend(tests.iter().copied().zip(
+                tests.iter().map(result).map(|own| own.unwrap_or(TestResult::new(Some(Outcome::Pass)))),
+            ));
+            return Ok(!overdue.is_empty());
+        }
+        let ending = match ran.status {
+            None => late(),
+            Some(status) => complaint
+                .filter(|_| status.code().is_some())
+                .unwrap_or_else(|| symptoms::death(status, &output)),
+        };
+        if let &[test] = tests {
+            self.hung.lock().expect("no run panics").extend(is_late.then_some(test));
+            outcomes.results.insert(
+                test,
+                said.remove(&test).filter(|own| own.has_failed()).unwrap_or(TestResult::failed(ending)),
+            );
+            return Ok(true);
+        }
+
+        // Those that have no result come first. A harness of our own, as it were, finds each of those that hang.
+        let is_settled =
+            |test: &&usize| said.get(test).is_some_and(|own| !own.has_failed() || !own.symptoms.is_empty());
+        let (settled, open): (Vec<usize>, Vec<usize>) = tests.iter().partition(is_settled);
+        outcomes.results.extend(settled.iter().map(|test| (*test, said[test].clone())));
+        let halves = |tests: &[usize]| {
+            tests.chunks(tests.len().div_ceil(2).max(1)).flat_map(|half| self.harness.batches(half)).collect()
+        };
+        let stalled = is_late && ran.silence > limit.unwrap_or_default() / 2;
+        if stalled && matches!(setting.limit, Limit::Hang(_)) && overdue.is_empty() {
+            // It has had its time, so the tests that it held need not each be given as much.
+            self.hung.lock().expect("no run panics").push(usize::MAX);
+        }
+        let parts = match &open[..] {
+            _ if is_late && !self.harness.isolates() => open.iter().map(|&test| vec![test]).collect(),
+            [first, rest @ ..] if !settled.is_empty() => {
+                [vec![vec![*first]], self.harness.batches(rest)].concat()
+            }
+            _ => halves(&open),
+        };
+        let mut has_an_owner = self.run_parts(parts, setting, outcomes)? || !overdue.is_empty();
+        if !has_an_owner && !is_late {
+            has_an_owner = self.run_parts(halves(&settled), setting, outcomes)?;
+        }
+        // Tests that each keep within the limit may together take longer. That is no failure, unless they had stopped.
+        if !has_an_owner && is_late && (!stalled || self.harness.isolates()) {
+            let again =
+                self.attempt(tests, setting, limit.map(|limit| limit * tests.len() as u32), outcomes)?;
+            has_an_owner =
+                again.ran.status.is_some() && (again.ran.has_succeeded() || again.is_accounted_for);
+            said.extend(again.said.into_iter().filter(|_| again.is_accounted_for));
+        }
+        // What it said had failed, and has since passed, did fail.
+        for (test, mut result) in said.into_iter().filter(|own| own.1.has_failed()) {
+            result.symptoms.extend(result.symptoms.is_empty().then(|| Symptom::new("the test failed")));
+            outcomes.results.entry(test).and_modify(|own| {
+                if !own.has_failed() {
+                    *own = result
+                }
+            });
+        }
+        if !has_an_owner {
+            outcomes.unowned.insert(self.listing().tests[tests[0]].binary, ending);
+        }
+        Ok(true)
+    }
+
+    fn run_parts(
+        &self,
+        parts: Vec<Vec<usize>>,
+        setting: &Setting<'_>,
+        outcomes: &mut Outcomes,
+    ) -> Result<bool> {
+        parts
+            .iter()
+            .try_fold(false, |has_died, part| Ok(self.run_batch(part, setting, outcomes)? || has_died))
     }
 }

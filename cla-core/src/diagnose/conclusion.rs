@@ -117,10 +117,8 @@ impl Diagnoser<'_> {
                 self.add_failures(report, group, judged, test, describe);
             }
         }
-        if self.add_plain_failures(report, describe) {
-            conclusion.is_red = true;
-            all.push(Verdict::AlwaysFails);
-        }
+        all.extend(self.add_plain_failures(report, describe));
+        conclusion.is_red |= !report.failures.is_empty();
         report.verdict = WORST_FIRST.into_iter().find(|own| all.contains(own)).unwrap_or(Verdict::Pass);
         if report.verdict == Verdict::Pass && !conclusion.complaints.is_empty() {
             report.verdict = Verdict::Incomplete;
@@ -266,24 +264,32 @@ impl Diagnoser<'_> {
         }
     }
 
-    /// Adds the failures of tests that no factor reaches, and says whether there were any.
-    fn add_plain_failures(&self, report: &mut Report, describe: &dyn Describe) -> bool {
-        let before = report.failures.len();
-        for (test, own) in self.setup.tests.iter().enumerate().filter(|own| own.1.class.is_none()) {
+    /// Adds the failures of tests that no factor reaches, and gives the verdict of each.
+    fn add_plain_failures(&self, report: &mut Report, describe: &dyn Describe) -> Vec<Verdict> {
+        let mut verdicts = Vec::new();
+        for (test, plain) in self.setup.tests.iter().enumerate().filter(|own| own.1.class.is_none()) {
             let Some(symptom) = self.log.kinds[test].first() else { continue };
-            let failed = self.log.runs.iter().find(|own| matches!(own.mark(test), Some(Mark::Fail(_))));
-            let mut diagnosis = Diagnosis::new(Verdict::AlwaysFails);
-            diagnosis
-                .failures
-                .extend(failed.map(|own| Failure::seen(symptom.clone(), own.run.row.clone(), 1)));
-            let rerun = |row: &Row| describe.rerun(row, Some(test));
-            let mut failures =
+            let own = plain.report.clone().unwrap_or_else(|| {
+                let failed = self.log.runs.iter().find(|own| matches!(own.mark(test), Some(Mark::Fail(_))));
+                let mut diagnosis = Diagnosis::new(Verdict::AlwaysFails);
+                diagnosis
+                    .failures
+                    .extend(failed.map(|own| Failure::seen(symptom.clone(), own.run.row.clone(), 1)));
+                let rerun = |row: &Row| describe.rerun(row, Some(test));
                 Report::observed("", &self.setup.model, Runs { array: &[], extra: &[] }, &diagnosis, &rerun)
-                    .failures;
-            failures.iter_mut().for_each(|failure| failure.test.clone_from(&own.name));
-            report.failures.extend(failures);
+            });
+            for mut fault in own.faults {
+                fault.failure = fault.failure.map(|position| position + report.failures.len());
+                report.faults.push(fault);
+            }
+            for mut failure in own.failures {
+                failure.test.clone_from(&plain.name);
+                failure.verdict = plain.report.as_ref().map(|own| failure.verdict.unwrap_or(own.verdict));
+                report.failures.push(failure);
+            }
+            verdicts.push(if own.verdict == Verdict::Pass { Verdict::Incomplete } else { own.verdict });
         }
-        report.failures.len() > before
+        verdicts
     }
 
     fn name_of(&self, test: usize) -> &str {

@@ -342,7 +342,7 @@ impl Controls<'_> {
     ) -> Option<(Option<Interaction>, Option<Want>)> {
         let mut holding = counting.iter().filter(|own| self.log.row(own.row).covers(fault));
         if holding
-            .any(|own| matches!(own.mark, Mark::Fail(kind) if self.history.kinds[kind].is_the_harnesses))
+            .all(|own| matches!(own.mark, Mark::Fail(kind) if self.history.kinds[kind].is_the_harnesses))
         {
             return None;
         }

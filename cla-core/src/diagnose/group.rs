@@ -91,7 +91,7 @@ impl<'s> Group<'s> {
     /// Whether a run is one of the extra ones, as a report counts them. Where controls are started otherwise
     /// than the rows, how many are needed depends on which rows the harness reached first.
     pub(super) fn is_extra(setup: &Setup, why: Why) -> bool {
-        !matches!(why, Why::Row | Why::Explore) && !(setup.can_select && why.is_a_recheck())
+        !(matches!(why, Why::Row | Why::Explore) || setup.can_select && why.is_a_recheck())
     }
 
     pub(super) fn budget(&self, log: &Log<'_>, verdicts: usize, now: Duration) -> Budget<'s> {

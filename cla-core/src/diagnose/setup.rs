@@ -7,6 +7,7 @@ use crate::coverage::Coverage;
 use crate::error::Result;
 use crate::goal::Goal;
 use crate::model::{Expr, Model, Row};
+use crate::report::Report;
 
 /// How far a diagnosis goes.
 #[derive(Clone, Debug, PartialEq)]
@@ -70,6 +71,8 @@ pub(super) struct Test {
     pub(super) name: Option<String>,
     /// `None` if no factor reaches it, so that one run is all that it gets.
     pub(super) class: Option<usize>,
+    /// The report of a diagnosis that it has made of itself.
+    pub(super) report: Option<Report>,
 }
 
 /// All that a [`Diagnoser`](super::Diagnoser) is told beforehand.
@@ -159,13 +162,14 @@ impl Setup {
                 model,
             });
         }
-        self.tests.push(Test { name: name.map(str::to_owned), class: Some(class) });
+        self.tests.push(Test { name: name.map(str::to_owned), class: Some(class), report: None });
         Ok(())
     }
 
-    /// Adds a test that no factor reaches. It is never asked for, and its failure is reported as it is.
-    pub fn add_plain_test(&mut self, name: &str) {
-        self.tests.push(Test { name: Some(name.to_owned()), class: None });
+    /// Adds a test that no factor reaches. It is never asked for, and its failure is reported as it is, or as
+    /// its own `report` has it.
+    pub fn add_plain_test(&mut self, name: &str, report: Option<Report>) {
+        self.tests.push(Test { name: Some(name.to_owned()), class: None, report });
     }
 
     /// Whether the model of a class is narrower than the rows'.

@@ -49,6 +49,9 @@ pub struct Symptom {
     pub location: Option<String>,
     /// Whether it was a panic.
     pub panicked: bool,
+    /// Whether the process died or hung, and so the test never ended.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "std::ops::Not::not"))]
+    pub crashed: bool,
 }
 
 /// Of a longer message, this many characters are kept.
@@ -75,12 +78,17 @@ impl Symptom {
             Some((end, _)) => format!("{}…", &message[..end]),
             None => message.to_owned(),
         };
-        Self { message, location: None, panicked: false }
+        Self { message, location: None, panicked: false, crashed: false }
     }
 
     /// A panic with this message.
     pub fn panic(message: &str) -> Self {
         Self { panicked: true, ..Self::new(message) }
+    }
+
+    /// A crash or a hang, in these words.
+    pub fn crash(message: &str) -> Self {
+        Self { crashed: true, ..Self::new(message) }
     }
 
     /// The symptom at a place.

@@ -29,28 +29,28 @@ fn term(own: &Term) -> String {
     }
 }
 
-fn shifted_term(term: &Term, by: usize) -> Term {
+fn renumbered_term(term: &Term, by: &dyn Fn(usize) -> usize) -> Term {
     match term {
         Term::Constant(_) => term.clone(),
-        Term::Factor(factor, numbers) => Term::Factor(FactorId::new(factor.index() + by), numbers.clone()),
+        Term::Factor(factor, numbers) => Term::Factor(FactorId::new(by(factor.index())), numbers.clone()),
         Term::Apply(left, operator, right) => {
-            shifted_term(left, by).apply(*operator, shifted_term(right, by))
+            renumbered_term(left, by).apply(*operator, renumbered_term(right, by))
         }
     }
 }
 
 impl Expr {
-    /// The same condition, in a model that has `by` more factors in front.
+    /// The same condition, in a model that has each factor at another position.
     #[doc(hidden)]
-    pub fn shifted(&self, by: usize) -> Self {
-        let each = |parts: &[Self]| parts.iter().map(|part| part.shifted(by)).collect();
+    pub fn renumbered(&self, by: &dyn Fn(usize) -> usize) -> Self {
+        let each = |parts: &[Self]| parts.iter().map(|part| part.renumbered(by)).collect();
         match self {
-            Self::In(factor, values) => Self::In(FactorId::new(factor.index() + by), values.clone()),
-            Self::Not(inner) => Self::Not(Box::new(inner.shifted(by))),
+            Self::In(factor, values) => Self::In(FactorId::new(by(factor.index())), values.clone()),
+            Self::Not(inner) => Self::Not(Box::new(inner.renumbered(by))),
             Self::All(parts) => Self::All(each(parts)),
             Self::Any(parts) => Self::Any(each(parts)),
             Self::Compare(left, relation, right) => {
-                Self::Compare(shifted_term(left, by), *relation, shifted_term(right, by))
+                Self::Compare(renumbered_term(left, by), *relation, renumbered_term(right, by))
             }
         }
     }

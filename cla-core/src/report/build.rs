@@ -116,6 +116,7 @@ fn failure(model: &Model, failure: &Failure, rerun: &dyn Fn(&Row) -> Option<Stri
         variants: failure.variants.iter().map(|other| other.headline().to_owned()).listed(),
         location: symptom.location.clone(),
         panicked: symptom.panicked,
+        crashed: symptom.crashed,
         runs: failure.runs,
         only_when: failure.only_when.as_ref().map(|terms| Choices::new(model, terms)),
         runs_inside: failure.runs_inside,

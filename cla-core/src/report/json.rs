@@ -54,6 +54,7 @@ fn failure(failure: &ReportedFailure) -> String {
         ("variants", Some(list(&failure.variants, |text| string(text)))),
         ("location", failure.location.as_deref().map(string)),
         ("panicked", Some(failure.panicked.to_string())),
+        ("crashed", failure.crashed.then(|| "true".to_owned())),
         ("runs", Some(failure.runs.to_string())),
         ("only_when", failure.only_when.as_ref().map(choices)),
         ("runs_inside", Some(failure.runs_inside.to_string())),

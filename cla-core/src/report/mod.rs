@@ -37,6 +37,9 @@ pub struct ReportedFailure {
     /// Whether it is a panic.
     #[cfg_attr(feature = "serde", serde(default))]
     pub panicked: bool,
+    /// Whether it is a crash or a hang in a suite.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub crashed: bool,
     /// The runs that showed it.
     pub runs: usize,
     /// The values that it needs, once runs have put that to the test.

@@ -297,7 +297,8 @@ impl Function {
         let mut bugs = 0;
         for (kind, text, expr) in description.rules {
             bugs += usize::from(kind == "known_bug");
-            let shared = Some((expr.shifted(start), format!("known_bug_of_{function}_{bugs}")));
+            let shared =
+                Some((expr.renumbered(&|factor| start + factor), format!("known_bug_of_{function}_{bugs}")));
             let condition = Condition { text: Text::plain(text), attribute: attribute.clone(), shared };
             match &*kind {
                 "constraint" => self.constraints.push(condition),

@@ -45,10 +45,14 @@ pub(crate) fn expand_factors(item: &ItemFn, cfg: &Cfg, runner: &Path) -> Result<
     {
         rules.extend(list.iter().map(|rule| (attribute.to_owned(), rule.text.clone(), rule.expr.clone())));
     }
-    // The same function in several binaries is one function to a suite.
-    let id = checksum(
+    // Released names of factors have a part of this.
+    let digest = checksum(
         format!("{name} {}", Text::new(Description::write(0, &function.factors, &rules)).string).as_bytes(),
     );
+    // Two functions may be written alike. An exported macro is at its crate's root, so its name must be the only one there.
+    static COUNT: AtomicUsize = AtomicUsize::new(0);
+    let crate_name = std::env::var("CARGO_CRATE_NAME").unwrap_or_default();
+    let id = checksum(format!("{digest} {crate_name} {}", COUNT.fetch_add(1, Ordering::Relaxed)).as_bytes());
     let description = Description::write(id, &function.factors, &rules);
 
     let factors = factor_values(&function.factors, &private);
@@ -68,9 +72,11 @@ pub(crate) fn expand_factors(item: &ItemFn, cfg: &Cfg, runner: &Path) -> Result<
             #(#warnings)*
             #[allow(clippy::unreadable_literal)]
             static FUNCTION: #private::Shared = #private::Shared {
-                id: #id, name: #text, factors: #factors, constraints: #constraints, includes: #includes, known_bugs: #known_bugs, first: &[#(#first),*],
+                id: #id, digest: #digest, module: ::core::module_path!(), place: (::core::file!(), ::core::line!(), ::core::column!()),
+                name: #text, factors: #factors, constraints: #constraints, includes: #includes, known_bugs: #known_bugs, first: &[#(#first),*],
             };
-            FUNCTION.row()
+            fn here() {}
+            FUNCTION.row(::core::any::type_name_of_val(&here))
         };
     };
     body.block.stmts.insert(0, syn::Stmt::Item(syn::Item::Verbatim(statement)));
@@ -79,9 +85,7 @@ pub(crate) fn expand_factors(item: &ItemFn, cfg: &Cfg, runner: &Path) -> Result<
         return Ok(quote!(#body));
     }
 
-    // An exported macro is at its crate's root, so its name must be the only one there.
-    static COUNT: AtomicUsize = AtomicUsize::new(0);
-    let unique = format_ident!("__cla_factors_{:x}_{}", id, COUNT.fetch_add(1, Ordering::Relaxed));
+    let unique = format_ident!("__cla_factors_{:x}", id);
     let export = matches!(item.vis, Visibility::Public(_)).then(|| quote!(#[macro_export]));
     let visibility = &item.vis;
     let alias = macro_name(name);
@@ -112,6 +116,8 @@ pub fn expand_condition(attribute: &str, condition: TokenStream, mut item: ItemF
         return Err(Error::new(proc_macro2::Span::call_site(), problem));
     }
     let text = Text::of_condition(condition).string;
-    item.block.stmts.insert(0, parse_quote!(::cla_runner::__private::declare(#attribute, #text);));
+    let owner = format!("::{}", item.sig.ident);
+    let declaration = parse_quote!(::cla_runner::__private::declare(#attribute, #text, ::core::concat!(::core::module_path!(), #owner)););
+    item.block.stmts.insert(0, declaration);
     Ok(quote!(#item))
 }

@@ -13,14 +13,29 @@ pub(crate) struct Invocation {
     pub(crate) target: String,
 }
 
+/// Where they are too long for the system, Cargo puts them in a file, one to a line.
+fn arguments() -> Vec<String> {
+    let mut arguments = Vec::new();
+    for argument in std::env::args_os().map(|argument| argument.to_string_lossy().into_owned()) {
+        match argument.strip_prefix('@').and_then(|path| std::fs::read_to_string(path).ok()) {
+            Some(text) => arguments.extend(text.lines().map(str::to_owned)),
+            None => arguments.push(argument),
+        }
+    }
+    arguments
+}
+
 impl Invocation {
     pub(crate) fn current() -> Self {
-        let arguments: Vec<String> =
-            std::env::args_os().map(|argument| argument.to_string_lossy().into_owned()).listed();
+        let arguments = arguments();
         let root = arguments.iter().find(|argument| argument.ends_with(".rs")).map_or("", String::as_str);
         let whole = std::env::current_dir().unwrap_or_default().join(root);
-        let relative =
-            std::env::var_os("CARGO_MANIFEST_DIR").and_then(|folder| whole.strip_prefix(folder).ok());
+        let package = Path::new(&std::env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default()).to_owned();
+        // The compiler's folder has its links resolved, and the manifest's may not.
+        let relative = whole
+            .strip_prefix(&package)
+            .ok()
+            .or_else(|| whole.strip_prefix(package.canonicalize().ok()?).ok());
 
         // A build script may set a `feature` that the manifest does not have. Cargo lists its own first.
         let declared = arguments.iter().find(|argument| argument.starts_with("cfg(feature, values("));
@@ -29,7 +44,10 @@ impl Invocation {
         let features =
             features.filter(|name| declared.is_none_or(|all| all.contains(&format!("\"{name}\""))));
         Self {
-            root: relative.unwrap_or(Path::new(root)).display().to_string(),
+            root: relative
+                .unwrap_or(if root.is_empty() { Path::new("") } else { &whole })
+                .display()
+                .to_string(),
             features: features.listed().join(","),
             target: arguments
                 .iter()
@@ -43,5 +61,5 @@ impl Invocation {
 
 /// `#[cfg(test)]`, where that holds anyway. By it, Clippy knows test code.
 pub(crate) fn only_in_tests() -> Option<proc_macro2::TokenStream> {
-    std::env::args_os().any(|argument| argument == "--test").then(|| quote::quote!(#[cfg(test)]))
+    arguments().iter().any(|argument| argument == "--test").then(|| quote::quote!(#[cfg(test)]))
 }

@@ -18,6 +18,7 @@ use cla_core::{Row, Symptom};
 pub(crate) use hook::watch_panics;
 pub use returned::{AnyReturn, FailingReturn, Returned, finish};
 
+use crate::plan::Plan;
 use crate::sharing::{End, Trace};
 
 /// What a failed test unwinds with.
@@ -35,8 +36,7 @@ pub(crate) enum Audience {
 /// One run of the body, with the attributes around it.
 pub(crate) struct Attempt {
     pub(crate) row: Row,
-    /// Each `#[factors]` function's id, and the position of its first factor.
-    pub(crate) shared: &'static [(u64, usize)],
+    pub(crate) plan: &'static Plan,
     /// `None` for a name made from the values.
     pub(crate) name: Option<&'static str>,
     /// The text that a panic must contain, if the body must panic.
@@ -60,6 +60,7 @@ pub(crate) struct State {
     next_factors: Option<usize>,
     /// A thread that runs no row has called one of its `#[factors]` functions, and got the first values.
     was_unsure: bool,
+    calls: usize,
 }
 
 /// How a run ended, and what the test must unwind with to fail as it did.
@@ -68,6 +69,8 @@ pub(crate) struct Ending {
     pub(crate) payload: Option<Payload>,
     /// Whether another of its threads may have had other values than the row's.
     pub(crate) was_unsure: bool,
+    /// How often it called the `#[factors]` functions that its test takes, if it ran in this process.
+    pub(crate) calls: Option<usize>,
 }
 
 thread_local! {
@@ -83,6 +86,11 @@ fn sharing() -> MutexGuard<'static, Vec<Arc<Attempt>>> {
 
 pub(crate) fn is_in_a_run() -> bool {
     current().is_some()
+}
+
+/// The test whose body this thread is running.
+pub(crate) fn current_test() -> Option<&'static Plan> {
+    Some(current()?.plan)
 }
 
 fn current() -> Option<Arc<Attempt>> {
@@ -169,11 +177,11 @@ impl Attempt {
     /// Runs `test`, which is the attributes and the body inside them.
     pub(crate) fn run(self: &Arc<Self>, test: &mut dyn FnMut()) -> Ending {
         let watch = hook::Watch::start();
-        if !self.shared.is_empty() {
+        if !self.plan.shared.is_empty() {
             sharing().push(Arc::clone(self));
         }
         let result = self.step(test);
-        if !self.shared.is_empty() {
+        if !self.plan.shared.is_empty() {
             sharing().retain(|own| !Arc::ptr_eq(own, self));
         }
         let mut state = std::mem::take(&mut *self.state());
@@ -199,6 +207,7 @@ impl Attempt {
             trace: Trace { causes, used_the_seed, ..Trace::of(end) },
             payload,
             was_unsure: state.was_unsure,
+            calls: Some(state.calls),
         }
     }
 

@@ -13,6 +13,7 @@ use crate::explore::{OtherRuns, sharers};
 use crate::harness::{Access, HARNESS};
 use crate::runner::Runner;
 use crate::sharing::{self, End, Event, Trace};
+use crate::unvaried;
 
 /// Makes the runs that are asked for, up to the first failure that is no known bug's, which it gives.
 fn execute(runner: &Runner, diagnoser: &mut Diagnoser<'_>) -> Option<(Row, Trace)> {
@@ -102,6 +103,11 @@ pub(crate) fn close_if_last(runner: &Runner) -> OtherRuns {
     {
         return OtherRuns::default();
     }
+
+    unvaried::note_calls(
+        plan,
+        &runner.test.memory.calls.lock().unwrap_or_else(std::sync::PoisonError::into_inner),
+    );
 
     // If every row has passed, the constraints need not be read.
     let has_skips = events.iter().any(|event| event.traces().iter().any(|trace| trace.end == End::Skip));

@@ -87,5 +87,12 @@ fn runners_in(file: &Toml, path: &Path) -> Vec<(String, Vec<String>)> {
         }
         Some((target.to_owned(), words))
     };
-    file.keys(&["target"]).into_iter().filter_map(runner).listed()
+    let mut runners = file.keys(&["target"]).into_iter().filter_map(runner).listed();
+    // A file comes before those that it includes, and of those the last comes first. Cargo has refused any cycle.
+    for at in file.keys(&["include"]).into_iter().rev() {
+        let included = file.get(&["include", at]).or(file.get(&["include", at, "path"]));
+        let included = included.zip(path.parent()).map(|(name, folder)| folder.join(name));
+        runners.extend(included.iter().flat_map(|path| runners_in(&Toml::read(path), path)));
+    }
+    runners
 }

@@ -35,7 +35,7 @@ impl Turn {
         let attempt = Attempt {
             row,
             name,
-            shared: plan.shared,
+            plan,
             should_panic,
             audience: Audience::Harness,
             owns_the_process: false,

@@ -5,7 +5,7 @@ mod bare;
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
-use cla_core::__private::{Exploration, Extent, Share, Why, field, read_row};
+use cla_core::__private::{Exploration, Extent, Share, Why, field, json_string, read_row};
 use cla_core::{Row, Settings};
 
 use crate::body::{Audience, Ending, Payload};
@@ -15,6 +15,7 @@ use crate::harness::{HARNESS, IS_BARE, show_now};
 use crate::plan::{Plan, Purpose};
 use crate::runner::{self, Function, Instruction, Runner, Test};
 use crate::sharing::{self, End, Event, Held, Journal, Lock, POLL, Trace};
+use crate::suite_log;
 use crate::variables::{Locate, Variables};
 
 /// Others take a lock for an instant to see whether it is held, so it is tried this often.
@@ -76,6 +77,9 @@ fn take_turn(mut runner: Runner) -> Result<Option<Payload>, String> {
     if let Some(instruction) = Instruction::received(plan) {
         return Ok(runner.obey(&instruction).payload);
     }
+    suite_log::log(&|| {
+        format!("\"generated\": [{}, {}]", json_string(&plan.path()), json_string(&plan.test_name(position)))
+    });
     if let Some(text) = &runner.variables.row {
         let row =
             chosen_row(plan, text).map_err(|message| format!("CLA_ROW, for {}: {message}", plan.path()))?;
@@ -108,6 +112,8 @@ fn take_turn(mut runner: Runner) -> Result<Option<Payload>, String> {
     let own = own.map(|row| {
         let ending = runner.run_timed(&row, Audience::Harness);
         runner.own_time.set(ending.trace.time);
+        let mut calls = runner.test.memory.calls.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+        calls.extend(ending.calls.filter(|_| ending.trace.passed()));
         runner.trace(Some(position), Why::Row.name(), &row, &ending.trace);
         (row, ending)
     });

@@ -9,7 +9,7 @@ use std::path::Path;
 use std::process::{Command, ExitStatus};
 use std::time::Instant;
 
-use cla_core::__private::{Listing, checksum};
+use cla_core::__private::{Listing, NO_SNAPSHOT_UPDATES, checksum};
 use cla_core::{Row, Symptom};
 
 use crate::body::{Audience, OnPanic};
@@ -108,6 +108,12 @@ impl Request<'_> {
         temporary: Option<&Path>,
     ) -> Result<Trace, NoOutcome> {
         let mut command = self.command()?;
+        for (name, value) in NO_SNAPSHOT_UPDATES {
+            match value {
+                Some(value) => command.env(name, value),
+                None => command.env_remove(name),
+            };
+        }
         if let Some(folder) = temporary {
             command.envs(
                 if cfg!(windows) { &["TMP", "TEMP"][..] } else { &["TMPDIR"] }

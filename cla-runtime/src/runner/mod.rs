@@ -168,6 +168,7 @@ impl Runner {
             .and_then(|own| self.request(row, own, audience).run())
         {
             Ok(Run { trace, output, died }) => {
+                crate::unvaried::pass_on(self.plan, &output);
                 if audience == Audience::Harness {
                     eprint!("{output}");
                     trace
@@ -180,6 +181,7 @@ impl Runner {
                     payload: trace.failure().map(|own| Box::new(own.message.clone()) as _),
                     trace,
                     was_unsure: false,
+                    calls: None,
                 }
             }
             Err(NoOutcome::CannotRun(why)) => {
@@ -216,7 +218,7 @@ impl Runner {
     fn attempt(&self, row: &Row, audience: Audience) -> Attempt {
         Attempt {
             row: row.clone(),
-            shared: self.plan.shared,
+            plan: self.plan,
             name: self.plan.position(row).map(|position| self.plan.names[position]),
             should_panic: self.plan.attributes_of(row).should_panic,
             audience,
@@ -253,6 +255,7 @@ impl Runner {
             trace: Trace::of(End::Fail(Symptom::new(&message))),
             payload: Some(Box::new(message)),
             was_unsure: false,
+            calls: None,
         }
     }
 

@@ -49,6 +49,8 @@ pub struct Memory {
     pub(crate) no_children: OnceCell<String>,
     /// The runs, besides the rows, that `CLA_TRACE` has shown.
     pub(crate) traced: AtomicUsize,
+    /// For each row that has passed in this process, its calls of `#[factors]` functions.
+    pub(crate) calls: Mutex<Vec<usize>>,
 }
 
 #[doc(hidden)]
@@ -68,6 +70,7 @@ impl Memory {
             exploration: OnceCell::new(),
             no_children: OnceCell::new(),
             traced: AtomicUsize::new(0),
+            calls: Mutex::new(Vec::new()),
         }
     }
 

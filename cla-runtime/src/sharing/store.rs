@@ -97,7 +97,10 @@ pub(crate) fn write_report(plan: &Plan, report: &mut Report) -> io::Result<()> {
         plan.path()
     ));
     report.run_id = run_id();
-    let written =
-        fs::create_dir_all(&root).and_then(|()| replace_file(&root.join(name + ".json"), &report.to_json()));
+    let path = root.join(name + ".json");
+    let written = fs::create_dir_all(&root).and_then(|()| replace_file(&path, &report.to_json()));
+    crate::suite_log::log(&|| {
+        format!("\"report\": {}", cla_core::__private::json_string(&path.to_string_lossy()))
+    });
     written.map_err(|error| io::Error::new(error.kind(), format!("{}: {error}", root.display())))
 }

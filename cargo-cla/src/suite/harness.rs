@@ -1,0 +1,118 @@
+//! What is asked of a harness: its tests, and one process for some of them.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Duration;
+
+use anyhow::Result;
+use cla_core::Symptom;
+
+use crate::exec::Ran;
+use crate::results::TestResult;
+
+/// The names on one command line take at most this many bytes, which Windows allows.
+pub(super) const LONGEST_NAMES: usize = if cfg!(windows) { 24_000 } else { 100_000 };
+
+pub(super) struct Binary {
+    /// As nextest names it.
+    pub(super) id: String,
+    pub(super) package: String,
+    /// The flags that have Cargo choose it.
+    pub(super) selection: Vec<String>,
+    /// The files that change when it does.
+    pub(super) files: Vec<PathBuf>,
+    /// Whether a filter has left out some of its tests.
+    pub(super) is_filtered: bool,
+    /// Whether its tests may be run in any selection, and not only all or one.
+    pub(super) takes_many_names: bool,
+}
+
+impl Binary {
+    pub(super) fn new(package: &str, kind: &str, name: &str, path: &Path) -> Self {
+        let (id, selection) = match kind {
+            "test" => (format!("{package}::{name}"), vec!["--test".to_owned(), name.to_owned()]),
+            "bin" | "example" | "bench" => {
+                (format!("{package}::{kind}/{name}"), vec![format!("--{kind}"), name.to_owned()])
+            }
+            _ => (package.to_owned(), vec!["--lib".to_owned()]),
+        };
+        Self {
+            id,
+            package: package.to_owned(),
+            selection,
+            files: vec![path.to_owned()],
+            is_filtered: false,
+            takes_many_names: true,
+        }
+    }
+}
+
+pub(super) struct Test {
+    pub(super) binary: usize,
+    /// `None` if it is all of a binary that lists no tests.
+    pub(super) name: Option<String>,
+}
+
+#[derive(Default)]
+pub(super) struct Listing {
+    pub(super) binaries: Vec<Binary>,
+    pub(super) tests: Vec<Test>,
+}
+
+/// One process that is asked for.
+pub(super) struct Order<'a> {
+    /// The positions of its tests, in order.
+    pub(super) tests: &'a [usize],
+    /// Gives a command its variables.
+    pub(super) prepare: &'a dyn Fn(&mut Command),
+    pub(super) log: &'a Path,
+    pub(super) limit: Option<Duration>,
+}
+
+/// What came of it. Its exit status is evidence, and what it said is a hint.
+pub(super) struct Attempt {
+    pub(super) ran: Ran,
+    /// What it printed.
+    pub(super) output: String,
+    /// The results that it gave, by the test's position.
+    pub(super) said: BTreeMap<usize, TestResult>,
+    /// Whether it ended as a harness does when tests fail, and those results account for that.
+    pub(super) is_accounted_for: bool,
+    /// The tests that were running when it passed its limit, where the harness tells.
+    pub(super) overdue: Vec<usize>,
+    /// How it failed, in the words of a harness that is not read for results.
+    pub(super) complaint: Option<Symptom>,
+}
+
+pub(super) trait Harness: Sync {
+    fn listing(&self) -> &Listing;
+
+    /// Whether each test has a process of its own, which then says all that the test does.
+    fn isolates(&self) -> bool;
+
+    /// The tests in lists that can each be one process.
+    fn batches(&self, tests: &[usize]) -> Vec<Vec<usize>>;
+
+    /// An error is ours or the project's, and no test's.
+    fn attempt(&self, order: &Order<'_>) -> Result<Attempt>;
+
+    /// The words of a plain command that runs one test, or the tests of one binary, or all.
+    fn command(&self, binary: Option<usize>, test: Option<&str>) -> Vec<String>;
+}
+
+/// Divides tests so that no command line is too long, where each takes so many bytes besides its name.
+pub(super) fn in_chunks(listing: &Listing, tests: &[usize], overhead: usize) -> Vec<Vec<usize>> {
+    let mut chunks = vec![Vec::new()];
+    let mut length = 0;
+    for &test in tests {
+        length += overhead + listing.tests[test].name.as_ref().map_or(0, String::len);
+        if length > LONGEST_NAMES {
+            chunks.push(Vec::new());
+            length = 0;
+        }
+        chunks.last_mut().expect("there is a chunk").push(test);
+    }
+    chunks.retain(|chunk| !chunk.is_empty());
+    chunks
+}

@@ -1,0 +1,161 @@
+//! The first run, which is the harness's own, and which tests it shows the values to reach.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Result;
+use cla_core::Report;
+
+use super::functions::Environment;
+use super::log::{Condition, Function, News};
+use super::runner::{Limit, Outcomes, Runner, Setting};
+use crate::{console, exec};
+
+/// What is known of one test.
+#[derive(Clone, Default)]
+pub(super) struct Facts {
+    /// Whether it is run for each row.
+    pub(super) is_varied: bool,
+    /// The keys of the functions that it was seen to call.
+    pub(super) called: BTreeSet<u64>,
+    pub(super) constraints: BTreeSet<Condition>,
+    pub(super) known_bugs: BTreeSet<Condition>,
+    /// The path of the `#[cla_test]` that it is a part of.
+    pub(super) generated_by: Option<String>,
+}
+
+#[derive(Default)]
+pub struct Survey {
+    pub(super) outcomes: Outcomes,
+    pub(super) facts: Vec<Facts>,
+    pub functions: Vec<Function>,
+    /// What the `#[cla_test]`s found, each with its binary.
+    pub(super) reports: Vec<(usize, Report)>,
+    pub warnings: BTreeSet<String>,
+    /// The output of the first run.
+    pub(super) log: PathBuf,
+}
+
+impl Survey {
+    /// `first_values` gives each package's variables.
+    pub fn new(
+        runner: &Runner,
+        first_values: &(dyn Fn(&str) -> Environment + Sync),
+        jobs: usize,
+        timeout: Option<Duration>,
+    ) -> Result<Self> {
+        let all: Vec<usize> = (0..runner.listing().tests.len()).collect();
+        let batches = runner.batches(&all, first_values);
+        let limit = timeout.map_or(Limit::None, Limit::Given);
+        let bar = console::progress(Some(batches.len()), "running the tests at the first values");
+        let (ended, result) = exec::in_parallel(&batches, jobs, &|at, batch| {
+            let log = runner.scratch.path().join(format!("first-{at}.log"));
+            std::fs::write(&log, "")?;
+            let outcomes = runner.run(
+                batch,
+                &Setting { values: first_values, first_values, log: &log, limit, is_the_first: true },
+            )?;
+            bar.inc(1);
+            Ok((outcomes, std::fs::read(log)?))
+        });
+        result?;
+
+        let log = runner.scratch.path().join("first-run.log");
+        let mut survey = Self { facts: vec![Facts::default(); all.len()], log, ..Self::default() };
+        let mut output = b"$ the first run\n".to_vec();
+        let mut calling = BTreeSet::new();
+        for (mut outcomes, printed) in ended {
+            output.extend(printed);
+            calling.extend(survey.learn(std::mem::take(&mut outcomes.news)));
+            survey.outcomes.results.extend(outcomes.results);
+            survey.outcomes.unowned.extend(outcomes.unowned);
+            survey.outcomes.time += outcomes.time;
+        }
+        std::fs::write(&survey.log, output)?;
+
+        let log = runner.scratch.path().join("survey.log");
+        std::fs::write(&log, "")?;
+        let limit =
+            timeout.map_or(Limit::Hang(Duration::from_secs(20) + 10 * survey.outcomes.time), Limit::Given);
+        let setting = Setting { values: first_values, first_values, log: &log, limit, is_the_first: false };
+        for binary in calling.into_iter().filter(|_| !runner.harness.isolates()) {
+            survey.find_the_callers(runner, binary, &setting)?;
+        }
+        Ok(survey)
+    }
+
+    /// Takes in what tests wrote down. Gives the binaries in which a function was called.
+    fn learn(&mut self, news: Vec<(usize, Option<usize>, News)>) -> BTreeSet<usize> {
+        let mut calling = BTreeSet::new();
+        let mut reports = BTreeMap::new();
+        for (binary, test, news) in news {
+            let facts = test.map(|test| &mut self.facts[test]);
+            match (news, facts) {
+                (News::Function(function), _) => self.functions.push(function),
+                (News::Called(key), facts) => {
+                    calling.insert(binary);
+                    facts.into_iter().for_each(|facts| _ = facts.called.insert(key));
+                }
+                (News::Constraint(own), Some(facts)) => _ = facts.constraints.insert(own),
+                (News::KnownBug(own), Some(facts)) => _ = facts.known_bugs.insert(own),
+                // A condition that was declared on an unnamed thread has yet to find its test.
+                (News::Constraint(_) | News::KnownBug(_), None) => _ = calling.insert(binary),
+                (News::Generated(function, _), Some(facts)) => facts.generated_by = Some(function),
+                (News::Report(path), _) => _ = reports.insert(path, binary),
+                (News::Warning(text), _) => _ = self.warnings.insert(text),
+                _ => {}
+            }
+        }
+        for (path, binary) in reports {
+            self.reports.extend(
+                std::fs::read(path)
+                    .ok()
+                    .and_then(|bytes| Some((binary, serde_json::from_slice(&bytes).ok()?))),
+            );
+        }
+        self.facts
+            .iter_mut()
+            .for_each(|facts| facts.is_varied |= !facts.called.is_empty() && facts.generated_by.is_none());
+        calling
+    }
+
+    /// A test may get the values on a thread that has another name, or from a static that another test filled.
+    /// So those that were not seen to call are run without the rest, until a process of them calls nothing.
+    fn find_the_callers(&mut self, runner: &Runner, binary: usize, setting: &Setting<'_>) -> Result<()> {
+        let listing = runner.listing();
+        let own = (0..listing.tests.len())
+            .filter(|&test| listing.tests[test].binary == binary && self.facts[test].generated_by.is_none());
+        let tests: Vec<usize> = own.collect();
+        let mut doubtful = vec![tests.clone()];
+        while let Some(mut part) = doubtful.pop() {
+            part.retain(|&test| !self.facts[test].is_varied);
+            for batch in runner.batches(&part, setting.values) {
+                let outcomes = runner.run(&batch, setting)?;
+                let is_calling = !self.learn(outcomes.news).is_empty();
+                // One that fails only here may need a test that has the values.
+                for (&test, result) in &outcomes.results {
+                    self.facts[test].is_varied |=
+                        result.has_failed() && !self.outcomes.results[&test].has_failed();
+                }
+                if is_calling && batch.iter().any(|&test| self.facts[test].is_varied) {
+                    doubtful.push(batch);
+                } else if is_calling && batch.len() > 1 {
+                    doubtful.extend(batch.chunks(batch.len().div_ceil(2)).map(<[usize]>::to_vec));
+                }
+            }
+        }
+
+        // If those that call need the others, or their harness takes only one name, the binary is run whole.
+        let callers: Vec<usize> = tests.iter().copied().filter(|&test| self.facts[test].is_varied).collect();
+        let mut is_whole = !listing.binaries[binary].takes_many_names;
+        if !is_whole && callers.len() < tests.len() && !callers.is_empty() {
+            let results = runner.run(&callers, setting)?.results;
+            is_whole = results
+                .iter()
+                .any(|(test, result)| result.has_failed() && !self.outcomes.results[test].has_failed());
+        }
+        tests.into_iter().for_each(|test| self.facts[test].is_varied |= is_whole);
+        Ok(())
+    }
+}
