@@ -4,12 +4,14 @@ mod cli;
 mod commands;
 mod console;
 mod exec;
+mod expected;
 mod features;
 mod input;
 mod interrupt;
 mod output;
 mod pattern;
 mod results;
+mod roster;
 mod suite;
 
 use std::process::ExitCode;

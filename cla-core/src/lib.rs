@@ -52,6 +52,7 @@ mod interactions;
 pub mod limits;
 mod listing;
 mod locate;
+mod mark;
 mod model;
 mod order;
 mod report;
@@ -92,6 +93,7 @@ pub mod __private {
     pub use crate::generate::Phase;
     pub use crate::listing::Listing;
     pub use crate::locate::Wording;
+    pub use crate::mark::Mark;
     pub use crate::order::sort;
     pub use crate::report::{Line, counted, expression, field, json_string, lines, row_name};
     pub use crate::row_text::{Share, read_row, write_row};

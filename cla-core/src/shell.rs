@@ -53,24 +53,35 @@ impl Shell {
         if is_plain { text.to_owned() } else { self.quoted(text) }
     }
 
-    /// The command of these `words`, with `variables` set for it alone.
-    pub fn command(self, variables: &[(String, String)], words: &[String]) -> String {
+    /// The command of these `words`, with `variables` set for it alone. One with no value is removed.
+    pub fn command(self, variables: &[(String, Option<String>)], words: &[String]) -> String {
         let line = words.iter().map(|word| self.word(word)).listed().join(" ");
-        let each = |write: &dyn Fn(&str, &str) -> String| -> String {
-            variables.iter().map(|(name, value)| write(name, value)).collect()
+        let is_plain = |name: &str| {
+            name.chars().all(|own| own.is_ascii_alphanumeric() || own == '_')
+                && !name.starts_with(|first: char| first.is_ascii_digit())
         };
-        match self {
-            Self::Posix => {
-                let env = if variables.iter().all(|(name, _)| name.is_ascii()) { "" } else { "env " };
-                format!("{env}{}{line}", each(&|name, value| format!("{name}={} ", self.word(value))))
+        let (mut removed, mut set, mut restored) = (String::new(), String::new(), String::new());
+        for (name, value) in variables {
+            match (self, value) {
+                (Self::Posix, None) => removed += &format!("-u {} ", self.word(name)),
+                (Self::Posix, Some(value)) => set += &format!("{}={} ", self.word(name), self.word(value)),
+                (Self::Power, _) => {
+                    let variable = match is_plain(name) {
+                        true => format!("$env:{name}"),
+                        false => format!("${{env:{}}}", name.replace('`', "``").replace('}', "`}")),
+                    };
+                    let value = value.as_deref().map_or("$null".to_owned(), |own| self.quoted(own));
+                    set += &format!("{variable}={value}; ");
+                    restored += &format!("; {variable}=$null");
+                }
             }
-            Self::Power => format!(
-                "{}{}{line}{}",
-                each(&|name, value| format!("$env:{name}={}; ", self.quoted(value))),
-                if line.starts_with('\'') { "& " } else { "" },
-                each(&|name, _| format!("; $env:{name}=$null")),
-            ),
         }
+        let start = match self {
+            Self::Posix if !removed.is_empty() || !variables.iter().all(|own| is_plain(&own.0)) => "env ",
+            _ => "",
+        };
+        let call = if self == Self::Power && line.starts_with('\'') { "& " } else { "" };
+        format!("{start}{removed}{set}{call}{line}{restored}")
     }
 }
 
@@ -80,7 +91,7 @@ mod tests {
 
     #[test]
     fn each_shell_gets_its_own_quoting_and_variables() {
-        let variables = [("CLA_ROW".to_owned(), "a=it's,b=$x".to_owned())];
+        let variables = [("CLA_ROW".to_owned(), Some("a=it's,b=$x".to_owned()))];
         let words = ["my tool", "--features=a,b", "--", "t::row_01"].map(str::to_owned);
         assert_eq!(
             Shell::Posix.command(&variables, &words),
@@ -90,5 +101,7 @@ mod tests {
             Shell::Power.command(&variables, &words),
             "$env:CLA_ROW='a=it''s,b=$x'; & 'my tool' '--features=a,b' -- t::row_01; $env:CLA_ROW=$null"
         );
+        let variables = [("A b".to_owned(), Some(String::new())), ("TZ".to_owned(), None)];
+        assert_eq!(Shell::Posix.command(&variables, &words[3..]), "env -u TZ 'A b'='' t::row_01");
     }
 }

@@ -2,7 +2,7 @@
 // The docs are on the re-exports, where their examples can be tested.
 #![allow(missing_docs)]
 
-use cla_expansion::{expand_condition, expand_factors, expand_test, stub, wrap};
+use cla_expansion::{expand_condition, expand_factors, expand_module_condition, expand_test, stub, wrap};
 use proc_macro::TokenStream;
 use proc_macro2::{Group, TokenStream as Tokens, TokenTree};
 use quote::quote;
@@ -20,16 +20,12 @@ pub fn factors(arguments: TokenStream, item: TokenStream) -> TokenStream {
 
 #[proc_macro_attribute]
 pub fn constraint(condition: TokenStream, item: TokenStream) -> TokenStream {
-    on_a_function("constraint", item.into(), &|item| {
-        expand_condition("constraint", condition.clone().into(), item.clone())
-    })
+    on_tests("constraint", condition.into(), item.into())
 }
 
 #[proc_macro_attribute]
 pub fn known_bug(condition: TokenStream, item: TokenStream) -> TokenStream {
-    on_a_function("known_bug", item.into(), &|item| {
-        expand_condition("known_bug", condition.clone().into(), item.clone())
-    })
+    on_tests("known_bug", condition.into(), item.into())
 }
 
 /// `#[cla_test]` again, once the compiler has said which of the function's `cfg`s hold.
@@ -63,6 +59,14 @@ pub fn described(input: TokenStream) -> TokenStream {
 #[proc_macro_attribute]
 pub fn outermost(arguments: TokenStream, item: TokenStream) -> TokenStream {
     wrap(arguments.into(), item.into()).into()
+}
+
+fn on_tests(attribute: &str, condition: Tokens, item: Tokens) -> TokenStream {
+    let Ok(module) = syn::parse2(item.clone()) else {
+        return on_a_function(attribute, item, &|item| expand_condition(attribute, condition.clone(), item.clone()));
+    };
+    let with_the_module = |error: syn::Error| error.to_compile_error().into_iter().chain(item).collect();
+    expand_module_condition(attribute, condition, module).unwrap_or_else(with_the_module).into()
 }
 
 /// Beside an error the function is still emitted, so that an editor can go on completing names in it.

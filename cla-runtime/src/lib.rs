@@ -21,7 +21,7 @@ mod variables;
 pub use {
     body::{
         AnyReturn, FailingReturn, Returned, Skipped, finish, is_seen, mark_skipped, next_factors_start_at,
-        random_seed, row_name, row_values, skip, values,
+        positions, random_seed, row_name, row_values, skip, values,
     },
     cla_core::Coverage,
     plan::{Factor, Origin, Plan, RowAttributes, Rule},

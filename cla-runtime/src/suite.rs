@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::sync::{Mutex, PoisonError};
 
-use cla_core::__private::{Listing, Share, checksum, json_string, read_row};
+use cla_core::__private::{Listing, Mark, Share, checksum, json_string, read_row};
 use cla_core::Settings;
 
 use crate::harness::{HARNESS, IS_BARE, show_now};
@@ -23,7 +23,8 @@ pub struct Shared {
     /// Of its name, lists and conditions.
     pub digest: u64,
     pub module: &'static str,
-    pub place: (&'static str, u32, u32),
+    /// The text of its [`Mark`].
+    pub mark: &'static str,
     pub name: &'static str,
     pub factors: &'static [Factor],
     pub constraints: &'static [Rule],
@@ -83,7 +84,8 @@ impl Shared {
     fn key(&self, inner: &str) -> u64 {
         let crate_name = self.module.split("::").next().unwrap_or_default();
         let path = inner.replace(&format!("{crate_name}::"), "");
-        checksum(format!("{} {:?} {path}", self.digest, self.place).as_bytes())
+        let place = Mark::read(self.mark).map(|mark| mark.place);
+        checksum(format!("{} {place:?} {path}", self.digest).as_bytes())
     }
 
     /// What may stand before a factor's name to say that it is this function's, the shortest first.
@@ -119,10 +121,10 @@ impl Shared {
             list(all.iter().map(|rule| list([rule.text, rule.code].into_iter().map(json_string))))
         };
         format!(
-            "\"function\": {{\"key\": {}, \"name\": {}, \"file\": {}, \"qualifiers\": {}, \"first\": {:?}, \"factors\": {}, \"constraints\": {}, \"includes\": {}, \"known_bugs\": {}}}",
+            "\"function\": {{\"key\": {}, \"name\": {}, \"mark\": {}, \"qualifiers\": {}, \"first\": {:?}, \"factors\": {}, \"constraints\": {}, \"includes\": {}, \"known_bugs\": {}}}",
             self.key(inner),
             json_string(self.name),
-            json_string(self.place.0),
+            json_string(self.mark),
             list(self.qualifiers(inner).iter().map(|own| json_string(own))),
             self.first,
             list(self.factors.iter().map(factor)),

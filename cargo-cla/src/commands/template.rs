@@ -230,7 +230,7 @@ impl Subject for Template<'_> {
             self.in_arguments.contains(&false) || words.iter().any(|word| word.contains("CLA_FACTOR_"));
         let settings = self.variables.iter().zip(values).filter(|_| needs_variables);
         Shell::NATIVE.command(
-            &settings.map(|(name, value)| (name.clone(), value.to_owned())).collect::<Vec<_>>(),
+            &settings.map(|(name, value)| (name.clone(), Some(value.to_owned()))).collect::<Vec<_>>(),
             &words,
         )
     }

@@ -7,9 +7,7 @@ use cla_core::__private::{Company, Ending, Run, Why};
 use cla_core::{Observation, Outcome, Row, Symptom};
 
 use crate::results::{Tests, symptoms};
-
-/// The name of whatever fails outside any test.
-pub(super) const WHOLE: &str = "";
+use crate::roster::WHOLE;
 
 #[derive(Clone)]
 pub struct Record {

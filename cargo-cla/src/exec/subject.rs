@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use cla_core::__private::Setup;
-use cla_core::Row;
+use cla_core::{Expr, Row};
 
 use super::process::{Limits, Ran};
+use crate::roster::Roster;
 
 /// One run that is asked for.
 pub struct Request<'a> {
@@ -19,6 +19,7 @@ pub struct Request<'a> {
     pub limits: Limits,
     /// Whether it is one of the runs that every test gets.
     pub is_a_row: bool,
+    pub roster: &'a Roster,
 }
 
 pub trait Subject: Sync {
@@ -46,10 +47,14 @@ pub trait Subject: Sync {
         false
     }
 
-    /// Adds its tests and their conditions, and gives their names; or `None` if only its runs can name them.
-    /// Those that have `failed` are among them.
-    fn add_tests(&self, _setup: &mut Setup, _failed: &BTreeSet<&str>) -> Result<Option<Vec<String>>> {
-        Ok(None)
+    /// Its tests, among them those that have `failed`; or `None` if only its runs can name them.
+    fn roster(&self, _failed: &BTreeSet<&str>) -> Option<Roster> {
+        None
+    }
+
+    /// Reads a condition for a member of its roster, if the model alone cannot. See [`crate::expected::Parse`].
+    fn parse(&self, _text: &str, _member: Option<usize>, _package: &str) -> Option<Result<Option<Expr>, cla_core::Error>> {
+        None
     }
 
     /// Whether a run has shown that the model lacks factors, so that there is no use in going on.

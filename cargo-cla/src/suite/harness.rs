@@ -14,16 +14,23 @@ use crate::results::TestResult;
 /// The names on one command line take at most this many bytes, which Windows allows.
 pub(super) const LONGEST_NAMES: usize = if cfg!(windows) { 24_000 } else { 100_000 };
 
+/// The name of the doctests, which are one binary and one test.
+pub(super) const DOCTESTS: &str = "doctests";
+
 pub(super) struct Binary {
     /// As nextest names it.
     pub(super) id: String,
     pub(super) package: String,
+    /// What the paths of its modules start with.
+    pub(super) crate_name: String,
     /// The flags that have Cargo choose it.
     pub(super) selection: Vec<String>,
     /// The files that change when it does.
     pub(super) files: Vec<PathBuf>,
     /// Whether a filter has left out some of its tests.
     pub(super) is_filtered: bool,
+    /// The names of the tests that it has and the harness leaves out, as they are ignored.
+    pub(super) ignored: Vec<String>,
     /// Whether its tests may be run in any selection, and not only all or one.
     pub(super) takes_many_names: bool,
 }
@@ -40,6 +47,8 @@ impl Binary {
         Self {
             id,
             package: package.to_owned(),
+            crate_name: name.replace('-', "_"),
+            ignored: Vec::new(),
             selection,
             files: vec![path.to_owned()],
             is_filtered: false,
@@ -96,6 +105,11 @@ pub(super) trait Harness: Sync {
 
     /// An error is ours or the project's, and no test's.
     fn attempt(&self, order: &Order<'_>) -> Result<Attempt>;
+
+    /// Whether Cargo gives the tests a variable another value than the one that we have, as far as that is known.
+    fn sets(&self, _variable: &str) -> bool {
+        false
+    }
 
     /// The words of a plain command that runs one test, or the tests of one binary, or all.
     fn command(&self, binary: Option<usize>, test: Option<&str>) -> Vec<String>;

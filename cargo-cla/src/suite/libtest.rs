@@ -8,9 +8,9 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 
 use super::arguments::{CargoArguments, cargo, cargo_as_typed, without};
-use super::harness::{Attempt, Binary, Harness, Listing, Order, Test, in_chunks};
+use super::harness::{Attempt, Binary, DOCTESTS, Harness, Listing, Order, Test, in_chunks};
 use super::launch::{self, Launch};
-use super::workspace::{Workspace, has_its_own_harness, kind_of};
+use super::workspace::{Workspace, feature_of, has_its_own_harness, kind_of};
 use crate::exec::{self, Limits};
 use crate::results::{self, Tests};
 
@@ -99,6 +99,7 @@ impl Libtest {
         {
             let ignored = BTreeSet::from_iter(with(arguments, &["--ignored"])?.unwrap_or_default());
             names.retain(|name| !ignored.contains(name));
+            binary.ignored.extend(ignored);
         }
         let mut seen = BTreeSet::new();
         names.retain(|name| seen.insert(name.clone()));
@@ -153,26 +154,26 @@ impl Libtest {
         // `--doc` would run those of a library that has switched them off.
         if !is_asked_for && !others.is_empty() {
             self.doctests = without(&self.doctests, &[], &["-p", "--package", "--exclude"]).0;
-            self.doctests.retain(|word| word != "--all" && word != "--workspace");
-            let unwanted = workspace
-                .metadata
-                .workspace_packages()
-                .into_iter()
-                .filter(|own| documented.iter().all(|other| other.0.id != own.id));
+            let mut unwanted = workspace.metadata.workspace_packages();
+            unwanted.retain(|own| documented.iter().all(|other| other.0.id != own.id));
+            self.doctests.retain(|word| {
+                word != "--all" && word != "--workspace" && unwanted.iter().all(|own| *word != feature_of(&own.name))
+            });
             self.doctests.extend(
                 ["--workspace".to_owned()]
                     .into_iter()
-                    .chain(unwanted.map(|own| format!("--exclude={}", own.name))),
+                    .chain(unwanted.iter().map(|own| format!("--exclude={}", own.name))),
             );
         }
         self.doctests.push("--doc".to_owned());
         let folders = documented.iter().filter_map(|own| own.1.src_path.parent());
         let files = folders.flat_map(|folder| exec::source_files(folder.as_std_path())).collect();
         self.listing.tests.push(Test { binary: self.listing.binaries.len(), name: None });
+        let package = documented.first().map_or("", |own| &own.0.name);
         self.listing.binaries.push(Binary {
-            id: "doctests".to_owned(),
+            id: DOCTESTS.to_owned(),
             files,
-            ..Binary::new("", "lib", "", Path::new(""))
+            ..Binary::new(package, "lib", "", Path::new(""))
         });
     }
 
@@ -268,6 +269,10 @@ impl Harness for Libtest {
             && owned > 0
             && owned == failures(&mut read.results.values());
         Ok(attempt)
+    }
+
+    fn sets(&self, variable: &str) -> bool {
+        self.launches.iter().any(|launch| launch.variable(variable) != std::env::var(variable).ok())
     }
 
     fn command(&self, binary: Option<usize>, test: Option<&str>) -> Vec<String> {

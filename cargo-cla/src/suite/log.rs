@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use serde::Deserialize;
+use cla_core::__private::Mark;
+use serde::{Deserialize, Deserializer};
 
 pub(super) const VARIABLE: &str = "__CLA_SUITE";
 /// Gives each function the positions of its values.
@@ -20,7 +21,8 @@ pub struct Function {
     /// The same in every binary that has it.
     pub(super) key: u64,
     pub name: String,
-    pub(super) file: PathBuf,
+    #[serde(deserialize_with = "mark")]
+    pub(super) mark: Mark,
     /// What may stand before a factor's name to say that it is this function's, the shortest first.
     pub(super) qualifiers: Vec<String>,
     pub(super) first: Vec<usize>,
@@ -28,6 +30,10 @@ pub struct Function {
     pub(super) constraints: Vec<Rule>,
     pub(super) includes: Vec<Rule>,
     pub(super) known_bugs: Vec<Rule>,
+}
+
+fn mark<'de, D: Deserializer<'de>>(from: D) -> Result<Mark, D::Error> {
+    Mark::read(&String::deserialize(from)?).ok_or(serde::de::Error::custom("expected a mark"))
 }
 
 /// A test's own condition: its text, and the path of the function or the module that has it.

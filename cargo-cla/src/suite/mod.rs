@@ -3,29 +3,36 @@
 //! | module | job |
 //! |---|---|
 //! | `arguments`, `workspace` | Tells Cargo's arguments from ours, and finds the packages that they select |
-//! | `log`, `functions` | What the tests say of the `#[factors]` functions that they call, and the model of those |
+//! | `log`, `marks`, `variables` | Where factors come from: what tests say, what is in their binaries, and the manifests |
+//! | `factors` | The model of those |
 //! | `harness` | What is asked of a harness: its tests, and one process for some of them |
 //! | `launch`, `libtest`, `nextest` | How Cargo starts a test binary, and the two harnesses |
 //! | `runner` | Divides the tests of a process that failed, until the failure has an owner |
 //! | `survey` | The first run, and which tests the values reach |
+//! | `roster`, `coverage` | Each test with its conditions, and what is said of those that were not varied |
 //! | `subject` | The tests that are run for each row |
 
 mod arguments;
-mod functions;
+mod coverage;
+mod factors;
 mod harness;
 mod launch;
 mod libtest;
 mod log;
+mod marks;
 mod nextest;
+mod roster;
 mod runner;
 mod subject;
 mod survey;
+mod variables;
 mod workspace;
 
 pub use arguments::{CargoArguments, separate};
-pub use functions::Functions;
+pub use factors::Factors;
 pub use launch::{CAPTURE, capture};
 pub use runner::Runner;
 pub use subject::Suite;
 pub use survey::Survey;
-pub use workspace::Workspace;
+pub use variables::Variable;
+pub use workspace::{FEATURE, Workspace};

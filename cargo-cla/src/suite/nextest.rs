@@ -130,7 +130,8 @@ impl Nextest {
                     own if own["status"] == "matches" => {
                         listing.tests.push(Test { binary: listing.binaries.len(), name: Some(name.clone()) })
                     }
-                    _ => binary.is_filtered |= case["ignored"] != true,
+                    _ if case["ignored"] == true => binary.ignored.push(name.clone()),
+                    _ => binary.is_filtered = true,
                 }
             }
             listing.binaries.push(Binary { id: id.clone(), ..binary });

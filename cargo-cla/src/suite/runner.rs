@@ -15,11 +15,11 @@ use cla_core::__private::NO_SNAPSHOT_UPDATES;
 use cla_core::{Outcome, Symptom};
 
 use super::arguments::CargoArguments;
-use super::functions::Environment;
 use super::harness::{Attempt, Harness, Listing, Order};
 use super::libtest::Libtest;
 use super::log::{self, News};
 use super::nextest::Nextest;
+use super::variables::Environment;
 use super::workspace::Workspace;
 use crate::results::{TestResult, symptoms};
 

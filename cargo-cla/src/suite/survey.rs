@@ -4,12 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use cla_core::Report;
 
-use super::functions::Environment;
+use super::harness::DOCTESTS;
 use super::log::{Condition, Function, News};
+use super::marks::{self, Marks};
 use super::runner::{Limit, Outcomes, Runner, Setting};
+use super::variables::{Variable, environment};
 use crate::{console, exec};
 
 /// What is known of one test.
@@ -23,6 +25,8 @@ pub(super) struct Facts {
     pub(super) known_bugs: BTreeSet<Condition>,
     /// The path of the `#[cla_test]` that it is a part of.
     pub(super) generated_by: Option<String>,
+    /// Whether it stands for a binary that says that it has no tests.
+    pub(super) is_empty: bool,
 }
 
 #[derive(Default)]
@@ -30,6 +34,7 @@ pub struct Survey {
     pub(super) outcomes: Outcomes,
     pub(super) facts: Vec<Facts>,
     pub functions: Vec<Function>,
+    pub marks: Marks,
     /// What the `#[cla_test]`s found, each with its binary.
     pub(super) reports: Vec<(usize, Report)>,
     pub warnings: BTreeSet<String>,
@@ -37,15 +42,33 @@ pub struct Survey {
     pub(super) log: PathBuf,
 }
 
+/// Refuses a variable whose values would not reach the tests.
+fn check(runner: &Runner, name: &str) -> Result<()> {
+    if runner.harness.sets(name) {
+        bail!("Cargo sets `{name}` for the tests, so it cannot be varied; remove it from `[env]`, or from the factors");
+    }
+    for binary in runner.listing().binaries.iter().filter(|own| own.id != DOCTESTS) {
+        // rustc lists there each variable that the source has read.
+        let inputs = std::fs::read_to_string(binary.files[0].with_extension("d")).unwrap_or_default();
+        let mut variables = inputs.lines().filter_map(|line| line.strip_prefix("# env-dep:")?.split('=').next());
+        if variables.any(|own| own == name) {
+            bail!("{} reads `{name}` when it is compiled, so each value needs a build; use `cargo cla run`", binary.id);
+        }
+    }
+    Ok(())
+}
+
 impl Survey {
-    /// `first_values` gives each package's variables.
     pub fn new(
         runner: &Runner,
-        first_values: &(dyn Fn(&str) -> Environment + Sync),
+        variables: &[Variable],
         jobs: usize,
         timeout: Option<Duration>,
     ) -> Result<Self> {
-        let all: Vec<usize> = (0..runner.listing().tests.len()).collect();
+        variables.iter().try_for_each(|variable| check(runner, &variable.name))?;
+        let first_values = &|package: &str| environment(variables, std::iter::repeat(0), package);
+        let listing = runner.listing();
+        let all: Vec<usize> = (0..listing.tests.len()).collect();
         let batches = runner.batches(&all, first_values);
         let limit = timeout.map_or(Limit::None, Limit::Given);
         let bar = console::progress(Some(batches.len()), "running the tests at the first values");
@@ -65,7 +88,12 @@ impl Survey {
         let mut survey = Self { facts: vec![Facts::default(); all.len()], log, ..Self::default() };
         let mut output = b"$ the first run\n".to_vec();
         let mut calling = BTreeSet::new();
-        for (mut outcomes, printed) in ended {
+        for ((mut outcomes, printed), batch) in ended.into_iter().zip(&batches) {
+            let text = String::from_utf8_lossy(&printed);
+            let counts: Vec<&str> = text.lines().filter_map(|line| line.strip_prefix("running ")).collect();
+            survey.facts[batch[0]].is_empty = listing.tests[batch[0]].name.is_none()
+                && !counts.is_empty()
+                && counts.iter().all(|&count| count == "0 tests");
             output.extend(printed);
             calling.extend(survey.learn(std::mem::take(&mut outcomes.news)));
             survey.outcomes.results.extend(outcomes.results);
@@ -79,6 +107,17 @@ impl Survey {
         let limit =
             timeout.map_or(Limit::Hang(Duration::from_secs(20) + 10 * survey.outcomes.time), Limit::Given);
         let setting = Setting { values: first_values, first_values, log: &log, limit, is_the_first: false };
+        let mut varied = calling.clone();
+        for (facts, test) in survey.facts.iter_mut().zip(&listing.tests) {
+            if !first_values(&listing.binaries[test.binary].package).is_empty() && !facts.is_empty {
+                facts.is_varied |= facts.generated_by.is_none();
+                varied.insert(test.binary);
+            }
+        }
+        for (at, binary) in listing.binaries.iter().enumerate() {
+            let is_read = varied.contains(&at) && binary.id != DOCTESTS;
+            survey.marks.0.push(if is_read { marks::read(&binary.files[0])? } else { BTreeSet::new() });
+        }
         for binary in calling.into_iter().filter(|_| !runner.harness.isolates()) {
             survey.find_the_callers(runner, binary, &setting)?;
         }

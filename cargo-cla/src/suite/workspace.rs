@@ -1,10 +1,20 @@
 //! The packages that a command line selects, and what their manifests say of their tests.
 
+use std::collections::BTreeSet;
+
 use anyhow::{Context, Result, anyhow};
 use cargo_metadata::{Metadata, MetadataCommand, Package, Target};
 
 use super::arguments::CargoArguments;
 use crate::pattern::matches;
+
+/// The feature under which a library has its `#[factors]` functions.
+pub const FEATURE: &str = "cla";
+
+/// Cargo's argument that switches it on.
+pub(super) fn feature_of(package: &str) -> String {
+    format!("--features={package}/{FEATURE}")
+}
 
 pub struct Workspace {
     pub metadata: Metadata,
@@ -44,6 +54,20 @@ impl Workspace {
             selected.retain(|package| names(&wanted, package));
         }
         Ok(Self { selected: selected.into_iter().cloned().collect(), metadata })
+    }
+
+    /// Cargo's arguments that switch [`FEATURE`] on, in the selected packages and the members that they depend on.
+    pub fn features(&self) -> Vec<String> {
+        let has_it = |package: &&Package| package.features.contains_key(FEATURE);
+        let mut words: BTreeSet<String> = self.selected.iter().filter(has_it).map(|own| feature_of(&own.name)).collect();
+        for dependency in self.selected.iter().flat_map(|package| &package.dependencies) {
+            let is_it = |own: &&Package| own.manifest_path.parent() == dependency.path.as_deref();
+            let member = self.metadata.packages.iter().filter(has_it).find(is_it);
+            if member.is_some_and(|own| !self.selected.contains(own)) && !dependency.optional {
+                words.insert(feature_of(dependency.rename.as_ref().unwrap_or(&dependency.name)));
+            }
+        }
+        words.into_iter().collect()
     }
 }
 

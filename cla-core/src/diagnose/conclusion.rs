@@ -54,6 +54,8 @@ pub struct Conclusion {
     pub complaints: Vec<String>,
     /// For each known bug that is held, a line that says how.
     pub held: Vec<String>,
+    /// The positions of the known bugs that are there no more.
+    pub stale: Vec<usize>,
     /// The faults of all tests.
     pub faults: Vec<Fault>,
     /// The configurations that both passed and failed.
@@ -101,6 +103,7 @@ impl Diagnoser<'_> {
             is_red: verdicts > 0,
             complaints: self.complaints(describe),
             held: Vec::new(),
+            stale: (0..self.checks.len()).filter(|&bug| self.checks[bug].is_stale()).listed(),
             faults: judged.iter().flat_map(|own| own.diagnosis.faults.iter().cloned()).listed(),
             flaky: judged.iter().flat_map(|own| own.diagnosis.flaky.iter().cloned()).listed(),
             has_untried: self.log.runs.iter().any(|own| own.marks.contains(&Mark::Barred)),
@@ -325,9 +328,9 @@ impl Diagnoser<'_> {
             }
         }
         for check in &self.checks {
-            let attribute = format!("`#[known_bug({})]`", check.bug.text);
+            let attribute = check.bug.written();
             complaints.extend(match &check.state {
-                State::Gone(complaint) if !check.bug.is_partial => Some(complaint.clone()),
+                State::Gone(complaint) if check.is_stale() => Some(complaint.clone()),
                 State::Open(_) => Some(format!("the run ended before {attribute} was checked")),
                 State::Barred => {
                     let why = describe.why_barred(Why::KnownBug);
@@ -376,8 +379,8 @@ impl Diagnoser<'_> {
             self.checks.iter().filter(|own| own.bug.is_partial && matches!(own.state, State::Gone(_)))
         {
             notes.push(format!(
-                "no test that ran shows `#[known_bug({})]`; run every test to see whether it is fixed",
-                check.bug.text
+                "no test that ran shows {}; run every test to see whether it is fixed",
+                check.bug.written()
             ));
         }
         notes

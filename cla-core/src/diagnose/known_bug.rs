@@ -90,6 +90,10 @@ impl<'s> Check<'s> {
         }
     }
 
+    pub(super) fn is_stale(&self) -> bool {
+        matches!(self.state, State::Gone(_)) && !self.bug.is_partial
+    }
+
     pub(super) fn advance(&mut self, log: &Log<'_>) {
         while matches!(self.state, State::Open(_)) {
             if self.holders.iter().all(|own| own.rows.len() <= self.done) {
@@ -173,10 +177,19 @@ impl<'s> Check<'s> {
     }
 
     fn verdict(&self) -> State {
-        let KnownBug { owner, text, .. } = self.bug;
-        let attribute = format!("`#[known_bug({text})]`");
+        let KnownBug { owner, text, entry, .. } = self.bug;
+        let attribute = self.bug.written();
         State::Gone(match &self.other_failure {
             _ if self.is_barred => return State::Barred,
+            failure if entry.is_some() => {
+                let what = match failure {
+                    _ if self.holders.is_empty() => format!("no test that is varied is called {owner}"),
+                    Some(failure) => format!("{owner} has no failure that needs {text}, as {failure}"),
+                    None if self.passed > 0 => format!("{owner} now passes when {text}"),
+                    None => format!("{owner} is skipped or ruled out whenever {text}"),
+                };
+                format!("{attribute} is stale: {what}; `--accept` removes it")
+            }
             Some(failure) => {
                 format!(
                     "{owner} has no failure that needs the values of {attribute}: {failure}; remove or correct it"

@@ -54,6 +54,15 @@ pub struct KnownBug {
     pub condition: Expr,
     /// Whether a test that may show it was left out of this run.
     pub is_partial: bool,
+    /// Where it stands in a file of expected failures, if it is no attribute.
+    pub entry: Option<String>,
+}
+
+impl KnownBug {
+    /// What a message calls it.
+    pub(super) fn written(&self) -> String {
+        self.entry.as_ref().map_or(format!("`#[known_bug({})]`", self.text), |place| format!("the entry at {place}"))
+    }
 }
 
 /// The conditions of some tests, and the model that results.

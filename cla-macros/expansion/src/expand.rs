@@ -9,7 +9,7 @@ use crate::attributes::RowAttributes;
 use crate::call::call_function;
 use crate::factor::Factor;
 use crate::function::Function;
-use crate::inline::row_variable;
+use crate::inline::bind_row;
 use crate::invocation::{Invocation, only_in_tests};
 use crate::options::Options;
 use crate::plan::{Plan, Rule};
@@ -22,12 +22,8 @@ pub(crate) fn expand(options: &Options, function: &Function, plan: &Plan) -> Res
     let runner = &options.runner;
     let private = quote!(#runner::__private);
     if function.has_inline {
-        let row = row_variable();
-        let count = function.factors.len();
-        body.block.stmts.insert(
-            0,
-            syn::parse_quote!(let #row: [::core::primitive::u16; #count] = #private::row_values();),
-        );
+        let row = quote!(#private::row_values());
+        body.block.stmts.insert(0, bind_row(function.factors.len(), &row, &private));
     }
     let in_tests = only_in_tests();
 

@@ -2,17 +2,18 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use cla_core::__private::checksum;
+use cla_core::__private::{Listing, Mark, checksum};
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
-use syn::{Error, ItemFn, Path, Result, Visibility, parse_quote};
+use syn::{Error, ItemFn, ItemMod, Path, Result, Visibility, parse_quote};
 
 use crate::cfg::Cfg;
 use crate::expand::{factor_values, rule_value, warning};
 use crate::function::Function;
-use crate::inline::row_variable;
+use crate::inline::bind_row;
 use crate::plan::SharedPlan;
 use crate::shared::{Description, macro_name};
+use crate::sources::is_associated;
 use crate::text::{Text, mentions};
 
 /// The runner's path, from the attribute's arguments.
@@ -63,25 +64,24 @@ pub(crate) fn expand_factors(item: &ItemFn, cfg: &Cfg, runner: &Path) -> Result<
         });
     let first = plan.first.indices().map(|value| value as u16);
     let text = name.to_string();
-    let row = row_variable();
-    let count = function.factors.len();
+    let names = function.factors.iter().map(|factor| &*factor.name).listed().join(" ");
+    let mark = mark(Mark::FUNCTION, &format!("{digest:x} {text} {names}"));
     let warnings = plan.warnings.iter().map(|(span, message)| warning(*span, message));
     let mut body = function.body;
-    let statement = quote! {
-        let #row: [::core::primitive::u16; #count] = {
-            #(#warnings)*
-            #[allow(clippy::unreadable_literal)]
-            static FUNCTION: #private::Shared = #private::Shared {
-                id: #id, digest: #digest, module: ::core::module_path!(), place: (::core::file!(), ::core::line!(), ::core::column!()),
-                name: #text, factors: #factors, constraints: #constraints, includes: #includes, known_bugs: #known_bugs, first: &[#(#first),*],
-            };
-            fn here() {}
-            FUNCTION.row(::core::any::type_name_of_val(&here))
+    let row = quote!({
+        #(#warnings)*
+        #[used]
+        #[allow(clippy::unreadable_literal)]
+        static FUNCTION: #private::Shared = #private::Shared {
+            id: #id, digest: #digest, module: ::core::module_path!(), mark: #mark, name: #text,
+            factors: #factors, constraints: #constraints, includes: #includes, known_bugs: #known_bugs, first: &[#(#first),*],
         };
-    };
-    body.block.stmts.insert(0, syn::Stmt::Item(syn::Item::Verbatim(statement)));
+        fn here() {}
+        FUNCTION.row(::core::any::type_name_of_val(&here))
+    });
+    body.block.stmts.insert(0, bind_row(function.factors.len(), &row, &private));
     // No macro can stand in an `impl`.
-    if mentions(&item.sig, &|word| word == "Self" || word == "self") {
+    if mentions(&item.sig, &|word| word == "Self" || word == "self") || is_associated(item) {
         return Ok(quote!(#body));
     }
 
@@ -103,21 +103,43 @@ pub(crate) fn expand_factors(item: &ItemFn, cfg: &Cfg, runner: &Path) -> Result<
     })
 }
 
-/// `#[constraint]` or `#[known_bug]` on a plain test: it tells `cargo cla test` of the condition.
-pub fn expand_condition(attribute: &str, condition: TokenStream, mut item: ItemFn) -> Result<TokenStream> {
-    let is_above =
-        item.attrs.iter().any(|own| ["cla_test", "factors"].contains(&&*crate::syntax::last_segment(own)));
-    if is_above || condition.is_empty() {
-        let problem = if is_above {
-            "put this below `#[cla_test]` or `#[factors]`".to_owned()
-        } else {
-            format!("expected a condition, as in `#[{attribute}(level == 0)]`")
-        };
+/// The text of a [`Mark`], by which `cargo cla test` finds something in a binary that no test need have run.
+fn mark(kind: &str, text: &str) -> TokenStream {
+    let (start, gap) = (Mark::start(), Mark::GAP);
+    quote!(::core::concat!(
+        #start, #kind, #gap, ::core::module_path!(), #gap,
+        ::core::file!(), ":", ::core::line!(), ":", ::core::column!(), #gap, #text, #gap
+    ))
+}
+
+fn condition_text(attribute: &str, condition: TokenStream) -> Result<String> {
+    if condition.is_empty() {
+        let problem = format!("expected a condition, as in `#[{attribute}(level == 0)]`");
         return Err(Error::new(proc_macro2::Span::call_site(), problem));
     }
-    let text = Text::of_condition(condition).string;
+    Ok(Text::of_condition(condition).string)
+}
+
+/// `#[constraint]` or `#[known_bug]` on a plain test: it tells `cargo cla test` of the condition.
+pub fn expand_condition(attribute: &str, condition: TokenStream, mut item: ItemFn) -> Result<TokenStream> {
+    if item.attrs.iter().any(|own| ["cla_test", "factors"].contains(&&*crate::syntax::last_segment(own))) {
+        let problem = "put this below `#[cla_test]` or `#[factors]`";
+        return Err(Error::new(proc_macro2::Span::call_site(), problem));
+    }
+    let text = condition_text(attribute, condition)?;
     let owner = format!("::{}", item.sig.ident);
     let declaration = parse_quote!(::cla_runner::__private::declare(#attribute, #text, ::core::concat!(::core::module_path!(), #owner)););
     item.block.stmts.insert(0, declaration);
+    Ok(quote!(#item))
+}
+
+/// The same on a module. Its tests may be made by macros, so the condition is left in the binary.
+pub fn expand_module_condition(attribute: &str, condition: TokenStream, mut item: ItemMod) -> Result<TokenStream> {
+    let mark = mark(attribute, &condition_text(attribute, condition)?);
+    let Some((_, items)) = &mut item.content else {
+        let problem = "this goes on a module with a body; for one in a file, use `cla-expected.toml`";
+        return Err(Error::new_spanned(&item.ident, problem));
+    };
+    items.push(parse_quote!(const _: () = { #[used] static MARK: &::core::primitive::str = #mark; };));
     Ok(quote!(#item))
 }

@@ -17,9 +17,15 @@ use crate::text::mentions;
 
 const MACROS: [&str; 2] = ["values", "variants"];
 
-/// The variable that has the position of each factor's value.
-pub(crate) fn row_variable() -> Ident {
-    Ident::new("row", Span::mixed_site())
+/// The variable that has the position of a factor's value.
+fn variable(factor: usize) -> Ident {
+    Ident::new(&format!("_position_{factor}"), Span::mixed_site())
+}
+
+/// The statement that gives those variables their values, from an array of `count` positions.
+pub(crate) fn bind_row(count: usize, row: &TokenStream, private: &TokenStream) -> Stmt {
+    let variables = (0..count).map(variable);
+    Stmt::Item(syn::Item::Verbatim(quote!(let [#(#variables),*] = #private::positions::<#count>(#row);)))
 }
 
 /// What the tokens so far say of a `values!` that comes next.
@@ -216,8 +222,7 @@ impl Reader<'_> {
         let is_complete = called == "variants";
         let factor = Factor::new(name.to_string(), Role::Inline, called.span())
             .listing(entries.into_iter().collect(), self.cfg)?;
-        let row = row_variable();
-        let index = Literal::usize_unsuffixed(self.factors.len());
+        let variable = variable(self.factors.len());
         let exprs = factor
             .values
             .iter()
@@ -233,7 +238,7 @@ impl Reader<'_> {
             let expr = if let Expr::Paren(inner) = expr { &inner.expr } else { expr };
             quote!(#pattern => #expr,)
         });
-        let mut choice = quote!(match #row[#index] { #(#arms)* });
+        let mut choice = quote!(match #variable.len() { #(#arms)* });
         if is_complete && factor.off.is_empty() {
             let patterns = exprs.iter().map(variant_pattern).collect::<Result<Vec<_>>>()?;
             let value =

@@ -29,7 +29,7 @@ mod text;
 mod variants;
 
 pub use function::stub;
-pub use helper::expand_condition;
+pub use helper::{expand_condition, expand_module_condition};
 use proc_macro2::{Group, TokenStream as Tokens};
 use quote::quote;
 pub use rows::wrap;

@@ -4,8 +4,11 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use cla_core::__private::Listing;
+use proc_macro2::{Delimiter, TokenStream, TokenTree};
+use quote::ToTokens;
 
 use crate::invocation::Invocation;
+use crate::syntax::{is_punct, is_word};
 
 fn read_folder(folder: &Path, keeps: &dyn Fn(&Path) -> bool, texts: &mut Vec<String>) {
     for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
@@ -76,4 +79,43 @@ pub(crate) fn is_the_users_macro(name: &str, function: &str, runner: &str) -> bo
     // The runner defines ours, and its doctests use them.
     let is_the_runner = std::env::var("CARGO_PKG_NAME").is_ok_and(|package| package == "cla-runner");
     ours.is_empty() && !is_the_runner && (!others.is_empty() || sources.iter().any(defines))
+}
+
+/// Whether a function stands in an `impl` or a trait. A macro is given the same tokens there as in a module.
+pub(crate) fn is_associated(function: &syn::ItemFn) -> bool {
+    let name = function.sig.ident.to_string();
+    let may_have_it = |text: &&String| {
+        text.contains(&format!("fn {name}"))
+            && text.contains("factors")
+            && words(text).any(|word| word == "impl" || word == "trait")
+    };
+    let body = packed(&function.block);
+    let mut files = sources().iter().filter(may_have_it).filter_map(|text| text.parse().ok()).listed();
+    files.drain(..).any(|file| has_associated(file, false, &name, &body))
+}
+
+fn packed(tokens: &dyn ToTokens) -> String {
+    tokens.to_token_stream().to_string().split_whitespace().collect()
+}
+
+fn has_associated(tokens: TokenStream, is_in_an_impl: bool, name: &str, body: &str) -> bool {
+    let tokens = tokens.into_iter().listed();
+    let mut start = 0;
+    for (at, token) in tokens.iter().enumerate() {
+        match token {
+            TokenTree::Group(block) if block.delimiter() == Delimiter::Brace => {
+                let head = &tokens[start..at];
+                let after = |word: &str| head.iter().position(|own| is_word(Some(own), word)).map(|at| at + 1);
+                let is_it = is_in_an_impl && after("fn").is_some_and(|at| is_word(head.get(at), name));
+                let opens_one = after("fn").is_none() && after("impl").or(after("trait")).is_some();
+                if is_it && packed(block) == body || has_associated(block.stream(), opens_one, name, body) {
+                    return true;
+                }
+                start = at + 1;
+            }
+            _ if is_punct(Some(token), ';') => start = at + 1,
+            _ => {}
+        }
+    }
+    false
 }

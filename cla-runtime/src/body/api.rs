@@ -80,7 +80,13 @@ pub fn values() -> Vec<u16> {
     attempt.row.indices().map(|value| value as u16).listed()
 }
 
-/// The same, for a body with `values!`. It is `Copy`, so that a closure may take it.
+/// Each position as the length of a slice. A closure borrows that for `'static`, where it would borrow a number
+/// from the function's frame.
+pub fn positions<const N: usize>(row: [u16; N]) -> [&'static [()]; N] {
+    row.map(|position| &[(); 1 << 16][..usize::from(position)])
+}
+
+/// The positions, for a body with `values!`.
 pub fn row_values<const N: usize>() -> [u16; N] {
     values().try_into().expect(
         "a `#[cla_test]` with `values!` cannot be called from another test; make it a `#[factors]` function",

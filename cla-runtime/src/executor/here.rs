@@ -176,6 +176,7 @@ pub(crate) fn check_known_bug(runner: &Runner, which: usize) -> Result<(), Strin
         text: bug.text.to_owned(),
         condition: bug.expr(),
         is_partial: false,
+        entry: None,
     });
     setup.add_test(None, &[], &[0]).expect("the macro has checked the known bugs");
 

@@ -73,8 +73,8 @@ impl<'a> Rerun<'a> {
 
         let mut variables = Vec::new();
         variables
-            .extend(self.plan.position(row).is_none().then(|| ("CLA_ROW".to_owned(), write_row(model, row))));
-        variables.extend(self.used_the_seed.then(|| ("CLA_RANDOM_SEED".to_owned(), RANDOM_SEED.to_string())));
+            .extend(self.plan.position(row).is_none().then(|| ("CLA_ROW".to_owned(), Some(write_row(model, row)))));
+        variables.extend(self.used_the_seed.then(|| ("CLA_RANDOM_SEED".to_owned(), Some(RANDOM_SEED.to_string()))));
         Shell::NATIVE.command(&variables, &words)
     }
 }

@@ -1,0 +1,80 @@
+//! The tests of one diagnosis, each with its own conditions.
+
+use anyhow::{Context, Result};
+use cla_core::__private::{KnownBug, Setup};
+use cla_core::{Expr, Report, Row};
+
+/// The name of whatever fails outside any test.
+pub const WHOLE: &str = "";
+
+#[derive(Clone)]
+pub enum Role {
+    /// It is run for each row that its conditions allow. Its known bugs are positions in the roster's.
+    Varied { constraints: Vec<Expr>, known_bugs: Vec<usize> },
+    /// No factor reaches it. It may have made a diagnosis of itself.
+    Plain(Option<Box<Report>>),
+    /// The harness does not run it.
+    LeftOut,
+}
+
+impl Role {
+    pub const UNCONDITIONAL: Self = Self::Varied { constraints: Vec::new(), known_bugs: Vec::new() };
+}
+
+#[derive(Clone)]
+pub struct Member {
+    /// Its name in a verdict.
+    pub label: String,
+    /// Its name as the harness prints it.
+    pub name: String,
+    /// The names of its binary, if that is known: first the one that no other binary has.
+    pub binary: Vec<String>,
+    pub package: String,
+    /// Which of a command's test binaries it is in, from 0.
+    pub part: usize,
+    pub role: Role,
+}
+
+impl Member {
+    pub fn new(name: &str, role: Role) -> Self {
+        let (label, name) = (name.to_owned(), name.to_owned());
+        Self { label, name, binary: Vec::new(), package: String::new(), part: 0, role }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Roster {
+    pub members: Vec<Member>,
+    pub known_bugs: Vec<KnownBug>,
+    /// The packages that may have tests which are not among the members.
+    pub filtered: Vec<String>,
+}
+
+impl Roster {
+    /// Whether a member is to pass with these values.
+    pub fn allows(&self, member: usize, row: &Row) -> bool {
+        let Role::Varied { constraints, known_bugs } = &self.members[member].role else { return false };
+        constraints.iter().all(|own| own.holds(row))
+            && known_bugs.iter().all(|&bug| !self.known_bugs[bug].condition.holds(row))
+    }
+
+    /// Adds the members that are run to a setup, and gives those. Of several with one label, the first stands for all.
+    pub fn add_to(&self, setup: &mut Setup) -> Result<Vec<&Member>> {
+        setup.known_bugs.clone_from(&self.known_bugs);
+        let mut labels = std::collections::HashSet::new();
+        let mut added = Vec::new();
+        for member in &self.members {
+            let label = &*member.label;
+            match &member.role {
+                Role::LeftOut => continue,
+                _ if !labels.insert(label) => continue,
+                Role::Plain(report) => setup.add_plain_test(label, report.as_deref().cloned()),
+                Role::Varied { constraints, known_bugs } => setup
+                    .add_test(Some(label).filter(|&own| own != WHOLE), constraints, known_bugs)
+                    .with_context(|| format!("the conditions of the test {label} leave it no row"))?,
+            }
+            added.push(member);
+        }
+        Ok(added)
+    }
+}

@@ -1,0 +1,45 @@
+//! How many tests were varied, and what is said of the others.
+
+use std::collections::BTreeMap;
+
+use cla_core::__private::counted;
+
+use super::harness::Listing;
+use super::survey::Survey;
+
+/// So many binaries with tests that were not varied are named.
+const SHOWN_BINARIES: usize = 4;
+
+/// The tests that are run for each row, and all.
+pub(super) fn counts(survey: &Survey) -> (usize, usize) {
+    let all = survey.facts.iter().filter(|facts| !facts.is_empty);
+    (all.clone().filter(|facts| facts.is_varied).count(), all.count())
+}
+
+pub(super) fn note(listing: &Listing, survey: &Survey) -> Option<String> {
+    let (varied, all) = counts(survey);
+    let tests = || survey.facts.iter().zip(&listing.tests).filter(|own| !own.0.is_empty);
+    let mut plain: BTreeMap<usize, usize> = BTreeMap::new();
+    for (_, test) in tests().filter(|own| !own.0.is_varied && own.0.generated_by.is_none()) {
+        *plain.entry(test.binary).or_default() += 1;
+    }
+    let unreached: usize = plain.values().sum();
+    let generated = all - varied - unreached;
+
+    let mut note = format!("{varied} of {} {} varied", counted(all, "test"), if varied == 1 { "was" } else { "were" });
+    note.extend((generated > 0).then(|| format!("; {generated} are a `#[cla_test]`'s, with rows of their own")));
+    if unreached > 0 {
+        let each = plain.iter().map(|(&binary, count)| format!("{count} in {}", listing.binaries[binary].id));
+        let more = (plain.len() > SHOWN_BINARIES).then(|| "…".to_owned());
+        note += &format!(
+            "\n{unreached} called no `#[factors]` function, and so ran only at the first values ({})",
+            each.take(SHOWN_BINARIES).chain(more).collect::<Vec<_>>().join(", ")
+        );
+    }
+    let is_outside = |&binary: &usize| listing.binaries[binary].selection[0] == "--test" || listing.binaries[binary].crate_name.is_empty();
+    let has_none = |&binary: &usize| tests().all(|(facts, test)| test.binary != binary || !facts.is_varied);
+    if plain.keys().any(is_outside) && (0..listing.binaries.len()).filter(is_outside).all(|own| has_none(&own)) {
+        note += "\na function under `#[cfg(test)]` does not reach tests/ or doctests; one under `#[cfg(feature = \"cla\")]` does";
+    }
+    (varied < all).then_some(note)
+}

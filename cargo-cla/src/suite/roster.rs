@@ -1,0 +1,124 @@
+//! Each test of a suite with its own conditions, as a diagnosis is to be told of it.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result};
+use cargo_metadata::{Package, Target};
+use cla_core::__private::KnownBug;
+
+use super::factors::Factors;
+use super::harness::{Binary, DOCTESTS, Listing};
+use super::log::{Condition, Function};
+use super::runner::Runner;
+use super::survey::Survey;
+use super::workspace::{Workspace, kind_of};
+use crate::roster::{Member, Role, Roster};
+
+/// The listed tests come first, in the listing's order, and then those that the harness leaves out.
+pub(super) fn roster(runner: &Runner, survey: &Survey, factors: &Factors, workspace: &Workspace) -> Result<Roster> {
+    let listing = runner.listing();
+    let mut roster = Roster::default();
+    for (function, text, condition) in &factors.known_bugs {
+        let function = &factors.functions[*function];
+        roster.known_bugs.push(KnownBug {
+            owner: format!("`{}`", function.name),
+            text: text.clone(),
+            condition: condition.clone(),
+            is_partial: may_miss_a_caller(function, listing, workspace),
+            entry: None,
+        });
+    }
+
+    let mut declared: BTreeMap<(usize, Condition), usize> = BTreeMap::new();
+    for ((test, facts), label) in listing.tests.iter().zip(&survey.facts).zip(&runner.labels) {
+        let binary = &listing.binaries[test.binary];
+        let name = test.name.as_ref().unwrap_or(label);
+        if !facts.is_varied {
+            // The tests of a `#[cla_test]` that has failed are one, with its name and its report.
+            let reports = || survey.reports.iter().filter(|own| Some(&own.1.name) == facts.generated_by.as_ref());
+            let report = reports().find(|own| own.0 == test.binary && !own.1.failures.is_empty()).map(|own| &own.1);
+            let label = report.map_or(label.clone(), |report| match reports().count() {
+                1 => report.name.clone(),
+                _ => format!("{}::{}", binary.id, report.name),
+            });
+            roster.members.push(Member { label, ..member(binary, name, Role::Plain(report.cloned().map(Box::new))) });
+            continue;
+        }
+
+        let own = facts.constraints.iter().map(|own| (own.clone(), false));
+        let own = own.chain(facts.known_bugs.iter().map(|own| (own.clone(), true)));
+        let around = survey.marks.around(test.binary, &binary.crate_name, name).into_iter();
+        let around = around.map(|mark| ((mark.text.clone(), mark.module.clone()), mark.kind == "known_bug"));
+        let (mut constraints, mut known_bugs) = (Vec::new(), Vec::from_iter(0..factors.known_bugs.len()));
+        for ((text, path), is_a_bug) in own.chain(around) {
+            let owner = path.split_once("::").map_or(&*path, |own| own.1).to_owned();
+            let condition = factors.parse(&text, &facts.called, &binary.package);
+            let Some(condition) = condition.with_context(|| format!("the condition `{text}` of {owner}"))? else {
+                continue;
+            };
+            if is_a_bug {
+                let bug = *declared.entry((test.binary, (text.clone(), path))).or_insert(roster.known_bugs.len());
+                let is_partial = binary.is_filtered && *name != owner;
+                let new = KnownBug { owner, text, condition, is_partial, entry: None };
+                roster.known_bugs.extend((bug == roster.known_bugs.len()).then_some(new));
+                known_bugs.push(bug);
+            } else {
+                constraints.push(condition);
+            }
+        }
+        let role = Role::Varied { constraints, known_bugs };
+        roster.members.push(Member { label: label.clone(), ..member(binary, name, role) });
+    }
+
+    for binary in &listing.binaries {
+        roster.members.extend(binary.ignored.iter().map(|name| member(binary, name, Role::LeftOut)));
+    }
+    for package in &workspace.selected {
+        if listing.binaries.iter().all(|own| own.id != DOCTESTS || own.package != **package.name) {
+            roster.members.push(Member { package: package.name.to_string(), ..Member::new(DOCTESTS, Role::LeftOut) });
+        }
+        if targets(package).any(|target| binary_of(listing, package, target).is_none_or(|own| own.is_filtered)) {
+            roster.filtered.push(package.name.to_string());
+        }
+    }
+    Ok(roster)
+}
+
+pub(super) fn member(binary: &Binary, name: &str, role: Role) -> Member {
+    let target = binary.selection.get(1).unwrap_or(&binary.crate_name);
+    Member {
+        binary: vec![binary.id.clone(), target.clone()],
+        package: binary.package.clone(),
+        ..Member::new(name, role)
+    }
+}
+
+fn targets(package: &Package) -> impl Iterator<Item = &Target> {
+    package.targets.iter().filter(|own| own.test)
+}
+
+fn binary_of<'l>(listing: &'l Listing, package: &Package, target: &Target) -> Option<&'l Binary> {
+    let id = Binary::new(&package.name, kind_of(target), &target.name, target.src_path.as_std_path()).id;
+    listing.binaries.iter().find(|own| own.id == id)
+}
+
+/// Whether the command line has left out a test that may call a function.
+fn may_miss_a_caller(function: &Function, listing: &Listing, workspace: &Workspace) -> bool {
+    let packages = &workspace.metadata.packages;
+    let file = workspace.metadata.workspace_root.join(function.mark.place.rsplitn(3, ':').last().unwrap_or_default());
+    let home = packages.iter().filter(|own| own.manifest_path.parent().is_some_and(|folder| file.starts_with(folder)));
+    let home = home.max_by_key(|own| own.manifest_path.as_str().len());
+    let users = packages.iter().filter(|own| {
+        home.is_none_or(|home| {
+            own.id == home.id || own.dependencies.iter().any(|dependency| *dependency.name == **home.name)
+        })
+    });
+    let mut all: Vec<_> = users.flat_map(|package| targets(package).map(move |own| (package, own))).collect();
+    // What is in an integration test's own file is in no other binary.
+    if all.iter().any(|own| own.1.is_test() && own.1.src_path == file) {
+        all.retain(|own| own.1.src_path == file);
+    }
+    all.iter().any(|(package, target)| {
+        binary_of(listing, package, target).map_or(target.required_features.is_empty(), |own| own.is_filtered)
+    })
+}
