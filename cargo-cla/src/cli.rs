@@ -9,6 +9,7 @@ use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser
 use clap::{Args, Parser, Subcommand};
 
 use crate::exec::Partition;
+use crate::expected::{Accept, File};
 use crate::features::Rules;
 use crate::input::ModelOptions;
 use crate::output::Format;
@@ -143,12 +144,30 @@ pub struct RunOptions {
     /// After the array, run up to N more valid configurations, or `all`
     #[arg(long, value_name = "N")]
     pub explore: Option<Extent>,
-    /// Extra runs that may be spent beyond what the verdict needs [default: as many as take 5 s; 0 for `features`]
+    /// Extra runs that may be spent beyond what the verdict needs [default: up to 500, for runs under 50 ms; 0 for `features`]
     #[arg(long, value_name = "N")]
     pub spare_runs: Option<usize>,
     /// Give up, with suspects, after this many extra runs
     #[arg(long, value_name = "N", default_value_t = 1000)]
     pub max_extra_runs: usize,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Expected failures")]
+pub struct ExpectedOptions {
+    /// Add what fails under a confirmed cause to cla-expected.toml, and remove what is stale
+    #[arg(long, value_name = "WHICH", value_enum, num_args = 0..=1, require_equals = true, default_missing_value = "failures", conflicts_with = "partition")]
+    pub accept: Option<Accept>,
+    /// The file of expected failures [default: cla-expected.toml, beside Cargo.toml or the model]
+    #[arg(long, value_name = "PATH")]
+    expected: Option<PathBuf>,
+}
+
+impl ExpectedOptions {
+    /// The file that was named, if one was.
+    pub fn file(&self) -> anyhow::Result<Option<File>> {
+        self.expected.as_ref().map(|path| File::read(path, None, self.accept.is_none())).transpose()
+    }
 }
 
 #[derive(Args)]
@@ -236,7 +255,7 @@ pub struct Run {
     #[arg(long, value_name = "ROWS")]
     pub include: Vec<PathBuf>,
     /// Run just the rows of this table, with no diagnosis
-    #[arg(long, value_name = "ROWS", conflicts_with_all = ["include", "explore"])]
+    #[arg(long, value_name = "ROWS", conflicts_with_all = ["include", "explore", "accept"])]
     pub rows: Option<PathBuf>,
     /// Read each run's tests from this JUnit XML file, or folder of them, which is cleared before each run.
     /// `{run}`, here and in the command, differs between runs. The output of libtest, nextest and pytest needs no flag
@@ -253,6 +272,8 @@ pub struct Run {
     pub jobs: usize,
     #[command(flatten)]
     pub running: RunOptions,
+    #[command(flatten)]
+    pub expecting: ExpectedOptions,
     #[command(flatten)]
     pub goal: GoalOptions,
     #[command(flatten)]
@@ -274,11 +295,16 @@ pub struct Test {
     /// Run the tests through nextest
     #[arg(long)]
     pub nextest: bool,
+    /// Vary an environment variable, as in `TZ=UTC,Asia/Kolkata`; `unset` is not set [also in [package.metadata.cla.env]]
+    #[arg(long, value_name = "NAME=A,B")]
+    pub env: Vec<String>,
     /// Runs at once
     #[arg(short, long, value_name = "N", default_value_t = 1, value_parser = RangedU64ValueParser::<usize>::new().range(1..=1024))]
     pub jobs: usize,
     #[command(flatten)]
     pub running: RunOptions,
+    #[command(flatten)]
+    pub expecting: ExpectedOptions,
     #[command(flatten)]
     pub goal: GoalOptions,
     #[command(flatten)]

@@ -13,7 +13,7 @@ pub enum Role {
     Varied { constraints: Vec<Expr>, known_bugs: Vec<usize> },
     /// No factor reaches it. It may have made a diagnosis of itself.
     Plain(Option<Box<Report>>),
-    /// The harness does not run it.
+    /// The diagnosis is not told of it: the harness does not run it, or [`WHOLE`] answers for it.
     LeftOut,
 }
 

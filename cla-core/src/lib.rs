@@ -95,7 +95,9 @@ pub mod __private {
     pub use crate::locate::Wording;
     pub use crate::mark::Mark;
     pub use crate::order::sort;
-    pub use crate::report::{Line, counted, expression, field, json_string, lines, row_name};
+    pub use crate::report::{
+        Line, counted, expression, field, json_string, lines, named, row_name, shortened,
+    };
     pub use crate::row_text::{Share, read_row, write_row};
     pub use crate::shell::{NO_SNAPSHOT_UPDATES, Shell};
     pub use crate::suggest::{hint, nearest};

@@ -63,7 +63,9 @@ pub fn outermost(arguments: TokenStream, item: TokenStream) -> TokenStream {
 
 fn on_tests(attribute: &str, condition: Tokens, item: Tokens) -> TokenStream {
     let Ok(module) = syn::parse2(item.clone()) else {
-        return on_a_function(attribute, item, &|item| expand_condition(attribute, condition.clone(), item.clone()));
+        return on_a_function(attribute, item, &|item| {
+            expand_condition(attribute, condition.clone(), item.clone())
+        });
     };
     let with_the_module = |error: syn::Error| error.to_compile_error().into_iter().chain(item).collect();
     expand_module_condition(attribute, condition, module).unwrap_or_else(with_the_module).into()

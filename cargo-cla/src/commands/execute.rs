@@ -4,15 +4,19 @@ use std::path::Path;
 
 use anyhow::Result;
 use cla_core::__private::{Conclusion, Depth, Exploration, Extent, Limits, Request, Setup};
-use cla_core::{Model, Row};
+use cla_core::{Fault, Model, Report, Row};
 
-use super::show::{header, write_file};
-use crate::cli::RunOptions;
-use crate::exec::{Build, Executor, Journal, Record, Subject};
+use super::show::{Status, header, show, write_file};
+use crate::cli::{RunOptions, ViewOptions};
+use crate::console;
+use crate::exec::{Build, Executor, Journal, Record, Subject, save_report};
+use crate::expected::{Accept, Acceptor, File};
 use crate::output::{self, Format};
 
 /// Each is a process, and leaves a log.
 const MOST_EXPLORED: u64 = 1_000_000;
+/// A failure with no short list of causes would get more entries for ever.
+const MOST_ACCEPTS: usize = 10;
 
 pub struct Job<'a> {
     /// With no tests yet. The flags add to its limits.
@@ -24,11 +28,24 @@ pub struct Job<'a> {
     pub known: Vec<Record>,
     pub skip_status: Option<i32>,
     pub directory: &'a Path,
+    /// The files of expected failures, and what to add to them.
+    pub expected: Vec<File>,
+    pub accept: Option<Accept>,
 }
 
-/// The conclusion, and the runs that it rests on.
-pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<(Conclusion, Vec<Record>)> {
-    let Job { mut setup, subject, mut identity, mut known, skip_status, directory } = job;
+pub struct Finished {
+    pub report: Report,
+    pub is_red: bool,
+    /// The faults of all tests.
+    pub faults: Vec<Fault>,
+    /// The runs that it rests on.
+    pub records: Vec<Record>,
+    /// What `--accept` has done, in words.
+    pub accepted: Option<String>,
+}
+
+pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<Finished> {
+    let Job { mut setup, subject, mut identity, mut known, skip_status, directory, expected, accept } = job;
     setup.limits = Limits {
         spare_runs: options.spare_runs.or(setup.limits.spare_runs),
         extra_runs: Some(options.max_extra_runs),
@@ -65,12 +82,63 @@ pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<(Conclusion, Vec<Re
     let (journal, resumed) =
         Journal::open(directory, &identity, model, Build::of(&subject.files()), options.resume)?;
     known.iter_mut().try_for_each(|record| journal.adopt(record))?;
-    let mut executor = Executor { subject, journal, records: [known, resumed].concat(), skip_status };
+    let mut executor =
+        Executor { subject, journal, records: [known, resumed].concat(), skip_status, expected };
     // Written first too, so that a path that cannot be written is found before hours of runs.
     write_results(options, model, &executor.records)?;
-    let conclusion = executor.diagnose(&setup);
+    let concluded = conclude(&mut executor, &setup, accept);
     write_results(options, model, &executor.records)?;
-    Ok((conclusion?, executor.records))
+    let (Conclusion { report, is_red, faults, .. }, accepted) = concluded?;
+    Ok(Finished { report, is_red, faults, records: executor.records, accepted })
+}
+
+/// What is accepted may have hidden other failures, so the diagnosis goes on until the files need no change.
+fn conclude(
+    executor: &mut Executor<'_>,
+    setup: &Setup,
+    accept: Option<Accept>,
+) -> Result<(Conclusion, Option<String>)> {
+    let (mut last, mut applied) = executor.diagnose(setup)?;
+    let Some(accept) = accept else { return Ok((last, None)) };
+    let first_row =
+        executor.subject.first_row().unwrap_or(Row::from_indices(setup.model.factors().iter().map(|_| 0)));
+    let mut acceptor = Acceptor::new(accept, &setup.model, first_row);
+    let first_report = last.report.clone();
+    for _ in 0..MOST_ACCEPTS {
+        if executor.subject.is_outdated() || !acceptor.update(&mut executor.expected, &applied, &last)? {
+            break;
+        }
+        (last, applied) = executor.diagnose(setup)?;
+    }
+    if executor.subject.is_outdated() {
+        return Ok((last, None));
+    }
+    // What is still red must stand out. If nothing is, what was accepted is there to be read.
+    if !last.is_red && !first_report.failures.is_empty() {
+        last.report = first_report;
+    }
+    Ok((last, Some(acceptor.save(&executor.expected)?)))
+}
+
+impl Finished {
+    /// Keeps the report as that of this `kind` of command, and shows it.
+    pub fn show(self, directory: &Path, kind: &str, view: &ViewOptions) -> Result<Status> {
+        save_report(directory, kind, &self.report);
+        show(&[self.report], view, false)?;
+        match self.accepted {
+            Some(text) if view.json || view.markdown => console::note(text.trim_end()),
+            Some(text) => console::print_verdict(&text)?,
+            None => {}
+        }
+        Ok(Status::found_if(self.is_red))
+    }
+
+    /// Whether `--accept` is the next thing to try.
+    pub fn has_causes_to_accept(&self) -> bool {
+        let is_of_a_test = |failure: usize| self.report.failures[failure].test.is_some();
+        self.accepted.is_none()
+            && self.report.faults.iter().any(|own| own.confirmed && own.failure.is_some_and(is_of_a_test))
+    }
 }
 
 fn write_results(options: &RunOptions, model: &Model, records: &[Record]) -> Result<()> {

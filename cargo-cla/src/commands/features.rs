@@ -2,11 +2,11 @@
 
 use anyhow::{Result, anyhow, bail};
 use cargo_metadata::Package;
-use cla_core::__private::{Conclusion, Setup};
+use cla_core::__private::Setup;
 use cla_core::{Array, Effort, Expr, FactorId, Goal, Model, Row, ValueId};
 
 use super::array::build;
-use super::execute::{Job, execute};
+use super::execute::{Finished, Job, execute};
 use super::show::{Status, rows_table, show};
 use crate::cli::Features;
 use crate::console;
@@ -14,6 +14,7 @@ use crate::exec::{self, Record};
 use crate::features::{self, Builds, Graph, Invocation, Resolver, Rules};
 use crate::input::{self, Source};
 use crate::output::Format;
+use crate::suite::FEATURE;
 
 pub fn features(options: &Features) -> Result<Status> {
     let manifest = options.manifest_path.as_deref();
@@ -96,6 +97,14 @@ impl<'a> Plan<'a> {
             graph.find(name).is_none() && all.iter().any(|other| other.features.contains_key(name))
         };
         options.rules.without(elsewhere).apply("the command line", &graph, &mut model, &mut reasons)?;
+        // It is for `cargo cla test` alone, unless something needs it.
+        let ours = graph.find(FEATURE).filter(|ours| graph.enables.iter().all(|own| !own.contains(ours)));
+        if let Some(is_off) =
+            ours.map(|own| !features::is_on(own)).filter(|own| model.conflicts_with(own) == Ok(None))
+        {
+            model.add_constraint(is_off)?;
+            reasons.push(format!("`{FEATURE}` is left off"));
+        }
         let goal = options.goal.goal(None);
         if graph.names.is_empty() {
             console::note(format_args!("{} has no features, so there is one build", package.name));
@@ -168,7 +177,7 @@ impl<'a> Plan<'a> {
         invocation: &Invocation,
         options: &Features,
         directory: &std::path::Path,
-    ) -> Result<Conclusion> {
+    ) -> Result<Finished> {
         let Self { package, graph, model, .. } = self;
         let mut known = Vec::new();
         for path in options.results.iter().filter(|_| !graph.names.is_empty()) {
@@ -190,9 +199,18 @@ impl<'a> Plan<'a> {
         // A build that is cached is quick, and says nothing of the next.
         setup.limits.spare_runs = Some(0);
         let identity = [vec![package.manifest_path.to_string()], invocation.words()].concat();
-        let job = Job { setup, subject: &builds, identity, known, skip_status: None, directory };
-        let (mut finished, records) = execute(job, &options.running)?;
-        builds.check_that_features_matter(&records)?;
+        let job = Job {
+            setup,
+            subject: &builds,
+            identity,
+            known,
+            skip_status: None,
+            directory,
+            expected: Vec::new(),
+            accept: None,
+        };
+        let mut finished = execute(job, &options.running)?;
+        builds.check_that_features_matter(&finished.records)?;
         let notes =
             [features::advice::ways_in(&finished.report, graph), features::advice::notes(&finished.report)]
                 .concat();

@@ -6,9 +6,10 @@ use cla_core::__private::{Depth, Setup};
 use super::array::{build_for, goal_for};
 use super::execute::{Job, execute};
 use super::locate::read_array;
-use super::show::{Status, exclusions, name_of, show};
+use super::show::{Status, exclusions, name_of};
 use super::template::Template;
 use crate::cli::Run;
+use crate::expected::{FILE_NAME, File};
 use crate::{exec, input};
 
 pub fn run(options: &Run) -> Result<Status> {
@@ -32,6 +33,7 @@ pub fn run(options: &Run) -> Result<Status> {
     }
     let directory = exec::cla_directory(None);
     let places = [Some(std::env::current_dir()?), Some(options.model.clone()), options.rows.clone()];
+    let beside = options.model.with_file_name(FILE_NAME);
     let job = Job {
         setup,
         subject: &template,
@@ -44,10 +46,16 @@ pub fn run(options: &Run) -> Result<Status> {
         known: Vec::new(),
         skip_status: options.skip_status,
         directory: &directory,
+        expected: vec![options.expecting.file()?.map_or_else(|| File::read(&beside, None, false), Ok)?],
+        accept: options.expecting.accept,
     };
-    let (mut finished, _) = execute(job, &options.running)?;
-    finished.report.notes.extend(exclusions(&spec, &finished.faults));
-    exec::save_report(&directory, "run", &finished.report);
-    show(&[finished.report], &options.view, false)?;
-    Ok(Status::found_if(finished.is_red))
+    let mut finished = execute(job, &options.running)?;
+    if finished.has_causes_to_accept() {
+        finished
+            .report
+            .notes
+            .push(format!("if these tests are right to fail there, `--accept` lists them in {FILE_NAME}"));
+    }
+    finished.report.notes.extend(exclusions(&spec, &finished.faults).filter(|_| finished.accepted.is_none()));
+    finished.show(&directory, "run", &options.view)
 }

@@ -1,77 +1,109 @@
 //! `cargo cla test`.
 
-use std::path::Path;
-
 use anyhow::{Result, bail};
-use cla_core::__private::{Conclusion, Setup, counted};
+use cla_core::__private::{Setup, counted};
 use cla_core::{Effort, Expr, FactorId, ValueId};
 
 use super::array::build;
-use super::execute::{Job, execute};
-use super::show::{Status, show};
+use super::execute::{Finished, Job, execute};
+use super::show::Status;
 use crate::cli::Test;
-use crate::console;
-use crate::exec;
-use crate::suite::{CargoArguments, Functions, Runner, Suite, Survey, Workspace};
+use crate::expected::{FILE_NAME, File};
+use crate::suite::{CargoArguments, Factors, Runner, Suite, Survey, Variable, Workspace};
+use crate::{console, exec};
 
 const HOW_TO_START: &str = "put `#[cla_runner::factors]` on the helper that builds the tests' options, and give each option its values, the usual one first:
 
     #[cla_runner::factors]
     fn options() -> Options {
         Options { level: values!(3, 0, 9), checksum: values!(true, false) }
-    }";
+    }
+
+or vary an environment variable, as with `--env TZ=UTC,Asia/Kolkata`";
 
 pub fn test(options: &Test) -> Result<Status> {
-    let arguments = CargoArguments::new(&options.cargo, &options.tests)?;
+    let mut arguments = CargoArguments::new(&options.cargo, &options.tests)?;
     let place = vec![std::env::current_dir()?.display().to_string(), format!("test {}", options.nextest)];
     let identity = [place, arguments.cargo.clone(), arguments.tests.clone()].concat();
     let workspace = Workspace::of(&arguments)?;
+    let variables = Variable::all(&workspace, &options.env)?;
+    // So that a bad file is found before the build.
+    expected(options, &workspace)?;
+    arguments.cargo.extend(workspace.features());
     let directory = exec::cla_directory(Some(workspace.metadata.target_directory.as_std_path()));
     let runner = Runner::new(arguments, &workspace, options.nextest, &directory)?;
-    let survey = Survey::new(&runner, &|_| Vec::new(), options.jobs, options.running.timeout)?;
+    let survey = Survey::new(&runner, &variables, options.jobs, options.running.timeout)?;
 
-    let mut functions = Functions::new(survey.functions.clone())?;
+    let mut functions = survey.functions.clone();
     let mut finished = loop {
-        let suite = Suite::new(&runner, &survey, &functions, &workspace, options.running.timeout.is_some());
-        let (varied, all) = suite.counts();
-        if varied == 0 {
-            bail!("none of the {} calls a `#[factors]` function; {HOW_TO_START}", counted(all, "test"));
+        let factors = Factors::new(&functions, &variables, &survey.marks)?;
+        let suite = Suite::new(&runner, &survey, &factors, &workspace, options.running.timeout.is_some())?;
+        match suite.counts() {
+            (_, 0) => bail!("no test is selected"),
+            (0, all) => {
+                bail!("none of the {} calls a `#[factors]` function; {HOW_TO_START}", counted(all, "test"))
+            }
+            _ => {}
         }
-        let mut finished = run_rows(options, &suite, &functions, &identity, &directory)?;
+        let job = Job {
+            setup: setup(options, &suite, &factors)?,
+            subject: &suite,
+            identity: identity.clone(),
+            known: vec![suite.first_record()],
+            skip_status: None,
+            directory: &directory,
+            expected: expected(options, &workspace)?,
+            accept: options.expecting.accept,
+        };
+        let mut finished = execute(job, &options.running)?;
         let new = suite.new_functions();
         let Some(function) = new.first() else {
             finished.report.notes.extend(suite.coverage_note());
-            break suite.unread.map_or(Ok(finished), Err)?;
+            break finished;
         };
         console::note(format_args!(
             "`{}` is called only under other values than the first; starting again, with its factors too",
             function.name
         ));
-        functions = functions.with(&new)?;
+        functions.extend(new);
     };
-    let advice = finished.report.known_bugs_as("cla_runner::known_bug");
-    finished.report.notes.extend(advice.map(|lines| {
-        format!("to set a cause aside until it is fixed, add its line to each test that it breaks{lines}")
-    }));
-    finished.report.notes.extend(survey.warnings);
-    exec::save_report(&directory, "test", &finished.report);
-    show(&[finished.report], &options.view, false)?;
-    Ok(Status::found_if(finished.is_red))
+    finished.report.notes.extend(advice(&finished).into_iter().chain(survey.warnings));
+    finished.show(&directory, "test", &options.view)
 }
 
-fn run_rows(
-    options: &Test,
-    suite: &Suite<'_>,
-    functions: &Functions,
-    identity: &[String],
-    directory: &Path,
-) -> Result<Conclusion> {
-    let model = &functions.model;
+fn expected(options: &Test, workspace: &Workspace) -> Result<Vec<File>> {
+    if let Some(file) = options.expecting.file()? {
+        return Ok(vec![file]);
+    }
+    let beside = |package: &cargo_metadata::Package| {
+        File::read(package.manifest_path.with_file_name(FILE_NAME).as_std_path(), Some(&package.name), false)
+    };
+    workspace.selected.iter().map(beside).collect()
+}
+
+fn advice(finished: &Finished) -> Option<String> {
+    let report = &finished.report;
+    let cause = report.first_confirmed_condition().filter(|_| finished.has_causes_to_accept())?;
+    let crashes = if report.failures.iter().any(|own| own.crashed) {
+        " (`--accept=all` for crashes and hangs)"
+    } else {
+        ""
+    };
+    Some(format!(
+        "to list these failures as expected in {FILE_NAME}, run again with `--accept`{crashes}
+or mark a test or its module with one of these:
+#[cla_runner::known_bug({cause})]
+#[cla_runner::constraint(!({cause}))]"
+    ))
+}
+
+fn setup(options: &Test, suite: &Suite<'_>, factors: &Factors) -> Result<Setup> {
+    let model = &factors.model;
     let goal = options.goal.goal(None).fitted_to(model);
-    let first_row = functions.first_row();
+    let first_row = factors.first_row();
 
     // The first run stands for one row.
-    let mut includes: Vec<Expr> = functions.includes.iter().map(|own| own.1.clone()).collect();
+    let mut includes: Vec<Expr> = factors.includes.iter().map(|own| own.1.clone()).collect();
     if model.is_valid(&first_row) {
         let values = first_row
             .indices()
@@ -82,20 +114,18 @@ fn run_rows(
     let array = build(model, goal, &options.search, Effort::Quick, includes)?.rows;
     let (callers, tests) = suite.counts();
     console::note(format_args!(
-        "{callers} of {} call `{}`: {} for {}",
+        "{callers} of {} {}: {} for {}",
         counted(tests, "test"),
-        functions.names().join("`, `"),
+        factors.sources(),
         counted(array.len(), "row"),
         counted(model.factors().len(), "factor")
     ));
     let mut setup = Setup::new("the suite", model.clone(), array, goal);
-    setup.whole = Some(functions.whole.clone());
+    setup.whole = Some(factors.whole.clone());
     setup.is_covering = true;
-    setup.includes.clone_from(&functions.includes);
+    setup.includes.clone_from(&factors.includes);
     setup.seed = options.search.seed;
     setup.limits.width = options.jobs;
     setup.limits.ends_hangs = true;
-    let known = vec![suite.first_record()];
-    let job = Job { setup, subject: suite, identity: identity.to_vec(), known, skip_status: None, directory };
-    Ok(execute(job, &options.running)?.0)
+    Ok(setup)
 }

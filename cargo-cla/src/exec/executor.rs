@@ -13,23 +13,27 @@ use cla_core::{Outcome, Report, Row, Settings};
 use super::journal::Journal;
 use super::lanes::in_parallel;
 use super::process::{Limits, Ran};
-use super::record::{Record, WHOLE};
+use super::record::Record;
 use super::subject::{Request, Subject};
 use crate::console::{self, Progress};
+use crate::expected::{self, Applied, File};
 use crate::results::{Tests, symptoms};
+use crate::roster::{Member, Role, Roster, WHOLE};
 
 pub struct Executor<'a> {
     pub subject: &'a dyn Subject,
     pub journal: Journal,
     pub records: Vec<Record>,
     pub skip_status: Option<i32>,
+    pub expected: Vec<File>,
 }
 
 /// The tests of one diagnosis, and what it has been told.
 struct Told<'a> {
     subject: &'a dyn Subject,
-    /// Each test's name, and which of a command's test binaries it is in.
-    tests: Vec<(String, usize)>,
+    roster: &'a Roster,
+    /// Those of its members that the diagnosis has.
+    tests: Vec<&'a Member>,
     /// Whether the subject has named them. If not, a run tells of every test, if only by its silence.
     are_listed: bool,
     can_select: bool,
@@ -40,7 +44,7 @@ struct Told<'a> {
 impl Told<'_> {
     fn runs(&self, record: &Record) -> Vec<Run> {
         let mut endings = Vec::new();
-        for (test, (name, part)) in self.tests.iter().enumerate() {
+        for (test, Member { label: name, part, .. }) in self.tests.iter().enumerate() {
             let is_wanted = record.wanted.as_ref().is_none_or(|wanted| wanted.contains(name));
             let ending = match record.tests.as_ref().and_then(|tests| tests.results.get(name)) {
                 Some(result) if self.are_listed => Some(Ending::from(result.observation())),
@@ -53,7 +57,7 @@ impl Told<'_> {
     }
 
     fn name(&self, test: usize) -> Option<&str> {
-        Some(&*self.tests[test].0).filter(|&name| name != WHOLE)
+        Some(&*self.tests[test].label).filter(|&name| name != WHOLE)
     }
 }
 
@@ -73,23 +77,27 @@ impl Describe for Words<'_> {
 
 impl Executor<'_> {
     /// Runs a diagnosis to its end. It starts again, from the same runs, when they name a test that it lacks.
-    pub fn diagnose(&mut self, without_tests: &Setup) -> Result<Conclusion> {
+    pub fn diagnose(&mut self, without_tests: &Setup) -> Result<(Conclusion, Applied)> {
         let start = Instant::now();
         let mut locating = None;
         loop {
             let mut setup = without_tests.clone();
-            let listed = self.subject.add_tests(&mut setup, &self.failed())?;
+            let listed = self.subject.roster(&self.failed());
             let are_listed = listed.is_some();
-            let tests = listed.map_or_else(
-                || self.tests_named(),
-                |names| names.into_iter().map(|name| (name, 0)).collect(),
-            );
-            for (name, _) in tests.iter().filter(|_| !are_listed) {
-                setup.add_test(Some(&**name).filter(|&name| name != WHOLE), &[], &[])?;
-            }
+            let parse = |text: &str, member, package: &str| {
+                self.subject.parse(text, member, package).unwrap_or_else(|| setup.model.parse(text).map(Some))
+            };
+            let applied = expected::apply(
+                &self.expected,
+                listed.unwrap_or_else(|| self.tests_named()),
+                &setup,
+                &parse,
+            )?;
+            let tests = applied.roster.add_to(&mut setup)?;
             setup.can_select = self.subject.can_select() && (are_listed || tests.len() > 1);
             let mut told = Told {
                 subject: self.subject,
+                roster: &applied.roster,
                 tests,
                 are_listed,
                 can_select: setup.can_select,
@@ -112,7 +120,10 @@ impl Executor<'_> {
                 let wants =
                     if self.subject.is_outdated() { Vec::new() } else { diagnoser.wants(start.elapsed()) };
                 match wants.first().map(|want| want.why) {
-                    None => return Ok(self.noted(diagnoser.conclude(&Words(&told, &self.records)))),
+                    None => {
+                        let conclusion = self.noted(diagnoser.conclude(&Words(&told, &self.records)));
+                        return Ok((conclusion, applied));
+                    }
                     Some(Why::Row | Why::Explore) => self.run_planned(&setup, &told, wants)?,
                     Some(_) => {
                         let bar = locating.get_or_insert_with(|| console::progress(None, "locating"));
@@ -135,28 +146,52 @@ impl Executor<'_> {
     }
 
     fn lacks_a_test(&self, told: &Told<'_>) -> bool {
-        let known: BTreeSet<&str> = told.tests.iter().map(|own| &*own.0).collect();
+        let known: BTreeSet<&str> = told.tests.iter().map(|own| &*own.label).collect();
         if told.are_listed {
             !self.failed().is_subset(&known)
         } else {
-            self.tests_named().len() > known.len()
+            let roster = self.tests_named();
+            roster.filtered != told.roster.filtered
+                || roster.members.len() > told.roster.members.len()
+                || roster
+                    .members
+                    .iter()
+                    .any(|own| !matches!(own.role, Role::LeftOut) && !known.contains(&*own.label))
         }
     }
 
-    /// The command as a whole, and the tests that have failed. Where one can be run alone, also those that some rows did not test.
-    fn tests_named(&self) -> Vec<(String, usize)> {
+    /// The command as a whole, and the tests that have failed or are expected to. Where one can be run alone, also
+    /// those that some rows did not test.
+    fn tests_named(&self) -> Roster {
+        let runs = || self.records.iter().flat_map(|record| &record.tests);
         let mut parts = BTreeMap::from([(WHOLE, 0)]);
         let mut outcomes: BTreeMap<&str, [bool; 2]> = BTreeMap::new();
-        for (name, result) in
-            self.records.iter().flat_map(|record| &record.tests).flat_map(|tests| &tests.results)
-        {
+        // Where passes are silent, a test may be there that no run names.
+        let is_silent = runs().any(|tests| tests.silent_parts > 0);
+        parts.extend(
+            self.expected.iter().filter(|_| is_silent).flat_map(File::whole_names).map(|name| (name, 0)),
+        );
+        for (name, result) in runs().flat_map(|tests| &tests.results) {
             let seen = outcomes.entry(name).or_default();
             seen[usize::from(result.outcome.is_some())] = true;
-            if result.has_failed() || *seen == [true; 2] && self.subject.can_select() {
+            let is_expected = || seen[1] && self.expected.iter().any(|file| file.may_name(name));
+            if result.has_failed() || *seen == [true; 2] && self.subject.can_select() || is_expected() {
                 parts.insert(name, result.part);
             }
         }
-        parts.into_iter().map(|(name, part)| (name.to_owned(), part)).collect()
+        let varied =
+            parts.iter().map(|(name, &part)| Member { part, ..Member::new(name, Role::UNCONDITIONAL) });
+        // The command as a whole answers for the rest.
+        let others = outcomes
+            .keys()
+            .filter(|name| !parts.contains_key(*name))
+            .map(|name| Member::new(name, Role::LeftOut));
+        let is_filtered = is_silent || runs().all(|tests| tests.is_filtered || tests.stopped_early);
+        Roster {
+            members: varied.chain(others).collect(),
+            known_bugs: Vec::new(),
+            filtered: Vec::from_iter(is_filtered.then(String::new)),
+        }
     }
 
     fn noted(&self, mut conclusion: Conclusion) -> Conclusion {
@@ -217,14 +252,20 @@ impl Executor<'_> {
 
     fn run_one(&self, setup: &Setup, told: &Told<'_>, want: &Want, number: usize) -> Result<Record> {
         std::thread::sleep(want.pause);
-        let names: Vec<String> = want.tests.iter().map(|&test| told.tests[test].0.clone()).collect();
+        let names: Vec<String> = want.tests.iter().map(|&test| told.tests[test].label.clone()).collect();
         let is_ours = told.can_select && !matches!(want.why, Why::Row | Why::Explore);
         let tests = Some(&names[..])
             .filter(|names| (is_ours || told.are_listed) && !names.iter().any(|name| name == WHOLE));
         let log = self.new_log(setup, want, tests, number)?;
         let limits = Limits { timeout: want.limit, skip_status: self.skip_status };
-        let Ran { mut outcome, mut tests, is_selected, time, .. } =
-            self.subject.run(&Request { row: &want.row, tests, log: &log, limits, is_a_row: !is_ours })?;
+        let Ran { mut outcome, mut tests, is_selected, time, .. } = self.subject.run(&Request {
+            row: &want.row,
+            tests,
+            log: &log,
+            limits,
+            is_a_row: !is_ours,
+            roster: told.roster,
+        })?;
 
         let record = |outcome, tests| Record::from_log(want.row.clone(), outcome, log.clone(), tests);
         if tests.is_none() && outcome.is_some() && self.subject.has_tests() {

@@ -53,7 +53,17 @@ pub trait Subject: Sync {
     }
 
     /// Reads a condition for a member of its roster, if the model alone cannot. See [`crate::expected::Parse`].
-    fn parse(&self, _text: &str, _member: Option<usize>, _package: &str) -> Option<Result<Option<Expr>, cla_core::Error>> {
+    fn parse(
+        &self,
+        _text: &str,
+        _member: Option<usize>,
+        _package: &str,
+    ) -> Option<Result<Option<Expr>, cla_core::Error>> {
+        None
+    }
+
+    /// The values that its tests have when nothing varies them, if those are not each factor's first.
+    fn first_row(&self) -> Option<Row> {
         None
     }
 

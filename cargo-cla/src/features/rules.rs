@@ -13,6 +13,8 @@ const KEYS: [&str; 6] =
     ["skip", "always-on", "groups", "mutually-exclusive", "at-least-one-of", "constraints"];
 
 const EACH_FEATURE: &str = "each-feature";
+/// It is for `cargo cla test`.
+const ENV: &str = "env";
 
 /// Each entry but a constraint is a list of names between commas.
 #[derive(Clone, Default, clap::Args)]
@@ -68,13 +70,19 @@ impl Rules {
             .or(table.is_null().then(Default::default))
             .with_context(|| format!("{place} must be a table"))?;
         for (key, value) in entries {
+            if key == ENV {
+                continue;
+            }
             if key.replace('_', "-") == EACH_FEATURE {
                 rules.each_feature =
                     value.as_bool().with_context(|| format!("{place}: `{key}` must be true or false"))?;
                 continue;
             }
             let Some(kind) = KEYS.iter().position(|own| *own == key.replace('_', "-")) else {
-                bail!("{place}: unknown key `{key}`; {}", hint(&key, KEYS.into_iter().chain([EACH_FEATURE])));
+                bail!(
+                    "{place}: unknown key `{key}`; {}",
+                    hint(&key, KEYS.into_iter().chain([EACH_FEATURE, ENV]))
+                );
             };
             let strings = |value: &Value| {
                 value

@@ -57,8 +57,18 @@ fn section(page: &mut String, report: &Report) -> fmt::Result {
         }
     }
     writeln!(page, "</pre>")?;
+    // A suite may have hundreds of failures, and its verdict is all that shows at first.
+    let is_a_suite = report.failures.iter().any(|own| own.test.is_some());
+    let open = if passed || is_a_suite { "" } else { " open" };
+    if is_a_suite {
+        writeln!(page, "<details>\n<summary>Every failure ({})</summary>", report.failures.len())?;
+    }
     failures(page, report)?;
-    writeln!(page, "<details{}>\n<summary>Runs</summary>", if passed { "" } else { " open" })?;
+    writeln!(
+        page,
+        "{}<details{open}>\n<summary>Runs</summary>",
+        if is_a_suite { "</details>\n" } else { "" }
+    )?;
     grid(page, report)?;
     writeln!(page, "</details>")?;
     let commands: Vec<_> = labelled(report)
@@ -66,7 +76,7 @@ fn section(page: &mut String, report: &Report) -> fmt::Result {
         .take(MOST_COMMANDS)
         .collect();
     if !commands.is_empty() {
-        writeln!(page, "<details open>\n<summary>Commands to rerun the failures</summary>\n<dl>")?;
+        writeln!(page, "<details{open}>\n<summary>Commands to rerun the failures</summary>\n<dl>")?;
         commands.iter().try_for_each(|(label, command)| {
             writeln!(page, "<dt>{label}</dt><dd><code>{}</code></dd>", Text(command))
         })?;
@@ -81,7 +91,8 @@ fn failures(page: &mut String, report: &Report) -> fmt::Result {
         let place = failure.location.as_ref().map_or(String::new(), |location| format!(" at {location}"));
         writeln!(
             page,
-            "<details>\n<summary>Failure {number}{}: {}</summary>",
+            "<details>\n<summary>Failure {number}{}{}: {}</summary>",
+            Text(&failure.test.as_ref().map_or(String::new(), |test| format!(" of {test}"))),
             Text(&place),
             Text(&failure.message)
         )?;

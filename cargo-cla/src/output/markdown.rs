@@ -35,11 +35,19 @@ fn section(report: &Report) -> String {
         let covered: Vec<String> = report.coverage.iter().map(ToString::to_string).collect();
         let covered =
             if covered.is_empty() { String::new() } else { format!(" Covered: {}.", covered.join(", ")) };
-        return format!("{heading}{}.{covered}\n", report.tally());
+        let notes = if report.notes.is_empty() {
+            String::new()
+        } else {
+            format!("\n{}", fenced(&(report.notes.join("\n") + "\n")))
+        };
+        return format!("{heading}{}.{covered}\n{notes}", report.tally());
     }
     let mut page = heading + &fenced(&report.to_string());
     let failing: Vec<_> = report.runs.iter().filter(|run| run.result == Outcome::Fail).collect();
-    let Some(first) = failing.first() else { return page };
+    // In a suite each run is of other tests, and the verdict has all that a table could show.
+    let Some(first) = failing.first().filter(|_| report.failures.iter().all(|own| own.test.is_none())) else {
+        return page;
+    };
     let line = |cells: Vec<String>| format!("| {} |\n", cells.join(" | "));
     page += "\nThe failing runs, with blamed values in bold:\n\n";
     page += &line(

@@ -59,6 +59,9 @@ pub struct Tests {
     pub silent_parts: usize,
     /// It stopped at a failure, so some tests did not run.
     pub stopped_early: bool,
+    /// It says that a filter left some tests out.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_filtered: bool,
     /// Why the results are not whole.
     pub damage: Option<String>,
 }
@@ -66,7 +69,12 @@ pub struct Tests {
 impl Tests {
     /// `None` if the output is not that of libtest, nextest or pytest.
     pub fn from_output(output: &str) -> Option<Self> {
-        nextest::read(output).or_else(|| pytest::read(output)).or_else(|| libtest::read(output))
+        let tests =
+            nextest::read(output).or_else(|| pytest::read(output)).or_else(|| libtest::read(output))?;
+        let counts_some = |end: &str| output.match_indices(end).any(|own| !output[..own.0].ends_with(" 0"));
+        let is_filtered =
+            [" filtered out", " deselected", " test skipped", " tests skipped"].into_iter().any(counts_some);
+        Some(Self { is_filtered, ..tests })
     }
 
     pub fn from_libtest(output: &str) -> Option<Self> {

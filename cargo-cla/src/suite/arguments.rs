@@ -26,7 +26,9 @@ pub fn separate(ours: &clap::Command, words: Vec<OsString>) -> Vec<OsString> {
             continue;
         }
         separated.push(word);
-        if !is_attached && flag.is_some_and(|flag| flag.get_action().takes_values()) {
+        if !is_attached
+            && flag.is_some_and(|flag| flag.get_action().takes_values() && !flag.is_require_equals_set())
+        {
             separated.extend(words.next());
         }
     }

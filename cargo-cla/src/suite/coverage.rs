@@ -26,8 +26,11 @@ pub(super) fn note(listing: &Listing, survey: &Survey) -> Option<String> {
     let unreached: usize = plain.values().sum();
     let generated = all - varied - unreached;
 
-    let mut note = format!("{varied} of {} {} varied", counted(all, "test"), if varied == 1 { "was" } else { "were" });
-    note.extend((generated > 0).then(|| format!("; {generated} are a `#[cla_test]`'s, with rows of their own")));
+    let mut note =
+        format!("{varied} of {} {} varied", counted(all, "test"), if varied == 1 { "was" } else { "were" });
+    note.extend(
+        (generated > 0).then(|| format!("; {generated} are a `#[cla_test]`'s, with rows of their own")),
+    );
     if unreached > 0 {
         let each = plain.iter().map(|(&binary, count)| format!("{count} in {}", listing.binaries[binary].id));
         let more = (plain.len() > SHOWN_BINARIES).then(|| "…".to_owned());
@@ -36,10 +39,21 @@ pub(super) fn note(listing: &Listing, survey: &Survey) -> Option<String> {
             each.take(SHOWN_BINARIES).chain(more).collect::<Vec<_>>().join(", ")
         );
     }
-    let is_outside = |&binary: &usize| listing.binaries[binary].selection[0] == "--test" || listing.binaries[binary].crate_name.is_empty();
+    let by_variables = tests()
+        .filter(|own| own.0.is_varied && own.0.called.is_empty() && own.0.generated_by.is_none())
+        .count();
+    let has_both = by_variables > 0 && survey.has_variables && !survey.functions.is_empty();
+    note.extend(has_both.then(|| {
+        format!("\n{by_variables} called no `#[factors]` function, and so got only the variables' values")
+    }));
+    let is_outside = |&binary: &usize| {
+        listing.binaries[binary].selection[0] == "--test" || listing.binaries[binary].crate_name.is_empty()
+    };
     let has_none = |&binary: &usize| tests().all(|(facts, test)| test.binary != binary || !facts.is_varied);
-    if plain.keys().any(is_outside) && (0..listing.binaries.len()).filter(is_outside).all(|own| has_none(&own)) {
+    if plain.keys().any(is_outside)
+        && (0..listing.binaries.len()).filter(is_outside).all(|own| has_none(&own))
+    {
         note += "\na function under `#[cfg(test)]` does not reach tests/ or doctests; one under `#[cfg(feature = \"cla\")]` does";
     }
-    (varied < all).then_some(note)
+    (varied < all || has_both).then_some(note)
 }

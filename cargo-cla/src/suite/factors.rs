@@ -30,7 +30,13 @@ pub struct Factors {
 
 /// The shortest name of a factor that no other has. Functions that nothing has called count too, so that a
 /// filter does not change it.
-fn name_of(factor: &str, function: &Function, called: &[Function], uncalled: &[&Mark], is_taken: bool) -> String {
+fn name_of(
+    factor: &str,
+    function: &Function,
+    called: &[Function],
+    uncalled: &[&Mark],
+    is_taken: bool,
+) -> String {
     let mut rivals: Vec<Vec<String>> = Vec::new();
     for other in called.iter().filter(|own| own.key != function.key) {
         rivals.extend(other.factors.iter().any(|own| own.0 == factor).then(|| other.qualifiers.clone()));
@@ -41,7 +47,9 @@ fn name_of(factor: &str, function: &Function, called: &[Function], uncalled: &[&
         rivals.push(modules.chain(marks::names(mark).next().map(str::to_owned)).collect());
     }
     let qualifier = function.qualifiers.iter().find(|own| rivals.iter().all(|other| !other.contains(own)));
-    qualifier.filter(|_| is_taken || !rivals.is_empty()).map_or(factor.to_owned(), |own| format!("{own}.{factor}"))
+    qualifier
+        .filter(|_| is_taken || !rivals.is_empty())
+        .map_or(factor.to_owned(), |own| format!("{own}.{factor}"))
 }
 
 impl Factors {
@@ -72,7 +80,10 @@ impl Factors {
             let start = whole.factors().len();
             for (name, values) in &function.factors {
                 let is_taken = variables.iter().any(|own| own.name == *name);
-                whole.add_factor(Factor::new(name_of(name, function, &functions, &uncalled, is_taken), values))?;
+                whole.add_factor(Factor::new(
+                    name_of(name, function, &functions, &uncalled, is_taken),
+                    values,
+                ))?;
                 let twins = called.iter().filter(|own| keys.contains(&(own.key, at)));
                 let qualified = twins.flat_map(|own| &own.qualifiers).map(|own| format!("{own}.{name}"));
                 spellings.push((Some(at), qualified.chain([name.clone()]).collect()));
@@ -95,9 +106,13 @@ impl Factors {
         }
         for variable in variables {
             let qualified = |package: &String| format!("{}.{}", package.replace('-', "_"), variable.name);
-            let names: Vec<String> = variable.packages.iter().map(qualified).chain([variable.name.clone()]).collect();
+            let names: Vec<String> =
+                variable.packages.iter().map(qualified).chain([variable.name.clone()]).collect();
             let has_a_rival = variables.iter().filter(|own| own.name == variable.name).count() > 1;
-            whole.add_factor(Factor::new(if has_a_rival { &names[0] } else { &variable.name }, variable.labels()))?;
+            whole.add_factor(Factor::new(
+                if has_a_rival { &names[0] } else { &variable.name },
+                variable.labels(),
+            ))?;
             spellings.push((None, names));
         }
 
@@ -106,7 +121,8 @@ impl Factors {
             model.add_constraint(!bug.clone())?;
         }
         includes.retain(|include| model.conflicts_with(&include.1) == Ok(None));
-        let unreached = uncalled.iter().flat_map(|mark| marks::names(mark).skip(1)).map(str::to_owned).collect();
+        let unreached =
+            uncalled.iter().flat_map(|mark| marks::names(mark).skip(1)).map(str::to_owned).collect();
         let variables = variables.to_vec();
         Ok(Self { functions, keys, variables, whole, model, includes, known_bugs, spellings, unreached })
     }

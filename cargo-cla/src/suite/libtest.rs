@@ -157,7 +157,9 @@ impl Libtest {
             let mut unwanted = workspace.metadata.workspace_packages();
             unwanted.retain(|own| documented.iter().all(|other| other.0.id != own.id));
             self.doctests.retain(|word| {
-                word != "--all" && word != "--workspace" && unwanted.iter().all(|own| *word != feature_of(&own.name))
+                word != "--all"
+                    && word != "--workspace"
+                    && unwanted.iter().all(|own| *word != feature_of(&own.name))
             });
             self.doctests.extend(
                 ["--workspace".to_owned()]

@@ -15,7 +15,12 @@ use super::workspace::{Workspace, kind_of};
 use crate::roster::{Member, Role, Roster};
 
 /// The listed tests come first, in the listing's order, and then those that the harness leaves out.
-pub(super) fn roster(runner: &Runner, survey: &Survey, factors: &Factors, workspace: &Workspace) -> Result<Roster> {
+pub(super) fn roster(
+    runner: &Runner,
+    survey: &Survey,
+    factors: &Factors,
+    workspace: &Workspace,
+) -> Result<Roster> {
     let listing = runner.listing();
     let mut roster = Roster::default();
     for (function, text, condition) in &factors.known_bugs {
@@ -35,13 +40,17 @@ pub(super) fn roster(runner: &Runner, survey: &Survey, factors: &Factors, worksp
         let name = test.name.as_ref().unwrap_or(label);
         if !facts.is_varied {
             // The tests of a `#[cla_test]` that has failed are one, with its name and its report.
-            let reports = || survey.reports.iter().filter(|own| Some(&own.1.name) == facts.generated_by.as_ref());
-            let report = reports().find(|own| own.0 == test.binary && !own.1.failures.is_empty()).map(|own| &own.1);
+            let reports =
+                || survey.reports.iter().filter(|own| Some(&own.1.name) == facts.generated_by.as_ref());
+            let report =
+                reports().find(|own| own.0 == test.binary && !own.1.failures.is_empty()).map(|own| &own.1);
             let label = report.map_or(label.clone(), |report| match reports().count() {
                 1 => report.name.clone(),
                 _ => format!("{}::{}", binary.id, report.name),
             });
-            roster.members.push(Member { label, ..member(binary, name, Role::Plain(report.cloned().map(Box::new))) });
+            roster
+                .members
+                .push(Member { label, ..member(binary, name, Role::Plain(report.cloned().map(Box::new))) });
             continue;
         }
 
@@ -53,11 +62,13 @@ pub(super) fn roster(runner: &Runner, survey: &Survey, factors: &Factors, worksp
         for ((text, path), is_a_bug) in own.chain(around) {
             let owner = path.split_once("::").map_or(&*path, |own| own.1).to_owned();
             let condition = factors.parse(&text, &facts.called, &binary.package);
-            let Some(condition) = condition.with_context(|| format!("the condition `{text}` of {owner}"))? else {
+            let Some(condition) = condition.with_context(|| format!("the condition `{text}` of {owner}"))?
+            else {
                 continue;
             };
             if is_a_bug {
-                let bug = *declared.entry((test.binary, (text.clone(), path))).or_insert(roster.known_bugs.len());
+                let bug =
+                    *declared.entry((test.binary, (text.clone(), path))).or_insert(roster.known_bugs.len());
                 let is_partial = binary.is_filtered && *name != owner;
                 let new = KnownBug { owner, text, condition, is_partial, entry: None };
                 roster.known_bugs.extend((bug == roster.known_bugs.len()).then_some(new));
@@ -75,9 +86,13 @@ pub(super) fn roster(runner: &Runner, survey: &Survey, factors: &Factors, worksp
     }
     for package in &workspace.selected {
         if listing.binaries.iter().all(|own| own.id != DOCTESTS || own.package != **package.name) {
-            roster.members.push(Member { package: package.name.to_string(), ..Member::new(DOCTESTS, Role::LeftOut) });
+            roster
+                .members
+                .push(Member { package: package.name.to_string(), ..Member::new(DOCTESTS, Role::LeftOut) });
         }
-        if targets(package).any(|target| binary_of(listing, package, target).is_none_or(|own| own.is_filtered)) {
+        if targets(package)
+            .any(|target| binary_of(listing, package, target).is_none_or(|own| own.is_filtered))
+        {
             roster.filtered.push(package.name.to_string());
         }
     }
@@ -105,8 +120,13 @@ fn binary_of<'l>(listing: &'l Listing, package: &Package, target: &Target) -> Op
 /// Whether the command line has left out a test that may call a function.
 fn may_miss_a_caller(function: &Function, listing: &Listing, workspace: &Workspace) -> bool {
     let packages = &workspace.metadata.packages;
-    let file = workspace.metadata.workspace_root.join(function.mark.place.rsplitn(3, ':').last().unwrap_or_default());
-    let home = packages.iter().filter(|own| own.manifest_path.parent().is_some_and(|folder| file.starts_with(folder)));
+    let file = workspace
+        .metadata
+        .workspace_root
+        .join(function.mark.place.rsplitn(3, ':').last().unwrap_or_default());
+    let home = packages
+        .iter()
+        .filter(|own| own.manifest_path.parent().is_some_and(|folder| file.starts_with(folder)));
     let home = home.max_by_key(|own| own.manifest_path.as_str().len());
     let users = packages.iter().filter(|own| {
         home.is_none_or(|home| {

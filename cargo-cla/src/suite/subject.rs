@@ -85,7 +85,10 @@ impl<'a> Suite<'a> {
 }
 
 impl Subject for Suite<'_> {
-    fn run(&self, &Request { row, tests: wanted, log, limits, is_a_row, roster }: &Request<'_>) -> Result<Ran> {
+    fn run(
+        &self,
+        &Request { row, tests: wanted, log, limits, is_a_row, roster }: &Request<'_>,
+    ) -> Result<Ran> {
         let listing = self.runner.listing();
         let wanted: BTreeSet<&String> = wanted.into_iter().flatten().collect();
         let together: BTreeSet<usize> =
@@ -100,7 +103,8 @@ impl Subject for Suite<'_> {
         let first = self.factors.first_row();
         let values = &|package: &str| self.factors.environment(row, package);
         let first_values = &|package: &str| self.factors.environment(&first, package);
-        let outcomes = self.runner.run(&tests, &Setting { values, first_values, log, limit, is_the_first: false })?;
+        let outcomes =
+            self.runner.run(&tests, &Setting { values, first_values, log, limit, is_the_first: false })?;
 
         for (.., news) in &outcomes.news {
             match news {
@@ -136,9 +140,18 @@ impl Subject for Suite<'_> {
         Some(roster)
     }
 
-    fn parse(&self, text: &str, member: Option<usize>, package: &str) -> Option<Result<Option<Expr>, cla_core::Error>> {
+    fn parse(
+        &self,
+        text: &str,
+        member: Option<usize>,
+        package: &str,
+    ) -> Option<Result<Option<Expr>, cla_core::Error>> {
         let facts = member.and_then(|test| self.survey.facts.get(test));
         Some(self.factors.parse(text, facts.map_or(&BTreeSet::new(), |own| &own.called), package))
+    }
+
+    fn first_row(&self) -> Option<Row> {
+        Some(self.factors.first_row())
     }
 
     fn is_outdated(&self) -> bool {

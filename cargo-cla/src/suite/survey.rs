@@ -35,6 +35,7 @@ pub struct Survey {
     pub(super) facts: Vec<Facts>,
     pub functions: Vec<Function>,
     pub marks: Marks,
+    pub(super) has_variables: bool,
     /// What the `#[cla_test]`s found, each with its binary.
     pub(super) reports: Vec<(usize, Report)>,
     pub warnings: BTreeSet<String>,
@@ -45,14 +46,20 @@ pub struct Survey {
 /// Refuses a variable whose values would not reach the tests.
 fn check(runner: &Runner, name: &str) -> Result<()> {
     if runner.harness.sets(name) {
-        bail!("Cargo sets `{name}` for the tests, so it cannot be varied; remove it from `[env]`, or from the factors");
+        bail!(
+            "Cargo sets `{name}` for the tests, so it cannot be varied; remove it from `[env]`, or from the factors"
+        );
     }
     for binary in runner.listing().binaries.iter().filter(|own| own.id != DOCTESTS) {
         // rustc lists there each variable that the source has read.
         let inputs = std::fs::read_to_string(binary.files[0].with_extension("d")).unwrap_or_default();
-        let mut variables = inputs.lines().filter_map(|line| line.strip_prefix("# env-dep:")?.split('=').next());
+        let mut variables =
+            inputs.lines().filter_map(|line| line.strip_prefix("# env-dep:")?.split('=').next());
         if variables.any(|own| own == name) {
-            bail!("{} reads `{name}` when it is compiled, so each value needs a build; use `cargo cla run`", binary.id);
+            bail!(
+                "{} reads `{name}` when it is compiled, so each value needs a build; use `cargo cla run`",
+                binary.id
+            );
         }
     }
     Ok(())
@@ -85,7 +92,12 @@ impl Survey {
         result?;
 
         let log = runner.scratch.path().join("first-run.log");
-        let mut survey = Self { facts: vec![Facts::default(); all.len()], log, ..Self::default() };
+        let mut survey = Self {
+            facts: vec![Facts::default(); all.len()],
+            log,
+            has_variables: !variables.is_empty(),
+            ..Self::default()
+        };
         let mut output = b"$ the first run\n".to_vec();
         let mut calling = BTreeSet::new();
         for ((mut outcomes, printed), batch) in ended.into_iter().zip(&batches) {
@@ -110,7 +122,12 @@ impl Survey {
         let mut varied = calling.clone();
         for (facts, test) in survey.facts.iter_mut().zip(&listing.tests) {
             if !first_values(&listing.binaries[test.binary].package).is_empty() && !facts.is_empty {
-                facts.is_varied |= facts.generated_by.is_none();
+                // A `#[cla_test]` that has failed has its own verdict.
+                let is_its = |own: &(usize, Report)| {
+                    own.0 == test.binary && Some(&own.1.name) == facts.generated_by.as_ref()
+                };
+                facts.is_varied |=
+                    !survey.reports.iter().any(|own| is_its(own) && !own.1.failures.is_empty());
                 varied.insert(test.binary);
             }
         }

@@ -33,7 +33,8 @@ impl Variable {
         for package in &workspace.selected {
             let own = from_table(&package.metadata["cla"]["env"])
                 .with_context(|| format!("{}: [package.metadata.cla.env]", package.manifest_path))?;
-            let lists: std::collections::BTreeMap<_, _> = [&shared[..], &own, &given].concat().into_iter().collect();
+            let lists: std::collections::BTreeMap<_, _> =
+                [&shared[..], &own, &given].concat().into_iter().collect();
             for (name, values) in lists {
                 let package = package.name.to_string();
                 match all.iter_mut().find(|own| own.name == name && own.values == values) {
@@ -57,13 +58,18 @@ impl Variable {
 }
 
 /// What a package's tests get, where each variable has the value at this position.
-pub(super) fn environment(all: &[Variable], positions: impl Iterator<Item = usize>, package: &str) -> Environment {
+pub(super) fn environment(
+    all: &[Variable],
+    positions: impl Iterator<Item = usize>,
+    package: &str,
+) -> Environment {
     let own = all.iter().zip(positions).filter(|own| own.0.packages.iter().any(|name| name == package));
     own.map(|(variable, at)| (variable.name.clone(), variable.values[at].clone())).collect()
 }
 
 fn checked(name: &str, values: Vec<Option<String>>) -> Result<List> {
-    if name.is_empty() || name.contains(['=', '\0']) || values.iter().flatten().any(|own| own.contains('\0')) {
+    if name.is_empty() || name.contains(['=', '\0']) || values.iter().flatten().any(|own| own.contains('\0'))
+    {
         bail!("`{}` cannot be set in an environment", name.escape_debug());
     }
     if values.is_empty() {
@@ -76,7 +82,8 @@ fn checked(name: &str, values: Vec<Option<String>>) -> Result<List> {
 }
 
 fn from_flag(flag: &str) -> Result<List> {
-    let (name, values) = flag.split_once('=').context("expected a name and its values, as in `TZ=UTC,Asia/Kolkata`")?;
+    let (name, values) =
+        flag.split_once('=').context("expected a name and its values, as in `TZ=UTC,Asia/Kolkata`")?;
     checked(name, values.split(',').map(|value| (value != UNSET).then(|| value.to_owned())).collect())
 }
 
@@ -91,7 +98,8 @@ fn from_table(table: &Value) -> Result<Vec<List>> {
             Value::Number(number) if number.is_i64() => Ok(Some(number.to_string())),
             _ => bail!("`{name}` has the value `{value}`; write a string, or `false` for not set"),
         };
-        let values = values.as_array().with_context(|| format!("`{name}` must be a list, as in `[false, \"1\"]`"))?;
+        let values =
+            values.as_array().with_context(|| format!("`{name}` must be a list, as in `[false, \"1\"]`"))?;
         checked(name, values.iter().map(value).collect::<Result<_>>()?)
     };
     table.iter().map(list).collect()

@@ -59,7 +59,8 @@ impl Workspace {
     /// Cargo's arguments that switch [`FEATURE`] on, in the selected packages and the members that they depend on.
     pub fn features(&self) -> Vec<String> {
         let has_it = |package: &&Package| package.features.contains_key(FEATURE);
-        let mut words: BTreeSet<String> = self.selected.iter().filter(has_it).map(|own| feature_of(&own.name)).collect();
+        let mut words: BTreeSet<String> =
+            self.selected.iter().filter(has_it).map(|own| feature_of(&own.name)).collect();
         for dependency in self.selected.iter().flat_map(|package| &package.dependencies) {
             let is_it = |own: &&Package| own.manifest_path.parent() == dependency.path.as_deref();
             let member = self.metadata.packages.iter().filter(has_it).find(is_it);

@@ -61,7 +61,9 @@ pub struct KnownBug {
 impl KnownBug {
     /// What a message calls it.
     pub(super) fn written(&self) -> String {
-        self.entry.as_ref().map_or(format!("`#[known_bug({})]`", self.text), |place| format!("the entry at {place}"))
+        self.entry
+            .as_ref()
+            .map_or(format!("`#[known_bug({})]`", self.text), |place| format!("the entry at {place}"))
     }
 }
 

@@ -1,7 +1,7 @@
 //! A failure's faults as the lines of a verdict.
 
 use super::lines::{Line, expression, lines, satisfy};
-use super::words::{INDENT, field, named, roughly, shortened};
+use super::words::{INDENT, field, roughly, shortened};
 use super::{Report, ReportedFailure, ReportedFault, ReportedOften};
 use crate::listing::Listing;
 use crate::locate::MOST_CAUSES;
@@ -77,15 +77,21 @@ impl Report {
         format!("cla: {name} {verb} {}\n", self.line_condition(&finding.line))
     }
 
-    /// `also` are the other tests that have the same findings.
-    pub(super) fn write_findings(&self, position: Option<usize>, also: &[String], out: &mut String) {
-        let findings = self.findings(position);
+    /// Writes those that are `told` here. `also` names the other tests that have them.
+    pub(super) fn write_findings(
+        &self,
+        position: Option<usize>,
+        told: &[Finding<'_>],
+        also: Option<&str>,
+        out: &mut String,
+    ) {
+        let has_several = self.findings(position).len() > 1;
         let failure = position.map(|position| &self.failures[position]);
         let unexplained = failure.map_or(0, |failure| failure.unexplained);
-        for finding in findings.iter().take(MOST_CAUSES) {
+        for finding in told.iter().take(MOST_CAUSES) {
             *out += &self.finding_line(self.name_of(position), finding);
             let rate = finding.often.map(|often| format!("{} of {} such runs", often.failed, often.runs));
-            let share = finding.line.share.filter(|_| findings.len() > 1 || unexplained > 0);
+            let share = finding.line.share.filter(|_| also.is_none() && (has_several || unexplained > 0));
             let basis = rate
                 .into_iter()
                 .chain(share.map(|share| format!("{} of this failure", roughly(share))))
@@ -93,16 +99,14 @@ impl Report {
             if !basis.is_empty() {
                 *out += &format!("{INDENT}({})\n", basis.join("; "));
             }
-            if !also.is_empty() {
-                field(out, "also", &named(also));
-            }
+            also.iter().for_each(|also| field(out, "also", also));
             failure.iter().for_each(|failure| write_own_message(failure, &finding.line, out));
             write_equivalents(&finding.line, out);
         }
-        if findings.len() > MOST_CAUSES {
-            field(out, "and", &format!("{} more, listed in the JSON report", findings.len() - MOST_CAUSES));
+        if told.len() > MOST_CAUSES {
+            field(out, "and", &format!("{} more, listed in the JSON report", told.len() - MOST_CAUSES));
         }
-        if unexplained > 0 && !findings.is_empty() {
+        if unexplained > 0 && !told.is_empty() {
             field(out, "left", &format!("{} of this failure is not explained", roughly(unexplained)));
         }
     }
@@ -136,16 +140,10 @@ impl Report {
     #[doc(hidden)]
     pub fn known_bugs(&self) -> Option<String> {
         let share = roughly(self.set_aside_share);
-        let lines = self.known_bugs_as("known_bug")?;
-        Some(format!("to set aside {share} of all configurations until this is fixed, add{lines}"))
-    }
-
-    /// Just those lines, each after a line break, with this path for the attribute.
-    #[doc(hidden)]
-    pub fn known_bugs_as(&self, attribute: &str) -> Option<String> {
         let lines =
-            self.set_aside.iter().map(|own| format!("\n#[{attribute}({})]", self.condition(&own.terms())));
-        Some(lines.listed().concat()).filter(|lines| !lines.is_empty())
+            self.set_aside.iter().map(|own| format!("\n#[known_bug({})]", self.condition(&own.terms())));
+        let lines = Some(lines.listed().concat()).filter(|lines| !lines.is_empty())?;
+        Some(format!("to set aside {share} of all configurations until this is fixed, add{lines}"))
     }
 }
 

@@ -1,5 +1,6 @@
 //! The report that every front end writes: a diagnosis in names, which needs no model to be read.
 
+mod blocks;
 mod build;
 mod findings;
 mod json;
@@ -12,7 +13,7 @@ pub(crate) use build::{FailureIndex, Runs};
 pub use json::string as json_string;
 pub use lines::{Line, expression, lines};
 pub use settings::{Choices, Settings};
-pub use words::{counted, field, row_name};
+pub use words::{counted, field, named, row_name, shortened};
 
 use crate::coverage::Coverage;
 use crate::locate::Verdict;

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::blocks::Block;
 use super::findings::SHOWN_SUSPECTS;
 use super::lines::{Terms, expression, satisfy};
 use super::words::{counted, field, named, shortened};
@@ -12,6 +13,9 @@ use crate::locate::Verdict;
 const SHOWN_ROWS: usize = 8;
 const SHOWN_VARIANTS: usize = 2;
 const SHOWN_DETAILS: usize = 3;
+/// A suite's failures are told in full up to this many lines, and then by their causes alone up to the second.
+const MOST_LINES: [usize; 2] = [40, 64];
+const SHOWN_NOTES: usize = 10;
 
 impl ReportedFailure {
     fn terms(&self) -> Terms<'_> {
@@ -103,8 +107,25 @@ impl Report {
         }
     }
 
-    /// `also` are the other tests that have the same findings.
-    fn write_failure(&self, position: usize, also: &[String], out: &mut String) {
+    /// The tests of some failures, each once.
+    fn tests_of(&self, failures: impl Iterator<Item = usize>) -> Vec<String> {
+        let mut tests = failures.map(|failure| self.name_of(Some(failure)).to_owned()).listed();
+        crate::order::sort(&mut tests);
+        tests.dedup();
+        tests
+    }
+
+    fn write_block(&self, block: &Block, is_brief: bool, out: &mut String) {
+        let position = block.failures[0];
+        let others = self.tests_of(block.failures[1..].iter().copied());
+        let also =
+            (!others.is_empty()).then(|| format!("{} ({} tests in all)", named(&others), others.len() + 1));
+        let mut findings = self.findings(Some(position));
+        let has_other_causes = findings.len() > block.causes.len();
+        findings.retain(|own| block.causes.contains(&self.finding_line("", own)));
+        if is_brief && !findings.is_empty() {
+            return self.write_findings(Some(position), &findings, also.as_deref(), out);
+        }
         let failure = &self.failures[position];
         let name = self.name_of(Some(position));
         let state = match failure.verdict {
@@ -130,17 +151,25 @@ impl Report {
             *out += &format!("cla: {name} {state}\n");
         }
         failure.headline(name, out);
+        if is_brief {
+            return also.iter().for_each(|also| field(out, "also", also));
+        }
         failure.details(out);
-        self.write_example(failure, out);
-        let findings = self.findings(Some(position));
+        // The failure's own example may be of one of its other causes.
+        if !has_other_causes {
+            self.write_example(failure, out);
+        }
         let of_a_fault = || findings.iter().find_map(|own| own.line.faults.first()?.rerun.as_ref());
-        if let Some(rerun) = failure.rerun.as_ref().or_else(of_a_fault) {
+        if let Some(rerun) =
+            of_a_fault().filter(|_| has_other_causes).or(failure.rerun.as_ref()).or_else(of_a_fault)
+        {
             field(out, "rerun", rerun);
         }
 
         // A line or two that explain everything say all that `only when` could.
         let terms = failure.terms();
         let is_said = match &findings[..] {
+            _ if has_other_causes => true,
             _ if failure.ragged || failure.unexplained > 0 => false,
             [_] | [_, _] if !failure.causes.is_empty() => true,
             [only] => {
@@ -161,43 +190,27 @@ impl Report {
             };
             field(out, "only when", &format!("{}\n({basis})", self.condition(&terms)));
         }
-        if findings.is_empty() && !also.is_empty() {
-            field(out, "also", &named(also));
-        }
-        self.write_findings(Some(position), also, out);
+        also.iter().filter(|_| findings.is_empty()).for_each(|also| field(out, "also", also));
+        self.write_findings(Some(position), &findings, also.as_deref(), out);
         self.write_suspects(Some(position), out);
     }
 
-    /// Each failure once, but that tests with the same findings, or with none and the same message, share one.
     fn write_failures(&self, out: &mut String) {
-        let conditions = |position: usize| {
-            let mut all = self.findings(Some(position)).iter().map(|own| self.finding_line("", own)).listed();
-            crate::order::sort(&mut all);
-            let ReportedFailure { verdict, message, .. } = &self.failures[position];
-            let suspects =
-                self.faults.iter().filter(|own| own.failure == Some(position)).map(|own| &own.interaction);
-            all.extend(all.is_empty().then(|| format!("{verdict:?} {message} {:?}", suspects.listed())));
-            all
-        };
-        let all = (0..self.failures.len()).map(conditions).listed();
-        let mut is_written = vec![false; all.len()];
-        for position in 0..all.len() {
-            if is_written[position] {
-                continue;
+        let is_a_suite = self.failures.iter().any(|own| own.test.is_some());
+        let blocks = self.blocks();
+        for (at, block) in blocks.iter().enumerate() {
+            let lines = if is_a_suite { out.lines().count() } else { 0 };
+            if lines >= MOST_LINES[1] {
+                let tests = self.tests_of(blocks[at..].iter().flat_map(|own| own.failures.iter().copied()));
+                let more = counted(blocks.len() - at, "more failure");
+                *out += &format!("cla: and {more}; run one test to see its own, or read the JSON report\n");
+                return field(
+                    out,
+                    "in",
+                    &format!("{} ({} in all)", named(&tests), counted(tests.len(), "test")),
+                );
             }
-            let mut also = Vec::new();
-            for later in position + 1..all.len() {
-                let test = self.failures[later]
-                    .test
-                    .as_ref()
-                    .filter(|&test| Some(test) != self.failures[position].test.as_ref());
-                if let Some(test) = test.filter(|_| all[later] == all[position]) {
-                    is_written[later] = true;
-                    also.push(test.clone());
-                }
-            }
-            also.dedup();
-            self.write_failure(position, &also, out);
+            self.write_block(block, lines >= MOST_LINES[0], out);
         }
     }
 
@@ -223,7 +236,12 @@ impl Report {
             Verdict::Incomplete
                 if self.faults.is_empty() && self.failed_rows.is_empty() && self.failures.is_empty() =>
             {
-                "has not been fully run: the verdict is incomplete"
+                match self.runs.iter().filter(|run| run.row.is_some()).count() < self.rows
+                    || self.notes.is_empty()
+                {
+                    true => "has not been fully run: the verdict is incomplete",
+                    false => "has no failing run, but the verdict is incomplete: see the notes",
+                }
             }
             Verdict::Incomplete if self.faults.is_empty() || self.faults.iter().any(is_open) => {
                 "has failures that are not settled: the verdict is incomplete"
@@ -251,7 +269,15 @@ impl Report {
             let each: Vec<String> = self.coverage.iter().map(ToString::to_string).listed();
             field(out, "covered", &each.join(", "));
         }
-        self.notes.iter().for_each(|note| field(out, "note", note));
+        // The last are about the run as a whole.
+        let unshown = SHOWN_NOTES / 2..self.notes.len().saturating_sub(SHOWN_NOTES / 2);
+        for (at, note) in self.notes.iter().enumerate() {
+            if unshown.len() < 2 || !unshown.contains(&at) {
+                field(out, "note", note);
+            } else if at == unshown.start {
+                field(out, "and", &format!("{} more notes, listed in the JSON report", unshown.len()));
+            }
+        }
     }
 }
 
@@ -261,7 +287,7 @@ impl fmt::Display for Report {
         self.write_failures(&mut out);
 
         // Faults with no failure, as reports had them before there were failures.
-        self.write_findings(None, &[], &mut out);
+        self.write_findings(None, &self.findings(None), None, &mut out);
         for finding in self.findings(None) {
             let fault = finding.line.faults[0];
             fault.error.iter().for_each(|error| field(&mut out, "output", error));

@@ -34,7 +34,7 @@ fn wrapped(items: &[String]) -> Vec<String> {
 }
 
 /// The names of tests, in a few lines. Where they are too many, those that begin alike are a pattern.
-pub(super) fn named(tests: &[String]) -> String {
+pub fn named(tests: &[String]) -> String {
     const MOST_LINES: usize = 3;
     let mut lines = wrapped(tests);
     // The longer the beginnings that are kept, the more the patterns say.
@@ -74,7 +74,8 @@ pub fn field(out: &mut String, label: &str, text: &str) {
     let _ = writeln!(out, "  {:<10} {text}", format!("{label}:"));
 }
 
-pub(super) fn shortened(line: &str) -> String {
+/// The start of a line that is too long to show.
+pub fn shortened(line: &str) -> String {
     line.char_indices().nth(LONGEST_LINE).map_or(line.to_owned(), |(end, _)| format!("{}…", &line[..end]))
 }
 

@@ -86,9 +86,12 @@ impl Function {
         if !inline::read(&mut function.body, &mut function.factors, cfg, runner)? {
             // rstest copies the attributes below `#[fixture]` to a function of its own, which calls the user's.
             let message = if item.sig.ident == "get" {
-                "this function has no factors; if it is a fixture, put `#[factors]` above `#[fixture]`".to_owned()
+                "this function has no factors; if it is a fixture, put `#[factors]` above `#[fixture]`"
+                    .to_owned()
             } else {
-                format!("this function has no factors; write `values!(..)` for each option that is to vary{OWN_MACRO}")
+                format!(
+                    "this function has no factors; write `values!(..)` for each option that is to vary{OWN_MACRO}"
+                )
             };
             return Err(Error::new_spanned(&item.sig.ident, message));
         }

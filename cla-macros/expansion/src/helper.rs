@@ -134,7 +134,11 @@ pub fn expand_condition(attribute: &str, condition: TokenStream, mut item: ItemF
 }
 
 /// The same on a module. Its tests may be made by macros, so the condition is left in the binary.
-pub fn expand_module_condition(attribute: &str, condition: TokenStream, mut item: ItemMod) -> Result<TokenStream> {
+pub fn expand_module_condition(
+    attribute: &str,
+    condition: TokenStream,
+    mut item: ItemMod,
+) -> Result<TokenStream> {
     let mark = mark(attribute, &condition_text(attribute, condition)?);
     let Some((_, items)) = &mut item.content else {
         let problem = "this goes on a module with a body; for one in a file, use `cla-expected.toml`";

@@ -105,7 +105,8 @@ fn has_associated(tokens: TokenStream, is_in_an_impl: bool, name: &str, body: &s
         match token {
             TokenTree::Group(block) if block.delimiter() == Delimiter::Brace => {
                 let head = &tokens[start..at];
-                let after = |word: &str| head.iter().position(|own| is_word(Some(own), word)).map(|at| at + 1);
+                let after =
+                    |word: &str| head.iter().position(|own| is_word(Some(own), word)).map(|at| at + 1);
                 let is_it = is_in_an_impl && after("fn").is_some_and(|at| is_word(head.get(at), name));
                 let opens_one = after("fn").is_none() && after("impl").or(after("trait")).is_some();
                 if is_it && packed(block) == body || has_associated(block.stream(), opens_one, name, body) {

@@ -12,7 +12,8 @@ use std::task::Poll;
 
 pub(crate) use api::shared_values;
 pub use api::{
-    Skipped, is_seen, mark_skipped, next_factors_start_at, positions, random_seed, row_name, row_values, skip, values,
+    Skipped, is_seen, mark_skipped, next_factors_start_at, positions, random_seed, row_name, row_values,
+    skip, values,
 };
 use cla_core::{Row, Symptom};
 pub(crate) use hook::watch_panics;

@@ -72,9 +72,12 @@ impl<'a> Rerun<'a> {
         words.extend(["--exact".to_owned(), self.plan.test_name(self.plan.test_for(row, self.position))]);
 
         let mut variables = Vec::new();
-        variables
-            .extend(self.plan.position(row).is_none().then(|| ("CLA_ROW".to_owned(), Some(write_row(model, row)))));
-        variables.extend(self.used_the_seed.then(|| ("CLA_RANDOM_SEED".to_owned(), Some(RANDOM_SEED.to_string()))));
+        variables.extend(
+            self.plan.position(row).is_none().then(|| ("CLA_ROW".to_owned(), Some(write_row(model, row)))),
+        );
+        variables.extend(
+            self.used_the_seed.then(|| ("CLA_RANDOM_SEED".to_owned(), Some(RANDOM_SEED.to_string()))),
+        );
         Shell::NATIVE.command(&variables, &words)
     }
 }
