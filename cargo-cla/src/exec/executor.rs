@@ -37,18 +37,23 @@ struct Told<'a> {
     /// Whether the subject has named them. If not, a run tells of every test, if only by its silence.
     are_listed: bool,
     can_select: bool,
+    expects_failures: bool,
     /// For each run that it was told of, the position of the record.
     records: Vec<usize>,
 }
 
 impl Told<'_> {
     fn runs(&self, record: &Record) -> Vec<Run> {
+        // A command that stops at a failure which is expected has not passed the tests that come later.
+        let is_cut_short = self.expects_failures
+            && record.tests.as_ref().is_some_and(|tests| tests.stopped_early && tests.damage.is_none());
         let mut endings = Vec::new();
         for (test, Member { label: name, part, .. }) in self.tests.iter().enumerate() {
             let is_wanted = record.wanted.as_ref().is_none_or(|wanted| wanted.contains(name));
             let ending = match record.tests.as_ref().and_then(|tests| tests.results.get(name)) {
                 Some(result) if self.are_listed => Some(Ending::from(result.observation())),
                 _ if self.are_listed => None,
+                _ if name == WHOLE && is_cut_short => Some(Ending::Skip),
                 _ => (is_wanted || !record.is_selected).then(|| record.ending(name, *part)),
             };
             endings.extend(ending.map(|ending| (test, &**name, ending)));
@@ -101,6 +106,7 @@ impl Executor<'_> {
                 tests,
                 are_listed,
                 can_select: setup.can_select,
+                expects_failures: self.expected.iter().any(File::has_entries),
                 records: Vec::new(),
             };
             let mut diagnoser = Diagnoser::new(&setup)?;

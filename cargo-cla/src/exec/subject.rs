@@ -52,7 +52,8 @@ pub trait Subject: Sync {
         None
     }
 
-    /// Reads a condition for a member of its roster, if the model alone cannot. See [`crate::expected::Parse`].
+    /// Reads a condition for a member of its roster, if the model alone cannot. The condition is `None` if
+    /// it names a factor that no run has reached so far.
     fn parse(
         &self,
         _text: &str,

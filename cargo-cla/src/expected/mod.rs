@@ -13,5 +13,5 @@ mod edit;
 mod file;
 
 pub use accept::{Accept, Acceptor};
-pub use apply::{Applied, Parse, apply};
+pub use apply::{Applied, apply};
 pub use file::{FILE_NAME, File};
