@@ -198,6 +198,7 @@ impl<'a> Plan<'a> {
         setup.limits.width = 1;
         // A build that is cached is quick, and says nothing of the next.
         setup.limits.spare_runs = Some(0);
+        setup.is_repeatable = invocation.only_compiles();
         let identity = [vec![package.manifest_path.to_string()], invocation.words()].concat();
         let job = Job {
             setup,

@@ -89,6 +89,11 @@ impl Invocation {
         self.head.iter().find(|word| !word.starts_with('+')).map_or("check", String::as_str)
     }
 
+    /// Whether only a compiler runs, whose verdict is the same each time.
+    pub fn only_compiles(&self) -> bool {
+        ["check", "c", "build", "b", "clippy", "doc", "d"].contains(&self.subcommand())
+    }
+
     pub(super) fn builds_dev_dependencies(&self) -> bool {
         let is_dev_target = |word: &String| {
             ["--all-targets", "--test", "--bench", "--example"].iter().any(|flag| word.starts_with(flag))

@@ -114,7 +114,7 @@ impl Controls<'_> {
                 .clone()
                 .any(|&other| matches!(history.weights[other], Weight::Unvetted | Weight::Disputed));
             if history.weights[at] != Weight::Unchecked {
-                replaced.extend(ours.map(|&other| history.entries[other]));
+                replaced.extend(ours.map(|&other| (history.entries[at], history.entries[other])));
             } else if is_due
                 && self.is_open(row)
                 && !is_awaited
@@ -125,10 +125,11 @@ impl Controls<'_> {
         }
         let is_another =
             |own: &Entry| matches!(own.mark, Mark::Fail(kind) if !history.kinds[kind].is_the_harnesses);
-        match replaced.first() {
-            Some(first) if wants.is_empty() && replaced.iter().all(is_another) => {
-                Err(self.unlike("a row that failed fails in another way", first))
-            }
+        // Another failure may come out once the harness's has gone with its company. It may not hide one that recurs.
+        let hides_one = |own: &(Entry, Entry)| own.0.by_harness && replaced.iter().any(|other| other.1.mark == own.0.mark);
+        let are_all_others = replaced.iter().all(|own| is_another(&own.1));
+        match replaced.iter().find(|own| is_another(&own.1) && (are_all_others || hides_one(own))) {
+            Some(first) if wants.is_empty() => Err(self.unlike("a row that failed fails in another way", &first.1)),
             _ => Ok(wants),
         }
     }
@@ -178,6 +179,18 @@ impl Controls<'_> {
         };
         let done = self.history.entries.iter().filter(|own| own.why == Why::Retry).count();
         (done < runs).then(|| self.want(gone[done % gone.len()].row, Why::Retry).alone())
+    }
+
+    /// Up to `room` repeats of rows that have failed, which a verdict would ask for later. None is among the `wanted`.
+    pub(super) fn sightings(self, wanted: &[Want], room: usize) -> Vec<Want> {
+        let counting = self.history.failures_that(Weight::Counts);
+        let mut rows: Vec<usize> = Vec::new();
+        for entry in &counting {
+            let seen = counting.iter().filter(|own| own.mark == entry.mark).count();
+            let is_new = !rows.contains(&entry.row) && wanted.iter().all(|own| own.row != *self.log.row(entry.row));
+            rows.extend((seen + rows.len() < SIGHTINGS && is_new && self.is_open(entry.row)).then_some(entry.row));
+        }
+        rows.into_iter().take(room).map(|row| self.want(row, Why::FailsAgain)).listed()
     }
 
     /// The failures outside the array, if nothing has passed there.
@@ -314,7 +327,7 @@ impl Controls<'_> {
                 ));
             }
         }
-        for fault in confirmed.iter().filter(|_| claims.is_empty()).listed() {
+        for fault in confirmed.iter().filter(|_| claims.is_empty() && !self.log.setup.is_repeatable).listed() {
             // Chance looks like many long faults, so each of those must show as often by itself.
             let is_long = fault.interaction.strength() > self.log.setup.goal.t;
             let row = self.log.id(&fault.witness);

@@ -311,6 +311,11 @@ impl<'s> Group<'s> {
             self.is_charged = controls.is_empty() && !wants.is_empty();
             controls.extend(wants);
         }
+        let is_side_by_side = !self.history.is_apart && controls.iter().all(|own| !own.is_alone);
+        if budget.is_slow() && is_side_by_side && self.is_controlled() && self.setup.can_select {
+            let free = controls.len().next_multiple_of(budget.width()) - controls.len();
+            controls.extend(self.controls(log).sightings(&controls, free));
+        }
         if controls.is_empty() {
             controls = self.due(log, likely, true)?;
         }

@@ -117,6 +117,8 @@ pub struct Setup {
     pub seed: u64,
     /// Whether some tests can be run without the others, in a process of ours.
     pub can_select: bool,
+    /// Whether a configuration always has the same outcome, as with a compiler, so that no failure is chance.
+    pub is_repeatable: bool,
     /// How far to go.
     pub depth: Depth,
     /// What may be spent.
@@ -143,6 +145,7 @@ impl Setup {
             known_bugs: Vec::new(),
             seed: 0,
             can_select: false,
+            is_repeatable: false,
             depth: Depth::Confirm,
             limits: Limits::default(),
             classes: Vec::new(),
