@@ -7,15 +7,16 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use anyhow::Result;
-use cla_core::__private::{Conclusion, Describe, Diagnoser, Ending, Run, Setup, Want, Why, counted};
-use cla_core::{Outcome, Report, Row, Settings};
+use cla_core::__private::{Conclusion, Describe, Diagnoser, Ending, Run, Setup, Want, Why};
+use cla_core::{Outcome, Report, Row};
 
 use super::journal::Journal;
 use super::lanes::in_parallel;
+use super::news::News;
 use super::process::{Limits, Ran};
 use super::record::Record;
 use super::subject::{Request, Subject};
-use crate::console::{self, Progress};
+use crate::console;
 use crate::expected::{self, Applied, File};
 use crate::results::{Tests, symptoms};
 use crate::roster::{Member, Role, Roster, WHOLE};
@@ -42,7 +43,7 @@ struct Told<'a> {
     records: Vec<usize>,
 }
 
-impl Told<'_> {
+impl<'a> Told<'a> {
     fn runs(&self, record: &Record) -> Vec<Run> {
         // A command that stops at a failure which is expected has not passed the tests that come later.
         let is_cut_short = self.expects_failures
@@ -61,7 +62,7 @@ impl Told<'_> {
         record.runs(endings, self.can_select)
     }
 
-    fn name(&self, test: usize) -> Option<&str> {
+    fn name(&self, test: usize) -> Option<&'a str> {
         Some(&*self.tests[test].label).filter(|&name| name != WHOLE)
     }
 }
@@ -85,6 +86,7 @@ impl Executor<'_> {
     pub fn diagnose(&mut self, without_tests: &Setup) -> Result<(Conclusion, Applied)> {
         let start = Instant::now();
         let mut locating = None;
+        let news = News::new(&without_tests.model);
         loop {
             let mut setup = without_tests.clone();
             let listed = self.subject.roster(&self.failed());
@@ -111,7 +113,6 @@ impl Executor<'_> {
             };
             let mut diagnoser = Diagnoser::new(&setup)?;
             let mut known = 0;
-            let mut examples = 0;
             while !self.lacks_a_test(&told) {
                 for (at, record) in self.records.iter().enumerate().skip(known) {
                     if record.has_failed() && !self.records[..at].iter().any(Record::has_failed) {
@@ -130,11 +131,11 @@ impl Executor<'_> {
                         let conclusion = self.noted(diagnoser.conclude(&Words(&told, &self.records)));
                         return Ok((conclusion, applied));
                     }
-                    Some(Why::Row | Why::Explore) => self.run_planned(&setup, &told, wants)?,
+                    Some(Why::Row | Why::Explore) => self.run_planned(&setup, &told, wants, &news)?,
                     Some(_) => {
                         let bar = locating.get_or_insert_with(|| console::progress(None, "locating"));
-                        examples = show_progress(bar, &diagnoser, &setup, &told, examples);
-                        self.run(&setup, &told, &wants, None)?;
+                        news.of_the_search(&mut diagnoser, &|test| told.name(test), known, bar);
+                        self.run(&setup, &told, &wants, &|record| news.of_a_run(record, bar))?;
                     }
                 }
             }
@@ -216,18 +217,35 @@ impl Executor<'_> {
         conclusion
     }
 
-    fn run_planned(&mut self, setup: &Setup, told: &Told<'_>, wants: Vec<Want>) -> Result<()> {
+    fn run_planned(
+        &mut self,
+        setup: &Setup,
+        told: &Told<'_>,
+        wants: Vec<Want>,
+        news: &News<'_>,
+    ) -> Result<()> {
         let doing = if wants[0].why == Why::Row { "running rows" } else { "exploring" };
         let mut rows: Vec<Row> = wants.iter().map(|want| want.row.clone()).collect();
         self.subject.arrange(&mut rows);
         let mut wants: HashMap<Row, Want> = wants.into_iter().map(|want| (want.row.clone(), want)).collect();
         let wants: Vec<Want> = rows.iter().filter_map(|row| wants.remove(row)).collect();
-        self.run(setup, told, &wants, Some(&console::progress(Some(wants.len()), doing)))
+        let (bar, failed) = (console::progress(Some(wants.len()), doing), AtomicUsize::new(0));
+        self.run(setup, told, &wants, &|record| {
+            bar.inc(1);
+            if record.has_failed() {
+                bar.set_message(format!("{doing}, {} failed", failed.fetch_add(1, Ordering::Relaxed) + 1));
+            }
+            news.of_a_run(record, &bar);
+        })
     }
 
-    fn run(&mut self, setup: &Setup, told: &Told<'_>, wants: &[Want], bar: Option<&Progress>) -> Result<()> {
-        let failed = AtomicUsize::new(0);
-        let doing = bar.map(|bar| bar.message()).unwrap_or_default();
+    fn run(
+        &mut self,
+        setup: &Setup,
+        told: &Told<'_>,
+        wants: &[Want],
+        on_each: &(dyn Fn(&Record) + Sync),
+    ) -> Result<()> {
         let is_traced = std::env::var_os("CLA_TRACE").is_some_and(|value| !value.is_empty() && value != "0");
         let (alone, together): (Vec<&Want>, Vec<&Want>) = wants.iter().partition(|want| want.is_alone);
         for (wants, jobs) in [(together, setup.limits.width), (alone, 1)] {
@@ -239,15 +257,7 @@ impl Executor<'_> {
                 for run in told.runs(&record).iter().take(usize::from(is_traced)) {
                     console::note(run.trace(number + 1, want.reason, &setup.model).trim_end());
                 }
-                if let Some(bar) = bar {
-                    bar.inc(1);
-                    if record.has_failed() {
-                        bar.set_message(format!(
-                            "{doing}, {} failed",
-                            failed.fetch_add(1, Ordering::Relaxed) + 1
-                        ));
-                    }
-                }
+                on_each(&record);
                 Ok(record)
             });
             self.records.extend(finished);
@@ -325,27 +335,4 @@ impl Executor<'_> {
             }
         }
     }
-}
-
-/// Where runs are slow, each example after the first `shown` is printed as soon as it is known. Gives their number.
-fn show_progress(
-    bar: &Progress,
-    diagnoser: &Diagnoser<'_>,
-    setup: &Setup,
-    told: &Told<'_>,
-    shown: usize,
-) -> usize {
-    let examples = diagnoser.examples();
-    for (test, row, symptom) in examples.iter().skip(shown).filter(|_| diagnoser.is_slow()) {
-        let name = told.name(*test).map_or(String::new(), |name| format!(" {name}"));
-        let values = Settings::of_changes(&setup.model, row).as_an_example(setup.model.factors().len());
-        bar.suspend(|| console::note(format_args!("an example of{name} `{}`: {values}", symptom.headline())));
-    }
-    let runs = told.records.last().map_or(0, |last| last + 1);
-    bar.set_message(format!(
-        "locating: {} after {}",
-        counted(examples.len(), "example"),
-        counted(runs, "run")
-    ));
-    examples.len().max(shown)
 }

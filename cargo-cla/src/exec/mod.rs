@@ -5,6 +5,7 @@ mod executor;
 mod folder;
 mod journal;
 mod lanes;
+mod news;
 mod partition;
 mod process;
 mod record;

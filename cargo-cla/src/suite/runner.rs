@@ -35,8 +35,8 @@ pub struct Runner {
     pub(super) scratch: tempfile::TempDir,
     /// Where generated tests leave their reports.
     directory: std::path::PathBuf,
-    /// The tests that have hung.
-    hung: Mutex<Vec<usize>>,
+    /// The tests that have hung, once any process has.
+    hung: Mutex<Option<Vec<usize>>>,
     /// How long some tests take by themselves at the first values.
     own_times: Mutex<HashMap<usize, Duration>>,
 }
@@ -209,25 +209,28 @@ impl Runner {
         Ok(time)
     }
 
-    /// One hang teaches the others: from then on a test gets a multiple of its own time, and a batch is cut
-    /// short as soon as that would be cheaper than to wait.
+    /// Takes note that a process has hung, and of the tests that are known to have.
+    fn note_hang(&self, tests: &[usize]) {
+        self.hung.lock().expect("no run panics").get_or_insert_default().extend(tests);
+    }
+
+    /// One hang teaches the others: from then on a test that runs by itself gets a multiple of its own time.
     fn limit(&self, tests: &[usize], setting: &Setting<'_>) -> Result<Option<Duration>> {
         let hung = self.hung.lock().expect("no run panics").clone();
-        Ok(match (setting.limit, tests) {
-            (Limit::None, _) => None,
-            (Limit::Given(limit), _) => Some(limit),
-            (Limit::Hang(limit), _) if hung.is_empty() => Some(limit),
-            (Limit::Hang(limit), &[test]) => {
+        Ok(match (setting.limit, tests, hung) {
+            (Limit::None, ..) => None,
+            (Limit::Hang(limit), &[test], Some(hung)) => {
                 let least = if hung.contains(&test) { AFTER_ITS_OWN_HANG } else { AFTER_A_HANG.0 };
                 Some(limit.min(least + AFTER_A_HANG.1 * self.own_time(test, setting, limit)?))
             }
-            (Limit::Hang(limit), _) => Some(limit),
+            (Limit::Given(limit) | Limit::Hang(limit), ..) => Some(limit),
         })
     }
 
     /// Says whether any process ended otherwise than by its tests' failing.
     fn run_batch(&self, tests: &[usize], setting: &Setting<'_>, outcomes: &mut Outcomes) -> Result<bool> {
-        let is_suspect = |test: &usize| self.hung.lock().expect("no run panics").contains(test);
+        let is_suspect =
+            |test: &usize| self.hung.lock().expect("no run panics").iter().any(|own| own.contains(test));
         let (suspects, others): (Vec<usize>, Vec<usize>) = tests.iter().partition(|&test| is_suspect(test));
         if !suspects.is_empty() && tests.len() > 1 {
             let parts = suspects.into_iter().map(|test| vec![test]).chain(self.harness.batches(&others));
@@ -240,7 +243,7 @@ impl Runner {
         let is_late = ran.status.is_none();
         let late = || timed_out(limit.unwrap_or_default());
         said.extend(overdue.iter().map(|&test| (test, TestResult::failed(late()))));
-        self.hung.lock().expect("no run panics").extend(&overdue);
+        overdue.iter().for_each(|&test| self.note_hang(&[test]));
         if ran.has_succeeded() && overdue.is_empty() || is_accounted_for {
             let result = |test: &usize| said.remove(test).filter(|own| own.has_failed() && is_accounted_for);
             outcomes.results.extend(tests.iter().copied().zip(
@@ -255,7 +258,9 @@ impl Runner {
                 .unwrap_or_else(|| symptoms::death(status, &output)),
         };
         if let &[test] = tests {
-            self.hung.lock().expect("no run panics").extend(is_late.then_some(test));
+            if is_late {
+                self.note_hang(tests);
+            }
             outcomes.results.insert(
                 test,
                 said.remove(&test).filter(|own| own.has_failed()).unwrap_or(TestResult::failed(ending)),
@@ -263,7 +268,7 @@ impl Runner {
             return Ok(true);
         }
 
-        // Those that have no result come first. A harness of our own, as it were, finds each of those that hang.
+        // Those that have no result come first. After a hang each runs by itself, so that it has its own limit.
         let is_settled =
             |test: &&usize| said.get(test).is_some_and(|own| !own.has_failed() || !own.symptoms.is_empty());
         let (settled, open): (Vec<usize>, Vec<usize>) = tests.iter().partition(is_settled);
@@ -274,7 +279,7 @@ impl Runner {
         let stalled = is_late && ran.silence > limit.unwrap_or_default() / 2;
         if stalled && matches!(setting.limit, Limit::Hang(_)) && overdue.is_empty() {
             // It has had its time, so the tests that it held need not each be given as much.
-            self.hung.lock().expect("no run panics").push(usize::MAX);
+            self.note_hang(&[]);
         }
         let parts = match &open[..] {
             _ if is_late && !self.harness.isolates() => open.iter().map(|&test| vec![test]).collect(),

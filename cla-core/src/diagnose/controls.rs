@@ -126,10 +126,14 @@ impl Controls<'_> {
         let is_another =
             |own: &Entry| matches!(own.mark, Mark::Fail(kind) if !history.kinds[kind].is_the_harnesses);
         // Another failure may come out once the harness's has gone with its company. It may not hide one that recurs.
-        let hides_one = |own: &(Entry, Entry)| own.0.by_harness && replaced.iter().any(|other| other.1.mark == own.0.mark);
+        let hides_one = |own: &(Entry, Entry)| {
+            own.0.by_harness && replaced.iter().any(|other| other.1.mark == own.0.mark)
+        };
         let are_all_others = replaced.iter().all(|own| is_another(&own.1));
         match replaced.iter().find(|own| is_another(&own.1) && (are_all_others || hides_one(own))) {
-            Some(first) if wants.is_empty() => Err(self.unlike("a row that failed fails in another way", &first.1)),
+            Some(first) if wants.is_empty() => {
+                Err(self.unlike("a row that failed fails in another way", &first.1))
+            }
             _ => Ok(wants),
         }
     }
@@ -187,8 +191,11 @@ impl Controls<'_> {
         let mut rows: Vec<usize> = Vec::new();
         for entry in &counting {
             let seen = counting.iter().filter(|own| own.mark == entry.mark).count();
-            let is_new = !rows.contains(&entry.row) && wanted.iter().all(|own| own.row != *self.log.row(entry.row));
-            rows.extend((seen + rows.len() < SIGHTINGS && is_new && self.is_open(entry.row)).then_some(entry.row));
+            let is_new =
+                !rows.contains(&entry.row) && wanted.iter().all(|own| own.row != *self.log.row(entry.row));
+            rows.extend(
+                (seen + rows.len() < SIGHTINGS && is_new && self.is_open(entry.row)).then_some(entry.row),
+            );
         }
         rows.into_iter().take(room).map(|row| self.want(row, Why::FailsAgain)).listed()
     }
@@ -284,7 +291,12 @@ impl Controls<'_> {
             let holding =
                 counting.iter().filter(|own| self.log.row(own.row).covers(&fault.interaction)).listed();
             let is_sole = |own: &&Entry| {
-                confirmed.iter().filter(|other| self.log.row(own.row).covers(&other.interaction)).count() == 1
+                diagnosis
+                    .faults
+                    .iter()
+                    .filter(|other| self.log.row(own.row).covers(&other.interaction))
+                    .count()
+                    == 1
             };
             let sole = holding.iter().copied().filter(is_sole).listed();
             let runs = if sole.is_empty() { holding } else { sole };
@@ -327,7 +339,8 @@ impl Controls<'_> {
                 ));
             }
         }
-        for fault in confirmed.iter().filter(|_| claims.is_empty() && !self.log.setup.is_repeatable).listed() {
+        for fault in confirmed.iter().filter(|_| claims.is_empty() && !self.log.setup.is_repeatable).listed()
+        {
             // Chance looks like many long faults, so each of those must show as often by itself.
             let is_long = fault.interaction.strength() > self.log.setup.goal.t;
             let row = self.log.id(&fault.witness);

@@ -190,6 +190,11 @@ impl<'s> Diagnoser<'s> {
         self.groups.iter().any(|group| group.has_failed() && group.budget(&self.log, 1, self.now).is_slow())
     }
 
+    /// How many verdicts need no more runs, while others may.
+    pub fn settled(&self) -> usize {
+        self.groups.iter().filter(|group| group.has_failed() && group.is_idle).count()
+    }
+
     /// The examples that are known so far, each with the first of its tests.
     pub fn examples(&self) -> Vec<(usize, Row, Symptom)> {
         let mut examples = Vec::new();

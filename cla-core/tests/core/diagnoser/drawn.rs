@@ -73,10 +73,18 @@ fn assert_true(world: &World, conclusion: &Conclusion, seed: u64) {
     }
     let valid = brute::valid_rows(&world.setup.model);
     for (at, test) in world.tests.iter().enumerate() {
+        // Where only our runs have been, and have always failed, no run can tell that from a bug.
+        let has_a_result =
+            |own: &(usize, Ending)| own.0 == at && matches!(own.1, Ending::Pass | Ending::Fail(_));
+        let harness =
+            || world.runs.iter().filter(|run| run.by_harness && run.endings.iter().any(has_a_result));
+        let unseen = test.needs_the_harness.as_ref().filter(|own| !harness().any(|run| own.holds(&run.row)));
         for fault in confirmed(report, &format!("t{at}")) {
             let mut rows = valid.iter().filter(|row| holds(&world.setup.model, row, &fault));
             assert!(
-                rows.all(|row| test.is_broken(row) || test.is_skipped(row)),
+                rows.all(|row| test.is_broken(row)
+                    || test.is_skipped(row)
+                    || unseen.is_some_and(|own| own.holds(row))),
                 "t{at}: {fault} is innocent, {}",
                 context()
             );

@@ -1,0 +1,85 @@
+//! What is printed while a diagnosis goes on, so that a long one is of use before it ends.
+
+use std::collections::BTreeSet;
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use cla_core::__private::{Diagnoser, NoCommands, counted, named};
+use cla_core::{Model, Row, Settings};
+
+use super::record::Record;
+use crate::console::{self, Progress};
+
+/// Until a diagnosis has taken this long, all waits for its verdict.
+const PATIENCE: Duration = Duration::from_secs(5);
+
+pub(super) struct News<'a> {
+    model: &'a Model,
+    start: Instant,
+    /// What has been said, each by what it is about.
+    said: Mutex<BTreeSet<String>>,
+}
+
+impl<'a> News<'a> {
+    pub(super) fn new(model: &'a Model) -> Self {
+        Self { model, start: Instant::now(), said: Mutex::default() }
+    }
+
+    fn is_new(&self, about: String) -> bool {
+        self.said.lock().expect("no run panics").insert(about)
+    }
+
+    fn values(&self, row: &Row) -> String {
+        Settings::of_changes(self.model, row).as_an_example(self.model.factors().len())
+    }
+
+    /// Names the tests that have crashed or hung for the first time.
+    pub(super) fn of_a_run(&self, record: &Record, bar: &Progress) {
+        let results =
+            record.tests.iter().filter(|_| self.start.elapsed() > PATIENCE).flat_map(|own| &own.results);
+        let crashed = results.filter(|own| own.1.symptoms.iter().any(|symptom| symptom.crashed));
+        let tests: Vec<String> =
+            crashed.map(|own| own.0.clone()).filter(|own| self.is_new(format!("crash {own}"))).collect();
+        if !tests.is_empty() {
+            let values = self.values(&record.row);
+            bar.suspend(|| console::note(format_args!("a crash or a hang of {}: {values}", named(&tests))));
+        }
+    }
+
+    /// Gives the examples and the causes that are known. `name` gives a test's, and `runs` have been made.
+    pub(super) fn of_the_search<'n>(
+        &self,
+        diagnoser: &mut Diagnoser<'_>,
+        name: &dyn Fn(usize) -> Option<&'n str>,
+        runs: usize,
+        bar: &Progress,
+    ) {
+        let examples = diagnoser.examples();
+        bar.set_message(format!(
+            "locating: {} after {}",
+            counted(examples.len(), "example"),
+            counted(runs, "run")
+        ));
+        let mut lines = Vec::new();
+        for (test, row, symptom) in examples.iter().filter(|_| diagnoser.is_slow()) {
+            let name = name(*test).map_or(String::new(), |name| format!(" {name}"));
+            let is_new = self.is_new(format!("example {test} {:?}", symptom.location));
+            lines.extend(
+                is_new.then(|| format!("an example of{name} `{}`: {}", symptom.headline(), self.values(row))),
+            );
+        }
+        let settled = diagnoser.settled();
+        if settled > 0 && self.start.elapsed() > PATIENCE && self.is_new(format!("settled {settled}")) {
+            let report = diagnoser.conclude(&NoCommands).report;
+            for (at, failure) in report.failures.iter().enumerate() {
+                let name = failure.test.as_ref().unwrap_or(&report.name);
+                let causes = report
+                    .confirmed_conditions(at)
+                    .into_iter()
+                    .filter(|own| self.is_new(format!("cause {own}")));
+                lines.extend(causes.map(|cause| format!("a cause of {name}: {cause}")));
+            }
+        }
+        lines.iter().for_each(|line| bar.suspend(|| console::note(line)));
+    }
+}
