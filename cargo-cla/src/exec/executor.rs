@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use anyhow::Result;
-use cla_core::__private::{Conclusion, Describe, Diagnoser, Ending, Run, Setup, Want, Why};
+use cla_core::__private::{Conclusion, Describe, Diagnoser, Ending, Run, Setup, Want, Why, counted};
 use cla_core::{Outcome, Report, Row};
 
 use super::journal::Journal;
@@ -211,7 +211,13 @@ impl Executor<'_> {
         {
             notes.push("the command stops at a failure, so any later tests did not run; give it `--no-fail-fast`, or the like".to_owned());
         }
-        if self.records.iter().any(Record::has_failed) {
+        if !conclusion.held.is_empty() {
+            notes.push(format!(
+                "checked, and still there: {}",
+                counted(conclusion.held.len(), "expected failure")
+            ));
+        }
+        if conclusion.is_red && self.records.iter().any(Record::has_failed) {
             notes.push(format!("the output of each run is in {}", self.journal.folder.display()));
         }
         conclusion

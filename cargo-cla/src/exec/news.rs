@@ -25,6 +25,10 @@ impl<'a> News<'a> {
         Self { model, start: Instant::now(), said: Mutex::default() }
     }
 
+    fn is_due(&self) -> bool {
+        self.start.elapsed() > PATIENCE
+    }
+
     fn is_new(&self, about: String) -> bool {
         self.said.lock().expect("no run panics").insert(about)
     }
@@ -35,8 +39,7 @@ impl<'a> News<'a> {
 
     /// Names the tests that have crashed or hung for the first time.
     pub(super) fn of_a_run(&self, record: &Record, bar: &Progress) {
-        let results =
-            record.tests.iter().filter(|_| self.start.elapsed() > PATIENCE).flat_map(|own| &own.results);
+        let results = record.tests.iter().filter(|_| self.is_due()).flat_map(|own| &own.results);
         let crashed = results.filter(|own| own.1.symptoms.iter().any(|symptom| symptom.crashed));
         let tests: Vec<String> =
             crashed.map(|own| own.0.clone()).filter(|own| self.is_new(format!("crash {own}"))).collect();
@@ -61,7 +64,7 @@ impl<'a> News<'a> {
             counted(runs, "run")
         ));
         let mut lines = Vec::new();
-        for (test, row, symptom) in examples.iter().filter(|_| diagnoser.is_slow()) {
+        for (test, row, symptom) in examples.iter().filter(|_| self.is_due()) {
             let name = name(*test).map_or(String::new(), |name| format!(" {name}"));
             let is_new = self.is_new(format!("example {test} {:?}", symptom.location));
             lines.extend(
@@ -69,7 +72,7 @@ impl<'a> News<'a> {
             );
         }
         let settled = diagnoser.settled();
-        if settled > 0 && self.start.elapsed() > PATIENCE && self.is_new(format!("settled {settled}")) {
+        if settled > 0 && self.is_due() && self.is_new(format!("settled {settled}")) {
             let report = diagnoser.conclude(&NoCommands).report;
             for (at, failure) in report.failures.iter().enumerate() {
                 let name = failure.test.as_ref().unwrap_or(&report.name);

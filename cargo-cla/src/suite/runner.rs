@@ -302,7 +302,12 @@ impl Runner {
         }
         // What it said had failed, and has since passed, did fail.
         for (test, mut result) in said.into_iter().filter(|own| own.1.has_failed()) {
-            result.symptoms.extend(result.symptoms.is_empty().then(|| Symptom::new("the test failed")));
+            result.symptoms.extend(
+                result
+                    .symptoms
+                    .is_empty()
+                    .then(|| Symptom::new("the test failed, and its process ended before it said how")),
+            );
             outcomes.results.entry(test).and_modify(|own| {
                 if !own.has_failed() {
                     *own = result

@@ -1,16 +1,25 @@
 //! Runs the real binary.
 
 mod arrays;
+mod diagnosing;
 mod docs;
+mod expected;
 mod feature_groups;
 mod feature_resolution;
 mod features;
 mod forms;
+#[cfg(unix)]
+mod judged;
 mod locating;
 mod models;
 mod packages;
+mod project;
 #[cfg(unix)]
 mod running;
 mod seeing;
+#[cfg(unix)]
+mod set_ups;
 mod suites;
 mod support;
+mod variables;
+mod ways_in;

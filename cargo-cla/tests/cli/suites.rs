@@ -1,14 +1,9 @@
 //! `cargo cla test`, and suites under `cargo cla run`.
 
-use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::support::{Folder, Ran, blocks, checked_in};
-
-fn fixtures_target() -> PathBuf {
-    Path::new(env!("CARGO_TARGET_TMPDIR")).join("../fixtures")
-}
+use crate::project::{by_test, fixtures_target, harnesses};
+use crate::support::{Folder, Ran};
 
 /// A command in the fixture with a plain suite.
 fn in_the_fixture(folder: &Folder, mut command: Command) -> Ran {
@@ -25,41 +20,15 @@ fn test(folder: &Folder, words: &str) -> Ran {
     in_the_fixture(folder, folder.command(&format!("test --spare-runs 0 {words}"), &[]))
 }
 
-fn harnesses() -> Vec<&'static str> {
-    let has_nextest =
-        Command::new("cargo").args(["nextest", "--version"]).output().is_ok_and(|own| own.status.success());
-    ["", "--nextest"].into_iter().take(if has_nextest { 2 } else { 1 }).collect()
-}
-
-/// For each failing test of a JSON report: its confirmed faults, or else its verdict.
-fn by_test(ran: &Ran) -> Vec<String> {
-    let report = ran.exits(1).json();
-    let mut found = BTreeMap::new();
-    for (at, failure) in report["failures"].as_array().unwrap().iter().enumerate() {
-        let own = report["faults"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .filter(|fault| fault["failure"] == at && fault["confirmed"] == true);
-        let faults: String =
-            own.map(|fault| fault["interaction"].to_string().replace(['"', '\\'], "")).collect();
-        found.insert(
-            failure["test"].as_str().unwrap_or("").to_owned(),
-            if faults.is_empty() { failure["verdict"].to_string() } else { faults },
-        );
-    }
-    found.into_iter().map(|(test, what)| format!("{test} {what}")).collect()
-}
-
 #[test]
 fn each_failing_test_gets_its_own_cause_and_a_command_that_reproduces() {
     for harness in harnesses() {
         let folder = Folder::new();
         let ran = test(&folder, &format!("{harness} --json -- usual:: reads_back"));
         let expected = [
-            "reads_back {codec:zstd,cache:false}",
+            "reads_back {codec:zstd,options.cache:false}",
             "usual::broken \"always_fails\"",
-            "usual::in_a_task {codec:zstd,cache:false}",
+            "usual::in_a_task {codec:zstd,options.cache:false}",
             "usual::refuses {codec:lz4,level:3}",
             "usual::the_static_is_used {level:9,sync:true}",
         ];
@@ -69,10 +38,9 @@ fn each_failing_test_gets_its_own_cause_and_a_command_that_reproduces() {
             command.args(["test", "--test", "plain", "--", "--list", "own_rows"]);
             command
         });
-        assert_eq!(
-            (folder.read("calls_none").len(), folder.read("own_rows").len()),
-            (1, listed.out.matches(": test").count())
-        );
+        assert_eq!(folder.read("own_rows").len(), listed.out.matches(": test").count());
+        // Under libtest it is also run to see whether it gets the values from a static.
+        assert_eq!(folder.read("calls_none").len(), if harness.is_empty() { 4 } else { 1 });
 
         for failure in ran.json()["failures"].as_array().unwrap().iter().filter(|_| cfg!(unix)) {
             let mut command = folder.program("sh");
@@ -84,7 +52,7 @@ fn each_failing_test_gets_its_own_cause_and_a_command_that_reproduces() {
             );
         }
         folder.run("report").exits(1).prints(
-            "cla: reads_back fails when codec == \"zstd\" && cache == false\n  also:      usual::in_a_task",
+            "cla: reads_back fails when codec == \"zstd\" && options.cache == false\n  also:      usual::in_a_task",
         );
     }
 }
@@ -123,7 +91,7 @@ fn ignored_tests_known_bugs_partitions_and_suites_with_no_factors() {
     test(&folder, "--partition 1/1 --lib").exits(1).prints("reads_back failed");
     test(&folder, "--partition 1/1 --lib --resume").exits(1).notes("resuming after");
     test(&folder, "calls_none").refuses("put `#[cla_runner::factors]` on the helper");
-    test(&folder, "--doc").refuses("doctests are not run");
+    test(&folder, "--doc").refuses("no test is selected");
 }
 
 /// Writes JUnit XML for three tests, or for the one that is named, and always exits with 0.
@@ -180,13 +148,15 @@ fn libtests_output_names_each_test_and_one_that_always_fails_hides_none() {
 }
 
 #[test]
-fn the_suite_in_the_docs_gives_the_output_shown() {
+fn the_example_suite_finds_the_real_bug() {
     let folder = Folder::new();
     let mut command = folder.command("test --test suite", &[]);
     command.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../examples"));
     let ran = Ran::from(command.env("CARGO_TARGET_DIR", fixtures_target()).output().unwrap());
-    let shown = &blocks("suites.md", "text")[0];
-    let (progress, verdict) = shown.split_once('\n').unwrap();
-    ran.exits(1).notes(progress).prints(verdict);
-    assert!(checked_in("examples/tests/suite.rs").contains(&blocks("suites.md", "rust")[0]));
+    ran.exits(1).notes("3 of 3 tests call `options`: 12 rows for 3 factors").prints(
+        "cla: keeps_an_emoji panics at tests/suite.rs:33: assertion failed: reads_back(\"ok🙂\")
+  example:   escape_policy = Everything; the rest at their first values
+  rerun:     CLA_ROW=escape_policy=Everything,.. cargo test --test suite -- --exact keeps_an_emoji
+cla: keeps_an_emoji fails when escape_policy == Everything\n",
+    );
 }

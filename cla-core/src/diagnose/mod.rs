@@ -185,11 +185,6 @@ impl<'s> Diagnoser<'s> {
         self.groups.iter().filter(|group| group.has_failed()).count()
     }
 
-    /// Whether runs take long enough for a person to want news of them.
-    pub fn is_slow(&self) -> bool {
-        self.groups.iter().any(|group| group.has_failed() && group.budget(&self.log, 1, self.now).is_slow())
-    }
-
     /// How many verdicts need no more runs, while others may.
     pub fn settled(&self) -> usize {
         self.groups.iter().filter(|group| group.has_failed() && group.is_idle).count()

@@ -150,6 +150,7 @@ impl Group<'_> {
             let company = gone.iter().filter(|own| own.mark == kind).map(|own| own.company).listed();
             let verdict = match company[..] {
                 [] => diagnosis.verdict,
+                _ if history.is_flaky => Verdict::Flaky,
                 [Company::Overlapping] => Verdict::Flaky,
                 _ if company.iter().all(|&own| own == Company::Alone) => Verdict::Flaky,
                 _ => Verdict::SharedState,

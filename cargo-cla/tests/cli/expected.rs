@@ -1,0 +1,136 @@
+//! The file of expected failures, and the tutorial that leads to it.
+
+use crate::project::{Project, by_test, harnesses, runner};
+use crate::support::{Folder, Ran, blocks, checked_in};
+
+const FILE: &str = "cla-expected.toml";
+
+#[test]
+fn the_tutorial_goes_from_nothing_to_green_and_red_is_then_news() {
+    let [toml, rust, sh, text] = ["toml", "rust", "sh", "text"].map(|own| blocks("suites.md", own));
+    let project = Project::new("packer", &toml[0].replace("cla-runner = { git = \"…\"", &runner()));
+    project.write("tests/packing.rs", checked_in("examples/packer/tests/packing.rs"));
+    let library = checked_in("examples/packer/src/lib.rs");
+    let constructor = library.find("impl Default").unwrap()..library.find("fn sum").unwrap();
+    project.write("src/lib.rs", library.replace(&library[constructor], &rust[0]));
+    let step = |at: usize| project.cla(sh[at].trim_start_matches("cargo"));
+
+    assert!(!project.cargo("tree").exits(0).out.contains("cla-runner"));
+    project.cargo("test --all-features --tests").exits(0);
+    step(0).exits(1).prints(&text[0]).prints("run again with `--accept`");
+    step(1).exits(0).prints("added:     checksum == false");
+    assert!(project.read(FILE).contains(&toml[1]), "{}", project.read(FILE));
+    for harness in harnesses() {
+        project.cla(&format!("test {harness}")).exits(0).prints(&text[1]).prints("2 expected failures");
+    }
+
+    // A bug that needs two options, in a test that has an entry; and the old one fixed.
+    project.replace("src/lib.rs", "chunks(self.block_size)", "chunks(self.block_size.min(255))");
+    let planted = "assert!(self.checksum || self.block_size > 1 || data.len() < 9);\nlet mut packed =";
+    project.replace("src/lib.rs", "let mut packed =", planted);
+    let news = project.cla("test --json");
+    assert_eq!(
+        by_test(news.prints("is stale: keeps_a_page now passes")),
+        ["keeps_a_page {block_size:1,checksum:false}"]
+    );
+    step(1).exits(0).prints("removed:   block_size == 256");
+    assert!(!project.read(FILE).contains("256"));
+}
+
+const SUITE: &str = r#"
+#[cla_runner::factors]
+fn options() -> (u8, bool, &'static str) {
+    (values!(level: 0, 5, 9), values!(cache: true, false), values!(name: "plain", "a \"b\", c"))
+}
+
+mod golden {
+    use super::options;
+    #[test] fn one() { assert!(options().1) }
+    #[test] fn two() { assert!(options().1) }
+}
+
+mod mixed {
+    use super::options;
+    #[test] fn needs_the_cache() { assert!(options().1) }
+    #[test] fn passes() { options(); }
+    #[test] fn quotes() { assert!(options().2 == "plain", "say \"no\"\n[[fails]]") }
+}
+
+mod refused {
+    use super::options;
+    #[test] fn at_the_first_values() { assert!(options().0 > 0) }
+    #[test] fn aborts() { if options().0 == 9 { std::process::abort() } }
+    #[test] fn is_flaky() { assert!(options().0 != 5 || std::fs::create_dir("once").is_err()) }
+}
+"#;
+
+#[test]
+fn only_confirmed_causes_are_accepted_and_entries_go_stale() {
+    let project = Project::with_tests("accepting", SUITE);
+    let comment = "\u{feff}# Ours.\r\n[[fails]] # Kept.\r\ntests = [\"mixed::passes\"]\r\nwhen = \"level == 9\"\r\nsometimes = true\r\n";
+    project.write(FILE, comment);
+    project
+        .cla("test --accept")
+        .exits(1)
+        .prints("not accepted (fails at the first values): refused::at_the_first_values")
+        .prints("which needs `--accept=all`): refused::aborts")
+        .prints("): refused::is_flaky");
+    let written = project.read(FILE);
+    assert!(written.starts_with(comment) && !written.replace("\r\n", "").contains('\n'), "{written:?}");
+    assert!(written.contains("\"golden::*\"") && written.contains("\"mixed::needs_the_cache\""), "{written}");
+    assert!(!written.contains("refused") && !written.contains("mixed::*"), "{written}");
+    assert_eq!(written.matches("\r\n[[fails]]").count(), 3, "{written}");
+
+    let others = "-- --skip first_values";
+    assert_eq!(by_test(&project.cla(&format!("test --json {others}"))), ["refused::aborts {level:9}"]);
+    project.cla(&format!("test --accept=all {others}")).exits(0);
+    project.cla(&format!("test {others}")).exits(0);
+
+    // A name that no test has is stale only where no test was left out.
+    project.replace(FILE, "mixed::needs_the_cache", "mixed::needs_a_cache");
+    project.cla("test golden").exits(0);
+    project.cla("test").exits(1).prints("`mixed::needs_a_cache` (did you mean `mixed::needs_the_cache`?)");
+
+    for (entry, error) in [
+        ("tests = ['golden::*']\nwhen = 'cach'", "did you mean `cache`"),
+        ("tests = ['golden::*']\nwhen = 'level == 4'", "4"),
+        ("tests = ['golden::*']\nwhen = 'cache || !cache'", "leaves golden::one no row"),
+        ("tests = ['golden::*']\nwen = 'cache'", "did you mean `when`"),
+        ("tests = ['golden::*']\nwhen = cache", "string"),
+    ] {
+        let text = format!("[[fails]]\n{entry}\n");
+        project.write("other.toml", &text);
+        project.cla("test golden --accept --expected other.toml").refuses(error).notes("other.toml:3:");
+        assert_eq!(project.read("other.toml"), text);
+    }
+    project.write("other.toml", "version = 2\n");
+    project.cla("test --expected other.toml").refuses("reads version 1, and not 2");
+}
+
+#[test]
+fn a_commands_tests_have_their_file_beside_the_model() {
+    let folder = Folder::new();
+    folder.write("models/m.pict", "a: 1, 2, 3\nb: 1, 2, 3\nc: 1, 2\n");
+    let tests = r#"fn is(name: &str, value: &str) -> bool { std::env::var(format!("CLA_FACTOR_{name}")).unwrap() == value }
+        #[test] fn passes() {}
+        #[test] fn needs_c() { assert!(is("C", "1") || std::fs::exists("fixed").unwrap()) }
+        #[test] fn breaks() { assert!(!(is("A", "2") && is("B", "3") && std::fs::exists("broken").unwrap())) }"#;
+    folder.write("t.rs", tests);
+    Ran::from(folder.program("rustc").args(["--test", "t.rs"]).output().unwrap()).exits(0);
+    for select in ["", "--select={test}"] {
+        let run = |flags: &str| {
+            let words = format!("run models/m.pict {select} {flags} --");
+            folder.run_with(&words, &[folder.path("t").to_str().unwrap()])
+        };
+        run("").exits(1).prints("`--accept`");
+        run("--accept").exits(0);
+        assert!(folder.read("models/cla-expected.toml").contains("tests = [\"needs_c\"]\nwhen = \"c == 2\""));
+        run("").exits(0);
+        folder.write("broken", "");
+        assert_eq!(by_test(&run("--json")), ["breaks {a:2,b:3}"]);
+        std::fs::rename(folder.path("broken"), folder.path("fixed")).unwrap();
+        run("").exits(1).prints("is stale: needs_c now passes when c == 2");
+        run("--accept").exits(0).prints("removed:");
+        std::fs::remove_file(folder.path("fixed")).unwrap();
+    }
+}

@@ -1,0 +1,63 @@
+//! Factors that are environment variables.
+
+use crate::project::{Project, by_test, harnesses, runner};
+use crate::support::{Ran, blocks};
+
+const LIBRARY: &str = r#"
+/// ```
+/// assert!(std::env::var("MODE").is_err());
+/// ```
+pub fn is(name: &str, value: &str) -> bool { std::env::var(name).is_ok_and(|own| own == value) }
+
+#[test] fn formats() { assert!(!(is("TZ", "Asia/Kolkata") && std::env::var("NO_COLOR").is_err())) }
+#[test] fn passes() { let _ = option_env!("BUILT_IN"); }
+"#;
+
+#[test]
+fn a_suite_with_no_dependency_is_varied_from_its_manifest_and_from_flags() {
+    let project = Project::new("variables", blocks("suites.md", "toml").last().unwrap());
+    project.write("src/lib.rs", LIBRARY);
+    for harness in harnesses() {
+        let mut command =
+            project.program(env!("CARGO_BIN_EXE_cargo-cla"), &format!("test --lib --json {harness}"));
+        let ran = Ran::from(command.env("NO_COLOR", "set by the user").output().unwrap());
+        assert_eq!(by_test(&ran), ["formats {NO_COLOR:unset,TZ:Asia/Kolkata}"]);
+        if cfg!(unix) {
+            let mut again = project.program("sh", "-c");
+            again.arg(ran.json()["failures"][0]["rerun"].as_str().unwrap()).env("NO_COLOR", "1");
+            let again = Ran::from(again.output().unwrap());
+            assert!((again.out + &again.err).contains("1 failed"));
+        }
+    }
+    let ran = project.cla("test --json --env TZ=UTC --env MODE=unset,fast");
+    assert_eq!(by_test(&ran), ["doctests {MODE:fast}"]);
+
+    project.cla("test --env TZ").refuses("expected a name and its values");
+    project.cla("test --env TZ=a,a").refuses("has the value `a` twice");
+    project.cla("test --env BUILT_IN=a,b").refuses("when it is compiled");
+    project.replace("Cargo.toml", "[false,", "[true,");
+    project.cla("test").refuses("`NO_COLOR` has the value `true`");
+}
+
+#[test]
+fn a_workspaces_variables_mix_with_the_factors_of_a_members_library() {
+    let project = Project::new(
+        "mixed",
+        "[dependencies]\nmixed-inner = { path = 'inner' }\n[workspace.metadata.cla.env]\nMODE = [false, 'fast']",
+    );
+    let manifest = format!(
+        "[package]\nname = 'mixed-inner'\nedition = '2024'\n[dependencies]\n{}, optional = true }}\n[features]\ncla = ['dep:cla-runner']",
+        runner()
+    );
+    project.write("inner/Cargo.toml", manifest);
+    project.write(
+        "inner/src/lib.rs",
+        "#[cfg(feature = \"cla\")] #[cla_runner::factors] pub fn level() -> u8 { values!(level: 0, 5, 9) }",
+    );
+    let test = "#[test] fn both() { assert!(mixed_inner::level() != 9 || std::env::var(\"MODE\").is_err()) }";
+    project.write("src/lib.rs", test);
+    let ran = project.cla("test --lib --json");
+    assert_eq!(by_test(&ran), ["both {level:9,MODE:fast}"]);
+    let rerun = ran.json()["failures"][0]["rerun"].to_string();
+    assert!(["MODE=", "CLA_ROW=", "mixed-inner/cla"].iter().all(|own| rerun.contains(own)), "{rerun}");
+}
