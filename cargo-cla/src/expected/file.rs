@@ -180,3 +180,15 @@ fn entries(source: &Source) -> Result<Vec<Entry>> {
     )?;
     tables.into_iter().flatten().map(|table| reader.entry(table)).collect()
 }
+
+#[test]
+fn the_first_format_opens_whole() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/samples/expected-1.toml");
+    let entries = File::read(Path::new(path), None, true).unwrap().entries;
+    let each = |own: &Entry| format!("{:?} {:?} {} {}", own.tests, own.binary, own.when, own.sometimes);
+    let expected = [
+        r#"["suite::table::*", "html::renders_a_table"] None tables == false false"#,
+        r#"["writer::tests::quotes"] Some("demo::writing") buffer_capacity == 1 true"#,
+    ];
+    assert_eq!(entries.iter().map(each).collect::<Vec<_>>(), expected);
+}
