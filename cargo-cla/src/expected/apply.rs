@@ -122,7 +122,10 @@ impl Applied {
         }
         let condition = match conditions.pop() {
             Some(Some(condition)) => condition,
-            Some(None) if !entry.sometimes => return Ok(self.add_bug(place, bug(String::new(), None, true))),
+            Some(None) if !entry.sometimes => {
+                self.add_bug(place, bug(String::new(), None, true));
+                return Ok(());
+            }
             _ => return Ok(()),
         };
 

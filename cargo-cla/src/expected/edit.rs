@@ -19,9 +19,9 @@ fn prefix(decor: &Decor) -> String {
 
 /// A string in quotes, as people write it. One that has quotes of its own is in single ones, if it can be.
 fn string(text: &str) -> Value {
-    let is_one_line = !text.contains(['\n', '\r']) && !(text.contains('\'') && text.contains(['"', '\\']));
+    let needs_escapes = text.contains(['\n', '\r']) || text.contains('\'') && text.contains(['"', '\\']);
     let escaped = || serde_json::Value::from(text).to_string().replace('\x7f', "\\u007f").parse().ok();
-    (!is_one_line).then(escaped).flatten().unwrap_or_else(|| text.into())
+    needs_escapes.then(escaped).flatten().unwrap_or_else(|| text.into())
 }
 
 fn push(list: &mut Array, name: &str) {

@@ -42,7 +42,7 @@ pub(super) type Condition = (String, String);
 #[derive(Clone, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum News {
-    Function(Function),
+    Function(Box<Function>),
     /// The key of a function that this thread has called.
     Called(u64),
     Constraint(Condition),

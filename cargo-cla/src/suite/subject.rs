@@ -109,7 +109,7 @@ impl Subject for Suite<'_> {
         for (.., news) in &outcomes.news {
             match news {
                 News::Function(own) if self.factors.keys.iter().all(|known| known.0 != own.key) => {
-                    self.new.lock().expect("no run panics").push(own.clone());
+                    self.new.lock().expect("no run panics").push((**own).clone());
                 }
                 _ => {}
             }

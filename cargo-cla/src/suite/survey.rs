@@ -148,7 +148,7 @@ impl Survey {
         for (binary, test, news) in news {
             let facts = test.map(|test| &mut self.facts[test]);
             match (news, facts) {
-                (News::Function(function), _) => self.functions.push(function),
+                (News::Function(function), _) => self.functions.push(*function),
                 (News::Called(key), facts) => {
                     calling.insert(binary);
                     facts.into_iter().for_each(|facts| _ = facts.called.insert(key));

@@ -114,7 +114,8 @@ impl Controls<'_> {
                 .clone()
                 .any(|&other| matches!(history.weights[other], Weight::Unvetted | Weight::Disputed));
             if history.weights[at] != Weight::Unchecked {
-                replaced.extend(ours.map(|&other| (history.entries[at], history.entries[other])));
+                let counting = ours.filter(|&&other| history.weights[other] == Weight::Counts);
+                replaced.extend(counting.map(|&other| (history.entries[at], history.entries[other])));
             } else if is_due
                 && self.is_open(row)
                 && !is_awaited
