@@ -60,8 +60,8 @@ pub(super) struct Budget<'s> {
     pub(super) rows: usize,
     /// The mean time of a run.
     pub(super) each: Duration,
-    /// The verdicts that share the spare runs.
-    pub(super) verdicts: usize,
+    /// These share the spare runs. Where many fail, the causes that they share matter more than rare ones.
+    pub(super) failing_tests: usize,
     /// The extra runs so far, and their time with that of planning them.
     pub(super) runs: usize,
     pub(super) spent: Duration,
@@ -91,7 +91,7 @@ impl Budget<'_> {
         // Spare runs leave half of any limit for the runs that the verdict needs.
         let is_late = self.limits.time.is_some_and(|time| 2 * self.spent > time)
             || self.limits.deadline.is_some_and(|deadline| 2 * self.now > deadline);
-        let usual = self.tier().map_or(0, |tier| tier.spare_runs / self.verdicts.max(1));
+        let usual = self.tier().map_or(0, |tier| tier.spare_runs / self.failing_tests.max(1));
         let usual = usual.min(self.limits.extra_runs.map_or(usize::MAX, |most| most / 2));
         self.limits.spare_runs.unwrap_or(if is_late { usual.min(1) } else { usual })
     }

@@ -91,16 +91,16 @@ impl Diagnoser<'_> {
     pub fn conclude(&mut self, describe: &dyn Describe) -> Conclusion {
         self.catch_up();
         crate::order::sort_by_key(&mut self.groups, |group| group.history.tests[0]);
-        let verdicts = self.verdicts();
+        let failing_tests = self.failing_tests();
         let mut judged = Vec::new();
         for group in &mut self.groups {
-            let budget = group.budget(&self.log, verdicts, self.now);
+            let budget = group.budget(&self.log, failing_tests, self.now);
             judged.push(group.judge(&self.log, &budget, &self.likely, self.counted[0] + self.counted[1]));
         }
 
         let mut conclusion = Conclusion {
             report: self.table(&judged, describe),
-            is_red: verdicts > 0,
+            is_red: failing_tests > 0,
             complaints: self.complaints(describe),
             held: Vec::new(),
             stale: (0..self.checks.len()).filter(|&bug| self.checks[bug].is_stale()).listed(),

@@ -94,7 +94,7 @@ impl<'s> Group<'s> {
         !(matches!(why, Why::Row | Why::Explore) || setup.can_select && why.is_a_recheck())
     }
 
-    pub(super) fn budget(&self, log: &Log<'_>, verdicts: usize, now: Duration) -> Budget<'s> {
+    pub(super) fn budget(&self, log: &Log<'_>, failing_tests: usize, now: Duration) -> Budget<'s> {
         let mut times = [(Duration::ZERO, 0); 2];
         let mut runs = 0;
         for entry in &self.history.entries {
@@ -108,7 +108,15 @@ impl<'s> Group<'s> {
         // A run of the harness's has the time of other tests in it.
         let (time, count) = times[usize::from(times[1].1 > 0)];
         let each = time / count.max(1);
-        Budget { limits: &self.setup.limits, rows: log.array, each, verdicts, runs, spent: self.spent, now }
+        Budget {
+            limits: &self.setup.limits,
+            rows: log.array,
+            each,
+            failing_tests,
+            runs,
+            spent: self.spent,
+            now,
+        }
     }
 
     /// The valid rows that have no result, if that is known. `counted` have passed, and are not in the log.

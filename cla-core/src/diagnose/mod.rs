@@ -181,8 +181,8 @@ impl<'s> Diagnoser<'s> {
         self.groups.iter().find_map(|group| group.stop.as_ref())
     }
 
-    fn verdicts(&self) -> usize {
-        self.groups.iter().filter(|group| group.has_failed()).count()
+    fn failing_tests(&self) -> usize {
+        self.groups.iter().filter(|group| group.has_failed()).map(|group| group.history.tests.len()).sum()
     }
 
     /// How many verdicts need no more runs, while others may.
@@ -239,9 +239,9 @@ impl<'s> Diagnoser<'s> {
             return wants;
         }
 
-        let verdicts = self.verdicts();
+        let failing_tests = self.failing_tests();
         for group in self.groups.iter_mut().filter(|group| !group.is_idle) {
-            let budget = group.budget(&self.log, verdicts, now);
+            let budget = group.budget(&self.log, failing_tests, now);
             let own = group.wants(&self.log, &budget, &self.likely);
             group.is_idle = own.is_empty();
             wants.extend(
