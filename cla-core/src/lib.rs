@@ -86,7 +86,7 @@ pub mod __private {
     pub use crate::checksum::checksum;
     pub use crate::diagnose::{
         Company, Conclusion, Depth, Describe, Diagnoser, Ending, KnownBug, Limits, NoCommands, Run, Setup,
-        Stop, Want, Why,
+        Stop, Want, Why, hang_limit,
     };
     pub use crate::duration::parse_duration;
     pub use crate::explore::{Exploration, Extent, Request};

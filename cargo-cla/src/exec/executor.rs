@@ -279,7 +279,7 @@ impl Executor<'_> {
         let tests = Some(&names[..])
             .filter(|names| (is_ours || told.are_listed) && !names.iter().any(|name| name == WHOLE));
         let log = self.new_log(setup, want, tests, number)?;
-        let limits = Limits { timeout: want.limit, skip_status: self.skip_status };
+        let limits = Limits { timeout: want.limit, silence: None, skip_status: self.skip_status };
         let Ran { mut outcome, mut tests, is_selected, time, .. } = self.subject.run(&Request {
             row: &want.row,
             tests,

@@ -38,9 +38,11 @@ pub fn has_timed_out(output: &str) -> bool {
 #[cfg(unix)]
 const GRACE: [Duration; 2] = [Duration::from_secs(2), Duration::from_secs(1)];
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Limits {
     pub timeout: Option<Duration>,
+    /// How long it may go on without printing.
+    pub silence: Option<Duration>,
     /// The exit status of a run that does not apply.
     pub skip_status: Option<i32>,
 }
@@ -55,8 +57,9 @@ pub struct Ran {
     pub is_selected: bool,
     /// How long it took in itself, less any wait for a busy machine.
     pub time: Duration,
-    /// `None` if it was ended at its limit. Then it had printed nothing for the time of its `silence`.
+    /// `None` if it was ended at a limit.
     pub status: Option<ExitStatus>,
+    /// The longest time for which it printed nothing.
     pub silence: Duration,
 }
 
@@ -101,9 +104,9 @@ fn time_in_the_queue(thread: &str) -> Option<Duration> {
 }
 
 /// As [`run`], with what the command printed, as plain text, if it failed.
-pub fn run_for_output(command: Command, log: &Path, timeout: Option<Duration>) -> Result<(Ran, String)> {
+pub fn run_for_output(command: Command, log: &Path, limits: Limits) -> Result<(Ran, String)> {
     let before = log.metadata().with_context(|| format!("cannot write {}", log.display()))?.len();
-    let ran = run(command, log, Limits { timeout, skip_status: None })?;
+    let ran = run(command, log, limits)?;
     let mut bytes = Vec::new();
     // A test may have removed the file, which changes nothing about how it ended.
     if let Some(mut file) = File::open(log).ok().filter(|_| !ran.has_succeeded()) {
@@ -114,7 +117,8 @@ pub fn run_for_output(command: Command, log: &Path, timeout: Option<Duration>) -
 }
 
 /// Writes all of the command's output to `log`.
-pub fn run(mut command: Command, log: &Path, Limits { timeout, skip_status }: Limits) -> Result<Ran> {
+pub fn run(mut command: Command, log: &Path, limits: Limits) -> Result<Ran> {
+    let Limits { timeout, skip_status, .. } = limits;
     check_interrupt()?;
     // Not only for appending: on Windows, many programs cannot write to such a file.
     let mut file =
@@ -136,11 +140,18 @@ pub fn run(mut command: Command, log: &Path, Limits { timeout, skip_status }: Li
         let time = (start.elapsed() + ours_before).saturating_sub(queued + our_queue());
         Ok(Ran { outcome, tests: None, is_selected: false, time, status, silence })
     };
+    let (mut length, mut last_output, mut silence) = (silent, start, Duration::ZERO);
     loop {
         queued = time_in_the_queue(&child.id().to_string()).unwrap_or(queued);
         let status = child.try_wait()?;
         let interrupt = check_interrupt();
+        silence = silence.max(last_output.elapsed());
+        let now_long = file.metadata()?.len();
+        if now_long != length {
+            (length, last_output) = (now_long, Instant::now());
+        }
         let late = timeout.filter(|&timeout| start.elapsed() > timeout);
+        let late = late.or(limits.silence.filter(|&limit| last_output.elapsed() > limit));
         if let (Some(status), Ok(())) = (status, &interrupt) {
             let is_silent = file.seek(SeekFrom::End(0))? == silent;
             if status.code().is_none() || is_silent && !status.success() {
@@ -150,17 +161,16 @@ pub fn run(mut command: Command, log: &Path, Limits { timeout, skip_status }: Li
             return ran(
                 (!is_skipped).then_some(Outcome::fail_if(!status.success())),
                 Some(status),
-                Duration::ZERO,
+                silence,
                 queued,
             );
         }
         if interrupt.is_err() || late.is_some() {
-            let silence = file.metadata()?.modified()?.elapsed().unwrap_or_default();
             stop(&mut *child);
             interrupt?;
             file.seek(SeekFrom::End(0))?;
             let _ = writeln!(file, "\n{TIMED_OUT} after {:?}", late.unwrap_or_default());
-            return ran(Some(Outcome::Fail), None, silence.min(start.elapsed()), queued);
+            return ran(Some(Outcome::Fail), None, silence, queued);
         }
         std::thread::sleep(
             (start.elapsed() / 32).clamp(Duration::from_micros(100), Duration::from_millis(20)),

@@ -3,12 +3,11 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::time::Duration;
 
 use anyhow::Result;
 use cla_core::Symptom;
 
-use crate::exec::Ran;
+use crate::exec::{Limits, Ran};
 use crate::results::TestResult;
 
 /// The names on one command line take at most this many bytes, which Windows allows.
@@ -76,7 +75,7 @@ pub(super) struct Order<'a> {
     /// Gives a command its variables.
     pub(super) prepare: &'a dyn Fn(&mut Command),
     pub(super) log: &'a Path,
-    pub(super) limit: Option<Duration>,
+    pub(super) limits: Limits,
 }
 
 /// What came of it. Its exit status is evidence, and what it said is a hint.

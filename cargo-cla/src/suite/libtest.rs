@@ -52,7 +52,7 @@ fn list(launch: &Launch, arguments: &[String], scratch: &Path) -> Result<Option<
     std::fs::write(&log, "")?;
     let mut command = launch.command();
     command.args(without(arguments, &[], &["--format", "--logfile"]).0).args(["--list", "--format", "terse"]);
-    let ran = exec::run_process(command, &log, Limits { timeout: Some(TIME_TO_LIST), skip_status: None })?;
+    let ran = exec::run_process(command, &log, Limits { timeout: Some(TIME_TO_LIST), ..Limits::default() })?;
     let text = String::from_utf8_lossy(&std::fs::read(&log)?).into_owned();
     let names = text.lines().filter_map(|line| {
         line.strip_suffix(": test").or(line.strip_suffix(": benchmark")).or(line.strip_suffix(": bench"))
@@ -229,7 +229,7 @@ impl Harness for Libtest {
     fn attempt(&self, order: &Order<'_>) -> Result<Attempt> {
         let mut command = self.process(order.tests);
         (order.prepare)(&mut command);
-        let (ran, output) = exec::run_for_output(command, order.log, order.limit)?;
+        let (ran, output) = exec::run_for_output(command, order.log, order.limits)?;
         let mut attempt = Attempt {
             ran,
             output,

@@ -7,6 +7,7 @@
 //! | `factors` | The model of those |
 //! | `harness` | What is asked of a harness: its tests, and one process for some of them |
 //! | `launch`, `libtest`, `nextest` | How Cargo starts a test binary, and the two harnesses |
+//! | `hangs` | How long a process may take |
 //! | `runner` | Divides the tests of a process that failed, until the failure has an owner |
 //! | `survey` | The first run, and which tests the values reach |
 //! | `roster`, `coverage` | Each test with its conditions, and what is said of those that were not varied |
@@ -15,6 +16,7 @@
 mod arguments;
 mod coverage;
 mod factors;
+mod hangs;
 mod harness;
 mod launch;
 mod libtest;

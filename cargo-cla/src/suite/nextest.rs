@@ -12,7 +12,7 @@ use toml_edit::{DocumentMut, Item, TableLike};
 use super::arguments::{CargoArguments, cargo, cargo_as_typed, without};
 use super::harness::{Attempt, Binary, Harness, Listing, Order, Test, in_chunks};
 use super::workspace::Workspace;
-use crate::exec;
+use crate::exec::{self, Limits};
 use crate::results::nextest_cases;
 
 /// The first that tells a test its name, in `NEXTEST_TEST_NAME`.
@@ -202,8 +202,10 @@ impl Harness for Nextest {
         (order.prepare)(&mut command);
         let time_to_start = *self.time_to_start.lock().expect("no run panics");
         let start = Instant::now();
-        let limit = order.limit.map(|limit| limit + 2 * time_to_start + Duration::from_millis(500));
-        let (ran, output) = exec::run_for_output(command, order.log, limit)?;
+        let timeout =
+            order.limits.timeout.map(|limit| limit + 2 * time_to_start + Duration::from_millis(500));
+        let (ran, output) =
+            exec::run_for_output(command, order.log, Limits { timeout, ..Limits::default() })?;
         let (wall, xml) = (start.elapsed(), std::fs::read(&junit).unwrap_or_default());
         let _ = (std::fs::remove_file(&junit), std::fs::remove_file(&file));
         if ran.code().is_some_and(|code| code != 0 && code != TESTS_FAILED) {
@@ -223,7 +225,7 @@ impl Harness for Nextest {
             else {
                 continue;
             };
-            if order.limit.is_some_and(|limit| case.time >= limit) {
+            if order.limits.timeout.is_some_and(|limit| case.time >= limit) {
                 overdue.push(test);
             } else if ran.status.is_some() || !case.was_ended {
                 said.insert(test, case.result.clone());

@@ -7,7 +7,6 @@
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 use std::process::Command;
-use std::sync::Mutex;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
@@ -15,18 +14,15 @@ use cla_core::__private::NO_SNAPSHOT_UPDATES;
 use cla_core::{Outcome, Symptom};
 
 use super::arguments::CargoArguments;
+use super::hangs::Hangs;
 use super::harness::{Attempt, Harness, Listing, Order};
 use super::libtest::Libtest;
 use super::log::{self, News};
 use super::nextest::Nextest;
 use super::variables::Environment;
 use super::workspace::Workspace;
+use crate::exec::Limits;
 use crate::results::{TestResult, symptoms};
-
-/// Once a test has hung, others are given this long, and so many times their own time at the first values.
-const AFTER_A_HANG: (Duration, u32) = (Duration::from_secs(1), 10);
-/// A test that has itself hung is given only this, besides that multiple.
-const AFTER_ITS_OWN_HANG: Duration = Duration::from_millis(250);
 
 pub struct Runner {
     pub(super) harness: Box<dyn Harness>,
@@ -35,10 +31,7 @@ pub struct Runner {
     pub(super) scratch: tempfile::TempDir,
     /// Where generated tests leave their reports.
     directory: std::path::PathBuf,
-    /// The tests that have hung, once any process has.
-    hung: Mutex<Option<Vec<usize>>>,
-    /// How long some tests take by themselves at the first values.
-    own_times: Mutex<HashMap<usize, Duration>>,
+    hangs: Hangs,
 }
 
 /// How long a process may take.
@@ -105,8 +98,7 @@ impl Runner {
             harness,
             scratch,
             directory: directory.to_owned(),
-            hung: Mutex::default(),
-            own_times: Mutex::default(),
+            hangs: Hangs::default(),
         })
     }
 
@@ -145,7 +137,7 @@ impl Runner {
         &self,
         tests: &[usize],
         setting: &Setting<'_>,
-        limit: Option<Duration>,
+        limits: Limits,
         outcomes: &mut Outcomes,
     ) -> Result<Attempt> {
         let listing = self.listing();
@@ -170,7 +162,10 @@ impl Runner {
                 };
             }
         };
-        let attempt = self.harness.attempt(&Order { tests, prepare: &prepare, log: setting.log, limit })?;
+        let attempt = self.harness.attempt(&Order { tests, prepare: &prepare, log: setting.log, limits })?;
+        if attempt.ran.status.is_some() && attempt.overdue.is_empty() {
+            self.hangs.note_end(self.process_of(tests), attempt.ran.time);
+        }
         if let Some((_, why)) =
             attempt.output.split_once(log::CANNOT_WRITE).filter(|_| !attempt.ran.has_succeeded())
         {
@@ -199,51 +194,38 @@ impl Runner {
         Ok(attempt)
     }
 
-    fn own_time(&self, test: usize, setting: &Setting<'_>, limit: Duration) -> Result<Duration> {
-        if let Some(&time) = self.own_times.lock().expect("no run panics").get(&test) {
-            return Ok(time);
-        }
+    fn limits(&self, tests: &[usize], setting: &Setting<'_>) -> Result<Limits> {
         let first = Setting { values: setting.first_values, is_the_first: false, ..*setting };
-        let time = self.attempt(&[test], &first, Some(limit), &mut Outcomes::default())?.ran.time;
-        self.own_times.lock().expect("no run panics").insert(test, time);
-        Ok(time)
+        let run = |limits| Ok(self.attempt(tests, &first, limits, &mut Outcomes::default())?.ran);
+        match setting.limit {
+            Limit::None => Ok(Limits::default()),
+            Limit::Given(limit) => Ok(Limits { timeout: Some(limit), ..Limits::default() }),
+            Limit::Hang(most) => self.hangs.limits(self.process_of(tests), tests, most, &run),
+        }
     }
 
-    /// Takes note that a process has hung, and of the tests that are known to have.
-    fn note_hang(&self, tests: &[usize]) {
-        self.hung.lock().expect("no run panics").get_or_insert_default().extend(tests);
-    }
-
-    /// One hang teaches the others: from then on a test that runs by itself gets a multiple of its own time.
-    fn limit(&self, tests: &[usize], setting: &Setting<'_>) -> Result<Option<Duration>> {
-        let hung = self.hung.lock().expect("no run panics").clone();
-        Ok(match (setting.limit, tests, hung) {
-            (Limit::None, ..) => None,
-            (Limit::Hang(limit), &[test], Some(hung)) => {
-                let least = if hung.contains(&test) { AFTER_ITS_OWN_HANG } else { AFTER_A_HANG.0 };
-                Some(limit.min(least + AFTER_A_HANG.1 * self.own_time(test, setting, limit)?))
-            }
-            (Limit::Given(limit) | Limit::Hang(limit), ..) => Some(limit),
-        })
+    /// The binary whose process runs these tests. nextest's runs those of all.
+    fn process_of(&self, tests: &[usize]) -> usize {
+        if self.harness.isolates() { 0 } else { self.listing().tests[tests[0]].binary }
     }
 
     /// Says whether any process ended otherwise than by its tests' failing.
     fn run_batch(&self, tests: &[usize], setting: &Setting<'_>, outcomes: &mut Outcomes) -> Result<bool> {
-        let is_suspect =
-            |test: &usize| self.hung.lock().expect("no run panics").iter().any(|own| own.contains(test));
-        let (suspects, others): (Vec<usize>, Vec<usize>) = tests.iter().partition(|&test| is_suspect(test));
+        let (suspects, others): (Vec<usize>, Vec<usize>) =
+            tests.iter().partition(|&&test| self.hangs.has_hung(test));
         if !suspects.is_empty() && tests.len() > 1 {
             let parts = suspects.into_iter().map(|test| vec![test]).chain(self.harness.batches(&others));
             return self.run_parts(parts.collect(), setting, outcomes);
         }
 
-        let limit = self.limit(tests, setting)?;
+        let limits = self.limits(tests, setting)?;
+        let limit = limits.timeout;
         let Attempt { ran, output, mut said, is_accounted_for, overdue, complaint } =
-            self.attempt(tests, setting, limit, outcomes)?;
+            self.attempt(tests, setting, limits, outcomes)?;
         let is_late = ran.status.is_none();
-        let late = || timed_out(limit.unwrap_or_default());
+        let late = || timed_out(limits.silence.min(limit).or(limit).unwrap_or_default());
         said.extend(overdue.iter().map(|&test| (test, TestResult::failed(late()))));
-        overdue.iter().for_each(|&test| self.note_hang(&[test]));
+        overdue.iter().for_each(|&test| self.hangs.note_hang(&[test]));
         if ran.has_succeeded() && overdue.is_empty() || is_accounted_for {
             let result = |test: &usize| said.remove(test).filter(|own| own.has_failed() && is_accounted_for);
             outcomes.results.extend(tests.iter().copied().zip(
@@ -259,7 +241,7 @@ impl Runner {
         };
         if let &[test] = tests {
             if is_late {
-                self.note_hang(tests);
+                self.hangs.note_hang(tests);
             }
             outcomes.results.insert(
                 test,
@@ -279,7 +261,7 @@ impl Runner {
         let stalled = is_late && ran.silence > limit.unwrap_or_default() / 2;
         if stalled && matches!(setting.limit, Limit::Hang(_)) && overdue.is_empty() {
             // It has had its time, so the tests that it held need not each be given as much.
-            self.note_hang(&[]);
+            self.hangs.note_hang(&[]);
         }
         let parts = match &open[..] {
             _ if is_late && !self.harness.isolates() => open.iter().map(|&test| vec![test]).collect(),
@@ -294,8 +276,8 @@ impl Runner {
         }
         // Tests that each keep within the limit may together take longer. That is no failure, unless they had stopped.
         if !has_an_owner && is_late && (!stalled || self.harness.isolates()) {
-            let again =
-                self.attempt(tests, setting, limit.map(|limit| limit * tests.len() as u32), outcomes)?;
+            let timeout = limit.map(|limit| limit * tests.len() as u32);
+            let again = self.attempt(tests, setting, Limits { timeout, ..limits }, outcomes)?;
             has_an_owner =
                 again.ran.status.is_some() && (again.ran.has_succeeded() || again.is_accounted_for);
             said.extend(again.said.into_iter().filter(|_| again.is_accounted_for));

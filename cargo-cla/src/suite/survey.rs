@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+use cla_core::__private::hang_limit;
 use cla_core::Report;
 
 use super::harness::DOCTESTS;
@@ -116,8 +117,7 @@ impl Survey {
 
         let log = runner.scratch.path().join("survey.log");
         std::fs::write(&log, "")?;
-        let limit =
-            timeout.map_or(Limit::Hang(Duration::from_secs(20) + 10 * survey.outcomes.time), Limit::Given);
+        let limit = timeout.map_or(Limit::Hang(hang_limit(survey.outcomes.time)), Limit::Given);
         let setting = Setting { values: first_values, first_values, log: &log, limit, is_the_first: false };
         let mut varied = calling.clone();
         for (facts, test) in survey.facts.iter_mut().zip(&listing.tests) {

@@ -28,8 +28,11 @@ const BATCH: usize = 8;
 const SHORTEST_SEARCH: usize = 8;
 /// With spare runs, it takes its draws and about half as many again.
 const SPARE_SEARCH: usize = DRAWS + DRAWS / 2;
-/// A run hangs if it takes this long, and so many times as long as the slowest that passed.
-const HANG: (Duration, u32) = (Duration::from_secs(20), 10);
+
+/// The time past which a run hangs, beside the `slowest` like it that has ended.
+pub fn hang_limit(slowest: Duration) -> Duration {
+    Duration::from_secs(20) + 10 * slowest
+}
 
 /// Why a diagnosis ended before it was settled.
 #[derive(Clone, Debug, PartialEq)]
@@ -131,7 +134,7 @@ impl Budget<'_> {
 
     /// How long a run may take. `slowest` is the slowest that passed. Only a charged run uses the time for extra runs.
     pub(super) fn limit(&self, slowest: Duration, is_charged: bool) -> Option<Duration> {
-        let hang = self.limits.ends_hangs.then(|| HANG.0 + HANG.1 * slowest);
+        let hang = self.limits.ends_hangs.then(|| hang_limit(slowest));
         let left = self.time().filter(|_| is_charged).map(|time| time.saturating_sub(self.spent));
         let own = self.limits.timeout.or(left).or(hang);
         let until_the_deadline = self.limits.deadline.map(|deadline| deadline.saturating_sub(self.now));

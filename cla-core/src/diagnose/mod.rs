@@ -26,7 +26,7 @@ mod verdict;
 
 use std::time::Duration;
 
-pub use budget::Stop;
+pub use budget::{Stop, hang_limit};
 pub use conclusion::{Conclusion, Describe, NoCommands};
 use controls::wording_of;
 use group::Group;
