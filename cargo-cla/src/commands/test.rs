@@ -120,6 +120,7 @@ fn setup(options: &Test, suite: &Suite<'_>, factors: &Factors) -> Result<Setup> 
         counted(array.len(), "row"),
         counted(model.factors().len(), "factor")
     ));
+    suite.cost_note().into_iter().for_each(console::note);
     let mut setup = Setup::new("the suite", model.clone(), array, goal);
     setup.whole = Some(factors.whole.clone());
     setup.is_covering = true;

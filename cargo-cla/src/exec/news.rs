@@ -66,7 +66,7 @@ impl<'a> News<'a> {
         let mut lines = Vec::new();
         for (test, row, symptom) in examples.iter().filter(|_| self.is_due()) {
             let name = name(*test).map_or(String::new(), |name| format!(" {name}"));
-            let is_new = self.is_new(format!("example {test} {:?}", symptom.location));
+            let is_new = self.is_new(format!("example {row:?}"));
             lines.extend(
                 is_new.then(|| format!("an example of{name} `{}`: {}", symptom.headline(), self.values(row))),
             );

@@ -46,7 +46,14 @@ pub(super) fn placed(output: &str) -> Vec<Symptom> {
     for (at, line) in lines.iter().enumerate() {
         let next = lines.get(at + 1).copied().unwrap_or_default();
         if let Some((_, place)) = line.split_once(" panicked at ").filter(|_| line.starts_with("thread '")) {
-            symptoms.push(Symptom::panic(&shortened(next)).at(place.trim_end_matches(':')));
+            let message = lines[at + 1..].iter().find(|own| !own.is_empty());
+            let is_its = |own: &&&str| {
+                !["note: ", "stack backtrace", "thread '", "---- "].iter().any(|end| own.starts_with(end))
+            };
+            symptoms.push(
+                Symptom::panic(&shortened(message.filter(is_its).unwrap_or(&next)))
+                    .at(place.trim_end_matches(':')),
+            );
         } else if line.starts_with("error") {
             // A message may have several lines before its place.
             let mut rest = lines[at + 1..].iter().take_while(|own| {

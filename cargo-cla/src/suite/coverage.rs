@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use cla_core::__private::counted;
 
-use super::harness::Listing;
+use super::harness::{DOCTESTS, Listing};
 use super::survey::Survey;
 
 /// So many binaries with tests that were not varied are named.
@@ -14,6 +14,16 @@ const SHOWN_BINARIES: usize = 4;
 pub(super) fn counts(survey: &Survey) -> (usize, usize) {
     let all = survey.facts.iter().filter(|facts| !facts.is_empty);
     (all.clone().filter(|facts| facts.is_varied).count(), all.count())
+}
+
+/// Doctests are compiled again for each run, so they can cost far more than all other tests.
+pub(super) fn cost_of_doctests(listing: &Listing, survey: &Survey) -> Option<String> {
+    let mut tests = survey.facts.iter().zip(&listing.tests);
+    let are_varied =
+        tests.any(|(facts, test)| facts.is_varied && listing.binaries[test.binary].id == DOCTESTS);
+    let seconds = survey.doctest_time.as_secs();
+    (are_varied && seconds > 0 && 2 * survey.doctest_time > survey.outcomes.time)
+        .then(|| format!("the doctests take {seconds} s in each run; `--tests` leaves them out"))
 }
 
 pub(super) fn note(listing: &Listing, survey: &Survey) -> Option<String> {

@@ -46,6 +46,11 @@ impl<'a> Suite<'a> {
         coverage::counts(self.survey)
     }
 
+    /// What the user should know of the time that the runs will take.
+    pub fn cost_note(&self) -> Option<String> {
+        coverage::cost_of_doctests(self.runner.listing(), self.survey)
+    }
+
     /// What was not varied, and why.
     pub fn coverage_note(&self) -> Option<String> {
         coverage::note(self.runner.listing(), self.survey)

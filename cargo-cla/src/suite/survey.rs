@@ -40,6 +40,7 @@ pub struct Survey {
     /// What the `#[cla_test]`s found, each with its binary.
     pub(super) reports: Vec<(usize, Report)>,
     pub warnings: BTreeSet<String>,
+    pub(super) doctest_time: Duration,
     /// The output of the first run.
     pub(super) log: PathBuf,
 }
@@ -112,6 +113,9 @@ impl Survey {
             survey.outcomes.results.extend(outcomes.results);
             survey.outcomes.unowned.extend(outcomes.unowned);
             survey.outcomes.time += outcomes.time;
+            if listing.binaries[listing.tests[batch[0]].binary].id == DOCTESTS {
+                survey.doctest_time = outcomes.time;
+            }
         }
         std::fs::write(&survey.log, output)?;
 

@@ -240,10 +240,18 @@ impl<'s> Diagnoser<'s> {
         }
 
         let failing_tests = self.failing_tests();
-        for group in self.groups.iter_mut().filter(|group| !group.is_idle) {
-            let budget = group.budget(&self.log, failing_tests, now);
+        let busy = self.groups.iter_mut().filter(|group| !group.is_idle);
+        let mut busy = busy.map(|group| (group.budget(&self.log, failing_tests, now), group)).listed();
+        // Slow tests wait until the quick ones have their verdicts.
+        crate::order::sort_by_key(&mut busy, |own| own.0.is_slow());
+        let mut has_quick_runs = false;
+        for (budget, group) in busy {
+            if has_quick_runs && budget.is_slow() {
+                break;
+            }
             let own = group.wants(&self.log, &budget, &self.likely);
             group.is_idle = own.is_empty();
+            has_quick_runs |= !group.is_idle && !budget.is_slow();
             wants.extend(
                 own.into_iter()
                     .map(|want| Want { limit: budget.limit(self.slowest, group.is_charged), ..want }),
