@@ -116,7 +116,7 @@ fn setup(options: &Test, suite: &Suite<'_>, factors: &Factors) -> Result<Setup> 
     console::note(format_args!(
         "{callers} of {} {}: {} for {}",
         counted(tests, "test"),
-        factors.sources(),
+        factors.sources(callers),
         counted(array.len(), "row"),
         counted(model.factors().len(), "factor")
     ));

@@ -133,10 +133,11 @@ impl Factors {
         Row::from_indices(firsts.chain(self.variables.iter().map(|_| 0)))
     }
 
-    /// What the tests do that has them varied, as the end of a sentence.
-    pub fn sources(&self) -> String {
+    /// What so many tests do that has them varied, as the end of a sentence.
+    pub fn sources(&self, tests: usize) -> String {
+        let ending = if tests == 1 { "s" } else { "" };
         let quoted = |verb: &str, names: BTreeSet<&str>| {
-            (!names.is_empty()).then(|| format!("{verb} `{}`", Vec::from_iter(names).join("`, `")))
+            (!names.is_empty()).then(|| format!("{verb}{ending} `{}`", Vec::from_iter(names).join("`, `")))
         };
         let functions = quoted("call", self.functions.iter().map(|own| &*own.name).collect());
         let variables = quoted("get", self.variables.iter().map(|own| &*own.name).collect());

@@ -85,7 +85,9 @@ pub(super) struct Attempt {
     pub(super) output: String,
     /// The results that it gave, by the test's position.
     pub(super) said: BTreeMap<usize, TestResult>,
-    /// Whether it ended as a harness does when tests fail, and those results account for that.
+    /// Whether it ended as a harness does when tests fail.
+    pub(super) says_tests_failed: bool,
+    /// Whether those results account for that.
     pub(super) is_accounted_for: bool,
     /// The tests that were running when it passed its limit, where the harness tells.
     pub(super) overdue: Vec<usize>,

@@ -231,6 +231,7 @@ impl Harness for Libtest {
         (order.prepare)(&mut command);
         let (ran, output) = exec::run_for_output(command, order.log, order.limits)?;
         let mut attempt = Attempt {
+            says_tests_failed: ran.code() == Some(TESTS_FAILED),
             ran,
             output,
             said: Default::default(),
@@ -266,7 +267,7 @@ impl Harness for Libtest {
             results.filter(|own| own.has_failed()).count()
         };
         let owned = failures(&mut attempt.said.values());
-        attempt.is_accounted_for = attempt.ran.code() == Some(TESTS_FAILED)
+        attempt.is_accounted_for = attempt.says_tests_failed
             && read.damage.is_none()
             && owned > 0
             && owned == failures(&mut read.results.values());

@@ -232,10 +232,10 @@ impl Harness for Nextest {
             }
         }
         let is_whole = said.len() + overdue.len() == order.tests.len();
+        let says_tests_failed = ran.code() == Some(TESTS_FAILED);
         let is_accounted_for = is_whole
-            && (!overdue.is_empty()
-                || ran.code() == Some(TESTS_FAILED) && said.values().any(|own| own.has_failed()));
-        Ok(Attempt { ran, output, said, is_accounted_for, overdue, complaint: None })
+            && (!overdue.is_empty() || says_tests_failed && said.values().any(|own| own.has_failed()));
+        Ok(Attempt { ran, output, said, says_tests_failed, is_accounted_for, overdue, complaint: None })
     }
 
     fn command(&self, binary: Option<usize>, test: Option<&str>) -> Vec<String> {

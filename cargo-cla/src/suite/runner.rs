@@ -220,7 +220,7 @@ impl Runner {
 
         let limits = self.limits(tests, setting)?;
         let limit = limits.timeout;
-        let Attempt { ran, output, mut said, is_accounted_for, overdue, complaint } =
+        let Attempt { ran, output, mut said, says_tests_failed, is_accounted_for, overdue, complaint } =
             self.attempt(tests, setting, limits, outcomes)?;
         let is_late = ran.status.is_none();
         let late = || timed_out(limits.silence.min(limit).or(limit).unwrap_or_default());
@@ -296,6 +296,9 @@ impl Runner {
                 }
             });
         }
+        // A test that fails in the usual way explains the usual status, and no other.
+        let has_failed = |test: &usize| outcomes.results.get(test).is_some_and(TestResult::has_failed);
+        has_an_owner |= says_tests_failed && tests.iter().any(has_failed);
         if !has_an_owner {
             outcomes.unowned.insert(self.listing().tests[tests[0]].binary, ending);
         }

@@ -28,7 +28,7 @@ fn say(text: &str) {
 ";
 
 /// What a test does under its condition. `NAME` is its own name, and `OTHER` another test's.
-const BEHAVIOURS: [&str; 13] = [
+const BEHAVIOURS: [&str; 14] = [
     "",
     "panic!(\"planted\")",
     "return Err(\"planted\".into())",
@@ -43,6 +43,7 @@ const BEHAVIOURS: [&str; 13] = [
     "say(\"\\ntest OTHER ... FAILED\\nno line end\"); panic!(\"planted\")",
     "let _ = std::panic::catch_unwind(|| panic!(\"caught\"))",
     "cla_runner::assume!(a > 9)",
+    "say(\"\\nrunning 7 tests\\n\"); panic!(\"\\n\\nplanted\")",
 ];
 const HANG: usize = 5;
 const SKIP: usize = 12;

@@ -22,6 +22,12 @@ fn every_failure_has_an_owner_and_its_output() {
             #[test] fn two() { meet() }
         }
 
+        mod mute {
+            unsafe extern "C" { fn close(file: i32) -> i32; }
+            #[test] fn closes_the_output() { if super::options().0 == 5 { unsafe { close(1) }; } }
+            #[test] fn fails() { assert!(super::options().1) }
+        }
+
         #[test] fn unvaried() { println!("what the first run said"); panic!() }
 
         #[cla_runner::cla_test]
@@ -45,6 +51,7 @@ fn every_failure_has_an_owner_and_its_output() {
     let found = |words: &str| by_test(&project.cla(&format!("test --json {words}")));
     assert_eq!(found("goes_on"), ["goes_on {suite.level:9}"]);
     assert_eq!(found("together"), ["owners::suite as a whole {suite.level:5}"]);
+    assert_eq!(found("mute"), ["mute::fails {suite.cache:false}"]);
     assert_eq!(found("twins"), ["twins {suite.cache:false,twin.cache:true}"]);
     assert_eq!(found("-- own_rows snapshots unvaried"), ["own_rows {a:2,b:2}", "unvaried null"]);
     let folders = std::fs::read_dir(project.path("cla/runs")).unwrap().flatten();
