@@ -271,8 +271,9 @@ impl Runner {
             _ => halves(&open),
         };
         let mut has_an_owner = self.run_parts(parts, setting, outcomes)? || !overdue.is_empty();
-        if !has_an_owner && !is_late {
-            has_an_owner = self.run_parts(halves(&settled), setting, outcomes)?;
+        // Where tests share a process, what it said of the rest is only its word, and it has failed.
+        if !self.harness.isolates() || !has_an_owner && !is_late {
+            has_an_owner |= self.run_parts(halves(&settled), setting, outcomes)?;
         }
         // Tests that each keep within the limit may together take longer. That is no failure, unless they had stopped.
         if !has_an_owner && is_late && (!stalled || self.harness.isolates()) {
