@@ -144,17 +144,13 @@ fn failing_under_libtest(
     selected.filter(fails).map(|own| own.name.to_owned()).collect()
 }
 
+/// nextest lists them after its summary, where no test's output can be.
 fn failing_under_nextest(project: &Project, flags: &str, values: Values) -> Vec<String> {
-    let words = format!("nextest run --no-fail-fast --no-tests pass --message-format libtest-json {flags}");
-    let mut command = with_values(project.program("cargo", &words.replace("--no-capture", "")), values);
-    let ran = Ran::from(command.env("NEXTEST_EXPERIMENTAL_LIBTEST_JSON", "1").output().unwrap());
-    let events = ran.out.lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap());
-    let failed = events.filter(|own| own["type"] == "test" && own["event"] == "failed");
-    let name = |own: serde_json::Value| {
-        let name = own["name"].as_str().unwrap().split_once('$').unwrap().1;
-        name.strip_suffix("#2").unwrap_or(name).to_owned()
-    };
-    let failed: Vec<String> = failed.map(name).collect();
+    let words = format!("nextest run --no-fail-fast --no-tests pass --final-status-level fail {flags}");
+    let ran = Ran::from(with_values(project.program("cargo", &words), values).output().unwrap());
+    let listed =
+        ran.err.rsplit_once(" Summary [").unwrap().1.lines().filter(|line| line.contains("::suite "));
+    let failed: Vec<String> = listed.map(|line| line.rsplit_once(' ').unwrap().1.to_owned()).collect();
     ran.exits(if failed.is_empty() { 0 } else { 100 });
     failed
 }
