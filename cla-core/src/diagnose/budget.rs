@@ -63,6 +63,8 @@ pub(super) struct Budget<'s> {
     pub(super) rows: usize,
     /// The mean time of a run.
     pub(super) each: Duration,
+    /// Whether that is from runs of only these tests.
+    pub(super) is_timed: bool,
     /// These share the spare runs. Where many fail, the causes that they share matter more than rare ones.
     pub(super) failing_tests: usize,
     /// The extra runs so far, and their time with that of planning them.

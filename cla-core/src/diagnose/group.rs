@@ -106,12 +106,14 @@ impl<'s> Group<'s> {
             runs += usize::from(Self::is_extra(self.setup, entry.why) && entry.why != Why::KnownBug);
         }
         // A run of the harness's has the time of other tests in it.
-        let (time, count) = times[usize::from(times[1].1 > 0)];
+        let is_timed = times[1].1 > 0;
+        let (time, count) = times[usize::from(is_timed)];
         let each = time / count.max(1);
         Budget {
             limits: &self.setup.limits,
             rows: log.array,
             each,
+            is_timed,
             failing_tests,
             runs,
             spent: self.spent,

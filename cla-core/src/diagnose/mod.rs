@@ -26,6 +26,7 @@ mod verdict;
 
 use std::time::Duration;
 
+use budget::Budget;
 pub use budget::{Stop, hang_limit};
 pub use conclusion::{Conclusion, Describe, NoCommands};
 use controls::wording_of;
@@ -39,6 +40,9 @@ use crate::error::Result;
 use crate::listing::Listing;
 use crate::locate::{Localiser, Symptom};
 use crate::model::Row;
+
+/// Tests whose runs take so many times as long as others' wait until those have their verdicts.
+const FAR_SLOWER: u32 = 10;
 
 /// Decides what to run, and what the runs show.
 pub struct Diagnoser<'s> {
@@ -242,16 +246,22 @@ impl<'s> Diagnoser<'s> {
         let failing_tests = self.failing_tests();
         let busy = self.groups.iter_mut().filter(|group| !group.is_idle);
         let mut busy = busy.map(|group| (group.budget(&self.log, failing_tests, now), group)).listed();
-        // Slow tests wait until the quick ones have their verdicts.
-        crate::order::sort_by_key(&mut busy, |own| own.0.is_slow());
-        let mut has_quick_runs = false;
+        let slowness = |budget: &Budget<'_>| {
+            if budget.is_timed && budget.is_slow() { budget.each } else { Duration::ZERO }
+        };
+        crate::order::sort_by_key(&mut busy, |own| slowness(&own.0));
+        let mut quickest = None;
         for (budget, group) in busy {
-            if has_quick_runs && budget.is_slow() {
+            if quickest.is_some_and(|own| slowness(&budget) > FAR_SLOWER * own) {
                 break;
             }
-            let own = group.wants(&self.log, &budget, &self.likely);
+            let mut own = group.wants(&self.log, &budget, &self.likely);
+            // One run shows whether these tests are the slow ones.
+            if !budget.is_timed && budget.is_slow() && failing_tests > group.history.tests.len() {
+                own.truncate(1);
+            }
             group.is_idle = own.is_empty();
-            has_quick_runs |= !group.is_idle && !budget.is_slow();
+            quickest = quickest.or((!group.is_idle).then(|| slowness(&budget)));
             wants.extend(
                 own.into_iter()
                     .map(|want| Want { limit: budget.limit(self.slowest, group.is_charged), ..want }),

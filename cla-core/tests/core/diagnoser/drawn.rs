@@ -36,6 +36,7 @@ fn draw(seed: u64, trouble: f64) -> World {
             takes_the_lock: rng.random_bool(trouble),
             crash: maybe(rng, trouble / 3.0, 2),
             needs_the_harness: maybe(rng, trouble / 3.0, 2),
+            ..Test::default()
         }
     };
     let tests = (0..rng.random_range(1..5)).map(|_| test(&mut rng)).collect();

@@ -87,6 +87,19 @@ fn a_quick_test_gets_the_same_runs_on_a_busy_machine_and_a_slow_one_is_cut_by_th
 }
 
 #[test]
+fn a_far_slower_test_makes_one_run_and_then_waits_for_the_verdicts_of_quicker_ones() {
+    let model = unconstrained(&[2, 2, 3, 3, 2, 4]);
+    let test = |(bug, time)| Test { time: Duration::from_millis(time), ..with_bugs(&model, &[bug]) };
+    let mut world = World::new(&model, [("f4 == 1", 9_000), ("f5 == 1", 200), (PAIR, 0)].map(test).to_vec());
+    let report = world.diagnose(usize::MAX, false).report;
+    assert_eq!(["t0", "t1", "t2"].map(|test| confirmed(&report, test)), [["f4 == 1"], ["f5 == 1"], [PAIR]]);
+    let extra = world.runs.iter().filter(|run| run.why != Why::Row).skip(3);
+    let mut tests: Vec<usize> = extra.map(|run| run.endings[0].0).collect();
+    tests.dedup();
+    assert_eq!(tests, [2, 1, 0]);
+}
+
+#[test]
 fn the_users_limits_hold_for_a_quick_test() {
     let model = unconstrained(&[3; 12]);
     let world = || {

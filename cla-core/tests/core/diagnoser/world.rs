@@ -24,6 +24,8 @@ pub struct Test {
     pub crash: Option<Expr>,
     /// It fails there in any process but the harness's.
     pub needs_the_harness: Option<Expr>,
+    /// What it adds to the time of a run.
+    pub time: Duration,
 }
 
 impl Test {
@@ -115,7 +117,7 @@ impl World {
             endings,
             by_harness,
             company,
-            time: self.time,
+            time: self.time + want.tests.iter().map(|&at| self.tests[at].time).sum::<Duration>(),
             ..Run::new(want.row.clone(), want.why, Ending::Pass)
         }
     }
