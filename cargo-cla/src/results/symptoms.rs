@@ -44,14 +44,13 @@ pub(super) fn placed(output: &str) -> Vec<Symptom> {
     let lines: Vec<&str> = output.lines().map(str::trim).collect();
     let mut symptoms = Vec::new();
     for (at, line) in lines.iter().enumerate() {
-        let next = lines.get(at + 1).copied().unwrap_or_default();
         if let Some((_, place)) = line.split_once(" panicked at ").filter(|_| line.starts_with("thread '")) {
-            let message = lines[at + 1..].iter().find(|own| !own.is_empty());
-            let is_its = |own: &&&str| {
+            let message = lines[at + 1..].iter().copied().find(|own| !own.is_empty());
+            let is_its = |own: &&str| {
                 !["note: ", "stack backtrace", "thread '", "---- "].iter().any(|end| own.starts_with(end))
             };
             symptoms.push(
-                Symptom::panic(&shortened(message.filter(is_its).unwrap_or(&next)))
+                Symptom::panic(&shortened(message.filter(is_its).unwrap_or_default()))
                     .at(place.trim_end_matches(':')),
             );
         } else if line.starts_with("error") {
@@ -78,14 +77,9 @@ pub(super) fn last_words(output: &str) -> Option<Symptom> {
     for line in output.split_inclusive('\n') {
         let text = line.trim();
         if text.starts_with("thread '") && text.contains(" panicked at ") {
-            let two_lines: String = rest.split_inclusive('\n').take(2).collect();
-            said.extend(placed(&two_lines).into_iter().next());
-            said.extend(
-                rest.lines()
-                    .nth(1)
-                    .filter(|next| next.trim().starts_with("Error: "))
-                    .map(|_| Symptom::default()),
-            );
+            let message = rest.lines().skip(1).map(str::trim).find(|own| !own.is_empty()).unwrap_or_default();
+            said.extend(placed(&format!("{text}\n{message}")).into_iter().next());
+            said.extend(message.starts_with("Error: ").then(Symptom::default));
         } else if text.starts_with("Error: ") || text.starts_with("note: test did not panic") {
             // Unless it is the message of the panic above.
             if said.pop_if(|own| *own == Symptom::default()).is_none() {
@@ -169,6 +163,8 @@ mod tests {
                 "thread 'u' panicked at d.rs:1:1:\nseven\nthread 't' panicked at d.rs:2:1:\nAny { .. }\n",
                 vec![Symptom::panic("seven").at("d.rs:1:1")],
             ),
+            ("thread 't' panicked at d.rs:1:1:\n\n\neight\n", vec![Symptom::panic("eight").at("d.rs:1:1")]),
+            ("thread 't' panicked at d.rs:1:1:\n\nnote: run with\n", vec![Symptom::panic("").at("d.rs:1:1")]),
             ("error: on the way\ncla: timed out after 1s\n", vec![Symptom::new("timed out after 1s")]),
         ];
         for (output, expected) in cases {
