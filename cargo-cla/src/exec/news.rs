@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use cla_core::__private::{Diagnoser, NoCommands, counted, named};
+use cla_core::__private::{Diagnoser, NoCommands, Why, counted, named};
 use cla_core::{Model, Row, Settings};
 
 use super::record::Record;
@@ -37,9 +37,10 @@ impl<'a> News<'a> {
         Settings::of_changes(self.model, row).as_an_example(self.model.factors().len())
     }
 
-    /// Names the tests that have crashed or hung for the first time.
+    /// Names the tests that have crashed or hung for the first time, unless they were expected to fail.
     pub(super) fn of_a_run(&self, record: &Record, bar: &Progress) {
-        let results = record.tests.iter().filter(|_| self.is_due()).flat_map(|own| &own.results);
+        let is_due = self.is_due() && record.why != Why::KnownBug;
+        let results = record.tests.iter().filter(|_| is_due).flat_map(|own| &own.results);
         let crashed = results.filter(|own| own.1.symptoms.iter().any(|symptom| symptom.crashed));
         let tests: Vec<String> =
             crashed.map(|own| own.0.clone()).filter(|own| self.is_new(format!("crash {own}"))).collect();

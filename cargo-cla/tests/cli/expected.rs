@@ -134,3 +134,21 @@ fn a_commands_tests_have_their_file_beside_the_model() {
         std::fs::remove_file(folder.path("fixed")).unwrap();
     }
 }
+
+#[test]
+fn a_crash_that_is_expected_is_no_news() {
+    // Findings are printed early only once a run has gone on for 5 s.
+    let source = r#"#[cla_runner::factors]
+        fn options() -> (u8, u8) { (values!(a: 0, 1), values!(b: 0, 1)) }
+        #[test]
+        fn aborts() {
+            if options().0 == 1 {
+                if std::fs::File::create_new("waited").is_ok() { std::thread::sleep(std::time::Duration::from_secs(5)) }
+                std::process::abort()
+            }
+        }"#;
+    let project = Project::with_tests("expected_crash", source);
+    project.write(FILE, "[[fails]]\ntests = ['aborts']\nwhen = 'a == 1'\n");
+    let ran = project.cla("test");
+    assert!(!ran.exits(0).prints("1 expected failure").err.contains("a crash"), "{}", ran.err);
+}
