@@ -71,7 +71,7 @@ fn read_value<'t>(factor: &Factor, text: &'t str) -> Result<(usize, &'t str), St
         rest.strip_prefix(',').or(rest.is_empty().then_some(""))
     };
     let longest = factor.spellings().filter_map(|(value, spelling)| Some((value.index(), after(spelling)?)));
-    if let Some(found) = longest.min_by_key(|(_, rest)| rest.len()) {
+    if let Some(found) = longest.least_by(|(_, rest)| rest.len()) {
         return Ok(found);
     }
     let written = text[..setting_length(text)].trim_end();

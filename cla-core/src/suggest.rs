@@ -14,7 +14,7 @@ pub fn nearest<'a>(written: &str, candidates: impl IntoIterator<Item = &'a str>)
             (whole.min(distance(&written, &letters(last_segment))), candidate)
         })
         .filter(|&(edits, _)| edits <= (written.len() / 3).max(1) && edits < written.len())
-        .min_by_key(|&(edits, _)| edits)
+        .least_by(|&(edits, _)| edits)
         .map(|(_, candidate)| candidate)
 }
 

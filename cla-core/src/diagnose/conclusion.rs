@@ -236,7 +236,7 @@ impl Diagnoser<'_> {
                 .map(|&at| log.row(history.entries[at].row));
             let sole = rows
                 .filter(|row| faults.iter().all(|other| row.covers(other) == (*other == fault.interaction)));
-            let nearest = sole.min_by_key(|row| row.indices().filter(|&value| value > 0).count());
+            let nearest = sole.least_by(|row| row.indices().filter(|&value| value > 0).count());
             fault.witness = nearest.unwrap_or(&fault.witness).clone();
         }
 

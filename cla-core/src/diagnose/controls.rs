@@ -154,7 +154,7 @@ impl Controls<'_> {
         let row = self.log.row(failure.row);
         let shared =
             |&own: &usize| self.log.row(own).indices().zip(row.indices()).filter(|(a, b)| a == b).count();
-        let control = self.passing_rows().into_iter().filter(|&own| self.is_open(own)).max_by_key(shared);
+        let control = self.passing_rows().into_iter().filter(|&own| self.is_open(own)).most_by(shared);
         let has_passed_since = |row: usize| {
             self.history.tally(row).our_pass.is_some_and(|at| self.history.entries[at].run > failure.run)
         };
@@ -277,7 +277,7 @@ impl Controls<'_> {
             let row = runs
                 .iter()
                 .filter(|own| self.is_open(own.row) && !is_asked)
-                .min_by_key(changes)
+                .least_by(changes)
                 .map(|own| own.row);
             asked.extend(row);
             let mut want = row.map(|row| self.alone(row, test));

@@ -125,7 +125,7 @@ fn race<S: Shrinker>(mut first: Lane<S>, budget: Budget, watch: Watch<'_>) -> La
         }
         run_together(shares);
 
-        let leader = (0..count).min_by_key(|&lane| lanes[lane].best.len()).unwrap_or(0);
+        let leader = (0..count).least_by(|&lane| lanes[lane].best.len()).unwrap_or(0);
         for lane in 0..count {
             if lanes[lane].best.len() > lanes[leader].best.len() {
                 lanes[lane] = lanes[leader].fork(seeds.bits());

@@ -224,7 +224,7 @@ fn trimmed(view: &View<'_>, cause: &Cause, passed: &Row) -> Region {
         cause.region.terms.iter().map(|term| (term, Cell::new(term.factor, passed.0[term.factor].into())));
     let (term, cell) = added
         .filter(|(_, cell)| !cause.seed.0.contains(cell))
-        .min_by_key(|&(_, cell)| view.with(cell).shared(&failing))
+        .least_by(|&(_, cell)| view.with(cell).shared(&failing))
         .expect("the row does not hold the seed");
     cause.region.with(term.factor, term.values.iter().copied().filter(|&value| value != cell.value).listed())
 }

@@ -191,7 +191,7 @@ impl<'e> View<'e> {
 
     /// Of `runs`, the first that differs least from `row`.
     pub(super) fn nearest(&self, runs: &RowSet, row: &Row) -> Option<usize> {
-        runs.iter().min_by_key(|&run| differences(self.row(run), row).len())
+        runs.iter().least_by(|&run| differences(self.row(run), row).len())
     }
 }
 

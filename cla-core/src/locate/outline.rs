@@ -93,7 +93,7 @@ impl<'a, 'm> Outline<'a, 'm> {
         let mut rows = Vec::new();
         while let Some(at) = (0..counts.len())
             .filter(|&at| counts[at] < tries && rows.len() < limit)
-            .min_by_key(|&at| counts[at])
+            .least_by(|&at| counts[at])
         {
             // It starts from a failing run, as some rows inside may pass, and drifts a little.
             let region = &self.edges[at].region;

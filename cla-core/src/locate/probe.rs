@@ -109,7 +109,7 @@ impl Prober {
             let others = met.iter().copied().filter(|cell| !is_own(cell) && cell.is_in(&draft.row.0));
             let partners = others.take(PARTNERS).listed();
             let choices = met.iter().copied().filter(is_own).map(|cell| self.new_triples(cell, &partners));
-            if let Some(&triple) = choices.max_by_key(Vec::len).unwrap_or_default().first() {
+            if let Some(&triple) = choices.most_by(Vec::len).unwrap_or_default().first() {
                 draft.row.0[factor] = triple[0].value;
                 draft.sought.push(triple.to_vec());
             }

@@ -67,7 +67,7 @@ impl Shrink {
         let is_open =
             |gap: &&Vec<usize>| !gap.is_empty() && !gap.iter().any(|factor| needed.contains(factor));
         let unknown = ranked.iter().copied().filter(|factor| !needed.contains(factor)).listed();
-        let open = gaps.iter().filter(is_open).min_by_key(|gap| gap.len());
+        let open = gaps.iter().filter(is_open).least_by(|gap| gap.len());
         let gap = open.unwrap_or(&unknown);
 
         let guessed = gap.iter().filter(|&&factor| guess.has_factor(factor)).count();

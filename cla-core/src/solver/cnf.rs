@@ -1,7 +1,5 @@
 //! Turns rows and constraints into clauses. The only module that touches the SAT library.
 
-use std::collections::BTreeMap;
-
 pub(crate) use batsat::Lit;
 use batsat::{ClauseKind, SolverInterface, lbool};
 
@@ -206,24 +204,24 @@ impl<P: Patience> Cnf<P> {
             Term::Apply(left, operator, right) => (left, *operator, right),
         };
         let (left, right) = self.operands(row, left, right)?;
-        let mut results = BTreeMap::new();
+        let mut pairs = Vec::new();
         for &(a, when_a) in &left {
             for &(b, when_b) in &right {
-                let result = a.zip(b).and_then(|(a, b)| a.apply(operator, b));
-                results
-                    .entry(result.map(Number::key))
-                    .or_insert((result, Vec::new()))
-                    .1
-                    .push([when_a, when_b]);
+                pairs.push((a.zip(b).and_then(|(a, b)| a.apply(operator, b)), [when_a, when_b]));
             }
         }
+        let key = |pair: &(Option<Number>, [Lit; 2])| pair.0.map(Number::key);
+        crate::order::sort_by_key(&mut pairs, key);
+        let results = pairs.chunk_by(|a, b| key(a) == key(b)).listed();
         check_operands(results.len(), limits::PARTIAL_RESULTS, "different partial results")?;
-        let lits = self.one_of(results.len());
-        let cases = results.into_values().zip(lits).map(|((result, causes), lit)| {
-            causes.into_iter().for_each(|[when_a, when_b]| self.clause([!when_a, !when_b, lit]));
-            (result, lit)
-        });
-        Ok(cases.listed())
+        let mut cases = Vec::new();
+        for (causes, lit) in results.iter().zip(self.one_of(results.len())) {
+            for &(_, [when_a, when_b]) in *causes {
+                self.clause([!when_a, !when_b, lit]);
+            }
+            cases.push((causes[0].0, lit));
+        }
+        Ok(cases)
     }
 }
 

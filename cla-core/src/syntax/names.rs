@@ -17,7 +17,7 @@ impl<'m> Names<'m> {
     /// The factor with the longest name that `words` start with, and that name's length.
     pub(super) fn factor(&self, words: &[&str]) -> Option<(FactorId, usize)> {
         let named = self.0.iter().enumerate().filter(|(_, name)| !name.is_empty() && words.starts_with(name));
-        named.max_by_key(|(_, name)| name.len()).map(|(index, name)| (FactorId::new(index), name.len()))
+        named.most_by(|(_, name)| name.len()).map(|(index, name)| (FactorId::new(index), name.len()))
     }
 }
 
