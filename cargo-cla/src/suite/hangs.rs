@@ -58,7 +58,8 @@ impl Hangs {
         let timeout = self.known().slowest.get(&binary).map_or(most, |&own| most.min(hang_limit(own)));
         let limits = Limits { timeout: Some(timeout), ..Limits::default() };
         let (&[test], true) = (tests, self.known().hung.is_some()) else { return Ok(limits) };
-        if !self.known().usual.contains_key(&test) {
+        let is_known = self.known().usual.contains_key(&test);
+        if !is_known {
             let ran = run_at_first_values(limits)?;
             self.known().usual.insert(test, [ran.time, ran.silence]);
         }
