@@ -313,17 +313,36 @@ pub struct Test {
     pub view: ViewOptions,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum ListFormat {
+    Tsv,
+    Csv,
+    /// A list of objects for one package, and for several an object of such lists
+    Json,
+    /// One list of objects with `package` and `features`, fit for a CI matrix
+    Matrix,
+}
+
 #[derive(Args)]
 pub struct Features {
     /// What Cargo is to do, such as `test` or `clippy -- -D warnings` [default: check]
     #[arg(last = true, value_name = "CARGO-ARGS")]
     pub cargo: Vec<String>,
-    /// The package to check; may be repeated
-    #[arg(short, long, value_name = "NAME")]
+    /// The package to check, or a glob such as `net-*`; may be repeated
+    #[arg(short, long, value_name = "SPEC")]
     pub package: Vec<String>,
     /// Check every member of the workspace
     #[arg(long, conflicts_with = "package")]
     pub workspace: bool,
+    /// With `--workspace`, a package or a glob to leave out; may be repeated
+    #[arg(long, value_name = "SPEC", requires = "workspace")]
+    pub exclude: Vec<String>,
+    /// Let no dev-dependency switch a feature on. Your files are not edited
+    #[arg(long)]
+    pub no_dev_deps: bool,
+    /// Builds at once, each with a target folder of its own
+    #[arg(short, long, value_name = "N", default_value_t = 1, value_parser = RangedU64ValueParser::<usize>::new().range(1..=1024))]
+    pub jobs: usize,
     /// The path of Cargo.toml
     #[arg(long, value_name = "PATH")]
     pub manifest_path: Option<PathBuf>,
@@ -332,7 +351,7 @@ pub struct Features {
     pub list: bool,
     /// How `--list` prints the rows
     #[arg(long, value_enum, requires = "list", conflicts_with = "json")]
-    pub format: Option<Format>,
+    pub format: Option<ListFormat>,
     /// Locate from tables of results, as `--partition` and `--out` wrote them, building only what is missing
     #[arg(long, value_name = "RESULTS", num_args = 1.., conflicts_with_all = ["partition", "list"])]
     pub results: Vec<PathBuf>,

@@ -13,6 +13,7 @@ mod pattern;
 mod results;
 mod roster;
 mod suite;
+mod workspace;
 
 use std::process::ExitCode;
 

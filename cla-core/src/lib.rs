@@ -39,6 +39,7 @@
 //! Items hidden from these docs are for this project's other crates, and may change in any release.
 
 mod checksum;
+mod count;
 mod coverage;
 mod decode;
 mod diagnose;
@@ -84,6 +85,7 @@ pub use verify::{Counterexample, Verification, verify};
 #[doc(hidden)]
 pub mod __private {
     pub use crate::checksum::checksum;
+    pub use crate::count::Census;
     pub use crate::diagnose::{
         Company, Conclusion, Depth, Describe, Diagnoser, Ending, KnownBug, Limits, NoCommands, Run, Setup,
         Stop, Want, Why, hang_limit,

@@ -19,3 +19,5 @@ pub const OPERAND_PAIRS: usize = 1_000_000;
 pub const PARTIAL_RESULTS: usize = 20_000;
 /// Configurations that a test may explore after its array.
 pub const EXPLORED: u64 = 20_000_000;
+/// Steps of the decision diagram that counts a model's valid rows. Past this nothing is refused, but shares are estimates.
+pub const COUNTING_STEPS: usize = 1_000_000;

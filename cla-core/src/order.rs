@@ -13,7 +13,7 @@ pub fn sort<T: Ord>(items: &mut [T]) {
     apply(items, &swaps);
 }
 
-pub(crate) fn sort_by_key<T, K: Ord>(items: &mut [T], key: impl Fn(&T) -> K) {
+pub(crate) fn sort_by_key<T, K: Ord>(items: &mut [T], mut key: impl FnMut(&T) -> K) {
     let mut keys = Vec::with_capacity(items.len());
     for item in &*items {
         keys.push(key(item));

@@ -20,6 +20,11 @@ impl Rng {
         (((self.bits() >> 32) * bound as u64) >> 32) as usize
     }
 
+    /// A number from 0 up to 1.
+    pub(crate) fn fraction(&mut self) -> f64 {
+        (self.bits() >> 11) as f64 / (1_u64 << 53) as f64
+    }
+
     /// A value in `0..size` other than `value`; `size` is at least 2.
     pub(crate) fn other_than(&mut self, value: u16, size: u16) -> u16 {
         (value + 1 + self.below(size as usize - 1) as u16) % size

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use anyhow::Result;
-use cla_core::__private::Phase;
+use cla_core::__private::{Census, Phase};
 use cla_core::{Array, Effort, ErrorKind, Expr, FactorId, Generator, Goal, Model, ValueId};
 
 use crate::cli::{GoalOptions, SearchOptions};
@@ -46,6 +46,17 @@ pub fn build(
         console::warn("interrupted: this is the smallest array so far, which another run may not give");
     }
     array
+}
+
+/// The number of valid rows, unless the constraints are too intricate to count.
+pub fn count(model: &Model) -> Option<num_bigint::BigUint> {
+    Census::new(model)?.count(&Expr::All(Vec::new()))
+}
+
+/// The same in words.
+pub fn configurations(model: &Model) -> Option<String> {
+    count(model)
+        .map(|count| format!("{count} valid configuration{}", if count == 1_u8.into() { "" } else { "s" }))
 }
 
 pub fn goal_for(spec: &Spec, options: &GoalOptions) -> Goal {

@@ -6,7 +6,7 @@ use anyhow::Result;
 use cla_core::Interaction;
 use serde_json::json;
 
-use super::array::goal_for;
+use super::array::{configurations, count, goal_for};
 use super::show::Status;
 use super::verify::{condition, named};
 use crate::cli::Explain;
@@ -27,6 +27,7 @@ pub fn explain(options: &Explain) -> Result<Status> {
         let answer = json!({
             "version": 1,
             "factors": model.factors().len(),
+            "valid_configurations": count(model).map(|count| count.to_string()),
             "strength": goal.strength(),
             "valid_interactions": found.valid,
             "indistinguishable_pairs": found.indistinguishable_pairs,
@@ -39,9 +40,11 @@ pub fn explain(options: &Explain) -> Result<Status> {
     }
     let t = goal.strength();
     let mut text = format!(
-        "{}, {}\n",
+        "{}, {}\n{}\n",
         console::counted(model.factors().len(), "factor"),
-        console::counted(model.constraints().len(), "constraint")
+        console::counted(model.constraints().len(), "constraint"),
+        configurations(model)
+            .unwrap_or("the constraints are too intricate to count the valid configurations".to_owned())
     );
     writeln!(
         text,

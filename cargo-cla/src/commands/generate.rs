@@ -3,7 +3,7 @@
 use anyhow::Result;
 use cla_core::Row;
 
-use super::array::{build_for, goal_for};
+use super::array::{build_for, configurations, goal_for};
 use super::show::{Status, header};
 use crate::cli::Generate;
 use crate::console;
@@ -21,7 +21,8 @@ pub fn generate(options: &Generate) -> Result<Status> {
     } else {
         format!("lower bound {}", array.lower_bound)
     };
-    console::note(format_args!("{goal}: {} ({bound})", console::counted(array.rows.len(), "row")));
+    let whole = configurations(&spec.model).map_or(String::new(), |count| format!(", out of {count}"));
+    console::note(format_args!("{goal}: {} ({bound}){whole}", console::counted(array.rows.len(), "row")));
     Ok(Status::Success)
 }
 

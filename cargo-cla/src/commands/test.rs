@@ -9,7 +9,8 @@ use super::execute::{Finished, Job, execute};
 use super::show::Status;
 use crate::cli::Test;
 use crate::expected::{FILE_NAME, File};
-use crate::suite::{CargoArguments, Factors, Runner, Suite, Survey, Variable, Workspace};
+use crate::suite::{CargoArguments, Factors, Runner, Suite, Survey, Variable};
+use crate::workspace::Workspace;
 use crate::{console, exec};
 
 const HOW_TO_START: &str = "put `#[cla_runner::factors]` on the helper that builds the tests' options, and give each option its values, the usual one first:
@@ -25,7 +26,7 @@ pub fn test(options: &Test) -> Result<Status> {
     let mut arguments = CargoArguments::new(&options.cargo, &options.tests)?;
     let place = vec![std::env::current_dir()?.display().to_string(), format!("test {}", options.nextest)];
     let identity = [place, arguments.cargo.clone(), arguments.tests.clone()].concat();
-    let workspace = Workspace::of(&arguments)?;
+    let workspace = Workspace::new(&arguments.selection())?;
     let variables = Variable::all(&workspace, &options.env)?;
     // So that a bad file is found before the build.
     expected(options, &workspace)?;

@@ -112,11 +112,18 @@ impl Executor<'_> {
                 records: Vec::new(),
             };
             let mut diagnoser = Diagnoser::new(&setup)?;
-            let mut known = 0;
+            let (mut known, mut places) = (0, BTreeSet::new());
             while !self.lacks_a_test(&told) {
                 for (at, record) in self.records.iter().enumerate().skip(known) {
                     if record.has_failed() && !self.records[..at].iter().any(Record::has_failed) {
                         diagnoser.suggest(self.subject.likely_rows(&record.output()));
+                    }
+                    let symptoms = record.observation.symptoms().iter();
+                    let new: Vec<_> = symptoms.filter(|own| places.insert(own.location.clone())).collect();
+                    for (place, hint) in
+                        if new.is_empty() { Vec::new() } else { self.subject.hints(&record.row, &new) }
+                    {
+                        diagnoser.hint(&place, hint);
                     }
                     for run in told.runs(record) {
                         told.records.push(at);
@@ -255,7 +262,8 @@ impl Executor<'_> {
         let is_traced = std::env::var_os("CLA_TRACE").is_some_and(|value| !value.is_empty() && value != "0");
         let (alone, together): (Vec<&Want>, Vec<&Want>) = wants.iter().partition(|want| want.is_alone);
         for (wants, jobs) in [(together, setup.limits.width), (alone, 1)] {
-            let has_overlapped = jobs.min(wants.len()) > 1;
+            // Builds have a folder each, and cannot disturb one another.
+            let has_overlapped = jobs.min(wants.len()) > 1 && !setup.is_repeatable;
             let (finished, result) = in_parallel(&wants, jobs, &|at, want| {
                 let number = self.records.len() + at;
                 let record = Record { has_overlapped, ..self.run_one(setup, told, want, number)? };

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use cla_core::{Expr, Row};
+use cla_core::{Expr, Interaction, Row, Symptom};
 
 use super::process::{Limits, Ran};
 use crate::roster::Roster;
@@ -75,6 +75,11 @@ pub trait Subject: Sync {
 
     /// Rows that may pass although others fail, with this `output` for one.
     fn likely_rows(&self, _output: &str) -> Vec<Row> {
+        Vec::new()
+    }
+
+    /// Guesses at what causes some `symptoms` of a row, each with the symptom's place.
+    fn hints(&self, _row: &Row, _symptoms: &[&Symptom]) -> Vec<(String, Interaction)> {
         Vec::new()
     }
 

@@ -17,44 +17,50 @@ fn listed(names: &[&str], write: impl Fn(&str) -> String) -> String {
     names.iter().map(|name| write(name)).collect::<Vec<_>>().join(", ")
 }
 
+fn is_a_group(line: &Line<'_>) -> bool {
+    !line.group.is_empty() && line.group.iter().all(|own| own.1 == "true")
+}
+
 /// A line of the verdict in words, with the key and the entry that rule it out.
 fn read(line: &Line<'_>) -> (String, &'static str, String) {
     let fault: &ReportedFault = line.faults[0];
     let having = |state: &str| {
         fault.interaction.iter().filter(|own| own.1 == state).map(|own| own.0).collect::<Vec<_>>()
     };
-    let (on, off) = if line.group.is_empty() {
-        (having("true"), having("false"))
+    let (on, off) = if is_a_group(line) {
+        (line.group.iter().map(|own| own.0).collect(), Vec::new())
     } else {
-        (line.group.clone(), Vec::new())
+        (having("true"), having("false"))
     };
     let in_words = |names| listed(names, |name| format!("`{name}`"));
     let as_a_list = |names| format!("[{}]", listed(names, quoted));
 
-    let states = fault
-        .interaction
-        .iter()
-        .map(|(name, value)| format!("`{name}` is {}", if value == "true" { "on" } else { "off" }));
+    let states = fault.interaction.iter().map(|(name, value)| match value {
+        "true" => format!("`{name}` is on"),
+        "false" => format!("`{name}` is off"),
+        _ => format!("the target is `{value}`"),
+    });
+    let constraint = quoted(&format!("!({})", expression(&fault.interaction)));
     let breaks = format!("it breaks when {}", states.collect::<Vec<_>>().join(" and "));
     match (&on[..], &off[..]) {
+        _ if on.len() + off.len() < fault.interaction.iter().len() => (breaks, "constraints", constraint),
         ([only], []) => (breaks, "skip", quoted(only)),
         ([], [only]) => (breaks, "always-on", quoted(only)),
         ([_, _], []) => (breaks, "mutually-exclusive", as_a_list(&on)),
-        (_, []) if !line.group.is_empty() => {
+        (_, []) if is_a_group(line) => {
             (format!("at most one of {} may be on", in_words(&on)), "mutually-exclusive", as_a_list(&on))
         }
         ([], _) => {
             (format!("at least one of {} must be on", in_words(&off)), "at-least-one-of", as_a_list(&off))
         }
-        _ => (breaks, "constraints", quoted(&format!("!({})", expression(&fault.interaction)))),
+        _ => (breaks, "constraints", constraint),
     }
 }
 
 /// For each private feature that is blamed, the public ones by which users reach it.
-pub fn ways_in(report: &Report, graph: &Graph) -> Vec<String> {
+fn ways_in(faults: &[&ReportedFault], graph: &Graph) -> Vec<String> {
     let is_private = |name: &str| name.starts_with('_');
-    let blamed = report
-        .faults
+    let blamed = faults
         .iter()
         .flat_map(|fault| fault.interaction.iter())
         .filter(|&(name, value)| value == "true" && is_private(name));
@@ -70,25 +76,39 @@ pub fn ways_in(report: &Report, graph: &Graph) -> Vec<String> {
     blamed.into_iter().filter_map(note).collect()
 }
 
-pub fn notes(report: &Report) -> Vec<String> {
-    let confirmed: Vec<&ReportedFault> = report.faults.iter().filter(|fault| fault.confirmed).collect();
+fn readings(faults: &[&ReportedFault]) -> Vec<(String, &'static str, String)> {
+    let confirmed: Vec<&ReportedFault> = faults.iter().copied().filter(|fault| fault.confirmed).collect();
     // Only a group is one rule: other faults that share a line are taken one by one.
     let apart = |line: Line<'_>| {
-        if line.group.is_empty() {
-            line.faults.iter().flat_map(|&fault| lines(&[fault])).map(|own| read(&own)).collect()
-        } else {
+        if is_a_group(&line) {
             vec![read(&line)]
+        } else {
+            line.faults.iter().flat_map(|&fault| lines(&[fault])).map(|own| read(&own)).collect()
         }
     };
-    let readings: Vec<_> = lines(&confirmed).into_iter().flat_map(apart).collect();
+    lines(&confirmed).into_iter().flat_map(apart).collect()
+}
 
+/// Says under each failure what its causes mean, and at the end which rules would set them all aside.
+pub fn add_notes(report: &mut Report, graph: &Graph) {
+    let mut notes = Vec::new();
+    for failure in (0..report.failures.len()).map(Some).chain([None]) {
+        let faults: Vec<&ReportedFault> = report.faults.iter().filter(|own| own.failure == failure).collect();
+        let own =
+            [ways_in(&faults, graph), readings(&faults).into_iter().map(|own| own.0).collect()].concat();
+        notes.extend(own.clone());
+        failure.into_iter().for_each(|at| report.failures[at].notes.clone_from(&own));
+    }
+    let readings = readings(&Vec::from_iter(&report.faults));
     let rules = KEYS.into_iter().filter_map(|key| {
         let entries: Vec<&str> =
             readings.iter().filter(|own| own.1 == key).map(|own| own.2.as_str()).collect();
         (!entries.is_empty()).then(|| format!("\n{key} = [{}]", entries.join(", ")))
     });
     let rules: String = rules.collect();
-    let paste = (!rules.is_empty())
-        .then(|| format!("if this is meant, say so in Cargo.toml:\n[package.metadata.cla]{rules}"));
-    readings.iter().map(|own| own.0.clone()).chain(paste).collect()
+    notes.extend(
+        (!rules.is_empty())
+            .then(|| format!("if this is meant, say so in Cargo.toml:\n[package.metadata.cla]{rules}")),
+    );
+    report.notes.splice(..0, notes);
 }

@@ -1,16 +1,18 @@
 //! Builds of one package, as what is run for each row.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::Mutex;
 
 use anyhow::{Result, bail};
 use cargo_metadata::Package;
 use cla_core::__private::Shell;
-use cla_core::{Expr, FactorId, Model, Outcome, Row};
+use cla_core::{Interaction, Outcome, Row, Symptom};
 
-use super::cargo::Invocation;
-use super::graph::{Graph, active, is_on};
+use super::hints::Sources;
 use super::output::{first_error, is_from_outside, is_from_the_code, lacks_required_features};
+use super::plan::Plan;
+use super::targets;
 use crate::exec::{self, Ran, Record, Request, Subject};
 use crate::results::symptoms;
 
@@ -19,35 +21,35 @@ const LAST_RESORTS: usize = 32;
 /// More rows than this are built in the order they come in.
 const MOST_ARRANGED: usize = 2_000;
 
+/// The target folders, one for each build that may go on at once, as Cargo locks the one that it uses.
+pub struct Folders(Mutex<Vec<Option<PathBuf>>>);
+
+impl Folders {
+    /// `first` is `None` for the one that Cargo chooses. The others are made in `parent`, and kept for the next run.
+    pub fn new(first: Option<PathBuf>, parent: &Path, jobs: usize) -> Self {
+        Self(Mutex::new(
+            (2..=jobs).rev().map(|job| Some(parent.join(format!("job-{job}")))).chain([first]).collect(),
+        ))
+    }
+
+    fn lend<T>(&self, build: impl FnOnce(Option<&Path>) -> T) -> T {
+        let free = || self.0.lock().expect("no build panics");
+        let folder = free().pop().expect("there is a folder for each job");
+        let built = build(folder.as_deref());
+        free().push(folder);
+        built
+    }
+}
+
 pub struct Builds<'a> {
-    pub invocation: &'a Invocation,
-    pub package: &'a Package,
-    pub graph: &'a Graph,
-    pub model: &'a Model,
-}
-
-/// The valid row that satisfies `condition` and has every feature off that can be: the first in order.
-fn fewest_features(model: &Model, condition: Expr) -> Option<Row> {
-    let mut model = model.clone();
-    model.add_constraint(condition).ok()?;
-    let factors: Vec<FactorId> = (0..model.factors().len()).map(FactorId::new).collect();
-    Some(Row::from_indices(
-        model.combinations(&factors, 1).ok()?.first()?.iter().map(|(_, value)| value.index()),
-    ))
-}
-
-/// A feature with what it enables, and whatever else the rules insist on.
-pub fn alone(model: &Model, graph: &Graph, feature: usize) -> Option<Row> {
-    Some(graph.row(&graph.closure([feature])))
-        .filter(|row| model.is_valid(row))
-        .or_else(|| fewest_features(model, is_on(feature)))
+    pub plan: &'a Plan,
+    pub folders: &'a Folders,
+    /// The root of the workspace, and the package there, which a [`Mirror`](super::Mirror) stands for.
+    pub root: &'a Path,
+    pub real: &'a Package,
 }
 
 impl Builds<'_> {
-    fn list(&self, features: impl IntoIterator<Item = usize>) -> String {
-        features.into_iter().map(|feature| self.graph.names[feature].as_str()).collect::<Vec<_>>().join(",")
-    }
-
     fn blame_nothing(&self, row: &Row, output: &str) -> Result<()> {
         let from_error: Vec<&str> =
             output.lines().skip_while(|line| !line.starts_with("error")).take(15).collect();
@@ -65,7 +67,7 @@ impl Builds<'_> {
             record.has_failed()
                 && record.log.is_some()
                 && !exec::has_timed_out(&output)
-                && !is_from_the_code(self.invocation.subcommand(), &output)
+                && !is_from_the_code(self.plan.invocation.subcommand(), &output)
         };
         match records.first() {
             Some(first) if records.iter().all(is_outside) => self.blame_nothing(&first.row, &first.output()),
@@ -73,18 +75,17 @@ impl Builds<'_> {
         }
     }
 
-    fn command(&self, row: &Row) -> Command {
-        let mut command = self.invocation.cargo();
-        command.args(&self.invocation.head);
-        command.args([
-            "--manifest-path",
-            self.package.manifest_path.as_str(),
-            "--package",
-            &self.package.id.repr,
-        ]);
-        // The fewest that make the set active: Windows limits the length of a command line.
-        command.args(["--no-default-features", "--features", &self.list(self.graph.roots(&active(row)))]);
-        command.args(&self.invocation.tail);
+    fn command(&self, row: &Row, folder: Option<&Path>) -> Command {
+        let Plan { invocation, package, graph, .. } = self.plan;
+        let mut command = invocation.cargo();
+        command.args(&invocation.head);
+        command.args(["--manifest-path", package.manifest_path.as_str(), "--package", &package.id.repr]);
+        command.args(["--no-default-features", "--features", &graph.list(row)]);
+        command.args(graph.target(row).into_iter().flat_map(|target| ["--target", target]));
+        command.args(&invocation.tail);
+        command.envs(
+            folder.into_iter().flat_map(|own| [("CARGO_TARGET_DIR", own), ("CARGO_BUILD_BUILD_DIR", own)]),
+        );
         // A set of features that gates every test out has failed nothing.
         command.env("NEXTEST_NO_TESTS", std::env::var_os("NEXTEST_NO_TESTS").unwrap_or("pass".into()));
         command
@@ -93,7 +94,7 @@ impl Builds<'_> {
 
 impl Subject for Builds<'_> {
     fn run(&self, &Request { row, log, limits, .. }: &Request<'_>) -> Result<Ran> {
-        let ran = exec::run_process(self.command(row), log, limits)?;
+        let ran = self.folders.lend(|folder| exec::run_process(self.command(row, folder), log, limits))?;
         if ran.outcome == Some(Outcome::Fail) {
             let output = symptoms::plain(&String::from_utf8_lossy(&std::fs::read(log)?));
             if lacks_required_features(&output) {
@@ -107,25 +108,41 @@ impl Subject for Builds<'_> {
     }
 
     fn files(&self) -> Vec<PathBuf> {
-        let dependencies = self.package.dependencies.iter().filter_map(|own| own.path.as_deref());
-        let folders = self.package.manifest_path.parent().into_iter().chain(dependencies);
+        let dependencies = self.real.dependencies.iter().filter_map(|own| own.path.as_deref());
+        let folders = self.real.manifest_path.parent().into_iter().chain(dependencies);
         folders.flat_map(|folder| exec::source_files(folder.as_std_path())).collect()
     }
 
     fn rerun(&self, row: &Row, _only: Option<&str>) -> String {
+        let Plan { invocation, package, graph, .. } = self.plan;
         let mut words =
-            [&["cargo".to_owned()], &self.invocation.head[..], &self.invocation.selecting(self.package)]
-                .concat();
-        let active = active(row);
-        let default = self.graph.find("default");
-        let mut roots = self.graph.roots(&active);
+            [&["cargo".to_owned()], &invocation.head[..], &invocation.selecting(package)].concat();
+        words
+            .extend(graph.target(row).into_iter().flat_map(|target| ["--target", target]).map(str::to_owned));
+        let active = graph.active(row);
+        let default = graph.find("default");
+        let mut roots = graph.roots(&active);
         if default.is_some_and(|default| !roots.remove(&default) && !active.contains(&default)) {
             words.push("--no-default-features".to_owned());
         }
         if !roots.is_empty() {
-            words.extend(["--features".to_owned(), self.list(roots)]);
+            let names: Vec<&str> = roots.into_iter().map(|own| &*graph.names[own]).collect();
+            words.extend(["--features".to_owned(), names.join(",")]);
         }
-        Shell::NATIVE.command(&[], &[words, self.invocation.tail.clone()].concat())
+        Shell::NATIVE.command(&[], &[words, invocation.tail.clone()].concat())
+    }
+
+    fn hints(&self, row: &Row, symptoms: &[&Symptom]) -> Vec<(String, Interaction)> {
+        let options = targets::options(&self.plan.invocation, &self.plan.graph.targets);
+        let mut sources = Sources::new(self.real, &self.plan.graph, self.root, &options);
+        let mut all = Vec::new();
+        for symptom in symptoms {
+            all.extend(
+                std::iter::repeat(symptom.location.clone().unwrap_or_default())
+                    .zip(sources.hints(symptom, row).unwrap_or_default()),
+            );
+        }
+        all
     }
 
     fn error(&self, output: &str) -> Option<String> {
@@ -139,13 +156,9 @@ impl Subject for Builds<'_> {
 
     /// Where exactly one of several features must be on, few sets build. The error often names them.
     fn likely_rows(&self, output: &str) -> Vec<Row> {
-        let mut features: Vec<usize> = (0..self.graph.names.len()).collect();
-        features.sort_by_key(|&feature| !output.contains(&self.graph.names[feature]));
-        features
-            .into_iter()
-            .take(LAST_RESORTS)
-            .filter_map(|feature| alone(self.model, self.graph, feature))
-            .collect()
+        let mut features: Vec<usize> = (0..self.plan.graph.names.len()).collect();
+        features.sort_by_key(|&feature| !output.contains(&self.plan.graph.names[feature]));
+        features.into_iter().take(LAST_RESORTS).filter_map(|feature| self.plan.alone(feature)).collect()
     }
 
     /// The largest set first, which builds the dependencies side by side; then each time the nearest.

@@ -1,43 +1,21 @@
-//! The packages, and what Cargo is to do with them.
+//! What Cargo is to do with each package.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::{Result, anyhow, bail};
-use cargo_metadata::{Metadata, MetadataCommand, Package};
-use cla_core::__private::hint;
+use anyhow::{Result, bail};
+use cargo_metadata::{Metadata, Package, Target};
 
-/// The workspace, and the packages that the command line selects, as Cargo would.
-pub fn packages(
-    manifest: Option<&Path>,
-    names: &[String],
-    workspace: bool,
-) -> Result<(Metadata, Vec<Package>)> {
-    let mut command = MetadataCommand::new();
-    manifest.map(|path| command.manifest_path(path));
-    let metadata = command.no_deps().exec().map_err(|error| match error {
-        cargo_metadata::Error::CargoMetadata { stderr } => {
-            anyhow!("{}", stderr.trim().trim_start_matches("error: "))
-        }
-        other => anyhow!("cannot run `cargo metadata`: {other}"),
-    })?;
-    let members = metadata.workspace_packages();
-    let find = |name: &String| {
-        let unknown = || {
-            anyhow!("unknown package `{name}`; {}", hint(name, members.iter().map(|own| own.name.as_str())))
-        };
-        members.iter().copied().find(|own| own.name.as_str() == name).ok_or_else(unknown)
-    };
-    let chosen = match (workspace, names) {
-        (true, _) => members.clone(),
-        (false, []) => metadata.workspace_default_packages(),
-        (false, names) => names.iter().map(find).collect::<Result<_>>()?,
-    };
-    let chosen = chosen.into_iter().cloned().collect();
-    Ok((metadata, chosen))
-}
+/// The flags that choose targets of one kind: all of them, and one by its name.
+const CHOICES: [(&str, &str, fn(&Target) -> bool); 4] = [
+    ("--bins", "--bin", Target::is_bin),
+    ("--tests", "--test", Target::is_test),
+    ("--benches", "--bench", Target::is_bench),
+    ("--examples", "--example", Target::is_example),
+];
 
 /// What Cargo is to do, less the choice of package and features.
+#[derive(Clone)]
 pub struct Invocation {
     /// The arguments up to any `--`, and those from it on.
     pub(super) head: Vec<String>,
@@ -64,7 +42,7 @@ impl Invocation {
                         "`{flag}` would change the features under test; use `--always-on` or `--skip`, before the `--`"
                     )
                 }
-                "--workspace" | "--all" | "-p" | "--package" | "--manifest-path" => {
+                "--workspace" | "--all" | "--exclude" | "-p" | "--package" | "--manifest-path" => {
                     bail!(
                         "`{flag}` here would let other packages switch features on; give it before the `--`"
                     )
@@ -85,6 +63,68 @@ impl Invocation {
         [&self.head[..], &self.tail].concat()
     }
 
+    pub fn toolchain(&self) -> Option<&String> {
+        self.head.first().filter(|word| word.starts_with('+'))
+    }
+
+    /// Takes out each use of a flag, with its value, that is not to be kept.
+    fn retain(&mut self, flag: &str, is_kept: impl Fn(&str) -> bool) {
+        let mut words = std::mem::take(&mut self.head).into_iter();
+        while let Some(word) = words.next() {
+            let value = if word == flag {
+                words.next()
+            } else {
+                word.strip_prefix(&format!("{flag}=")).map(str::to_owned)
+            };
+            match value {
+                None => self.head.push(word),
+                Some(value) if is_kept(&value) => self.head.extend([flag.to_owned(), value]),
+                Some(_) => {}
+            }
+        }
+    }
+
+    /// The folder that the command names for its builds, which is then taken out of it.
+    pub fn take_target_folder(&mut self) -> Option<PathBuf> {
+        let folder = self.values_of("--target-dir").pop().map(PathBuf::from);
+        self.retain("--target-dir", |_| false);
+        folder
+    }
+
+    /// The command for one of several packages, less the targets that it lacks, as Cargo would leave them out.
+    /// `None` if it has none of those that the command chooses.
+    pub fn for_member(&self, package: &Package) -> Option<Self> {
+        let mut own = self.clone();
+        for (_, flag, is_one) in CHOICES {
+            let has = |name: &str| {
+                let is_it =
+                    |target: &Target| glob::Pattern::new(name).is_ok_and(|own| own.matches(&target.name));
+                package.targets.iter().any(|target| is_one(target) && is_it(target))
+            };
+            own.retain(flag, has);
+        }
+        let is_a_library =
+            |target: &Target| !target.is_custom_build() && CHOICES.iter().all(|own| !own.2(target));
+        own.head
+            .retain(|word| package.targets.iter().any(is_a_library) || word != "--lib" && word != "--doc");
+        (own.chooses_targets() || !self.chooses_targets()).then_some(own)
+    }
+
+    fn chooses_targets(&self) -> bool {
+        let flags = CHOICES.iter().flat_map(|own| [own.0, own.1]).chain(["--lib", "--doc", "--all-targets"]);
+        flags.into_iter().any(|flag| self.head.iter().any(|word| flag_of(word) == flag))
+    }
+
+    /// The flags by which a command of ours resolves dependencies as this one does.
+    pub fn resolving(&self) -> Vec<String> {
+        let plain =
+            self.head.iter().filter(|word| ["--offline", "--locked", "--frozen"].contains(&word.as_str()));
+        plain
+            .cloned()
+            .chain(self.values_of("--config").iter().map(|value| format!("--config={value}")))
+            .collect()
+    }
+
     pub(super) fn subcommand(&self) -> &str {
         self.head.iter().find(|word| !word.starts_with('+')).map_or("check", String::as_str)
     }
@@ -94,7 +134,7 @@ impl Invocation {
         ["check", "c", "build", "b", "clippy", "doc", "d"].contains(&self.subcommand())
     }
 
-    pub(super) fn builds_dev_dependencies(&self) -> bool {
+    pub fn builds_dev_dependencies(&self) -> bool {
         let is_dev_target = |word: &String| {
             ["--all-targets", "--test", "--bench", "--example"].iter().any(|flag| word.starts_with(flag))
         };
@@ -103,7 +143,7 @@ impl Invocation {
     }
 
     /// `cargo` from the path understands `+toolchain`; otherwise it is the Cargo that started us.
-    pub(super) fn cargo(&self) -> Command {
+    pub fn cargo(&self) -> Command {
         let own = std::env::var_os("CARGO").filter(|_| !self.head[0].starts_with('+'));
         let mut command = Command::new(own.unwrap_or("cargo".into()));
         command.env("CARGO_TERM_COLOR", "never");
@@ -111,7 +151,7 @@ impl Invocation {
     }
 
     /// The values that a flag is given, as in `--test a` or `--test=a`.
-    pub(super) fn values_of(&self, flag: &str) -> Vec<&str> {
+    pub fn values_of(&self, flag: &str) -> Vec<&str> {
         let attached = self.head.iter().filter_map(|word| word.strip_prefix(flag)?.strip_prefix('='));
         attached
             .chain(self.head.windows(2).filter(|pair| pair[0] == flag).map(|pair| pair[1].as_str()))
@@ -120,14 +160,10 @@ impl Invocation {
 
     /// The features without which a target that the command names cannot be built.
     pub fn required_features<'p>(&self, package: &'p Package) -> Vec<&'p str> {
-        let is_named = |target: &&cargo_metadata::Target| {
-            let flags = [
-                ("--bin", target.is_bin()),
-                ("--test", target.is_test()),
-                ("--bench", target.is_bench()),
-                ("--example", target.is_example()),
-            ];
-            flags.iter().any(|&(flag, is_one)| is_one && self.values_of(flag).contains(&target.name.as_str()))
+        let is_named = |target: &&Target| {
+            CHOICES.iter().any(|(_, flag, is_one)| {
+                is_one(target) && self.values_of(flag).contains(&target.name.as_str())
+            })
         };
         package
             .targets

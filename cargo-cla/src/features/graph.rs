@@ -19,14 +19,8 @@ pub struct Graph {
     pub doubtful: Vec<(usize, usize)>,
     /// What is on whatever is asked for.
     pub forced: Set,
-}
-
-pub fn is_on(feature: usize) -> Expr {
-    Expr::is(FactorId::new(feature), ValueId::new(1))
-}
-
-pub fn active(row: &Row) -> Set {
-    row.indices().enumerate().filter(|&(_, value)| value == 1).map(|(feature, _)| feature).collect()
+    /// The values of the factor `target`, which comes before the features. Empty if there is no such factor.
+    pub targets: Vec<String>,
 }
 
 fn closure(edges: &[Set], start: impl IntoIterator<Item = usize>) -> Set {
@@ -41,7 +35,7 @@ fn closure(edges: &[Set], start: impl IntoIterator<Item = usize>) -> Set {
 }
 
 impl Graph {
-    pub fn new(package: &Package) -> Self {
+    pub fn new(package: &Package, targets: Vec<String>) -> Self {
         let names: Vec<String> = package.features.keys().cloned().collect();
         let find = |name: &str| names.iter().position(|own| own == name);
         let is_optional = |name: &str| {
@@ -81,11 +75,32 @@ impl Graph {
             names,
             named,
             forced: Set::new(),
+            targets,
         }
     }
 
     pub fn find(&self, name: &str) -> Option<usize> {
         self.names.iter().position(|own| own == name)
+    }
+
+    pub(super) fn target_factor() -> FactorId {
+        FactorId::new(0)
+    }
+
+    pub fn factor(&self, feature: usize) -> FactorId {
+        FactorId::new(feature + usize::from(!self.targets.is_empty()))
+    }
+
+    pub fn is_on(&self, feature: usize) -> Expr {
+        Expr::is(self.factor(feature), ValueId::new(1))
+    }
+
+    pub fn active(&self, row: &Row) -> Set {
+        (0..self.names.len()).filter(|&feature| row.value(self.factor(feature)).index() == 1).collect()
+    }
+
+    pub fn target(&self, row: &Row) -> Option<&str> {
+        self.targets.get(row.indices().next()?).map(String::as_str)
     }
 
     /// What is really active when `asked` is asked for.
@@ -116,14 +131,26 @@ impl Graph {
         roots
     }
 
-    pub fn row(&self, active: &Set) -> Row {
-        Row::from_indices((0..self.names.len()).map(|feature| usize::from(active.contains(&feature))))
+    /// The fewest features that make a row, between commas. Windows limits the length of a command line.
+    pub fn list(&self, row: &Row) -> String {
+        self.roots(&self.active(row)).into_iter().map(|own| &*self.names[own]).collect::<Vec<_>>().join(",")
+    }
+
+    /// The row of a set of features, for the target at this position if there are any.
+    pub fn row(&self, target: usize, active: &Set) -> Row {
+        let features = (0..self.names.len()).map(|feature| usize::from(active.contains(&feature)));
+        Row::from_indices((!self.targets.is_empty()).then_some(target).into_iter().chain(features))
     }
 
     /// A model whose valid rows are the sets that can be active, and each constraint in words.
     pub fn model(&self) -> Result<(Model, Vec<String>), cla_core::Error> {
+        let start = if self.targets.is_empty() {
+            Model::new()
+        } else {
+            Model::new().with_factor("target", &self.targets)?
+        };
         let mut model =
-            self.names.iter().try_fold(Model::new(), |model, name| model.with_factor(name, [false, true]))?;
+            self.names.iter().try_fold(start, |model, name| model.with_factor(name, [false, true]))?;
         let mut reasons = Vec::new();
         for (feature, enabled) in self
             .enables
@@ -131,11 +158,11 @@ impl Graph {
             .enumerate()
             .flat_map(|(feature, list)| list.iter().map(move |&other| (feature, other)))
         {
-            model.add_constraint(is_on(feature).implies(is_on(enabled)))?;
+            model.add_constraint(self.is_on(feature).implies(self.is_on(enabled)))?;
             reasons.push(format!("`{}` enables `{}`", self.names[feature], self.names[enabled]));
         }
         for &feature in &self.forced {
-            model.add_constraint(is_on(feature))?;
+            model.add_constraint(self.is_on(feature))?;
             reasons.push(format!("another package enables `{}`", self.names[feature]));
         }
         Ok((model, reasons))

@@ -3,13 +3,19 @@
 pub mod advice;
 mod builds;
 mod cargo;
+mod gates;
 mod graph;
+mod hints;
+mod mirror;
 mod output;
+mod plan;
 mod resolver;
 mod rules;
+mod targets;
 
-pub use builds::{Builds, alone};
-pub use cargo::{Invocation, packages};
-pub use graph::{Graph, is_on};
-pub use resolver::Resolver;
+pub use builds::{Builds, Folders};
+pub use cargo::Invocation;
+pub use mirror::Mirror;
+pub use plan::Plan;
 pub use rules::Rules;
+pub use targets::check_installed;

@@ -60,7 +60,7 @@ impl Resolver<'_> {
     fn resolve(&self, graph: &Graph, asked: &str) -> Result<Set> {
         let Self { invocation, package } = self;
         let mut command = self.invocation.cargo();
-        command.args(invocation.head.iter().take(1).filter(|word| word.starts_with('+')));
+        command.args(invocation.toolchain());
         command.args([
             "tree",
             "--depth=0",
@@ -76,15 +76,10 @@ impl Resolver<'_> {
             "--edges=normal,build"
         });
         command.args(["--manifest-path", package.manifest_path.as_str(), "--package", &package.id.repr]);
-        command.args(
-            invocation
-                .head
-                .iter()
-                .filter(|word| ["--offline", "--locked", "--frozen"].contains(&word.as_str())),
-        );
-        for flag in ["--target", "--config"] {
-            command.args(invocation.values_of(flag).iter().map(|value| format!("{flag}={value}")));
-        }
+        command.args(invocation.resolving());
+        let targets =
+            invocation.values_of("--target").into_iter().chain(graph.targets.iter().map(String::as_str));
+        command.args(targets.map(|target| format!("--target={target}")));
 
         let output = command.output().context("cannot run `cargo tree`")?;
         if !output.status.success() {

@@ -1,20 +1,16 @@
 //! The combinations of features that an author rules out, in the manifest or with flags.
 
-use anyhow::{Context, Result, anyhow, bail};
-use cargo_metadata::Package;
+use anyhow::{Context, Result, anyhow};
 use cla_core::__private::hint;
 use cla_core::{Expr, Model};
 use serde_json::Value;
 
-use super::graph::{Graph, is_on};
+use super::graph::Graph;
 use crate::input::Source;
+use crate::workspace::Table;
 
 const KEYS: [&str; 6] =
     ["skip", "always-on", "groups", "mutually-exclusive", "at-least-one-of", "constraints"];
-
-const EACH_FEATURE: &str = "each-feature";
-/// It is for `cargo cla test`.
-const ENV: &str = "env";
 
 /// Each entry but a constraint is a list of names between commas.
 #[derive(Clone, Default, clap::Args)]
@@ -39,12 +35,19 @@ pub struct Rules {
     #[arg(long = "constraint", value_name = "EXPR")]
     constraints: Vec<String>,
     /// Also build each feature alone, with what it enables
-    #[arg(long)]
-    pub each_feature: bool,
+    #[arg(long, num_args = 0, default_missing_value = "true")]
+    pub each_feature: Option<bool>,
+    /// Build for each of these targets too, as the factor `target`
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub targets: Option<Vec<String>>,
 }
 
 fn names(list: &str) -> impl Iterator<Item = &str> {
     list.split([',', ' ']).filter(|name| !name.is_empty())
+}
+
+fn strings(value: &Value) -> Option<Vec<String>> {
+    value.as_array()?.iter().map(|item| item.as_str().map(str::to_owned)).collect()
 }
 
 impl Rules {
@@ -59,40 +62,23 @@ impl Rules {
         ]
     }
 
-    /// The rules in a package's `[package.metadata.cla]`.
-    pub fn of(package: &Package) -> Result<Self> {
+    /// The rules in a `metadata.cla` table.
+    pub fn of(Table { place, entries }: &Table) -> Result<Self> {
         let mut rules = Self::default();
-        let table = &package.metadata["cla"];
-        let place = format!("{}: [package.metadata.cla]", package.manifest_path);
-        let entries = table
-            .as_object()
-            .cloned()
-            .or(table.is_null().then(Default::default))
-            .with_context(|| format!("{place} must be a table"))?;
-        for (key, value) in entries {
-            if key == ENV {
-                continue;
-            }
-            if key.replace('_', "-") == EACH_FEATURE {
-                rules.each_feature =
-                    value.as_bool().with_context(|| format!("{place}: `{key}` must be true or false"))?;
-                continue;
-            }
-            let Some(kind) = KEYS.iter().position(|own| *own == key.replace('_', "-")) else {
-                bail!(
-                    "{place}: unknown key `{key}`; {}",
-                    hint(&key, KEYS.into_iter().chain([EACH_FEATURE, ENV]))
-                );
-            };
-            let strings = |value: &Value| {
-                value
-                    .as_array()?
-                    .iter()
-                    .map(|item| item.as_str().map(str::to_owned))
-                    .collect::<Option<Vec<_>>>()
-            };
-            let is_constraints = KEYS[kind] == "constraints";
-            let flat = strings(&value)
+        if let Some(value) = entries.get("each-feature") {
+            rules.each_feature = Some(
+                value.as_bool().with_context(|| format!("{place}: `each-feature` must be true or false"))?,
+            );
+        }
+        if let Some(value) = entries.get("targets") {
+            rules.targets = Some(
+                strings(value).with_context(|| format!("{place}: `targets` must be a list of strings"))?,
+            );
+        }
+        for (kind, key) in KEYS.into_iter().enumerate() {
+            let Some(value) = entries.get(key) else { continue };
+            let is_constraints = key == "constraints";
+            let flat = strings(value)
                 .map(|list| if is_constraints || list.is_empty() { list } else { vec![list.join(",")] });
             let nested = || {
                 value
@@ -114,7 +100,7 @@ impl Rules {
         Ok(rules)
     }
 
-    /// The rules less the names that belong to other packages, as flags apply to all that are selected.
+    /// The rules less the names that belong to other packages, as flags and the workspace's table apply to several.
     /// Where a rule then says nothing about this package, it is left out.
     pub fn without(&self, is_foreign: impl Fn(&str) -> bool) -> Self {
         let mut rules = self.clone();
@@ -163,7 +149,7 @@ fn features(graph: &Graph, list: &str, origin: &str) -> Result<Vec<Expr>> {
     let found = names(list)
         .map(|name| graph.find(name).ok_or_else(|| unknown(name)))
         .collect::<Result<super::graph::Set>>()?;
-    Ok(found.into_iter().map(is_on).collect())
+    Ok(found.into_iter().map(|feature| graph.is_on(feature)).collect())
 }
 
 fn lower(key: &str, on: &[Expr]) -> Expr {

@@ -87,6 +87,16 @@ impl CargoArguments {
         self.for_any_target() != self.cargo
     }
 
+    pub fn selection(&self) -> crate::workspace::Selection {
+        crate::workspace::Selection {
+            manifest: self.values_of(&["--manifest-path"]).pop().map(Into::into),
+            configuration: self.values_of(&["--config"]),
+            is_whole: self.has("--workspace") || self.has("--all"),
+            wanted: self.values_of(&["-p", "--package"]),
+            excluded: self.values_of(&["--exclude"]),
+        }
+    }
+
     pub(super) fn has(&self, flag: &str) -> bool {
         self.cargo.iter().any(|word| word == flag)
     }

@@ -10,9 +10,10 @@ use anyhow::{Result, bail};
 use super::arguments::{CargoArguments, cargo, cargo_as_typed, without};
 use super::harness::{Attempt, Binary, DOCTESTS, Harness, Listing, Order, Test, in_chunks};
 use super::launch::{self, Launch};
-use super::workspace::{Workspace, feature_of, has_its_own_harness, kind_of};
+use super::target::{has_its_own_harness, kind_of};
 use crate::exec::{self, Limits};
 use crate::results::{self, Tests};
+use crate::workspace::{Workspace, feature_of};
 
 /// libtest's exit status when tests have failed.
 const TESTS_FAILED: i32 = 101;

@@ -2,7 +2,7 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | `arguments`, `workspace` | Tells Cargo's arguments from ours, and finds the packages that they select |
+//! | `arguments`, `target` | Tells Cargo's arguments from ours, and reads what a manifest says of a target |
 //! | `log`, `marks`, `variables` | Where factors come from: what tests say, what is in their binaries, and the manifests |
 //! | `factors` | The model of those |
 //! | `harness` | What is asked of a harness: its tests, and one process for some of them |
@@ -27,8 +27,8 @@ mod roster;
 mod runner;
 mod subject;
 mod survey;
+mod target;
 mod variables;
-mod workspace;
 
 pub use arguments::{CargoArguments, separate};
 pub use factors::Factors;
@@ -37,4 +37,3 @@ pub use runner::Runner;
 pub use subject::Suite;
 pub use survey::Survey;
 pub use variables::Variable;
-pub use workspace::{FEATURE, Workspace};

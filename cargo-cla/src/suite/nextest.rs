@@ -11,9 +11,9 @@ use toml_edit::{DocumentMut, Item, TableLike};
 
 use super::arguments::{CargoArguments, cargo, cargo_as_typed, without};
 use super::harness::{Attempt, Binary, Harness, Listing, Order, Test, in_chunks};
-use super::workspace::Workspace;
 use crate::exec::{self, Limits};
 use crate::results::nextest_cases;
+use crate::workspace::Workspace;
 
 /// The first that tells a test its name, in `NEXTEST_TEST_NAME`.
 const OLDEST: [u64; 3] = [0, 9, 116];

@@ -11,8 +11,9 @@ use super::harness::{Binary, DOCTESTS, Listing};
 use super::log::{Condition, Function};
 use super::runner::Runner;
 use super::survey::Survey;
-use super::workspace::{Workspace, kind_of};
+use super::target::kind_of;
 use crate::roster::{Member, Role, Roster};
+use crate::workspace::Workspace;
 
 /// The listed tests come first, in the listing's order, and then those that the harness leaves out.
 pub(super) fn roster(

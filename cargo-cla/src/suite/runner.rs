@@ -20,9 +20,9 @@ use super::libtest::Libtest;
 use super::log::{self, News};
 use super::nextest::Nextest;
 use super::variables::Environment;
-use super::workspace::Workspace;
 use crate::exec::Limits;
 use crate::results::{TestResult, symptoms};
+use crate::workspace::Workspace;
 
 pub struct Runner {
     pub(super) harness: Box<dyn Harness>,

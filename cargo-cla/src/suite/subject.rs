@@ -14,10 +14,10 @@ use super::log::{Function, News};
 use super::roster::{member, roster};
 use super::runner::{Limit, Outcomes, Runner, Setting};
 use super::survey::Survey;
-use super::workspace::Workspace;
 use crate::exec::{Ran, Record, Request, Subject};
 use crate::results::{TestResult, Tests};
 use crate::roster::{Role, Roster};
+use crate::workspace::Workspace;
 
 pub struct Suite<'a> {
     runner: &'a Runner,

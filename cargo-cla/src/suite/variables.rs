@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, bail};
 use serde_json::Value;
 
-use super::workspace::Workspace;
+use crate::workspace::{Table, Workspace};
 
 /// What a verdict and `--env` call a variable that is not set.
 const UNSET: &str = "unset";
@@ -24,15 +24,16 @@ type List = (String, Vec<Option<String>>);
 impl Variable {
     /// Those of the selected packages. A flag comes before a package's table, and that before the workspace's.
     pub fn all(workspace: &Workspace, flags: &[String]) -> Result<Vec<Self>> {
-        let root = workspace.metadata.workspace_root.join("Cargo.toml");
-        let shared = from_table(&workspace.metadata.workspace_metadata["cla"]["env"])
-            .with_context(|| format!("{root}: [workspace.metadata.cla.env]"))?;
+        let of = |Table { place, entries }| {
+            from_table(entries.get("env").unwrap_or(&Value::Null))
+                .with_context(|| format!("{}.env]", place.trim_end_matches(']')))
+        };
+        let shared = of(workspace.table()?)?;
         let given = flags.iter().map(|flag| from_flag(flag).with_context(|| format!("`--env {flag}`")));
         let given = given.collect::<Result<Vec<List>>>()?;
         let mut all: Vec<Self> = Vec::new();
         for package in &workspace.selected {
-            let own = from_table(&package.metadata["cla"]["env"])
-                .with_context(|| format!("{}: [package.metadata.cla.env]", package.manifest_path))?;
+            let own = of(Table::of(package)?)?;
             let lists: std::collections::BTreeMap<_, _> =
                 [&shared[..], &own, &given].concat().into_iter().collect();
             for (name, values) in lists {

@@ -7,10 +7,11 @@ use super::log::{Log, Mark};
 use super::run::Why;
 use super::setup::Depth;
 use super::verdict::Judged;
+use crate::count::{Census, percent};
 use crate::coverage::Coverage;
 use crate::listing::Listing;
 use crate::locate::{Diagnosis, Failure, Fault, Observation, Verdict};
-use crate::model::Row;
+use crate::model::{Expr, Row};
 use crate::report::{FailureIndex, Report, Runs, Settings, counted};
 
 /// A report's coverage is counted on this many runs at most.
@@ -120,6 +121,13 @@ impl Diagnoser<'_> {
                 self.add_failures(report, group, judged, test, describe);
             }
         }
+        let has_causes =
+            |own: &&Judged| own.diagnosis.failures.iter().any(|own| own.causes.len() + own.often.len() > 0);
+        let with_causes = judged.iter().filter(has_causes).listed();
+        report.counted = !with_causes.is_empty() && with_causes.iter().all(|own| own.diagnosis.counted);
+        if with_causes.len() > 1 {
+            report.set_aside_share = self.set_aside_share(&with_causes).unwrap_or(report.set_aside_share);
+        }
         all.extend(self.add_plain_failures(report, describe));
         conclusion.is_red |= !report.failures.is_empty();
         report.verdict = WORST_FIRST.into_iter().find(|own| all.contains(own)).unwrap_or(Verdict::Pass);
@@ -149,6 +157,17 @@ impl Diagnoser<'_> {
             conclusion.held.push(format!("the known bug is still there, with {values}: {message}"));
         }
         conclusion
+    }
+
+    /// The percentage of the valid rows that the advice for several groups of tests sets aside between them.
+    fn set_aside_share(&self, judged: &[&Judged]) -> Option<u8> {
+        let mut conditions = Vec::new();
+        for terms in judged.iter().flat_map(|own| &own.diagnosis.set_aside) {
+            conditions.push(Expr::All(
+                terms.iter().map(|(factor, values)| Expr::In(*factor, values.clone())).listed(),
+            ));
+        }
+        Census::new(&self.setup.model)?.share(&Expr::Any(conditions)).map(percent)
     }
 
     /// The report's runs: each row's result, then the extra runs. An explored one is listed only if it failed.

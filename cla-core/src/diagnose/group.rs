@@ -10,7 +10,8 @@ use super::known_bug::TRIES;
 use super::log::{Log, Mark};
 use super::run::{Want, Why};
 use super::setup::{Depth, Setup};
-use crate::explore::{all_rows, count_rows, some_rows};
+use crate::count::{Census, Index};
+use crate::explore::some_rows;
 use crate::listing::Listing;
 use crate::locate::{Diagnosis, Localiser, MOST_CAUSES, neighbours};
 use crate::model::{Model, Row};
@@ -41,8 +42,7 @@ pub(super) struct Group<'s> {
     pub(super) is_charged: bool,
     /// It has nothing more to ask, unless other runs tell it something.
     pub(super) is_idle: bool,
-    valid_rows: OnceCell<Option<u64>>,
-    all_rows: OnceCell<Vec<Row>>,
+    index: OnceCell<Option<Index>>,
     neighbours: OnceCell<Vec<(usize, Row)>>,
     included: Vec<OnceCell<Vec<Row>>>,
 }
@@ -59,8 +59,7 @@ impl<'s> Group<'s> {
             spent: Duration::ZERO,
             is_charged: false,
             is_idle: false,
-            valid_rows: OnceCell::new(),
-            all_rows: OnceCell::new(),
+            index: OnceCell::new(),
             neighbours: OnceCell::new(),
             included: vec![OnceCell::new(); setup.includes.len()],
         }
@@ -121,15 +120,19 @@ impl<'s> Group<'s> {
         }
     }
 
+    fn index(&self) -> Option<&Index> {
+        self.index.get_or_init(|| Index::new(&Census::new(self.model)?)).as_ref()
+    }
+
     /// The valid rows that have no result, if that is known. `counted` have passed, and are not in the log.
     pub(super) fn rows_left(&self, log: &Log<'_>, counted: u64) -> Option<u64> {
         let known = self.setup.valid_rows.filter(|_| !self.setup.narrows(self.class));
-        let valid = self.valid_rows.get_or_init(|| known.or_else(|| count_rows(self.model)));
+        let valid = known.or_else(|| self.index().map(Index::len))?;
         let has_a_result = |&row: &usize| {
             let result = self.history.result(row).map(|at| self.history.entries[at].mark);
             matches!(result, Some(Mark::Pass | Mark::Skip | Mark::Fail(_)))
         };
-        Some((*valid)?.saturating_sub((0..log.rows.len()).filter(has_a_result).count() as u64 + counted))
+        Some(valid.saturating_sub((0..log.rows.len()).filter(has_a_result).count() as u64 + counted))
     }
 
     /// A localiser that has been told this evidence.
@@ -143,12 +146,14 @@ impl<'s> Group<'s> {
             Depth::Batches => Localiser::new(self.model, &array, self.setup.goal).map(Localiser::in_batches),
             _ => Localiser::new(self.model, &array, self.setup.goal),
         };
-        let mut localiser = localiser.expect("the diagnoser has checked the model");
+        let mut localiser =
+            localiser.expect("the diagnoser has checked the model").repeatable(self.setup.is_repeatable);
         self.tell(&mut localiser, log, evidence);
         localiser
     }
 
     fn tell(&self, localiser: &mut Localiser<'_>, log: &Log<'_>, evidence: &[usize]) {
+        localiser.hint(&log.hints);
         for &at in evidence {
             let entry = &self.history.entries[at];
             let row = log.row(entry.row);
@@ -359,9 +364,14 @@ impl<'s> Group<'s> {
             && !self.history.is_flaky
             && self.rows_left(log, 0).is_some_and(|left| budget.prefers_the_rest(left))
         {
-            let rest =
-                self.all_rows.get_or_init(|| all_rows(self.model)).iter().filter(|row| self.is_new(log, row));
-            let wants = rest.take(room).map(|row| self.want(row.clone(), Why::Rest)).listed();
+            let mut wants = Vec::new();
+            for rank in 0..self.index().map_or(0, Index::len) {
+                let row = self.index().map(|own| own.row(own.shuffled(rank, 0)));
+                wants.extend(row.filter(|row| self.is_new(log, row)).map(|row| self.want(row, Why::Rest)));
+                if wants.len() == room {
+                    break;
+                }
+            }
             if !wants.is_empty() {
                 return wants;
             }

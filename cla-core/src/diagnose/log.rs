@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use super::run::{Ending, Run, Why};
 use super::setup::Setup;
 use crate::locate::{Observation, Symptom, Wording};
-use crate::model::Row;
+use crate::model::{Interaction, Row};
 
 /// A test with more ways of failing than this has a message that varies. The last stands for the rest.
 const MOST_KINDS: usize = 24;
@@ -61,6 +61,8 @@ pub(super) struct Log<'s> {
     pub(super) kinds: Vec<Vec<Symptom>>,
     /// The places of panics that passing runs have too.
     pub(super) harmless: Vec<Option<String>>,
+    /// Guesses at causes, each with the place of its failure.
+    pub(super) hints: Vec<(String, Interaction)>,
     wording: OnceCell<Wording>,
 }
 
@@ -75,6 +77,7 @@ impl<'s> Log<'s> {
             ids: HashMap::new(),
             kinds: vec![Vec::new(); setup.tests.len()],
             harmless: Vec::new(),
+            hints: Vec::new(),
             wording: OnceCell::new(),
         };
         for row in &setup.array {

@@ -39,7 +39,7 @@ pub use setup::{Depth, KnownBug, Limits, Setup};
 use crate::error::Result;
 use crate::listing::Listing;
 use crate::locate::{Localiser, Symptom};
-use crate::model::Row;
+use crate::model::{Interaction, Row};
 
 /// Tests whose runs take so many times as long as others' wait until those have their verdicts.
 const FAR_SLOWER: u32 = 10;
@@ -168,6 +168,11 @@ impl<'s> Diagnoser<'s> {
     /// Names valid rows that may pass although the rest fail, the likeliest first.
     pub fn suggest(&mut self, likely: Vec<Row>) {
         self.likely = likely;
+    }
+
+    /// Names values that may cause the failure at a place. They are tried first, and only runs confirm them.
+    pub fn hint(&mut self, place: &str, values: Interaction) {
+        self.log.hints.push((place.to_owned(), values));
     }
 
     /// Takes note that a test which is not part of this run shows the known bugs.

@@ -10,7 +10,7 @@ use super::run::Company;
 use super::setup::Depth;
 use crate::listing::Listing;
 use crate::locate::{Diagnosis, Failure, MOST_CAUSES, Observation, Verdict};
-use crate::model::Row;
+use crate::model::{FactorId, Row, ValueId};
 use crate::report::FailureIndex;
 
 /// Runs that are imagined, at most, to see how many a diagnosis still needs.
@@ -85,6 +85,7 @@ impl Group<'_> {
             diagnosis.faults =
                 if decoded.verdict == Verdict::Located { decoded.faults } else { diagnosis.faults };
         }
+        self.drop_contradicted(log, &mut diagnosis);
         let unblamed = self.unblamed(log, &is_admitted, &diagnosis);
         if diagnosis.verdict == Verdict::Pass && self.has_failed() {
             let verdicts = unblamed.iter().map(|own| own.2).listed();
@@ -106,6 +107,19 @@ impl Group<'_> {
             .chain(self.company_note(log, &diagnosis))
             .listed();
         Judged { diagnosis, is_admitted, unblamed, notes }
+    }
+
+    /// Drops each `only when` that some run of its failure is outside of, though that run is no evidence.
+    fn drop_contradicted(&self, log: &Log<'_>, diagnosis: &mut Diagnosis) {
+        let Some(index) = self.has_failed().then(|| FailureIndex::new(self.model, diagnosis)) else { return };
+        for &at in &self.history.failures {
+            let entry = &self.history.entries[at];
+            let Some(failure) = index.find(&log.observation(entry.run, entry.test)) else { continue };
+            let has = |(factor, values): &(FactorId, Vec<ValueId>)| {
+                values.contains(&log.row(entry.row).value(*factor))
+            };
+            diagnosis.failures[failure].only_when.take_if(|terms| !terms.iter().all(has));
+        }
     }
 
     /// The diagnosis, less each fault that no run alone bears out. `None` if none bears out a failure.

@@ -1,19 +1,16 @@
 //! More valid rows than an array has: a number of them, well spread, or all.
 
-mod index;
 mod spread;
 
 use std::collections::HashSet;
 
-use index::Index;
 use spread::Spread;
 
+use crate::count::{Census, Index};
 use crate::error::{Error, Result};
 use crate::listing::Listing;
 use crate::model::{Expr, Model, Row};
 
-/// Steps spent on listing the valid values of constrained factors: at least, for each run, and at most.
-const LISTING_STEPS: [u64; 3] = [50_000, 20, 3_000_000];
 /// Where rows cannot be numbered, this many repeats in a row mean that few others are left.
 const REPEATS: usize = 2_000;
 
@@ -73,9 +70,9 @@ impl Exploration {
     /// If it would be longer than the request's limit.
     pub fn new(model: &Model, request: Request<'_>) -> Result<Self> {
         let Request { array, extent, seed, limit, .. } = request;
-        let [least, each, most] = LISTING_STEPS;
         let asked = if let Extent::Runs(runs) = extent { runs } else { u64::MAX };
-        let index = Index::new(model, asked.saturating_mul(each).clamp(least, most));
+        let census = Census::new(model);
+        let index = census.as_ref().and_then(Index::new);
         let known: HashSet<&Row> = array.iter().filter(|row| model.is_valid(row)).collect();
         let others = index.as_ref().map(|index| index.len() - known.len() as u64);
         let len = asked.min(others.unwrap_or(u64::MAX));
@@ -86,7 +83,7 @@ impl Exploration {
         let mut exploration =
             Self { listed: Vec::new(), index, taken: Vec::new(), len, is_whole: others == Some(len), seed };
         if !exploration.is_whole {
-            exploration.list(model, request)?;
+            exploration.list(model, census.as_ref(), request)?;
         }
         if let Some(index) = &exploration.index {
             exploration.taken =
@@ -96,7 +93,7 @@ impl Exploration {
         Ok(exploration)
     }
 
-    fn list(&mut self, model: &Model, request: Request<'_>) -> Result<()> {
+    fn list(&mut self, model: &Model, census: Option<&Census>, request: Request<'_>) -> Result<()> {
         let sizes = model.sizes();
         let rules = model.rules();
         let rules = crate::generate::Rules::new(&sizes, &rules);
@@ -106,8 +103,8 @@ impl Exploration {
         while (self.listed.len() as u64) < self.len && repeats < REPEATS {
             let row = match (&self.index, spread.is_spent() || repeats > 0) {
                 (Some(_), true) => break,
-                (None, true) => spread.any_row(None),
-                (index, false) => spread.next_row(index.as_ref()),
+                (None, true) => spread.any_row(census),
+                (_, false) => spread.next_row(census),
             };
             repeats = if seen.insert(row.clone()) { 0 } else { repeats + 1 };
             self.listed.extend((repeats == 0).then_some(row));
@@ -161,17 +158,6 @@ impl Exploration {
         }
         before + low as u64
     }
-}
-
-/// The number of valid rows, if that is cheap to find.
-pub(crate) fn count_rows(model: &Model) -> Option<u64> {
-    Some(Index::new(model, LISTING_STEPS[0])?.len())
-}
-
-/// Every valid row, in a mixed order, for a model that [`count_rows`] counts.
-pub(crate) fn all_rows(model: &Model) -> Vec<Row> {
-    let Some(index) = Index::new(model, LISTING_STEPS[0]) else { return Vec::new() };
-    (0..index.len()).map(|rank| index.row(index.shuffled(rank, 0))).listed()
 }
 
 /// Up to `count` valid rows that satisfy a condition, well spread.

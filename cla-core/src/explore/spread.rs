@@ -1,7 +1,7 @@
 //! Chooses rows that each add many interactions of one or two values more than the array covers.
 
 use super::Request;
-use super::index::Index;
+use crate::count::Census;
 use crate::error::Result;
 use crate::generate::{Editor, Rules};
 use crate::listing::Listing;
@@ -92,9 +92,9 @@ impl<'a> Spread<'a> {
         self.steps >= self.budget
     }
 
-    pub(super) fn any_row(&mut self, index: Option<&Index>) -> Row {
-        match index {
-            Some(index) => index.row(self.editor.rng.bits() % index.len()),
+    pub(super) fn any_row(&mut self, census: Option<&Census>) -> Row {
+        match census {
+            Some(census) => census.draw(&mut self.editor.rng),
             None => {
                 self.editor.scramble();
                 Row(self.editor.row.to_vec())
@@ -103,8 +103,8 @@ impl<'a> Spread<'a> {
     }
 
     /// A random row, in which each factor in turn has taken its best valid value.
-    pub(super) fn next_row(&mut self, index: Option<&Index>) -> Row {
-        let mut row = self.any_row(index).0;
+    pub(super) fn next_row(&mut self, census: Option<&Census>) -> Row {
+        let mut row = self.any_row(census).0;
         let mut ids = self.interactions(&row);
         let first = self.editor.rng.below(row.len());
         for factor in (first..row.len()).chain(0..first) {

@@ -8,8 +8,24 @@ pub(super) const MOST_FAULTS: usize = 64;
 const SAMPLE: usize = 16;
 /// With spare runs, each sample is this many times as large.
 const SPARE_FACTOR: usize = 3;
+pub(super) const LARGEST_SAMPLE: usize = SPARE_FACTOR * SAMPLE;
 /// Spare runs that are drawn from all configurations, in search of further causes.
 pub(crate) const DRAWS: usize = 400;
+/// The guesses that are compared, to follow the commonest first. Each costs planning time, and no run.
+pub(super) const LEADS_COMPARED: usize = 4;
+/// The chance that is left of an exception to a lone cause, were there one at some pair of other values. A cause
+/// that is a tenth of its failure may leave ten times as much.
+pub(super) const DOUBT: f64 = 0.015;
+/// A failure with so many causes probably has more, so rows are drawn from all configurations in search of them.
+pub(super) const MANY_CAUSES: usize = 4;
+/// That goes on until so many draws have failed: a cause that is a twentieth of the failure has then been met twice,
+/// on average. Where few fail, it ends after the second number of runs.
+pub(super) const SURVEY: [usize; 2] = [40, 80];
+/// The runs that must pass with each value just outside a failure that has long causes, as one may pass by luck.
+pub(super) const TRIES_BESIDE_A_LONG_CAUSE: usize = 7;
+/// Where those runs can be chosen freely, they may leave this share of the pairs of other values unmet. A cause that
+/// has such a pair in place of one of the known values goes unseen.
+pub(super) const UNMET_BESIDE_A_LONG_CAUSE: f64 = 0.15;
 
 /// The runs that must hold a fault shorter than `t`, which several longer ones can pass for. The `rows` of
 /// the array that hold it were not aimed at its exceptions, so they stand in for few of these.
@@ -33,6 +49,8 @@ pub(super) fn runs_to_confirm(causes: usize, long: usize, largest: usize) -> usi
 pub(super) struct Allowance {
     /// False in batches, where no row is run twice, nor any that the verdict does not need.
     pub(super) may_repeat: bool,
+    /// Whether no failure is chance, as with a compiler. Its errors say what they need, so they are not outlined either.
+    pub(super) is_repeatable: bool,
     /// While fewer extra runs than this have been made, more is run than the verdict needs.
     pub(super) spare: usize,
     /// The extra runs so far, with repeats.
@@ -51,13 +69,14 @@ impl Allowance {
         3 * self.spent < 2 * self.spare
     }
 
-    /// Whether more long causes are sought for a failure, or for skips, that has `long` of them.
-    pub(super) fn may_chase(self, long: usize) -> bool {
-        long < MOST_CAUSES / 2 || self.may_roam()
+    /// Whether more long causes are sought for a failure, or for skips, that has `long` of them, and has had
+    /// so many `refuted`.
+    pub(super) fn may_chase(self, long: usize, refuted: usize) -> bool {
+        long.max(refuted) < MOST_CAUSES / 2 || self.may_roam()
     }
 
     pub(super) fn sample(self) -> usize {
-        if self.has_spare() { SPARE_FACTOR * SAMPLE } else { SAMPLE }
+        if self.has_spare() { LARGEST_SAMPLE } else { SAMPLE }
     }
 
     /// The runs in which an interaction may do anything but pass, before it is no longer simply asked for.
@@ -72,12 +91,12 @@ impl Allowance {
 
     /// The runs, passing or failing, that are to be done twice. Chance looks like many `long` causes.
     pub(super) fn repeats(self, long: usize) -> usize {
-        if !self.may_repeat {
+        if !self.may_repeat || self.is_repeatable {
             0
         } else if self.has_spare() && !self.is_exhausted {
             2 * SAMPLE
         } else {
-            SAMPLE.min(1 + 2 * long + self.spent / SAMPLE)
+            SAMPLE.min(1 + 2 * long + self.spent / (2 * SAMPLE))
         }
     }
 }

@@ -32,36 +32,111 @@ pub(super) struct Cause {
     pub(super) seed: Interaction,
     pub(super) effect: Effect,
     pub(super) stage: Stage,
+    /// Whether it was read from the source, and not inferred from runs.
+    pub(super) is_hinted: bool,
+    /// For one that was fitted: how many of its terms, the first ones, are still to be checked.
+    pub(super) unchecked: usize,
 }
 
 impl Cause {
     pub(super) fn new(seed: Interaction, effect: Effect, stage: Stage) -> Self {
-        Self { region: Region::of(&seed.0), seed, effect, stage }
+        Self { region: Region::of(&seed.0), seed, effect, stage, is_hinted: false, unchecked: 0 }
+    }
+
+    pub(super) fn is_a_pair(&self) -> bool {
+        self.seed.strength() == 2
+            && self.region.combinations() == 1
+            && !matches!(self.stage, Stage::Guessed | Stage::Merged)
+    }
+}
+
+/// Values of different factors, of which any two are a cause.
+#[derive(Clone)]
+pub(super) struct Clash {
+    pub(super) cells: Vec<Cell>,
+    pub(super) effect: Effect,
+}
+
+impl Clash {
+    pub(super) fn has(&self, cause: &Cause) -> bool {
+        cause.effect == self.effect
+            && cause.is_a_pair()
+            && cause.seed.0.iter().all(|cell| self.cells.contains(cell))
     }
 }
 
 #[derive(Clone)]
 pub(super) struct Causes {
     pub(super) all: Vec<Cause>,
+    /// The causes that a later run refuted.
+    pub(super) refuted: Vec<Cause>,
+    pub(super) clashes: Vec<Clash>,
+    /// Pairs of failures of which the first shows whether or not the second does, as a compiler's errors may.
+    unmasked: Vec<(Effect, Effect)>,
     t: usize,
 }
 
 impl Causes {
     pub(super) fn new(t: usize) -> Self {
-        Self { all: Vec::new(), t }
+        Self { all: Vec::new(), refuted: Vec::new(), clashes: Vec::new(), unmasked: Vec::new(), t }
     }
 
-    /// Whether it has more values than the array was built for.
+    /// Whether it was inferred, and has more values than the array was built for.
     pub(super) fn is_long(&self, cause: &Cause) -> bool {
-        cause.seed.strength() > self.t || cause.stage == Stage::Merged
+        cause.seed.strength() > self.t && !cause.is_hinted || cause.stage == Stage::Merged
     }
 
     pub(super) fn long(&self, effect: Effect) -> usize {
         self.all.iter().filter(|own| own.effect == effect && self.is_long(own)).count()
     }
 
+    /// The long causes of its effect that have a value of the cause at `index`, itself among them.
+    pub(super) fn long_beside(&self, index: usize) -> usize {
+        let cause = &self.all[index];
+        let has_its_value =
+            |other: &Cause| {
+                cause.seed.0.iter().any(|cell| {
+                    other.region.term(cell.factor.into()).is_some_and(|term| term.has(cell.value))
+                })
+            };
+        let others = self.all.iter().filter(|own| own.effect == cause.effect && own.stage != Stage::Guessed);
+        others.filter(|own| self.is_long(own) && has_its_value(own)).count()
+    }
+
     pub(super) fn has_merged(&self, effect: Effect) -> bool {
         self.all.iter().any(|own| own.effect == effect && own.stage == Stage::Merged)
+    }
+
+    /// The causes of an effect, with each group as one.
+    pub(super) fn count(&self, effect: Effect) -> usize {
+        let lone = self.all.iter().filter(|own| own.effect == effect && self.clash_of(own).is_none());
+        lone.count() + self.clashes.iter().filter(|own| own.effect == effect).count()
+    }
+
+    pub(super) fn clash_of(&self, cause: &Cause) -> Option<&Clash> {
+        self.clashes.iter().find(|own| own.has(cause))
+    }
+
+    pub(super) fn holds_all_of(&self, region: &Region) -> bool {
+        self.all.iter().any(|own| own.stage != Stage::Guessed && own.region.contains(region))
+    }
+
+    pub(super) fn shows_beside(&self, effect: Effect, other: Effect) -> bool {
+        self.unmasked.contains(&(effect, other))
+    }
+
+    pub(super) fn find_unmasked(&mut self, view: &View<'_>) {
+        self.unmasked.clear();
+        for failure in &view.failures {
+            let effect = Effect::Failure(failure.id);
+            let own = self.all.iter().filter(|own| own.effect == effect).map(|own| own.region.clone());
+            let hidden = view.inside_any(&own.listed()).minus(&failure.runs);
+            for other in view.failures.iter().filter(|own| own.id != failure.id) {
+                if other.runs.shared(&failure.runs) > 0 && other.runs.shared(&hidden) == 0 {
+                    self.unmasked.push((effect, Effect::Failure(other.id)));
+                }
+            }
+        }
     }
 
     pub(super) fn regions(&self) -> Vec<Region> {
@@ -70,12 +145,11 @@ impl Causes {
 
     /// The regions in which a run says nothing of the cause at `index`.
     pub(super) fn others(&self, index: usize) -> Vec<Region> {
-        let is_skip = self.all[index].effect == Effect::Skip;
-        let others = self
-            .all
-            .iter()
-            .enumerate()
-            .filter(|&(at, own)| at != index && (!is_skip || own.effect == Effect::Skip));
+        let effect = self.all[index].effect;
+        let can_mask = |own: &Cause| {
+            (effect != Effect::Skip || own.effect == effect) && !self.shows_beside(effect, own.effect)
+        };
+        let others = self.all.iter().enumerate().filter(|&(at, own)| at != index && can_mask(own));
         others.map(|(_, own)| own.region.clone()).listed()
     }
 
@@ -97,7 +171,8 @@ impl Causes {
 
     /// Brings the causes up to date, the commonest first. Each that a run has refuted leaves a lead:
     /// what it lacked is among the values that differ between that run and a failing one.
-    pub(super) fn revise(&mut self, view: &View<'_>, sizes: &[u16]) -> Vec<Shrink> {
+    pub(super) fn revise(&mut self, view: &View<'_>, chooser: &mut Chooser<'_>) -> Vec<Shrink> {
+        let sizes = &chooser.sizes;
         let mut leads = Vec::new();
         self.all.retain_mut(|cause| {
             if cause.stage == Stage::Guessed || cause.stage == Stage::Merged {
@@ -111,6 +186,7 @@ impl Causes {
                     view.nearest(&failing, base)
                         .map(|run| Shrink::new(view, cause.effect, run, base.clone(), sizes)),
                 );
+                self.refuted.push(cause.clone());
                 return false;
             }
             while let Some(passed) = view.inside(&cause.region).and(&clearing).iter().next() {
@@ -123,18 +199,18 @@ impl Causes {
                 self.widen(view, index, sizes);
             }
         }
-        self.sort(sizes);
+        self.sort(chooser);
         self.drop_needless(view);
         leads
     }
 
-    pub(super) fn sort(&mut self, sizes: &[u16]) {
+    pub(super) fn sort(&mut self, chooser: &mut Chooser<'_>) {
         let t = self.t;
         // The bits of a positive number are in its order.
         order::sort_by_key(&mut self.all, |own| {
             (
                 own.effect == Effect::Skip,
-                std::cmp::Reverse(own.region.volume(sizes).to_bits()),
+                std::cmp::Reverse(chooser.share(&own.region, &[]).to_bits()),
                 own.seed.strength() > t,
             )
         });

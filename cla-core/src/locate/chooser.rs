@@ -4,14 +4,17 @@ use std::collections::HashMap;
 
 use super::evidence::View;
 use super::region::Region;
+use crate::count::Census;
 use crate::error::Result;
 use crate::listing::Listing;
-use crate::model::{Cell, Model, Row};
+use crate::model::{Cell, Expr, FactorId, Model, Row, ValueId};
 use crate::rng::Rng;
 use crate::solver::{Lit, Solver};
 
 /// Tries at random, before the solver is asked.
 const ATTEMPTS: usize = 8;
+/// The rows from which a share is estimated, where it cannot be counted. They put it within about 6 points.
+const ESTIMATE: usize = 256;
 
 pub(super) struct Chooser<'m> {
     pub(super) model: &'m Model,
@@ -24,6 +27,10 @@ pub(super) struct Chooser<'m> {
     constrained: Vec<bool>,
     regions: HashMap<Region, Lit>,
     witness: Row,
+    /// Made when it is first needed, which a green run never does.
+    census: Option<Option<Census>>,
+    /// The rows that estimates are made from, once one has been needed.
+    drawn: Vec<Row>,
 }
 
 impl<'m> Chooser<'m> {
@@ -38,6 +45,8 @@ impl<'m> Chooser<'m> {
             negatives: model.cells().filter(|&cell| model.is_negative(cell)).listed(),
             regions: HashMap::new(),
             witness: Row(vec![0; model.factors().len()]),
+            census: None,
+            drawn: Vec::new(),
         })
     }
 
@@ -77,7 +86,7 @@ impl<'m> Chooser<'m> {
         lits
     }
 
-    fn suits(&self, row: &Row, inside: &Region, avoided: &[Region]) -> bool {
+    pub(super) fn suits(&self, row: &Row, inside: &Region, avoided: &[Region]) -> bool {
         !avoided.iter().any(|region| region.holds(row))
             && !self.unwanted_negatives(inside).iter().any(|cell| cell.is_in(&row.0))
             && self.model.constraints().iter().all(|constraint| constraint.holds(row))
@@ -177,12 +186,48 @@ impl<'m> Chooser<'m> {
         self.solver.allows(&assumptions)
     }
 
-    /// Up to `count` different valid rows of a region, drawn evenly as far as the constraints let that
-    /// be done cheaply. They follow from the region alone, so no choice of ours can bias them.
+    fn census(&mut self) -> Option<&mut Census> {
+        self.census.get_or_insert_with(|| Census::new(self.model)).as_mut()
+    }
+
+    /// The share of the valid rows that are `inside` and not `avoided`.
+    pub(super) fn share(&mut self, inside: &Region, avoided: &[Region]) -> f64 {
+        let avoided_rows = Expr::Any(avoided.iter().map(Region::condition).listed());
+        let condition = Expr::All(vec![inside.condition(), !avoided_rows]);
+        if let Some(share) = self.census().and_then(|census| census.share(&condition)) {
+            return share;
+        }
+        if self.drawn.is_empty() {
+            self.drawn = self.sample(&Region::default(), ESTIMATE);
+        }
+        // A region that no drawn row is in still has its place among others by its size.
+        let held = self.drawn.iter().filter(|row| condition.holds(row)).count() as f64;
+        (held + inside.volume(&self.sizes)) / (self.drawn.len() + 1) as f64
+    }
+
+    /// Whether every share so far has been counted, and none estimated.
+    pub(super) fn has_counted(&self) -> bool {
+        self.drawn.is_empty()
+    }
+
+    /// Up to `count` different valid rows of a region, each as likely as any other. They follow from the region
+    /// alone, so no choice of ours can bias them, and a larger sample starts with a smaller one.
     pub(super) fn sample(&mut self, region: &Region, count: usize) -> Vec<Row> {
-        let mut rng = Rng::new(crate::checksum::checksum(format!("{region:?}").as_bytes()));
-        let mut rows: Vec<Row> = Vec::new();
+        let seed = crate::checksum::checksum(format!("{region:?}").as_bytes());
+        let mut parts = vec![region.condition()];
+        for cell in self.unwanted_negatives(region) {
+            parts.push(!Expr::is(FactorId(cell.factor), ValueId(cell.value)));
+        }
+        let drawn = self.census().and_then(|census| census.draws(&Expr::All(parts), count, seed));
+        let mut rows = drawn.unwrap_or_else(|| self.mended_draws(region, count, Rng::new(seed)));
         let mut seen = std::collections::HashSet::new();
+        rows.retain(|row| seen.insert(row.clone()));
+        rows
+    }
+
+    /// For a model that cannot be counted. The draws are even only where many rows are valid.
+    fn mended_draws(&mut self, region: &Region, count: usize, mut rng: Rng) -> Vec<Row> {
+        let mut rows = Vec::new();
         for _ in 0..count {
             let mut wish = region.draw(&self.sizes, &mut rng);
             for _ in 0..ATTEMPTS {
@@ -191,8 +236,7 @@ impl<'m> Chooser<'m> {
                 }
                 wish = region.draw(&self.sizes, &mut rng);
             }
-            let row = self.solved(&wish, region, &[], rng.below(self.sizes.len()));
-            rows.extend(row.filter(|row| seen.insert(row.clone())));
+            rows.extend(self.solved(&wish, region, &[], rng.below(self.sizes.len())));
         }
         rows
     }

@@ -1,37 +1,22 @@
 //! Turns the runs so far into a diagnosis.
 
-use super::allowance::{Allowance, MOST_CAUSES, MOST_FAULTS};
-use super::causes::Stage;
-use super::diagnosis::{Cause, Diagnosis, Failure, Fault, Often, Verdict};
+use super::allowance::{Allowance, LARGEST_SAMPLE, MOST_CAUSES, MOST_FAULTS};
+use super::causes::{Clash, Stage};
+use super::clash::ClashTrial;
+use super::diagnosis::{Diagnosis, Failure, Fault, Verdict};
 use super::evidence::{Effect, View};
 use super::failures::Seen;
 use super::outline::Outline;
+use super::planning;
 use super::region::Region;
 use super::search::Search;
+use super::shares::{Finding, Shares, is_often};
 use super::sweep::MOST_OPEN;
 use super::trial::Trial;
-use super::{planning, summary};
 use crate::interactions::RowSet;
 use crate::listing::Listing;
-use crate::model::Interaction;
+use crate::model::{Interaction, Row};
 use crate::order;
-
-/// One cause, as far as the runs bear it out.
-struct Finding {
-    region: Region,
-    /// The position of the failure that most of its runs show.
-    failure: usize,
-    is_confirmed: bool,
-    /// Of the runs that were drawn from it: those that failed, and all.
-    rate: Option<(usize, usize)>,
-}
-
-impl Finding {
-    /// Whether the verdict gives it as a cause.
-    fn is_stated(&self) -> bool {
-        self.is_confirmed || self.rate.is_some()
-    }
-}
 
 pub(super) struct Conclusion<'a, 'm> {
     pub(super) search: &'a mut Search<'m>,
@@ -58,7 +43,7 @@ impl Conclusion<'_, '_> {
 
         self.search.revise(view);
         self.search.example_rows(view);
-        let (leads, is_explained) = self.search.follow_leads(view, self.allowance, MOST_CAUSES);
+        let (leads, is_explained) = self.search.follow_leads(view, self.allowance, MOST_CAUSES, true);
         let open = self.search.open(view, self.allowance);
         let mut is_complete = self.has_run_the_array
             && !self.has_untried
@@ -73,16 +58,32 @@ impl Conclusion<'_, '_> {
         }
 
         diagnosis.failures = view.failures.iter().map(|own| self.failure(own)).listed();
+        for (seen, failure) in view.failures.iter().zip(&mut diagnosis.failures) {
+            failure.ragged =
+                is_complete && !self.search.causes.unexplained(view, Effect::Failure(seen.id)).is_empty();
+        }
         is_complete &= view
             .failures
             .iter()
             .zip(&diagnosis.failures)
             .all(|(seen, own)| own.only_when.is_some() || !seen.is_described());
         let clouded = self.clouded(&open);
+        let Search { causes, chooser, .. } = &mut *self.search;
+        let stands = |own: &&Clash| {
+            !self.has_untried && ClashTrial::new(view, causes, own).stands_without(chooser, &clouded)
+        };
+        let standing = causes.clashes.iter().filter(stands).cloned().listed();
+        // That was enough to end on, but a long cause needs more tries before its region is stated.
+        for (seen, failure) in view.failures.iter().zip(&mut diagnosis.failures) {
+            let has_long_causes = self.search.causes.long(Effect::Failure(seen.id)) > 0;
+            failure
+                .only_when
+                .take_if(|_| self.allowance.is_repeatable && has_long_causes && !self.allowance.is_exhausted);
+        }
         let mut findings = Vec::new();
         for index in 0..self.search.causes.all.len() {
             if self.search.causes.all[index].effect != Effect::Skip {
-                let finding = self.finding(index, &clouded, &mut diagnosis.faults);
+                let finding = self.finding(index, &clouded, &standing, &mut diagnosis.faults);
                 let is_merged = self.search.causes.all[index].stage == Stage::Merged;
                 diagnosis.failures[finding.failure].ragged |= is_merged;
                 is_complete &= finding.is_confirmed || is_merged;
@@ -90,10 +91,19 @@ impl Conclusion<'_, '_> {
             }
         }
         order::sort_by_key(&mut diagnosis.faults, |fault| fault.interaction.clone());
-        for (position, failure) in diagnosis.failures.iter_mut().enumerate() {
-            self.share_out(&findings, position, failure);
+        findings.retain(Finding::is_stated);
+        if !is_complete && !self.has_untried && self.doubted.is_empty() {
+            findings.extend(self.nearly_causes(&findings));
         }
-        self.advise(&findings, &mut diagnosis);
+        let is_exhausted = self.allowance.is_exhausted;
+        Shares {
+            chooser: &mut self.search.chooser,
+            view,
+            findings: &findings,
+            unbiased: &self.unbiased,
+            is_exhausted,
+        }
+        .add_to(&mut diagnosis, &self.search.causes);
         if !view.skipped.is_empty() {
             diagnosis.hidden = self.search.sweep.hidden(view, &mut self.search.chooser);
         }
@@ -129,9 +139,19 @@ impl Conclusion<'_, '_> {
 
     fn failure(&mut self, seen: &Seen<'_>) -> Failure {
         let view = self.view;
-        // With every row run, the smallest of all is known.
+        // With every row run, the smallest of the commonest cause is known, and any smaller one on the way from there.
         let size = |&run: &usize| (view.row(run).indices().filter(|&value| value > 0).count(), view.row(run));
-        let smallest = self.allowance.is_exhausted.then(|| seen.runs.iter().min_by_key(size)).flatten();
+        let smallest_of = |runs: &RowSet| runs.iter().min_by_key(size);
+        let smallest =
+            self.allowance.is_exhausted.then(|| self.search.commonest(view, Effect::Failure(seen.id)));
+        let smallest = smallest.and_then(|commonest| {
+            let start = smallest_of(&view.inside_any(&commonest).and(&seen.runs)).or(smallest_of(&seen.runs));
+            let start = view.row(start?);
+            let first = Region::of_row(&Row(vec![0; start.0.len()]));
+            smallest_of(
+                &view.inside(&first.join(&Region::of_row(start), &self.search.chooser.sizes)).and(&seen.runs),
+            )
+        });
         let example = smallest.or(self.search.example(seen.id)).filter(|_| !view.evidence.is_flaky);
         let sightings = &seen.sightings.runs;
         let (run, symptom, kind) =
@@ -145,7 +165,7 @@ impl Conclusion<'_, '_> {
             }
         }
 
-        let tries = self.search.tries(view, seen, self.allowance);
+        let tries = self.search.tries(seen, self.allowance);
         let mut outline = Outline::new(view, &mut self.search.chooser, seen);
         let is_tested = self.has_run_the_array && !self.has_untried && outline.rows(tries, &[], 1).is_empty();
         let passing_tries = outline.passing_tries();
@@ -162,7 +182,13 @@ impl Conclusion<'_, '_> {
     }
 
     /// What the runs say of the cause at `index`. Its faults are added to `faults`.
-    fn finding(&mut self, index: usize, clouded: &RowSet, faults: &mut Vec<Fault>) -> Finding {
+    fn finding(
+        &mut self,
+        index: usize,
+        clouded: &RowSet,
+        standing: &[Clash],
+        faults: &mut Vec<Fault>,
+    ) -> Finding {
         let view = self.view;
         let cause = self.search.causes.all[index].clone();
         let others = self.search.causes.others(index);
@@ -173,19 +199,24 @@ impl Conclusion<'_, '_> {
             (seen.runs.shared(&alone), Effect::Failure(seen.id) == cause.effect, seen.runs.shared(&inside))
         };
         let failure = (0..view.failures.len()).max_by_key(weight).expect("a cause has a failure");
-        let mut finding = Finding { region: cause.region.clone(), failure, is_confirmed: false, rate: None };
+        let mut finding = Finding {
+            region: cause.region.clone(),
+            failure,
+            is_confirmed: false,
+            rate: None,
+            drawn: view.none(),
+        };
 
         if cause.stage == Stage::Merged {
-            let sample =
-                self.search.chooser.sample(&cause.region, Allowance { spent: 0, ..self.allowance }.sample());
+            let sample = self.search.chooser.sample(&cause.region, LARGEST_SAMPLE);
             let drawn = sample
                 .iter()
                 .map_while(|row| view.evidence.position(row))
                 .filter(|&run| !view.skipped.has(run))
                 .listed();
+            drawn.iter().for_each(|&run| finding.drawn.insert(run));
             let failed = drawn.iter().filter(|&&run| view.failed.has(run)).count();
-            // More than half, by a margin that so few runs call for.
-            let is_often = 2 * failed >= drawn.len() + drawn.len().isqrt().max(1) && !self.has_untried;
+            let is_often = is_often(failed, drawn.len()) && !self.has_untried;
             finding.rate = Some((failed, drawn.len())).filter(|_| is_often && !cause.region.terms.is_empty());
             return finding;
         }
@@ -217,12 +248,16 @@ impl Conclusion<'_, '_> {
             }
             let is_needed =
                 !rests.iter().any(|rest| self.search.chooser.allows(&Region::of(&rest.0), &avoided));
-            let has_had_its_runs = self.search.required_rows(view, self.allowance, index, &own).is_empty();
+            let is_of_a_clash = self.search.causes.clash_of(&cause).is_some();
+            let has_had_its_runs = !is_of_a_clash
+                && (self.search.tried.contains(&own)
+                    || self.search.required_rows(view, self.allowance, index, &own).is_empty());
             let mut trial = Trial::new(view, &mut self.search.chooser, &self.search.causes, index, &own);
             let mut confirmed = is_needed
-                && has_had_its_runs
-                && trial.stands_without(clouded)
-                && (!self.has_untried || trial.has_met_every_value());
+                && (standing.iter().any(|clash| clash.has(&cause))
+                    || has_had_its_runs
+                        && trial.stands_without(clouded)
+                        && (!self.has_untried || trial.has_met_every_value()));
             finding.is_confirmed &= confirmed;
             let Some(witness) = trial.witness() else { continue };
 
@@ -252,50 +287,35 @@ impl Conclusion<'_, '_> {
         finding
     }
 
+    /// The short causes that were refuted although nearly all of their runs have failed. Until the search has
+    /// found the exception, each is given with its rate.
+    fn nearly_causes(&self, stated: &[Finding]) -> Vec<Finding> {
+        let (view, causes) = (self.view, &self.search.causes);
+        let mut found: Vec<Finding> = Vec::new();
+        for cause in causes.refuted.iter().filter(|own| own.stage >= Stage::Grown && !causes.is_long(own)) {
+            let drawn = view.inside(&cause.region).minus(&view.skipped);
+            let (failed, runs) = (drawn.shared(&view.showing(cause.effect)), drawn.len());
+            let failure = view.failures.iter().position(|own| Effect::Failure(own.id) == cause.effect);
+            let is_new = !stated.iter().chain(&found).any(|own| own.region.contains(&cause.region));
+            if let Some(failure) =
+                failure.filter(|_| is_new && runs >= self.allowance.rate_sample() && 4 * failed >= 3 * runs)
+            {
+                found.push(Finding {
+                    region: cause.region.clone(),
+                    failure,
+                    is_confirmed: false,
+                    rate: Some((failed, runs)),
+                    drawn,
+                });
+            }
+        }
+        found
+    }
+
     fn has_met_the_others(&mut self, index: usize, seed: &Interaction) -> bool {
         Trial::new(self.view, &mut self.search.chooser, &self.search.causes, index, seed)
             .required_rows(false)
             .is_empty()
-    }
-
-    /// Gives a failure its causes, each with its share. What they leave is known from the unbiased runs.
-    fn share_out(&self, findings: &[Finding], position: usize, failure: &mut Failure) {
-        let is_stated = |own: &&Finding| own.is_stated();
-        let stated = findings.iter().filter(is_stated).map(|own| own.region.clone()).listed();
-        let shown = self.view.failures[position].runs.and(&self.unbiased);
-        let left = shown.minus(&self.view.inside_any(&stated)).len() as f64 / shown.len().max(1) as f64;
-
-        let own = findings.iter().filter(is_stated).filter(|own| own.failure == position).listed();
-        let rate = |own: &Finding| own.rate.map_or(1.0, |(failed, runs)| failed as f64 / runs as f64);
-        let volumes =
-            summary::shares(&self.search.chooser, &own.iter().map(|own| own.region.clone()).listed());
-        let weights = own.iter().zip(volumes).map(|(own, volume)| volume * rate(own)).listed();
-        let whole = weights.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-        for (own, weight) in own.iter().zip(weights) {
-            let when = own.region.public();
-            let share = percent((1.0 - left) * weight / whole);
-            match own.rate {
-                Some((failed, runs)) => failure.often.push(Often { when, failed, runs, share }),
-                None => failure.causes.push(Cause { when, share }),
-            }
-        }
-        failure.unexplained = percent(left);
-    }
-
-    /// Sets aside the causes that the verdict states.
-    fn advise(&self, findings: &[Finding], diagnosis: &mut Diagnosis) {
-        let mut regions: Vec<Region> = Vec::new();
-        for own in findings.iter().filter(|own| own.is_stated()) {
-            if !regions.iter().any(|wider| wider.contains(&own.region)) {
-                regions.push(own.region.clone());
-            }
-        }
-        // To set everything aside is no advice.
-        let has_nothing_left = self.view.passed.minus(&self.view.inside_any(&regions)).is_empty();
-        if !has_nothing_left {
-            diagnosis.set_aside_share = percent(summary::shares(&self.search.chooser, &regions).iter().sum());
-            diagnosis.set_aside = regions.iter().map(Region::public).listed();
-        }
     }
 }
 
@@ -306,8 +326,4 @@ fn own_symptom(failure: &Seen<'_>, sole: &RowSet) -> Option<super::Symptom> {
     let first = own.first()?;
     (own.iter().all(|other| other.2 == first.2) && others.iter().any(|other| other.2 != first.2))
         .then(|| first.1.clone())
-}
-
-fn percent(share: f64) -> u8 {
-    (100.0 * share).round() as u8
 }

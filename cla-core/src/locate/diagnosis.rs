@@ -70,11 +70,14 @@ type Condition = Vec<(FactorId, Vec<ValueId>)>;
 pub struct Cause {
     /// Each factor, with the values that it may have.
     pub when: Condition,
-    /// Roughly what percentage of its failure's configurations it accounts for, after commoner causes.
+    /// The percentage of its failure's configurations that it accounts for, after commoner causes.
     pub share: u8,
+    /// The different configurations with these values that were run and not skipped. All of them failed.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub runs: usize,
 }
 
-/// A condition under which most runs fail.
+/// A condition under which many runs fail.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
@@ -117,7 +120,7 @@ pub struct Failure {
     /// Its confirmed causes, the commonest first.
     #[cfg_attr(feature = "serde", serde(default))]
     pub causes: Vec<Cause>,
-    /// Conditions under which most runs fail, where it is ragged.
+    /// Conditions under which many runs fail, where it is ragged.
     #[cfg_attr(feature = "serde", serde(default))]
     pub often: Vec<Often>,
     /// Roughly what percentage of its configurations neither of those accounts for.
@@ -168,9 +171,12 @@ pub struct Diagnosis {
     /// Conditions that between them hold every failing run that is settled, and little else.
     #[cfg_attr(feature = "serde", serde(default))]
     pub set_aside: Vec<Condition>,
-    /// Roughly what percentage of all valid rows they hold.
+    /// The percentage of all valid rows that they hold.
     #[cfg_attr(feature = "serde", serde(default))]
     pub set_aside_share: u8,
+    /// Whether the sizes of the causes were counted. If not, every share is an estimate.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub counted: bool,
 }
 
 impl Diagnosis {
@@ -185,6 +191,7 @@ impl Diagnosis {
             exact: false,
             set_aside: Vec::new(),
             set_aside_share: 0,
+            counted: false,
         }
     }
 }

@@ -6,19 +6,22 @@
 //! | `observation`, `failures`, `evidence` | What was run, and how it failed |
 //! | `region`, `chooser` | Sets of rows, and valid rows from them |
 //! | `guess`, `shrink`, `causes`, `search` | From a failing run to its example and its cause |
-//! | `probe`, `trial`, `sweep`, `outline` | What must be run to confirm a fault, to find what it hides, and for `only when` |
-//! | `summary` | Fewer causes, and their shares |
+//! | `probe`, `trial`, `clash`, `confirmation`, `sweep`, `outline` | What must be run to confirm a fault, to find what it hides, and for `only when` |
+//! | `summary`, `fit`, `shares` | Fewer causes, and how much each matters |
 //! | `allowance`, `planning` | What may be spent, and on what first |
 //! | `conclusion`, `decoded` | The diagnosis |
 
 mod allowance;
 mod causes;
 mod chooser;
+mod clash;
 mod conclusion;
+mod confirmation;
 mod decoded;
 mod diagnosis;
 mod evidence;
 mod failures;
+mod fit;
 mod guess;
 mod neighbours;
 mod observation;
@@ -27,6 +30,7 @@ mod planning;
 mod probe;
 mod region;
 mod search;
+mod shares;
 mod shrink;
 mod summary;
 mod sweep;
@@ -72,6 +76,7 @@ pub struct Localiser<'m> {
     model: &'m Model,
     goal: Goal,
     may_repeat: bool,
+    is_repeatable: bool,
     spare: usize,
     /// The positions of the runs of [`Localiser::observe_explored`].
     explored: Vec<usize>,
@@ -118,6 +123,7 @@ impl<'m> Localiser<'m> {
             model,
             goal,
             may_repeat: true,
+            is_repeatable: false,
             spare: 0,
             explored: Vec::new(),
             has_untried: false,
@@ -142,6 +148,26 @@ impl<'m> Localiser<'m> {
     #[must_use]
     pub fn with_spare_runs(self, spare: usize) -> Self {
         Self { spare, ..self }
+    }
+
+    /// Says whether a configuration always has the same outcome, as with a compiler.
+    pub(crate) fn repeatable(self, is_repeatable: bool) -> Self {
+        Self { is_repeatable, ..self }
+    }
+
+    /// Takes guesses at the causes of the failures at some places, of which it may have had the first few already.
+    /// A guess is tried before any other, and is confirmed only by runs.
+    pub(crate) fn hint(&mut self, hints: &[(String, Interaction)]) {
+        for (place, hint) in &hints[self.search.hints.len()..] {
+            let mut hint = hint.clone();
+            for cell in hint.0.clone() {
+                if self.search.chooser.solver.implies(&hint.without(cell).0, &[cell]) {
+                    hint = hint.without(cell);
+                }
+            }
+            self.search.hints.push((place.clone(), hint));
+            self.queue.clear();
+        }
     }
 
     /// Changes the number of spare runs, and says whether every valid row has been run.
@@ -199,6 +225,7 @@ impl<'m> Localiser<'m> {
             + self.explored.len();
         Allowance {
             may_repeat: self.may_repeat,
+            is_repeatable: self.is_repeatable,
             spare: if self.may_repeat { self.spare } else { 0 },
             spent: self.evidence.count.saturating_sub(known),
             is_exhausted: self.is_exhausted,
@@ -241,8 +268,10 @@ impl<'m> Localiser<'m> {
         let allowance = self.allowance();
         let view = self.evidence.view();
         let mut unbiased = view.none();
-        let drawn =
-            self.search.array.iter().chain(&self.planner.draws).filter_map(|row| self.evidence.position(row));
+        // An array has each value about as often as the others, however few valid rows have it.
+        let is_even = self.model.constraints().is_empty() || self.planner.draws.is_empty();
+        let array = self.search.array.iter().filter(|_| is_even);
+        let drawn = array.chain(&self.planner.draws).filter_map(|row| self.evidence.position(row));
         for run in drawn.chain(self.explored.iter().copied()).filter(|&run| run < self.evidence.runs.len()) {
             unbiased.insert(run);
         }

@@ -3,9 +3,11 @@
 //! The region only grows, and each growth is a fact, so it survives a failure that shows only at
 //! times. It is *tested* once each value outside has been tried, in runs that are otherwise inside.
 
+use super::allowance::UNMET_BESIDE_A_LONG_CAUSE;
 use super::chooser::Chooser;
 use super::evidence::View;
 use super::failures::Seen;
+use super::probe::Prober;
 use super::region::Region;
 use crate::listing::Listing;
 use crate::model::{Cell, Row};
@@ -90,7 +92,23 @@ impl<'a, 'm> Outline<'a, 'm> {
         // A try that was masked or skipped is worth half of one that passed.
         let mut counts =
             self.edges.iter().map(|edge| edge.passed + (edge.masked + edge.skipped) / 2).listed();
-        let mut rows = Vec::new();
+        let mut rows: Vec<Row> = Vec::new();
+        let is_solid = !is_flaky && self.shown == self.inside;
+        // There it is not their number that tells, as many are much alike, but the pairs that they hold.
+        for (count, edge) in counts
+            .iter_mut()
+            .zip(&self.edges)
+            .filter(|own| is_solid && tries > 1 && *own.0 < 2 * tries)
+            .listed()
+        {
+            let tried = view.inside(&edge.region).iter().map(|run| view.row(run)).listed();
+            let unmet = Prober::new(self.chooser, &edge.region, masking, tried).unmet_share(
+                self.chooser,
+                &edge.region,
+                masking,
+            );
+            *count = if unmet > UNMET_BESIDE_A_LONG_CAUSE { tries - 1 } else { tries };
+        }
         while let Some(at) = (0..counts.len())
             .filter(|&at| counts[at] < tries && rows.len() < limit)
             .least_by(|&at| counts[at])
@@ -109,6 +127,22 @@ impl<'a, 'm> Outline<'a, 'm> {
                     .new_like(view, &wish, region, masking)
                     .or_else(|| self.chooser.new_like(view, &wish, region, &[]))
             };
+            // Where every run inside has failed, the tries are better spread, to meet a cause that is much like these.
+            let row = row.map(|row| {
+                if !is_solid {
+                    return row;
+                }
+                let tried = view.inside(region);
+                let tried =
+                    tried.iter().map(|run| view.row(run)).chain(rows.iter().filter(|row| region.holds(row)));
+                Prober::new(self.chooser, region, masking, tried.listed()).improved(
+                    self.chooser,
+                    view,
+                    row,
+                    region,
+                    masking,
+                )
+            });
             counts[at] = if row.is_some() { counts[at] + 1 } else { tries };
             rows.extend(row.filter(|row| !rows.contains(row)));
         }

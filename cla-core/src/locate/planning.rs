@@ -3,15 +3,16 @@
 
 use std::collections::HashSet;
 
-use super::allowance::{Allowance, DRAWS, MOST_CAUSES, MOST_FAULTS, runs_to_confirm, runs_to_confirm_short};
+use super::allowance::{Allowance, DRAWS, MANY_CAUSES, MOST_CAUSES, MOST_FAULTS, SURVEY};
 use super::causes::{Causes, Stage};
 use super::evidence::{Effect, Run, View};
 use super::failures::Seen;
 use super::outline::Outline;
 use super::region::Region;
 use super::search::Search;
+use super::shares::is_often;
 use super::trial::Trial;
-use super::{summary, sweep};
+use super::{fit, summary, sweep};
 use crate::listing::Listing;
 use crate::model::{Interaction, Row};
 use crate::rng::Rng;
@@ -56,7 +57,7 @@ impl Plan {
 /// What the planner remembers, to save looking again.
 #[derive(Default)]
 pub(super) struct Planner {
-    /// Rows from all configurations alike, for the spare runs.
+    /// Rows from all configurations alike.
     pub(super) draws: Vec<Row>,
     /// The faults that needed no more runs among these causes, each with the runs that then held it.
     /// Those that have had their spare ones have `None`.
@@ -114,46 +115,138 @@ impl Planner {
     ) -> bool {
         let long = view.failures.iter().map(|own| search.causes.long(Effect::Failure(own.id))).sum();
         plan.add("repeat", repeats(view, allowance.repeats(long)));
-        grow(search, view, allowance, plan);
+        self.settle_short_causes(search, view, allowance, plan);
+        grow(search, view, allowance, plan, true);
         if plan.is_full() {
             return false;
         }
         let (leads, is_explained) =
-            search.follow_leads(view, allowance, (plan.limit - plan.rows.len()).min(MOST_CAUSES));
+            search.follow_leads(view, allowance, (plan.limit - plan.rows.len()).min(MOST_CAUSES), true);
         plan.add_in_turn("cause", &leads, 0..1);
-        grow(search, view, allowance, plan);
+        grow(search, view, allowance, plan, true);
         plan.add_in_turn("cause", &leads, 1..3);
 
         for is_wide in [true, false] {
             if plan.is_full() || !is_explained {
                 return false;
             }
+            if is_wide {
+                self.outline_long_causes(search, view, allowance, plan);
+            }
             let open =
                 if is_wide { search.open(view, allowance) } else { search.open_exchanges(view, allowance) };
             if search.adopt(view, allowance, &open) {
                 return self.find_causes(search, view, allowance, plan);
             }
-            let room = if open.is_empty() { 0 } else { plan.room().min(plan.limit.max(4)) };
-            plan.add(
-                "hidden values",
-                sweep::pack(view, &mut search.chooser, open, &search.causes.regions(), room),
-            );
+            uncover(search, view, open, plan);
         }
-        if !plan.is_full() && allowance.may_roam() && !view.failed.is_empty() {
-            // Spare runs must not cost the verdict on a plain cause, should time run out.
-            self.unsettle(&search.causes);
-            for index in (0..search.causes.all.len())
-                .filter(|&at| !search.causes.is_long(&search.causes.all[at]))
-                .listed()
-            {
-                self.try_faults(search, view, allowance, plan, index, false);
+        if !plan.is_full() && allowance.may_repeat && !view.failed.is_empty() {
+            // The search for more causes must not cost the verdict on a plain one, should time run out.
+            self.try_short_causes(search, view, allowance, plan);
+            if allowance.may_roam() {
+                self.roam(search, view, allowance, plan);
             }
-            self.roam(search, view, allowance, plan);
+            self.survey(search, view, allowance, plan);
         }
         if plan.rows.is_empty() && view.failures.iter().all(Seen::is_described) {
             summarise(search, view, allowance);
         }
         !plan.is_full()
+    }
+
+    /// A long cause may take hundreds of runs, so the short ones do not wait for it to be confirmed.
+    fn settle_short_causes(
+        &mut self,
+        search: &mut Search<'_>,
+        view: &View<'_>,
+        allowance: Allowance,
+        plan: &mut Plan,
+    ) {
+        let has = |is_long: bool| {
+            let mut causes = search.causes.all.iter().filter(|own| own.effect != Effect::Skip);
+            causes.any(|own| search.causes.is_long(own) == is_long && (!is_long || own.stage == Stage::Tried))
+        };
+        if plan.is_full() || !allowance.may_repeat || !has(true) || !has(false) {
+            return;
+        }
+        grow(search, view, allowance, plan, false);
+        if !plan.is_full() {
+            let (leads, _) =
+                search.follow_leads(view, allowance, (plan.limit - plan.rows.len()).min(MOST_CAUSES), false);
+            plan.add_in_turn("cause", &leads, 0..1);
+            grow(search, view, allowance, plan, false);
+        }
+        if !plan.is_full() {
+            // What fails each time must wait for its cause.
+            let mut open = search.open(view, allowance);
+            let explained = view.inside_any(&search.causes.regions());
+            open.retain(|own| view.covering(&own.0).minus(&explained).len() < allowance.patience());
+            uncover(search, view, open, plan);
+        }
+        self.try_short_causes(search, view, allowance, plan);
+    }
+
+    /// These tries are well spread, so they leave few of the exchanges of one value to be run.
+    fn outline_long_causes(
+        &mut self,
+        search: &mut Search<'_>,
+        view: &View<'_>,
+        allowance: Allowance,
+        plan: &mut Plan,
+    ) {
+        for failure in view.failures.iter().filter(|own| own.is_described()) {
+            if search.causes.long(Effect::Failure(failure.id)) > 0 {
+                outline(search, view, failure, search.tries(failure, allowance), plan);
+            }
+        }
+    }
+
+    fn try_short_causes(
+        &mut self,
+        search: &mut Search<'_>,
+        view: &View<'_>,
+        allowance: Allowance,
+        plan: &mut Plan,
+    ) {
+        self.unsettle(&search.causes);
+        if !plan.is_full() {
+            search.move_examples(view);
+            plan.add_in_turn("example", &search.example_rows(view), 0..plan.limit);
+        }
+        for index in 0..search.causes.all.len() {
+            if !search.causes.is_long(&search.causes.all[index]) {
+                self.try_faults(search, view, allowance, plan, index, false);
+            }
+        }
+    }
+
+    /// Draws from all configurations, to find what many causes still leave out. A draw inside one needs no run.
+    fn survey(&mut self, search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, plan: &mut Plan) {
+        let has_many = |failure: &Seen<'_>| {
+            let effect = Effect::Failure(failure.id);
+            failure.is_described()
+                && (search.causes.count(effect) >= MANY_CAUSES || !search.is_chased(view, effect, allowance))
+        };
+        if plan.is_full() || allowance.is_repeatable || !view.failures.iter().any(has_many) {
+            return;
+        }
+        let regions = search.causes.regions();
+        let mut left = SURVEY;
+        for row in self.draws(search) {
+            let is_inside = regions.iter().any(|region| region.holds(row));
+            left[usize::from(!is_inside)] -= 1;
+            plan.add("survey", (!is_inside && !view.has_run(row)).then(|| row.clone()));
+            if left.contains(&0) {
+                return;
+            }
+        }
+    }
+
+    fn draws(&mut self, search: &mut Search<'_>) -> &[Row] {
+        if self.draws.is_empty() {
+            self.draws = search.chooser.sample(&Region::default(), DRAWS);
+        }
+        &self.draws
     }
 
     /// Spends spare runs on the search for more causes: around each failure, and everywhere.
@@ -162,13 +255,8 @@ impl Planner {
             let is_plain = search.causes.long(Effect::Failure(failure.id)) == 0;
             outline(search, view, failure, allowance.sample() / if is_plain { 4 } else { 1 }, plan);
         }
-        if self.draws.is_empty() {
-            self.draws = search.chooser.sample(&Region::default(), DRAWS);
-        }
-        plan.add(
-            "spare",
-            self.draws.iter().filter(|row| !view.has_run(row)).take(plan.room()).cloned().listed(),
-        );
+        let new = self.draws(search).iter().filter(|row| !view.has_run(row));
+        plan.add("spare", new.take(plan.room()).cloned().listed());
     }
 
     /// Plans the runs that the faults of one cause require, or else their spare ones.
@@ -182,7 +270,12 @@ impl Planner {
         is_spare: bool,
     ) {
         let cause = &search.causes.all[index];
-        if cause.effect == Effect::Skip || cause.region.combinations() > MOST_FAULTS {
+        // The first pair of a group asks for the runs of them all.
+        let clash = search.causes.clash_of(cause).filter(|_| !is_spare);
+        let is_spoken_for =
+            clash.is_some_and(|clash| search.causes.all[..index].iter().any(|own| clash.has(own)));
+        let is_of_a_clash = clash.is_some();
+        if cause.effect == Effect::Skip || cause.region.combinations() > MOST_FAULTS || is_spoken_for {
             return;
         }
         for fault in cause.region.interactions() {
@@ -199,7 +292,8 @@ impl Planner {
             } else {
                 search.required_rows(view, allowance, index, &fault)
             };
-            if rows.is_empty() {
+            if rows.is_empty() && !is_of_a_clash {
+                search.tried.extend((!search.tried.contains(&fault)).then_some(fault));
                 self.settled.insert(state);
             }
             plan.add(if is_spare { "spare" } else { "confirm" }, rows);
@@ -221,13 +315,20 @@ impl Planner {
                 if search.causes.all[index].stage != Stage::Merged {
                     self.try_faults(search, view, allowance, plan, index, is_spare);
                 } else if allowance.may_repeat && !plan.is_full() {
+                    if search.causes.all[index].unchecked > 0 {
+                        plan.add("rate", fit::widen(&mut search.causes, view, &mut search.chooser, index));
+                        // A region that has changed may hold others, or leave room for the next.
+                        if plan.rows.is_empty() {
+                            self.fill(search, view, allowance, plan);
+                        }
+                        return;
+                    }
                     let size = if is_spare { allowance.sample() } else { allowance.rate_sample() };
-                    let sample = search.chooser.sample(&search.causes.all[index].region, size);
-                    plan.add("rate", sample.into_iter().filter(|row| !view.has_run(row)));
+                    plan.add("rate", rate_rows(search, view, index, size));
                 }
             }
             for failure in view.failures.iter().filter(|own| own.is_described() && !is_spare) {
-                outline(search, view, failure, search.tries(view, failure, allowance), plan);
+                outline(search, view, failure, search.tries(failure, allowance), plan);
             }
             if plan.is_full() || !allowance.has_spare() {
                 return;
@@ -236,104 +337,18 @@ impl Planner {
     }
 }
 
-impl Search<'_> {
-    fn is_short(&self, fault: &Interaction) -> bool {
-        fault.strength() < self.t
-    }
-
-    /// A fault shorter than `t` is tried beside new triples too, because a few faults of strength `t`
-    /// that share its values can pass for it.
-    fn depth(&self, fault: &Interaction) -> usize {
-        2 + usize::from(self.is_short(fault))
-    }
-
-    /// The rows without which a fault of the cause at `index` is not confirmed.
-    pub(super) fn required_rows(
-        &mut self,
-        view: &View<'_>,
-        allowance: Allowance,
-        index: usize,
-        fault: &Interaction,
-    ) -> Vec<Row> {
-        let cause = &self.causes.all[index];
-        let siblings = self.causes.all.iter().filter(|own| own.effect == cause.effect).count();
-        let free = (0..self.chooser.sizes.len()).filter(|&factor| !fault.has_factor(factor));
-        let largest = free.map(|factor| self.chooser.sizes[factor].into()).max().unwrap_or(0);
-        let is_short = self.is_short(fault);
-        let runs = if is_short {
-            runs_to_confirm_short(self.array.iter().filter(|row| row.covers(fault)).count())
-        } else {
-            runs_to_confirm(siblings, self.causes.long(cause.effect), largest)
-        };
-        let depth = self.depth(fault);
-        // The draws follow from the runs alone, so that asking twice gives the same answer.
-        let holding = view.covering(&fault.0);
-        self.chooser.rng = Rng::new(holding.iter().sum::<usize>() as u64);
-        let mut trial = Trial::new(view, &mut self.chooser, &self.causes, index, fault);
-        let mut rows = trial.required_rows(allowance.may_repeat);
-        if rows.is_empty() {
-            rows.extend(trial.weaker_cause());
-        }
-        if !allowance.may_repeat || fault.strength() == 0 {
-            return rows;
-        }
-        // A failure with no message may be any of several, so each of its faults must fail twice.
-        let failure = view.failures.iter().find(|own| Effect::Failure(own.id) == cause.effect);
-        let repeated = failure.filter(|own| own.is_described()).map_or(trial.sole(), |own| &own.runs);
-        if !repeated.iter().any(|run| view.evidence.runs[run].failures > 1) {
-            rows.extend(
-                trial
-                    .witness()
-                    .filter(|&run| view.evidence.runs[run].failures == 1)
-                    .map(|run| view.row(run).clone()),
-            );
-        }
-        rows.extend(trial.probing_rows(runs.saturating_sub(rows.len()), depth, runs));
-        if rows.is_empty() && is_short {
-            rows.extend(trial.further_row(runs, depth));
-        }
-        if rows.is_empty() { self.overlapping_rows(view, index, 2 * runs) } else { rows }
-    }
-
-    /// A trial avoids the other causes, so two wrong ones could each hide the rows in which both pass.
-    /// As many runs must lie in the overlap as there are among some `draws` from the cause at `index`.
-    fn overlapping_rows(&mut self, view: &View<'_>, index: usize, draws: usize) -> Vec<Row> {
-        let cause = &self.causes.all[index];
-        let (mut siblings, mut masking) = (Vec::new(), Vec::new());
-        for (_, other) in self.causes.all.iter().enumerate().filter(|&(at, _)| at != index) {
-            if other.effect == cause.effect { &mut siblings } else { &mut masking }
-                .push(other.region.clone());
-        }
-        let unmasked = view.inside(&cause.region).minus(&view.inside_any(&masking));
-        let done = unmasked.shared(&view.inside_any(&siblings));
-        if siblings.is_empty() || done >= draws {
-            return Vec::new();
-        }
-        let mut drawn = self.chooser.sample(&cause.region, draws);
-        let is_in = |regions: &[Region], row: &Row| regions.iter().any(|own| own.holds(row));
-        drawn.retain(|row| is_in(&siblings, row) && !is_in(&masking, row));
-        let wanted = drawn.len().saturating_sub(done);
-        drawn.into_iter().filter(|row| !view.has_run(row)).take(wanted).listed()
-    }
-
-    /// The runs in which each value outside a failure's region must have failed to show it. Where the
-    /// causes are long or many, a try may pass by luck.
-    pub(super) fn tries(&self, view: &View<'_>, failure: &Seen<'_>, allowance: Allowance) -> usize {
-        let has_passed = view.inside(&failure.sightings.hull).shared(&view.passed) > 0;
-        let doubt = self.causes.long(Effect::Failure(failure.id));
-        if allowance.may_repeat { 1 + 2 * (doubt * (1 + usize::from(has_passed))).min(3) } else { 1 }
-    }
-}
-
 /// Tries each new cause beside the other values, and each other value of its factors in its place.
-fn grow(search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, plan: &mut Plan) {
+fn grow(search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, plan: &mut Plan, long_too: bool) {
     for index in 0..search.causes.all.len() {
         let cause = &search.causes.all[index];
-        if cause.stage > Stage::Tried || plan.is_full() {
+        if cause.stage > Stage::Tried || plan.is_full() || search.causes.is_long(cause) && !long_too {
             continue;
         }
-        let mut rows = Trial::new(view, &mut search.chooser, &search.causes, index, &cause.seed)
-            .required_rows(allowance.may_repeat);
+        let mut rows = Vec::new();
+        if search.causes.clash_of(cause).is_none() {
+            rows = Trial::new(view, &mut search.chooser, &search.causes, index, &cause.seed)
+                .required_rows(allowance.may_repeat);
+        }
         if rows.len() < plan.limit {
             rows.extend(search.causes.widening_rows(view, &mut search.chooser, index));
         }
@@ -344,18 +359,38 @@ fn grow(search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, plan: &m
     }
 }
 
+/// The draws that the rate of a merged cause still lacks. It gets twice as many if only those could show it to be often.
+fn rate_rows(search: &mut Search<'_>, view: &View<'_>, index: usize, size: usize) -> Vec<Row> {
+    let mut sample = search.chooser.sample(&search.causes.all[index].region, 2 * size);
+    let runs = sample.iter().take(size).filter_map(|row| view.evidence.position(row)).listed();
+    let failed = runs.iter().filter(|&&run| view.failed.has(run)).count();
+    if runs.len() < size || is_often(failed, size) || 4 * failed < size {
+        sample.truncate(size);
+    }
+    sample.retain(|row| !view.has_run(row));
+    sample
+}
+
+/// Plans rows that avoid every cause, for interactions that have yet to pass.
+fn uncover(search: &mut Search<'_>, view: &View<'_>, open: Vec<Interaction>, plan: &mut Plan) {
+    let room = plan.room().min(plan.limit.max(4));
+    plan.add("hidden values", sweep::pack(view, &mut search.chooser, open, &search.causes.regions(), room));
+}
+
 /// Fits the causes in a verdict, with a guess for each run that was given up.
 pub(super) fn summarise(search: &mut Search<'_>, view: &View<'_>, allowance: Allowance) {
-    let sizes = search.chooser.sizes.clone();
-    // Each line takes runs to measure, so dear runs get fewer lines, if any must be merged at all.
-    let is_explained =
-        view.failures.iter().all(|own| search.causes.unexplained(view, Effect::Failure(own.id)).is_empty());
-    let has_merged = search.causes.all.iter().any(|own| own.stage == Stage::Merged);
-    let most_long =
-        if allowance.spare > 0 || is_explained && !has_merged { MOST_CAUSES } else { MOST_CAUSES / 3 };
-    let merge = |causes: &mut Causes| summary::merge(causes, &sizes, most_long);
-    merge(&mut search.causes);
-    search.guess_the_rest(view, Stage::Merged, &merge);
+    let merge = |search: &mut Search<'_>| summary::merge(&mut search.causes, &mut search.chooser);
+    let is_fitted = allowance.spare == 0 && allowance.may_repeat;
+    for effect in view.failures.iter().map(|own| Effect::Failure(own.id)) {
+        if is_fitted && !search.causes.unexplained(view, effect).is_empty() {
+            fit::fit(&mut search.causes, view, &search.chooser.sizes, effect);
+        }
+    }
+    merge(search);
+    if !is_fitted {
+        search.guess_the_rest(view, Stage::Merged, &merge);
+    }
+    search.causes.sort(&mut search.chooser);
 }
 
 fn outline(search: &mut Search<'_>, view: &View<'_>, failure: &Seen<'_>, tries: usize, plan: &mut Plan) {

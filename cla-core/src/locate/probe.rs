@@ -1,6 +1,7 @@
 //! Wishes for rows that put a fault beside values that it has not met together.
 
 use super::chooser::Chooser;
+use super::evidence::View;
 use super::region::Region;
 use crate::interactions::Columns;
 use crate::listing::Listing;
@@ -11,6 +12,8 @@ use crate::order;
 const LOOKS: usize = 3_000;
 /// The other values among which a value's new triples are counted. More find no more exceptions.
 const PARTNERS: usize = 16;
+/// The other factors among which a value's new pairs are counted. It bounds the work for a very wide model.
+const NEIGHBOURS: usize = 64;
 
 pub(super) struct Prober {
     /// The values of the other factors that can be had beside the fault.
@@ -38,6 +41,11 @@ impl Draft {
         }
         self.sought.push(cells.to_vec());
     }
+}
+
+/// The share of all rows that have a pair.
+fn weight(sizes: &[u16], a: Cell, b: Cell) -> f64 {
+    1.0 / (f64::from(sizes[a.factor as usize]) * f64::from(sizes[b.factor as usize]))
 }
 
 impl Prober {
@@ -100,6 +108,66 @@ impl Prober {
             self.add_triples(&mut draft, &met);
         }
         (draft.row, draft.sought)
+    }
+
+    /// The share of the pairs of other values that could be beside the fault, and that no row has had. Each
+    /// pair of factors counts alike, whatever their sizes.
+    pub(super) fn unmet_share(&self, chooser: &mut Chooser<'_>, fault: &Region, avoided: &[Region]) -> f64 {
+        let (mut unmet, mut all) = (0.0, f64::MIN_POSITIVE);
+        for &a in &self.cells {
+            for &b in self
+                .cells
+                .iter()
+                .filter(|b| (1..=NEIGHBOURS as u16).contains(&b.factor.wrapping_sub(a.factor)))
+            {
+                let weight = weight(&chooser.sizes, a, b);
+                let with = |region: &Region, cell: Cell| region.with(cell.factor.into(), vec![cell.value]);
+                let is_met = self.beside.with(a).shared(self.beside.with(b)) > 0;
+                let is_free =
+                    !chooser.solver.is_bound(a.factor.into()) || !chooser.solver.is_bound(b.factor.into());
+                if is_met || is_free || chooser.allows(&with(&with(fault, a), b), avoided) {
+                    all += weight;
+                    unmet += if is_met { 0.0 } else { weight };
+                }
+            }
+        }
+        unmet / all
+    }
+
+    /// A new `row`, in which each factor that `inside` leaves free has in turn taken the value with the most new pairs.
+    pub(super) fn improved(
+        &self,
+        chooser: &Chooser<'_>,
+        view: &View<'_>,
+        mut row: Row,
+        inside: &Region,
+        avoided: &[Region],
+    ) -> Row {
+        let width = row.0.len();
+        let gain = |row: &Row, cell: Cell| {
+            let mut gain = 0.0;
+            for step in 1..width.min(NEIGHBOURS) {
+                let factor = (cell.factor as usize + step) % width;
+                let other = Cell::new(factor, row.0[factor].into());
+                if self.beside.with(cell).shared(self.beside.with(other)) == 0 {
+                    gain += weight(&chooser.sizes, cell, other);
+                }
+            }
+            gain
+        };
+        // Two rounds, as a late choice can make an early one worse.
+        for &cell in
+            self.cells.iter().chain(&self.cells).filter(|own| inside.term(own.factor.into()).is_none())
+        {
+            let old = Cell { value: row.0[cell.factor as usize], ..cell };
+            if cell != old && gain(&row, cell) > gain(&row, old) {
+                row.0[cell.factor as usize] = cell.value;
+                if view.has_run(&row) || !chooser.suits(&row, inside, avoided) {
+                    row.0[cell.factor as usize] = old.value;
+                }
+            }
+        }
+        row
     }
 
     /// Gives each factor that is not taken the value, of those `met`, that makes the most new triples.

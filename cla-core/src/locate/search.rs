@@ -2,9 +2,10 @@
 
 use std::collections::HashSet;
 
-use super::allowance::Allowance;
+use super::allowance::{Allowance, LEADS_COMPARED};
 use super::causes::{Cause, Causes, Stage};
 use super::chooser::Chooser;
+use super::clash;
 use super::evidence::{Effect, View, differences};
 use super::guess::guess;
 use super::region::Region;
@@ -15,6 +16,16 @@ use crate::interactions::RowSet;
 use crate::listing::Listing;
 use crate::model::{Cell, Interaction, Model, Row};
 
+/// The search for one failure's example.
+struct Example {
+    shrink: Shrink,
+    /// The run that it ended at, which stands while another is sought in a commoner cause.
+    run: Option<usize>,
+    is_done: bool,
+    /// The rows that it has been started from: all at first, and then those of the commonest cause.
+    region: Region,
+}
+
 pub(super) struct Search<'m> {
     pub(super) chooser: Chooser<'m>,
     pub(super) causes: Causes,
@@ -23,12 +34,15 @@ pub(super) struct Search<'m> {
     pub(super) array: Vec<Row>,
     /// The first values, or the valid row nearest to them.
     first: Row,
-    /// For each failure: how far its example has got, and whether that is all the way.
-    examples: Vec<(Shrink, bool)>,
+    examples: Vec<Example>,
     /// The unexplained runs that are being moved toward a passing one.
     leads: Vec<Shrink>,
     /// Runs whose best guess was long, when no more long causes were sought.
     given_up: HashSet<usize>,
+    /// The faults that have had all of their runs. A cause that is found later asks for more, but casts no doubt.
+    pub(super) tried: Vec<Interaction>,
+    /// Guesses from elsewhere, each with the place of the failure that it is for.
+    pub(super) hints: Vec<(String, Interaction)>,
 }
 
 /// The effects that the runs have shown: each failure, the commonest first, and then skips.
@@ -63,15 +77,56 @@ impl<'m> Search<'m> {
             examples: Vec::new(),
             leads: Vec::new(),
             given_up: HashSet::new(),
+            tried: Vec::new(),
+            hints: Vec::new(),
         })
     }
 
     /// The run that is a failure's example, once no value of it can be put back.
     pub(super) fn example(&self, failure: usize) -> Option<usize> {
-        self.examples
-            .iter()
-            .find(|(own, is_done)| own.effect == Effect::Failure(failure) && *is_done)
-            .map(|own| own.0.run)
+        self.examples.iter().find(|own| own.shrink.effect == Effect::Failure(failure))?.run
+    }
+
+    /// The share of the valid rows that fail by a cause. Of a merged one, only those count that no other has.
+    fn size(&mut self, view: &View<'_>, cause: &Cause) -> f64 {
+        let is_exact = |own: &&Cause| cause.stage == Stage::Merged && own.stage != Stage::Merged;
+        let exact = self.causes.all.iter().filter(is_exact).map(|own| own.region.clone()).listed();
+        let runs = view.inside(&cause.region).minus(&view.inside_any(&exact));
+        let passed = runs.shared(&view.passed) as f64 / runs.len().max(1) as f64;
+        self.chooser.share(&cause.region, &exact) * (1.0 - passed)
+    }
+
+    /// The causes of an effect that no other is commoner than.
+    pub(super) fn commonest(&mut self, view: &View<'_>, effect: Effect) -> Vec<Region> {
+        let (mut most, mut regions) = (0.0, Vec::new());
+        for cause in self.causes.all.iter().filter(|own| own.effect == effect).cloned().listed() {
+            let size = self.size(view, &cause);
+            if size > most {
+                (most, regions) = (size, Vec::new());
+            }
+            regions.extend((size == most).then_some(cause.region));
+        }
+        regions
+    }
+
+    /// Starts again on each example that is not of its failure's commonest cause.
+    pub(super) fn move_examples(&mut self, view: &View<'_>) {
+        for at in 0..self.examples.len() {
+            let effect = self.examples[at].shrink.effect;
+            let regions = self.commonest(view, effect);
+            let example = &mut self.examples[at];
+            let is_its =
+                |region: &Region| *region == example.region || region.holds(view.row(example.shrink.run));
+            let Some(region) = regions.first().filter(|_| example.is_done && !regions.iter().any(is_its))
+            else {
+                continue;
+            };
+            let Some(run) = view.nearest(&view.inside(region).and(&view.showing(effect)), &self.first) else {
+                continue;
+            };
+            example.shrink = Shrink::new(view, effect, run, self.first.clone(), &self.chooser.sizes);
+            (example.region, example.is_done) = (region.clone(), false);
+        }
     }
 
     /// For each failure that lacks its example, the rows that lead there, the most telling first.
@@ -79,24 +134,33 @@ impl<'m> Search<'m> {
         let mut rows = Vec::new();
         for failure in &view.failures {
             let effect = Effect::Failure(failure.id);
-            let at =
-                self.examples.iter().position(|own| own.0.effect == effect).unwrap_or(self.examples.len());
-            if self.examples.get(at).is_some_and(|own| own.1) {
+            let at = self
+                .examples
+                .iter()
+                .position(|own| own.shrink.effect == effect)
+                .unwrap_or(self.examples.len());
+            if self.examples.get(at).is_some_and(|own| own.is_done) {
                 continue;
             }
-            let nearest = view.nearest(&failure.runs, &self.first).expect("a failure has a run");
+            let region = self.examples.get(at).map_or(Region::default(), |own| own.region.clone());
+            let runs = view.inside(&region).and(&failure.runs);
+            let nearest = view.nearest(&runs, &self.first).expect("a failure has a run");
             let start = Shrink::new(view, effect, nearest, self.first.clone(), &self.chooser.sizes);
             if at == self.examples.len() {
-                self.examples.push((start.clone(), false));
+                self.examples.push(Example { shrink: start.clone(), run: None, is_done: false, region });
             }
-            let (shrink, is_done) = &mut self.examples[at];
+            let Example { shrink, run, is_done, .. } = &mut self.examples[at];
             shrink.advance(view, &failure.runs);
             let distance = |run: usize| differences(view.row(run), &self.first).len();
             if distance(nearest) < distance(shrink.run) {
                 *shrink = start;
             }
 
-            let guess = guess(view, effect, shrink.run, &failure.runs, self.t);
+            let is_its = |own: &&Cause| {
+                own.is_hinted && own.effect == effect && view.row(shrink.run).covers(&own.seed)
+            };
+            let hint = self.causes.all.iter().filter(is_its).map(|own| own.seed.clone()).next();
+            let guess = hint.unwrap_or_else(|| guess(view, effect, shrink.run, &failure.runs, self.t));
             let mut steps = shrink.steps(view, &mut self.chooser, &failure.runs, &guess);
             if steps.is_empty() {
                 steps = shrink.put_backs(view, &mut self.chooser, view.row(shrink.run));
@@ -106,14 +170,33 @@ impl<'m> Search<'m> {
                 steps.extend(shrink.put_backs(view, &mut self.chooser, &steps[0]));
             }
             *is_done = steps.is_empty();
+            *run = is_done.then_some(shrink.run).or(*run);
             rows.push(steps);
         }
         rows
     }
 
     pub(super) fn revise(&mut self, view: &View<'_>) {
-        let refuted = self.causes.revise(view, &self.chooser.sizes);
+        let refuted = self.causes.revise(view, &mut self.chooser);
         self.leads.splice(..0, refuted);
+        self.take_hints(view);
+        clash::presume(&mut self.causes, view, &mut self.chooser);
+        self.causes.find_unmasked(view);
+    }
+
+    /// Makes a cause of each hint that no run has refuted, and that some row could hold by itself.
+    fn take_hints(&mut self, view: &View<'_>) {
+        for failure in &view.failures {
+            let place = failure.sightings.runs[0].1.location.as_ref();
+            for (_, hint) in self.hints.iter().filter(|own| Some(&own.0) == place && !view.clears(&own.1.0)) {
+                let cause = Cause::new(hint.clone(), Effect::Failure(failure.id), Stage::Tried);
+                if let Some(known) = self.causes.all.iter_mut().find(|own| own.region == cause.region) {
+                    known.is_hinted = true;
+                } else if self.chooser.allows(&cause.region, &self.causes.regions()) {
+                    self.causes.all.push(Cause { is_hinted: true, ..cause });
+                }
+            }
+        }
     }
 
     /// Whether the unexplained runs of an effect are followed up, even if only long causes fit them.
@@ -121,7 +204,9 @@ impl<'m> Search<'m> {
         // A caller with bare outcomes is promised faults.
         let is_bare =
             view.failures.iter().any(|own| Effect::Failure(own.id) == effect && !own.is_described());
-        is_bare || !self.causes.has_merged(effect) && allowance.may_chase(self.causes.long(effect))
+        let refuted =
+            self.causes.refuted.iter().filter(|own| own.effect == effect && self.causes.is_long(own)).count();
+        is_bare || !self.causes.has_merged(effect) && allowance.may_chase(self.causes.long(effect), refuted)
     }
 
     /// Follows up to `most` unexplained runs, each of which becomes a cause or stands as a guess. Gives
@@ -131,14 +216,16 @@ impl<'m> Search<'m> {
         view: &View<'_>,
         allowance: Allowance,
         most: usize,
+        long_too: bool,
     ) -> (Vec<Vec<Row>>, bool) {
         let mut waiting = std::mem::take(&mut self.leads);
+        let mut put_off = view.none();
         let mut rows = Vec::new();
         for effect in effects(view) {
             loop {
                 let unexplained = self.causes.unexplained(view, effect);
                 let is_chased = self.is_chased(view, effect, allowance);
-                let mut wanted = unexplained.clone();
+                let mut wanted = unexplained.minus(&put_off);
                 if !is_chased {
                     wanted = wanted.minus(&view.among(&self.given_up));
                 }
@@ -156,6 +243,11 @@ impl<'m> Search<'m> {
                     known.map_or_else(|| self.new_lead(view, effect, &wanted), |at| waiting.remove(at));
                 let seed = guess(view, effect, lead.run, &unexplained, self.t);
                 let holding = view.covering(&seed.0).and(&unexplained);
+                if seed.strength() > self.t && !long_too {
+                    put_off = put_off.or(&holding);
+                    self.leads.extend(known.map(|_| lead));
+                    continue;
+                }
                 if seed.strength() > self.t && !is_chased {
                     self.given_up.extend(holding.iter());
                     continue;
@@ -169,6 +261,7 @@ impl<'m> Search<'m> {
                 if steps.is_empty() {
                     self.causes.all.push(Cause::new(seed, effect, Stage::Tried));
                     self.causes.widen(view, self.causes.all.len() - 1, &self.chooser.sizes);
+                    clash::presume(&mut self.causes, view, &mut self.chooser);
                 } else {
                     self.causes.all.push(Cause::new(seed, effect, Stage::Guessed));
                     self.leads.push(lead);
@@ -176,23 +269,33 @@ impl<'m> Search<'m> {
                 }
             }
         }
+        self.leads.extend(waiting.into_iter().filter(|_| !long_too));
         (rows, true)
     }
 
-    /// A lead toward the first values, unless those are known not to pass.
-    fn new_lead(&self, view: &View<'_>, effect: Effect, runs: &RowSet) -> Shrink {
+    /// A lead from one of `runs` toward the first values, unless those are known not to pass.
+    fn new_lead(&mut self, view: &View<'_>, effect: Effect, runs: &RowSet) -> Shrink {
         let clearing = view.clearing(effect, &[]);
         let does_not_pass = view.evidence.position(&self.first).is_some_and(|run| !clearing.has(run))
             || self.causes.all.iter().any(|own| own.region.holds(&self.first));
         let passing = view.nearest(&clearing, &self.first).filter(|_| does_not_pass);
         let base = passing.map_or(&self.first, |run| view.row(run));
-        let run = view.nearest(runs, base).expect("some run is unexplained");
+        // Of the first few guesses, the one that would explain the largest share is followed.
+        let (mut left, mut best) = (runs.clone(), None);
+        for _ in 0..LEADS_COMPARED {
+            let Some(run) = view.nearest(&left, base) else { break };
+            let seed = guess(view, effect, run, runs, self.t);
+            left = left.minus(&view.covering(&seed.0));
+            let share = self.chooser.share(&Region::of(&seed.0), &[]);
+            best = best.filter(|&(most, _)| most >= share).or(Some((share, run)));
+        }
+        let (_, run) = best.expect("some run is unexplained");
         Shrink::new(view, effect, run, base.clone(), &self.chooser.sizes)
     }
 
     /// Gives every failing run that is still unexplained its best guess, for want of more runs, and
     /// calls `after_each`.
-    pub(super) fn guess_the_rest(&mut self, view: &View<'_>, stage: Stage, after_each: &dyn Fn(&mut Causes)) {
+    pub(super) fn guess_the_rest(&mut self, view: &View<'_>, stage: Stage, after_each: &dyn Fn(&mut Self)) {
         for effect in effects(view).into_iter().filter(|&effect| effect != Effect::Skip) {
             loop {
                 let unexplained = self.causes.unexplained(view, effect);
@@ -202,7 +305,7 @@ impl<'m> Search<'m> {
                     effect,
                     stage,
                 ));
-                after_each(&mut self.causes);
+                after_each(self);
             }
         }
     }

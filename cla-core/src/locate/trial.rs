@@ -11,7 +11,7 @@ use crate::model::{Cell, Interaction, Row};
 use crate::{order, subsets};
 
 /// Skipped runs with a value, after which that is taken not to apply beside the fault.
-const SKIPS: usize = 2;
+pub(super) const SKIPS: usize = 2;
 /// Subsets of the implied values that are tried as equivalents.
 const MOST_EQUIVALENTS: u64 = 100_000;
 
@@ -91,7 +91,10 @@ impl<'a, 'm> Trial<'a, 'm> {
             if !is_alone {
                 unseen.iter().rev().for_each(|(cell, _)| wish.0[cell.factor as usize] = cell.value);
             }
-            let row = self.chooser.new_like(self.view, &wish, &inside, avoided);
+            let mut row = self.chooser.new_like(self.view, &wish, &inside, avoided);
+            if is_alone {
+                row = row.map(|row| self.prober.improved(self.chooser, self.view, row, &inside, avoided));
+            }
             unseen.retain(|&(cell, alone)| {
                 cell != first && row.as_ref().is_none_or(|row| !cell.is_in(&row.0) || alone && !is_alone)
             });
@@ -203,7 +206,10 @@ impl<'a, 'm> Trial<'a, 'm> {
                 .like(&wish, &inside, &self.others)
                 .or_else(|| self.chooser.like(&wish, &self.region, &self.others));
             let is_telling = |row: &Row| sought.iter().any(|cells| crate::model::holds(&row.0, cells));
-            if let Some(row) = row.filter(|row| is_telling(row) && !self.view.has_run(row)) {
+            if let Some(mut row) = row.filter(|row| is_telling(row) && !self.view.has_run(row)) {
+                if depth == 2 {
+                    row = self.prober.improved(self.chooser, self.view, row, &self.region, &self.others);
+                }
                 self.prober.add(&row);
                 rows.push(row);
             }
@@ -216,6 +222,11 @@ impl<'a, 'm> Trial<'a, 'm> {
     pub(super) fn further_row(&mut self, runs: usize, depth: usize) -> Option<Row> {
         let (wish, _) = (self.unmasked_runs() < runs).then(|| self.prober.wish(self.chooser, depth))?;
         self.chooser.new_like(self.view, &wish, &self.region, &self.others)
+    }
+
+    /// Whether an exception at some pair of other values would have gone unseen with more than this chance.
+    pub(super) fn leaves_more_doubt_than(&mut self, doubt: f64) -> bool {
+        doubt < 1.0 && self.prober.unmet_share(self.chooser, &self.region, &self.others) > doubt
     }
 
     fn unmasked_runs(&self) -> usize {

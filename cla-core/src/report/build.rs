@@ -81,6 +81,7 @@ impl Report {
             faults: diagnosis.faults.iter().map(|own| fault(model, own, rerun)).listed(),
             set_aside: diagnosis.set_aside.iter().map(|own| Choices::new(model, own)).listed(),
             set_aside_share: diagnosis.set_aside_share,
+            counted: diagnosis.counted,
             flaky: diagnosis.flaky.iter().map(|row| Settings::of_row(model, row)).listed(),
             next_rows: Vec::new(),
             notes: Vec::new(),
@@ -103,7 +104,11 @@ fn fault(model: &Model, fault: &Fault, rerun: &dyn Fn(&Row) -> Option<String>) -
 
 fn failure(model: &Model, failure: &Failure, rerun: &dyn Fn(&Row) -> Option<String>) -> ReportedFailure {
     let symptom = &failure.symptom;
-    let cause = |own: &Cause| ReportedCause { when: Choices::new(model, &own.when), share: own.share };
+    let cause = |own: &Cause| ReportedCause {
+        when: Choices::new(model, &own.when),
+        share: own.share,
+        runs: own.runs,
+    };
     let often = |own: &Often| ReportedOften {
         when: Choices::new(model, &own.when),
         failed: own.failed,
@@ -129,6 +134,7 @@ fn failure(model: &Model, failure: &Failure, rerun: &dyn Fn(&Row) -> Option<Stri
         unexplained: failure.unexplained,
         test: None,
         verdict: None,
+        notes: Vec::new(),
     }
 }
 

@@ -1,8 +1,8 @@
 //! A failure's faults as the lines of a verdict.
 
 use super::lines::{Line, expression, lines, satisfy};
-use super::words::{INDENT, field, roughly, shortened};
-use super::{Report, ReportedFailure, ReportedFault, ReportedOften};
+use super::words::{INDENT, counted, field, percentage, shortened};
+use super::{Report, ReportedFailure, ReportedFault, ReportedOften, ReportedRun};
 use crate::listing::Listing;
 use crate::locate::MOST_CAUSES;
 use crate::model::Outcome;
@@ -44,10 +44,27 @@ impl Report {
             let own = faults.iter().copied().filter(is_its).listed();
             faults.retain(|fault| !is_its(fault));
             if !own.is_empty() {
-                all.push(Line { terms, group: Vec::new(), faults: own, share: Some(cause.share) });
+                all.push(Line {
+                    terms,
+                    group: Vec::new(),
+                    faults: own,
+                    share: Some(cause.share),
+                    runs: cause.runs,
+                });
             } else if let Some(group) = groups.iter_mut().find(|group| group.faults.iter().any(is_its)) {
                 group.share = Some(group.share.unwrap_or(0).saturating_add(cause.share).min(100));
+                group.runs = group.runs.max(cause.runs);
             }
+        }
+        for group in groups.iter_mut().filter(|group| group.runs > 0 && self.name_of(position) == self.name) {
+            let holds = |run: &&ReportedRun| {
+                run.result == Outcome::Fail
+                    && group.faults.iter().any(|own| run.values.contains(&own.interaction))
+            };
+            let mut runs = self.runs.iter().filter(holds).map(|run| run.values.to_string()).listed();
+            order::sort(&mut runs);
+            runs.dedup();
+            group.runs = runs.len();
         }
         let mut findings = groups
             .into_iter()
@@ -61,6 +78,7 @@ impl Report {
                 group: Vec::new(),
                 faults: Vec::new(),
                 share: Some(often.share),
+                runs: 0,
             };
             findings.push(Finding { line, often: Some(often) });
         }
@@ -88,15 +106,20 @@ impl Report {
         let has_several = self.findings(position).len() > 1;
         let failure = position.map(|position| &self.failures[position]);
         let unexplained = failure.map_or(0, |failure| failure.unexplained);
+        // A rate from drawn runs makes the whole an estimate, and so every share of it.
+        let is_counted = self.counted
+            && (self.exact
+                || failure.is_some_and(|own| own.often.is_empty() && !own.ragged && unexplained == 0));
         for finding in told.iter().take(MOST_CAUSES) {
             *out += &self.finding_line(self.name_of(position), finding);
             let rate = finding.often.map(|often| format!("{} of {} such runs", often.failed, often.runs));
+            let evidence = (finding.line.runs > 0).then(|| evidence(&finding.line));
             let share = finding.line.share.filter(|_| also.is_none() && (has_several || unexplained > 0));
-            let basis = rate
-                .into_iter()
-                .chain(share.map(|share| format!("{} of this failure", roughly(share))))
-                .listed();
-            if !basis.is_empty() {
+            let share = share.map(|share| format!("{} of this failure", percentage(share, is_counted)));
+            let basis = rate.into_iter().chain(evidence).chain(share).listed();
+            if finding.line.runs > 0 {
+                field(out, "confirmed", &basis.join("; "));
+            } else if !basis.is_empty() {
                 *out += &format!("{INDENT}({})\n", basis.join("; "));
             }
             also.iter().for_each(|also| field(out, "also", also));
@@ -107,15 +130,18 @@ impl Report {
             field(out, "and", &format!("{} more, listed in the JSON report", told.len() - MOST_CAUSES));
         }
         if unexplained > 0 && !told.is_empty() {
-            field(out, "left", &format!("{} of this failure is not explained", roughly(unexplained)));
+            field(
+                out,
+                "left",
+                &format!("{} of this failure is not explained", percentage(unexplained, is_counted)),
+            );
         }
     }
 
     pub(super) fn write_suspects(&self, failure: Option<usize>, out: &mut String) {
         let held = |line: &Line<'_>| {
-            let holds = |run: &&super::ReportedRun| {
-                line.faults.iter().any(|fault| run.values.contains(&fault.interaction))
-            };
+            let holds =
+                |run: &&ReportedRun| line.faults.iter().any(|fault| run.values.contains(&fault.interaction));
             self.runs.iter().filter(holds).listed()
         };
         let mut suspects = lines(&self.faults_of(failure, false));
@@ -139,11 +165,19 @@ impl Report {
     /// The `#[known_bug]` lines that set aside what is settled, and how much that is.
     #[doc(hidden)]
     pub fn known_bugs(&self) -> Option<String> {
-        let share = roughly(self.set_aside_share);
+        let share = percentage(self.set_aside_share, self.counted);
         let lines =
             self.set_aside.iter().map(|own| format!("\n#[known_bug({})]", self.condition(&own.terms())));
         let lines = Some(lines.listed().concat()).filter(|lines| !lines.is_empty())?;
         Some(format!("to set aside {share} of all configurations until this is fixed, add{lines}"))
+    }
+}
+
+fn evidence(line: &Line<'_>) -> String {
+    let which = if line.group.is_empty() { "these values" } else { "more than one of these" };
+    match line.runs {
+        1 => format!("the one configuration that was run with {which} failed"),
+        runs => format!("all {} that were run with {which} failed", counted(runs, "configuration")),
     }
 }
 

@@ -29,6 +29,7 @@ impl Report {
             ("faults", Some(lines(&self.faults, fault))),
             ("set_aside", (!self.set_aside.is_empty()).then(|| lines(&self.set_aside, choices))),
             ("set_aside_share", count(self.set_aside_share.into())),
+            ("counted", self.counted.then(|| "true".to_owned())),
             ("flaky", Some(lines(&self.flaky, settings))),
             ("next_rows", Some(lines(&self.next_rows, settings))),
             ("notes", Some(lines(&self.notes, |note| string(note)))),
@@ -67,11 +68,16 @@ fn failure(failure: &ReportedFailure) -> String {
         ("unexplained", (failure.unexplained > 0).then(|| failure.unexplained.to_string())),
         ("test", failure.test.as_deref().map(string)),
         ("verdict", failure.verdict.map(|verdict| string(&verdict.to_string()))),
+        ("notes", (!failure.notes.is_empty()).then(|| list(&failure.notes, |text| string(text)))),
     ])
 }
 
 fn cause(cause: &ReportedCause) -> String {
-    object([("when", Some(choices(&cause.when))), ("share", Some(cause.share.to_string()))])
+    object([
+        ("when", Some(choices(&cause.when))),
+        ("share", Some(cause.share.to_string())),
+        ("runs", (cause.runs > 0).then(|| cause.runs.to_string())),
+    ])
 }
 
 fn often(often: &ReportedOften) -> String {

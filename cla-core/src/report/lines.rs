@@ -4,8 +4,8 @@ use super::{Choices, Report, ReportedFault, Settings};
 use crate::listing::Listing;
 use crate::syntax::spell;
 
-/// Fewer clashing options than this are no group.
-const SMALLEST_GROUP: usize = 3;
+/// Fewer values than this are no group: of options that are on, and of any others.
+const SMALLEST_GROUP: [usize; 2] = [3, 4];
 
 /// Factors, each with the values that it may have.
 pub(super) type Terms<'r> = Vec<Term<'r>>;
@@ -14,12 +14,14 @@ type Term<'r> = (&'r str, Vec<&'r str>);
 /// Faults that share a line: they differ only in values, or are every pair of a group.
 pub struct Line<'r> {
     pub(super) terms: Terms<'r>,
-    /// The factors of which at most one may be `true`. Empty unless the line is such a group.
-    pub group: Vec<&'r str>,
+    /// The factors and values of which a run may have at most one. Empty unless the line is such a group.
+    pub group: Vec<(&'r str, &'r str)>,
     /// The faults that it stands for.
     pub faults: Vec<&'r ReportedFault>,
     /// Its percentage of its failure, where that is known.
     pub(super) share: Option<u8>,
+    /// The configurations that confirm it, where that is known.
+    pub(super) runs: usize,
 }
 
 impl Choices {
@@ -38,7 +40,7 @@ pub(super) fn satisfy(settings: &Settings, terms: &Terms<'_>) -> bool {
 impl<'r> Line<'r> {
     fn new(fault: &'r ReportedFault) -> Self {
         let terms = fault.interaction.iter().map(|(factor, value)| (factor, vec![value])).listed();
-        Self { terms, group: Vec::new(), faults: vec![fault], share: None }
+        Self { terms, group: Vec::new(), faults: vec![fault], share: None, runs: 0 }
     }
 
     /// The one position at which two lines over the same factors differ.
@@ -80,17 +82,14 @@ fn merged(mut lines: Vec<Line<'_>>) -> Vec<Line<'_>> {
     }
 }
 
-/// The two factors of a fault that is two options on.
-fn clash(fault: &ReportedFault) -> Option<[&str; 2]> {
-    match fault.interaction.iter().listed()[..] {
-        [(a, "true"), (b, "true")] => Some([a, b]),
-        _ => None,
-    }
+/// The two values of a fault that is a pair.
+fn clash(fault: &ReportedFault) -> Option<[(&str, &str); 2]> {
+    fault.interaction.iter().listed().try_into().ok()
 }
 
 /// The faults in lines, groups first.
 pub fn lines<'r>(faults: &[&'r ReportedFault]) -> Vec<Line<'r>> {
-    let clashes: Vec<[&str; 2]> = faults.iter().filter_map(|fault| clash(fault)).listed();
+    let clashes = faults.iter().filter_map(|fault| clash(fault)).listed();
     let mut groups = Vec::<Line<'r>>::new();
     let mut rest = Vec::new();
     for &fault in faults {
@@ -103,7 +102,7 @@ pub fn lines<'r>(faults: &[&'r ReportedFault]) -> Vec<Line<'r>> {
                 group.push(factor);
             }
         }
-        if group.len() < SMALLEST_GROUP {
+        if group.len() < SMALLEST_GROUP[usize::from(group.iter().any(|own| own.1 != "true"))] {
             rest.push(Line::new(fault));
             continue;
         }
@@ -114,6 +113,7 @@ pub fn lines<'r>(faults: &[&'r ReportedFault]) -> Vec<Line<'r>> {
             faults: faults.iter().copied().filter(is_inside).listed(),
             group,
             share: None,
+            runs: 0,
         });
     }
     groups.into_iter().chain(merged(rest)).listed()
@@ -128,7 +128,13 @@ impl Report {
     pub(super) fn line_condition(&self, line: &Line<'_>) -> String {
         match &line.group[..] {
             [] => self.condition(&line.terms),
-            group => format!("more_than_one!({})", group.join(", ")),
+            group => {
+                let each = group.iter().map(|&(factor, value)| match value {
+                    "true" => factor.to_owned(),
+                    _ => format!("{factor} == {}", spell(value)),
+                });
+                format!("more_than_one!({})", each.listed().join(", "))
+            }
         }
     }
 

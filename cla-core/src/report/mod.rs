@@ -64,7 +64,7 @@ pub struct ReportedFailure {
     /// Its confirmed causes, the commonest first.
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
     pub causes: Vec<ReportedCause>,
-    /// Conditions under which most runs fail.
+    /// Conditions under which many runs fail.
     #[cfg_attr(feature = "serde", serde(default))]
     pub often: Vec<ReportedOften>,
     /// Roughly what percentage of it neither of those accounts for.
@@ -76,6 +76,9 @@ pub struct ReportedFailure {
     /// That test's own verdict.
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
     pub verdict: Option<Verdict>,
+    /// Those of the report's notes that are about this failure.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub notes: Vec<String>,
 }
 
 /// A [`Cause`](crate::Cause), in names.
@@ -85,8 +88,11 @@ pub struct ReportedFailure {
 pub struct ReportedCause {
     /// The values under which every run fails.
     pub when: Choices,
-    /// Roughly what percentage of its failure it accounts for.
+    /// The percentage of its failure that it accounts for, after commoner causes.
     pub share: u8,
+    /// The different configurations with these values that were run and not skipped. All of them failed.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub runs: usize,
 }
 
 /// An [`Often`](crate::Often), in names.
@@ -94,7 +100,7 @@ pub struct ReportedCause {
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct ReportedOften {
-    /// The values under which most runs fail.
+    /// The values under which many runs fail.
     pub when: Choices,
     /// Of the runs that were drawn to measure it, those that failed.
     pub failed: usize,
@@ -190,9 +196,12 @@ pub struct Report {
     /// Conditions that between them hold every failing run that is settled, and little else.
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
     pub set_aside: Vec<Choices>,
-    /// Roughly what percentage of all valid configurations they hold.
+    /// The percentage of all valid configurations that they hold.
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
     pub set_aside_share: u8,
+    /// Whether the sizes of the causes were counted. If not, every share is an estimate.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub counted: bool,
     /// The configurations that both passed and failed.
     #[cfg_attr(feature = "serde", serde(default))]
     pub flaky: Vec<Settings>,

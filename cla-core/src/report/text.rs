@@ -193,6 +193,7 @@ impl Report {
         also.iter().filter(|_| findings.is_empty()).for_each(|also| field(out, "also", also));
         self.write_findings(Some(position), &findings, also.as_deref(), out);
         self.write_suspects(Some(position), out);
+        failure.notes.iter().for_each(|note| field(out, "note", note));
     }
 
     fn write_failures(&self, out: &mut String) {
@@ -253,7 +254,10 @@ impl Report {
 
     fn write_basis(&self, out: &mut String) {
         self.flaky.iter().take(SHOWN_SUSPECTS).for_each(|row| field(out, "flaky", &format!("{row:#}")));
-        let confirmed = self.verdict == Verdict::Located && self.faults.iter().all(|fault| fault.confirmed);
+        // A stored report may not say what confirms each cause.
+        let confirmed = self.verdict == Verdict::Located
+            && self.faults.iter().all(|fault| fault.confirmed)
+            && self.failures.iter().flat_map(|own| &own.causes).all(|own| own.runs == 0);
         field(out, if confirmed && !self.faults.is_empty() { "confirmed" } else { "runs" }, &self.tally());
         if self.exact {
             field(out, "exact", "every valid configuration was run");
@@ -270,8 +274,13 @@ impl Report {
             field(out, "covered", &each.join(", "));
         }
         // The last are about the run as a whole.
-        let unshown = SHOWN_NOTES / 2..self.notes.len().saturating_sub(SHOWN_NOTES / 2);
-        for (at, note) in self.notes.iter().enumerate() {
+        let notes = self
+            .notes
+            .iter()
+            .filter(|&note| self.failures.iter().all(|own| !own.notes.contains(note)))
+            .listed();
+        let unshown = SHOWN_NOTES / 2..notes.len().saturating_sub(SHOWN_NOTES / 2);
+        for (at, note) in notes.into_iter().enumerate() {
             if unshown.len() < 2 || !unshown.contains(&at) {
                 field(out, "note", note);
             } else if at == unshown.start {
@@ -295,6 +304,10 @@ impl fmt::Display for Report {
         }
         self.write_suspects(None, &mut out);
 
+        // What follows is not about the last failure alone.
+        if self.blocks().len() > 1 {
+            out += &format!("cla: {}, in all\n", self.name);
+        }
         self.write_basis(&mut out);
         f.write_str(&out)
     }

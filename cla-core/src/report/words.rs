@@ -79,10 +79,11 @@ pub fn shortened(line: &str) -> String {
     line.char_indices().nth(LONGEST_LINE).map_or(line.to_owned(), |(end, _)| format!("{}…", &line[..end]))
 }
 
-/// `about 70%`. A share is an estimate, so it is no finer than that can be.
-pub(super) fn roughly(percent: u8) -> String {
+/// `72%`, or for an estimate `about 70%`, which is no finer than that can be.
+pub(super) fn percentage(percent: u8, is_counted: bool) -> String {
     match percent {
         0 => "under 1%".to_owned(),
+        _ if is_counted => format!("{percent}%"),
         1..=20 | 95.. => format!("about {percent}%"),
         _ => format!("about {}%", (percent + 2) / 5 * 5),
     }

@@ -1,0 +1,117 @@
+//! A workspace with no dev-dependencies, made of links to the real one, whose files are never edited.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use cargo_metadata::Metadata;
+use toml_edit::{DocumentMut, Item, TableLike};
+
+const DEV: [&str; 2] = ["dev-dependencies", "dev_dependencies"];
+
+pub struct Mirror {
+    real: PathBuf,
+    root: PathBuf,
+}
+
+impl Mirror {
+    /// Makes it anew, in this `folder`.
+    pub fn new(metadata: &Metadata, folder: &Path) -> Result<Self> {
+        let mirror = Self { real: metadata.workspace_root.clone().into(), root: folder.to_owned() };
+        let mut manifests: Vec<PathBuf> =
+            metadata.packages.iter().map(|own| own.manifest_path.clone().into()).collect();
+        manifests.push(mirror.real.join("Cargo.toml"));
+        if folder.exists() {
+            std::fs::remove_dir_all(folder).with_context(|| format!("cannot clear {}", folder.display()))?;
+        }
+        mirror
+            .fill(&mirror.real, &manifests)
+            .with_context(|| format!("cannot write {}", folder.display()))?;
+        Ok(mirror)
+    }
+
+    /// Where a path of the real workspace is here.
+    pub fn of(&self, path: &Path) -> PathBuf {
+        path.strip_prefix(&self.real).map_or(path.to_owned(), |inner| self.root.join(inner))
+    }
+
+    fn fill(&self, folder: &Path, manifests: &[PathBuf]) -> Result<()> {
+        std::fs::create_dir_all(self.of(folder))?;
+        for entry in std::fs::read_dir(folder)? {
+            let path = entry?.path();
+            if manifests.contains(&path) {
+                let text = std::fs::read_to_string(&path)?;
+                let mut manifest: DocumentMut = text.trim_start_matches('\u{feff}').parse()?;
+                strip(&mut manifest);
+                self.anchor_paths(manifest.as_table_mut(), folder);
+                std::fs::write(self.of(&path), manifest.to_string())?;
+            } else if manifests.iter().any(|own| own.starts_with(&path)) {
+                self.fill(&path, manifests)?;
+            } else if path.ends_with("Cargo.lock") {
+                std::fs::copy(&path, self.of(&path))?;
+            } else if !self.root.starts_with(&path) {
+                link(&path, &self.of(&path))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes each `path` that leads out of the workspace absolute.
+    fn anchor_paths(&self, table: &mut dyn TableLike, folder: &Path) {
+        for (key, item) in table.iter_mut() {
+            let real = item
+                .as_str()
+                .filter(|_| key == "path")
+                .and_then(|path| folder.join(path).canonicalize().ok());
+            let root = self.real.canonicalize().unwrap_or_default();
+            if let Some(real) = real.filter(|own| !own.starts_with(root)) {
+                *item = toml_edit::value(real.display().to_string());
+            } else if let Some(inner) = item.as_table_like_mut() {
+                self.anchor_paths(inner, folder);
+            }
+        }
+    }
+}
+
+/// Removes the dev-dependencies, and what features ask of those that are nothing else.
+fn strip(manifest: &mut DocumentMut) {
+    let (mut removed, mut kept) = (Vec::new(), Vec::new());
+    let mut take = |table: &mut dyn TableLike| {
+        for (key, item) in table.iter().filter(|own| own.0.ends_with("dependencies")) {
+            let names =
+                item.as_table_like().into_iter().flat_map(|own| own.iter()).map(|own| own.0.to_owned());
+            if DEV.contains(&key) { &mut removed } else { &mut kept }.extend(names);
+        }
+        DEV.into_iter().for_each(|key| drop(table.remove(key)));
+    };
+    take(manifest.as_table_mut());
+    let targets = manifest.get_mut("target").and_then(Item::as_table_like_mut);
+    targets
+        .into_iter()
+        .flat_map(|own| own.iter_mut())
+        .filter_map(|own| own.1.as_table_like_mut())
+        .for_each(take);
+
+    let is_gone = |name: &str| removed.iter().any(|own| own == name) && !kept.iter().any(|own| own == name);
+    let features = manifest.get_mut("features").and_then(Item::as_table_like_mut);
+    for list in features.into_iter().flat_map(|own| own.iter_mut()).filter_map(|own| own.1.as_array_mut()) {
+        list.retain(|entry| {
+            !entry.as_str().and_then(|own| own.split_once('/')).is_some_and(|own| is_gone(own.0))
+        });
+    }
+}
+
+#[cfg(unix)]
+fn link(real: &Path, path: &Path) -> std::io::Result<()> {
+    std::os::unix::fs::symlink(real, path)
+}
+
+/// Windows lets few users make links.
+#[cfg(not(unix))]
+fn link(real: &Path, path: &Path) -> std::io::Result<()> {
+    if !real.is_dir() {
+        return std::fs::copy(real, path).map(drop);
+    }
+    std::fs::create_dir(path)?;
+    let mut entries = std::fs::read_dir(real)?.flatten().filter(|own| own.file_name() != ".git");
+    entries.try_for_each(|entry| link(&entry.path(), &path.join(entry.file_name())))
+}

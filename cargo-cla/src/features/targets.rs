@@ -1,0 +1,49 @@
+//! Asks the compiler about the targets that are built for.
+
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Context, Result, anyhow, bail};
+
+use super::cargo::Invocation;
+
+fn ask(invocation: &Invocation, question: &str, target: Option<&str>) -> Result<String> {
+    let toolchain = invocation.toolchain();
+    let mut command =
+        Command::new(std::env::var_os("RUSTC").filter(|_| toolchain.is_none()).unwrap_or("rustc".into()));
+    command
+        .args(toolchain)
+        .args(["--print", question])
+        .args(target.map(|target| format!("--target={target}")));
+    let output = command.output().context("cannot run `rustc`")?;
+    let error = String::from_utf8_lossy(&output.stderr);
+    let error = || anyhow!("{}", error.lines().next().unwrap_or_default().trim_start_matches("error: "));
+    output.status.success().then(|| String::from_utf8_lossy(&output.stdout).into_owned()).ok_or_else(error)
+}
+
+/// An error for a target that the compiler does not know, or whose standard library is not installed.
+pub fn check_installed(invocation: &Invocation, target: &str) -> Result<()> {
+    let folder = ask(invocation, "target-libdir", Some(target))
+        .with_context(|| format!("unknown target `{target}`"))?;
+    let builds_its_own = invocation.head.iter().any(|word| word.contains("build-std"));
+    if !Path::new(folder.trim_end()).is_dir() && !builds_its_own {
+        bail!("the target `{target}` is not installed; add it with `rustup target add {target}`");
+    }
+    Ok(())
+}
+
+/// For each target, or else for the one that the command builds for: the options that `#[cfg]` finds set.
+pub(super) fn options(invocation: &Invocation, targets: &[String]) -> Vec<Vec<String>> {
+    let of = |target: Option<&str>| {
+        let printed = ask(invocation, "cfg", target).unwrap_or_default();
+        printed
+            .lines()
+            .chain(invocation.builds_dev_dependencies().then_some("test"))
+            .map(str::to_owned)
+            .collect()
+    };
+    match targets {
+        [] => vec![of(invocation.values_of("--target").pop())],
+        _ => targets.iter().map(|target| of(Some(target))).collect(),
+    }
+}

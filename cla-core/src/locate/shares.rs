@@ -1,0 +1,139 @@
+//! How much of its failure each cause is, and how much of all configurations the advice sets aside.
+//!
+//! The size of a cause is a count of valid rows, and takes no runs. Only a rate does: that of a cause under
+//! which some runs pass, and that of the rows outside every cause.
+
+use super::causes::Causes;
+use super::chooser::Chooser;
+use super::diagnosis::{Cause, Diagnosis, Failure, Often};
+use super::evidence::{Effect, View};
+use super::region::Region;
+use crate::count::percent;
+use crate::interactions::RowSet;
+use crate::listing::Listing;
+
+/// One cause, as far as the runs bear it out.
+pub(super) struct Finding {
+    pub(super) region: Region,
+    /// The position of the failure that most of its runs show.
+    pub(super) failure: usize,
+    pub(super) is_confirmed: bool,
+    /// Of the runs that were drawn from it: those that failed, and all.
+    pub(super) rate: Option<(usize, usize)>,
+    pub(super) drawn: RowSet,
+}
+
+impl Finding {
+    /// Whether the verdict gives it as a cause.
+    pub(super) fn is_stated(&self) -> bool {
+        self.is_confirmed || self.rate.is_some()
+    }
+}
+
+/// Whether more than a quarter of all runs fail, by the margin that so few `runs` call for.
+pub(super) fn is_often(failed: usize, runs: usize) -> bool {
+    4 * failed >= runs + 2 * runs.isqrt().max(2)
+}
+
+pub(super) struct Shares<'a, 'm> {
+    pub(super) chooser: &'a mut Chooser<'m>,
+    pub(super) view: &'a View<'a>,
+    /// Those that the verdict states.
+    pub(super) findings: &'a [Finding],
+    /// The runs that were chosen with no regard to what fails.
+    pub(super) unbiased: &'a RowSet,
+    /// Whether every valid row has been run.
+    pub(super) is_exhausted: bool,
+}
+
+impl Shares<'_, '_> {
+    pub(super) fn add_to(&mut self, diagnosis: &mut Diagnosis, causes: &Causes) {
+        let skips = causes.all.iter().filter(|own| own.effect == Effect::Skip);
+        let skips = skips.map(|own| own.region.clone()).listed();
+        for (position, failure) in diagnosis.failures.iter_mut().enumerate() {
+            self.share_out(position, &skips, failure);
+        }
+        self.advise(diagnosis);
+        diagnosis.counted = !self.findings.is_empty() && self.chooser.has_counted();
+    }
+
+    /// The share of all valid rows that show the failure at `position`, under one finding and outside of `taken`.
+    fn size(&mut self, finding: &Finding, position: usize, taken: &[Region]) -> f64 {
+        let view = self.view;
+        let (inside, showing) = (view.inside(&finding.region), &view.failures[position].runs);
+        let left = inside.minus(&view.inside_any(taken));
+        if self.is_exhausted {
+            return left.shared(showing) as f64 / view.evidence.runs.len() as f64;
+        }
+        // Where it meets a cause of another failure, a run shows only the one that comes first.
+        let mut avoided = taken.to_vec();
+        for other in self.findings.iter().filter(|own| own.failure != position && own.is_confirmed) {
+            let both = inside.and(&view.inside(&other.region));
+            avoided.extend((2 * both.shared(showing) < both.len()).then(|| other.region.clone()));
+        }
+        let rate = finding.rate.map_or(1.0, |(failed, runs)| {
+            let drawn = finding.drawn.or(self.unbiased).and(&inside).minus(&view.inside_any(&avoided));
+            // Few of the draws may be left, so the rate of them all counts as one more.
+            (drawn.shared(showing) as f64 + failed as f64 / runs as f64) / (drawn.len() + 1) as f64
+        });
+        rate * self.chooser.share(&finding.region, &avoided)
+    }
+
+    /// Gives a failure its causes, the commonest first, each with the share that those before it leave to it.
+    fn share_out(&mut self, position: usize, skips: &[Region], failure: &mut Failure) {
+        let view = self.view;
+        let mut taken = skips.to_vec();
+        let mut waiting = Vec::new();
+        for finding in self.findings.iter().filter(|own| own.failure == position).rev() {
+            waiting.push((finding, self.size(finding, position, &taken), taken.len()));
+        }
+        // A size only falls as more is taken, so only the largest is brought up to date.
+        let mut sizes = Vec::new();
+        while let Some(at) = (0..waiting.len()).max_by_key(|&at| waiting[at].1.to_bits()) {
+            let (finding, size, known) = waiting[at];
+            if known < taken.len() {
+                waiting[at] = (finding, self.size(finding, position, &taken), taken.len());
+                continue;
+            }
+            waiting.remove(at);
+            taken.push(finding.region.clone());
+            sizes.push((finding, size));
+        }
+
+        let stated = self.findings.iter().map(|own| own.region.clone()).chain(skips.iter().cloned()).listed();
+        let everything = view.inside(&Region::default());
+        let outside =
+            if self.is_exhausted { &everything } else { self.unbiased }.minus(&view.inside_any(&stated));
+        let rate = outside.shared(&view.failures[position].runs) as f64 / outside.len().max(1) as f64;
+        let left = if rate > 0.0 { rate * self.chooser.share(&Region::default(), &stated) } else { 0.0 };
+        let whole = (left + sizes.iter().map(|own| own.1).sum::<f64>()).max(f64::MIN_POSITIVE);
+        for (finding, size) in sizes {
+            let (when, share) = (finding.region.public(), percent(size / whole));
+            match finding.rate {
+                Some((failed, runs)) => failure.often.push(Often { when, failed, runs, share }),
+                None => {
+                    let runs = view.inside(&finding.region).shared(&view.failed);
+                    failure.causes.push(Cause { when, share, runs });
+                }
+            }
+        }
+        failure.unexplained = percent(left / whole);
+    }
+
+    /// Sets aside the causes under which most runs fail.
+    fn advise(&mut self, diagnosis: &mut Diagnosis) {
+        let mut regions: Vec<Region> = Vec::new();
+        for own in self.findings {
+            // More than half, by a margin that so few runs call for.
+            let is_mostly = own.rate.is_none_or(|(failed, runs)| 2 * failed >= runs + runs.isqrt());
+            if is_mostly && !regions.iter().any(|wider| wider.contains(&own.region)) {
+                regions.push(own.region.clone());
+            }
+        }
+        // To set everything aside is no advice.
+        if !regions.is_empty() && !self.view.passed.minus(&self.view.inside_any(&regions)).is_empty() {
+            diagnosis.set_aside_share = percent(1.0 - self.chooser.share(&Region::default(), &regions));
+            diagnosis.set_aside = regions.iter().map(Region::public).listed();
+        }
+    }
+}
