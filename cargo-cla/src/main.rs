@@ -9,7 +9,6 @@ mod features;
 mod input;
 mod interrupt;
 mod output;
-mod pattern;
 mod results;
 mod roster;
 mod suite;

@@ -56,6 +56,7 @@ mod locate;
 mod mark;
 mod model;
 mod order;
+mod pattern;
 mod report;
 mod rng;
 mod row_text;
@@ -97,6 +98,7 @@ pub mod __private {
     pub use crate::locate::Wording;
     pub use crate::mark::Mark;
     pub use crate::order::sort;
+    pub use crate::pattern::matches;
     pub use crate::report::{
         Line, counted, expression, field, json_string, lines, named, row_name, shortened,
     };

@@ -11,6 +11,10 @@ pub const INTERACTIONS: usize = 16_000_000;
 pub const SETS: usize = 3_000_000;
 /// Rows of a generated array.
 pub const ROWS: usize = 20_000;
+/// Rows of one test, each of which is a function for the compiler to build, or of a matrix.
+pub const ROWS_OF_A_TEST: usize = 2_000;
+/// Interactions of one test, or of a matrix, which are planned for in an unoptimised build.
+pub const INTERACTIONS_OF_A_TEST: usize = 1_000_000;
 /// Nesting of one constraint.
 pub const DEPTH: usize = 256;
 /// Pairs of operands that one arithmetic operator or comparison can meet.

@@ -1,5 +1,6 @@
 //! Test combinations of options in a few dozen rows, and have `cargo test` name the combination
-//! that fails. Add this crate as a dev-dependency, and see [`cla_test`].
+//! that fails. Add this crate as a dev-dependency, and see [`cla_test`], or [`Matrix`] for values that are
+//! known only at run time.
 #![allow(clippy::test_attr_in_doctest, reason = "the attributes go on tests")]
 
 mod body;
@@ -26,6 +27,8 @@ pub use cla_macros::factors;
 /// fn reads_back() { /* calls a `#[factors]` function */ }
 /// ```
 pub use cla_macros::known_bug;
+#[doc(inline)]
+pub use cla_runtime::{BodyResult, Handle, Handles, Matrix, MatrixError, Row};
 
 /// For the macros' expansions. Not for use.
 #[doc(hidden)]

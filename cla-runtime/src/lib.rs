@@ -7,6 +7,7 @@ mod body;
 mod executor;
 mod explore;
 mod harness;
+mod matrix;
 mod plan;
 mod process;
 mod row;
@@ -17,6 +18,7 @@ mod suite_log;
 mod unvaried;
 mod variables;
 
+pub use matrix::{BodyResult, Handle, Handles, Matrix, MatrixError, Row};
 #[doc(hidden)]
 pub use {
     body::{

@@ -1,6 +1,8 @@
 //! `#[factors]` functions as plain tests call them, and the conditions of those tests.
 
+use std::any::TypeId;
 use std::cell::RefCell;
+use std::marker::PhantomData;
 use std::sync::{Mutex, PoisonError};
 
 use cla_core::__private::{Listing, Mark, Share, checksum, json_string, read_row};
@@ -172,7 +174,6 @@ pub fn declare(attribute: &str, condition: &str, owner: &str) {
 /// What an `assume!` does that does not hold. A `#[cla_test]` unwinds. A plain test would fail by
 /// that, so it returns, where it returns nothing.
 #[track_caller]
-#[allow(unsafe_code)]
 pub fn skip_or_return<R>(condition: &str) -> R {
     if body::is_in_a_run() {
         body::skip(condition);
@@ -184,10 +185,27 @@ pub fn skip_or_return<R>(condition: &str) -> R {
     );
     log(&|| "\"skipped\": true".to_owned());
     eprintln!("cla: skipped, unless `{condition}`");
-    assert!(
-        std::any::type_name::<R>() == "()",
-        "outside a `#[cla_test]`, `assume!` can end only a function that returns nothing"
-    );
-    // SAFETY: `R` is `()`. Stable Rust cannot choose by a type without a bound, which would refuse other uses.
-    unsafe { std::mem::zeroed() }
+    unit().expect("outside a `#[cla_test]`, `assume!` can end only a function that returns nothing")
+}
+
+/// `()`, if that is what `R` is. A bound on `R` would refuse the other functions that a `#[cla_test]` may skip from.
+#[allow(unsafe_code)]
+fn unit<R>() -> Option<R> {
+    trait Identified {
+        fn id(&self) -> TypeId
+        where
+            Self: 'static;
+    }
+    impl<T> Identified for PhantomData<T> {
+        fn id(&self) -> TypeId
+        where
+            Self: 'static,
+        {
+            TypeId::of::<T>()
+        }
+    }
+    // SAFETY: only the lifetime changes. The object holds no data, and its one method reads none.
+    let object = unsafe { std::mem::transmute::<&dyn Identified, &(dyn Identified + 'static)>(&PhantomData::<R>) };
+    // SAFETY: equal ids mean that `R` is `()` but for its lifetimes, and `()` has none.
+    (object.id() == TypeId::of::<()>()).then(|| unsafe { std::mem::transmute_copy(&()) })
 }

@@ -5,7 +5,6 @@ use std::time::Duration;
 use cla_core::__private::{Extent, parse_duration};
 
 use crate::harness::HARNESS;
-use crate::plan::Plan;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Locate {
@@ -32,7 +31,8 @@ fn number(name: &str) -> Result<Option<u64>, String> {
 }
 
 impl Variables {
-    pub(crate) fn read(plan: &Plan) -> Result<Self, String> {
+    /// `explore` is the test's own, as `CLA_EXPLORE` would say it.
+    pub(crate) fn read(explore: &str) -> Result<Self, String> {
         let locate = match HARNESS.variable("CLA_LOCATE").as_deref().map(str::to_lowercase).as_deref() {
             None | Some("confirm") => Locate::Confirm,
             Some("rows") => Locate::Rows,
@@ -42,7 +42,7 @@ impl Variables {
             }
         };
         let budget = HARNESS.variable("CLA_BUDGET").as_deref().map(parse_duration).transpose();
-        let explore = HARNESS.variable("CLA_EXPLORE").as_deref().unwrap_or(plan.explore).parse();
+        let explore = HARNESS.variable("CLA_EXPLORE").as_deref().unwrap_or(explore).parse();
         number("CLA_RANDOM_SEED")?;
         Ok(Self {
             locate,

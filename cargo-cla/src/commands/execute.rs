@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::Result;
-use cla_core::__private::{Conclusion, Depth, Exploration, Extent, Limits, Request, Setup};
+use cla_core::__private::{Conclusion, Depth, Extent, Limits, Setup};
 use cla_core::{Fault, Model, Report, Row};
 
 use super::show::{Status, header, show, write_file};
@@ -55,16 +55,7 @@ pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<Finished> {
     if let Some(extent) =
         options.explore.filter(|&own| own != Extent::Runs(0) && !setup.model.factors().is_empty())
     {
-        let request = Request {
-            array: &setup.array,
-            t: setup.goal.strength(),
-            extent,
-            seed: setup.seed,
-            limit: MOST_EXPLORED,
-        };
-        let exploration = Exploration::new(&setup.model, request)?;
-        setup.explored = exploration.share(0, 1).map(|(_, row)| row).collect();
-        setup.valid_rows = exploration.is_whole().then_some(exploration.runs() + setup.array.len() as u64);
+        setup.explore(extent, MOST_EXPLORED)?;
     }
     if let Some(share) = options.partition {
         let keep = |rows: &[Row]| -> Vec<Row> {

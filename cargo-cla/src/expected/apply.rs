@@ -5,7 +5,7 @@ use cla_core::__private::{KnownBug, Setup, nearest};
 use cla_core::{Error, Expr};
 
 use super::file::{Entry, File};
-use crate::pattern::matches;
+use cla_core::__private::matches;
 use crate::roster::{Member, Role, Roster, WHOLE};
 
 /// Reads a condition for a member of the roster, or for none, in a package. It gives `None` if that names a
@@ -112,6 +112,7 @@ impl Applied {
             condition: condition.unwrap_or(Expr::Any(Vec::new())),
             is_partial,
             entry: Some(file.source.place(entry.start)),
+            written: None,
         };
         for name in gone.into_iter().filter(|_| sees_all && !entry.sometimes) {
             let written = &entry.tests[name];

@@ -8,7 +8,7 @@ use cla_core::__private::hint;
 use toml_edit::{Document, Item, Table};
 
 use crate::input::Source;
-use crate::pattern::matches;
+use cla_core::__private::matches;
 
 pub const FILE_NAME: &str = "cla-expected.toml";
 /// The version of the format, which a file may leave out.

@@ -32,6 +32,7 @@ pub(super) fn roster(
             condition: condition.clone(),
             is_partial: may_miss_a_caller(function, listing, workspace),
             entry: None,
+            written: None,
         });
     }
 
@@ -71,7 +72,7 @@ pub(super) fn roster(
                 let bug =
                     *declared.entry((test.binary, (text.clone(), path))).or_insert(roster.known_bugs.len());
                 let is_partial = binary.is_filtered && *name != owner;
-                let new = KnownBug { owner, text, condition, is_partial, entry: None };
+                let new = KnownBug { owner, text, condition, is_partial, entry: None, written: None };
                 roster.known_bugs.extend((bug == roster.known_bugs.len()).then_some(new));
                 known_bugs.push(bug);
             } else {

@@ -361,16 +361,17 @@ impl Controls<'_> {
         claims
     }
 
-    /// If only our own runs show a fault, the harness's passes do not show that each of its values is needed.
+    /// If only our own runs show a fault, the harness's passes do not show that each of its values is needed. Nor do
+    /// passes from before it first showed, where runs share a process in which something may have changed since.
     fn needed_values(
         self,
         fault: &Interaction,
         counting: &[Entry],
     ) -> Option<(Option<Interaction>, Option<Want>)> {
         let mut holding = counting.iter().filter(|own| self.log.row(own.row).covers(fault));
-        if holding
-            .all(|own| matches!(own.mark, Mark::Fail(kind) if self.history.kinds[kind].is_the_harnesses))
-        {
+        let since = holding.clone().next().filter(|_| self.log.setup.shares_a_process).map(|own| own.run);
+        let is_the_harnesses = |own: &Entry| matches!(own.mark, Mark::Fail(kind) if self.history.kinds[kind].is_the_harnesses);
+        if since.is_none() && holding.all(is_the_harnesses) {
             return None;
         }
         fault.0.iter().find_map(|&cell| {
@@ -382,7 +383,7 @@ impl Controls<'_> {
                 .filter(|own| own.mark == Mark::Pass && self.log.row(own.row).covers(&rest))
                 .listed();
             let row = passes.iter().find(|own| self.is_open(own.row));
-            (!passes.is_empty() && passes.iter().all(|own| own.by_harness))
+            (!passes.is_empty() && passes.iter().all(|own| since.map_or(own.by_harness, |since| own.run < since)))
                 .then(|| (Some(fault.clone()), row.map(|own| self.want(own.row, Why::PassesAgain))))
         })
     }

@@ -272,7 +272,7 @@ impl<'s> Diagnoser<'s> {
                     .map(|want| Want { limit: budget.limit(self.slowest, group.is_charged), ..want }),
             );
             // Where tests cannot be chosen, each run answers for every group.
-            if !self.setup.can_select && !wants.is_empty() {
+            if !self.setup.can_select && !self.setup.shares_a_process && !wants.is_empty() {
                 wants.iter_mut().for_each(|want| want.tests = (0..self.setup.tests.len()).listed());
                 break;
             }

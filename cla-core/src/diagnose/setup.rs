@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use crate::coverage::Coverage;
 use crate::error::Result;
+use crate::explore::{Exploration, Extent, Request};
 use crate::goal::Goal;
+use crate::listing::Listing;
 use crate::model::{Expr, Model, Row};
 use crate::report::Report;
 
@@ -56,14 +58,20 @@ pub struct KnownBug {
     pub is_partial: bool,
     /// Where it stands in a file of expected failures, if it is no attribute.
     pub entry: Option<String>,
+    /// What a message calls it, if it is neither an attribute nor an entry.
+    pub written: Option<String>,
 }
 
 impl KnownBug {
+    /// An attribute whose tests are all in this run.
+    pub fn new(owner: &str, text: &str, condition: Expr) -> Self {
+        Self { owner: owner.to_owned(), text: text.to_owned(), condition, is_partial: false, entry: None, written: None }
+    }
+
     /// What a message calls it.
     pub(super) fn written(&self) -> String {
-        self.entry
-            .as_ref()
-            .map_or(format!("`#[known_bug({})]`", self.text), |place| format!("the entry at {place}"))
+        let entry = self.entry.as_ref().map(|place| format!("the entry at {place}"));
+        self.written.clone().or(entry).unwrap_or(format!("`#[known_bug({})]`", self.text))
     }
 }
 
@@ -117,6 +125,8 @@ pub struct Setup {
     pub seed: u64,
     /// Whether some tests can be run without the others, in a process of ours.
     pub can_select: bool,
+    /// Whether its runs are all made in one process, in which any of the tests can be called.
+    pub shares_a_process: bool,
     /// Whether a configuration always has the same outcome, as with a compiler, so that no failure is chance.
     pub is_repeatable: bool,
     /// How far to go.
@@ -145,12 +155,27 @@ impl Setup {
             known_bugs: Vec::new(),
             seed: 0,
             can_select: false,
+            shares_a_process: false,
             is_repeatable: false,
             depth: Depth::Confirm,
             limits: Limits::default(),
             classes: Vec::new(),
             tests: Vec::new(),
         }
+    }
+
+    /// Chooses the configurations to run after the array.
+    ///
+    /// # Errors
+    ///
+    /// If they would be more than `limit`.
+    #[inline]
+    pub fn explore(&mut self, extent: Extent, limit: u64) -> Result<()> {
+        let request = Request { array: &self.array, t: self.goal.t, extent, seed: self.seed, limit };
+        let exploration = Exploration::new(&self.model, request)?;
+        self.explored = exploration.share(0, 1).map(|(_, row)| row).listed();
+        self.valid_rows = exploration.is_whole().then_some(exploration.runs() + self.array.len() as u64);
+        Ok(())
     }
 
     /// Adds a test with its own constraints, and the positions of its known bugs.

@@ -96,7 +96,7 @@ impl Allowance {
         } else if self.has_spare() && !self.is_exhausted {
             2 * SAMPLE
         } else {
-            SAMPLE.min(1 + 2 * long + self.spent / (2 * SAMPLE))
+            SAMPLE.min(1 + 2 * long + self.spent / SAMPLE)
         }
     }
 }

@@ -112,6 +112,7 @@ impl Conclusion<'_, '_> {
         let blames_nothing = diagnosis.faults.iter().any(|fault| fault.interaction.strength() == 0);
         if blames_nothing {
             diagnosis.faults.clear();
+            diagnosis.counted = false;
             diagnosis.failures.retain(|failure| failure.symptom != Default::default());
             for failure in &mut diagnosis.failures {
                 failure.only_when = failure.only_when.take().map(|_| Vec::new());

@@ -80,9 +80,9 @@ impl Search<'_> {
         if is_short || siblings > 1 || trial.leaves_more_doubt_than(doubt) {
             rows.extend(trial.probing_rows(runs.saturating_sub(rows.len()), depth, runs));
         }
-        // Large factors have many pairs. They have many rows too, beside which these runs are few.
+        // Large factors have many pairs. They have many rows too, beside which a third as many runs are few.
         if rows.is_empty() && trial.leaves_more_doubt_than(doubt) {
-            rows = trial.probing_rows(self.array.len() / 2, depth, 1);
+            rows = trial.probing_rows(self.array.len() / 3, depth, 1);
         }
         if rows.is_empty() && is_short {
             rows.extend(trial.further_row(runs, depth));

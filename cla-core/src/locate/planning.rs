@@ -344,11 +344,13 @@ fn grow(search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, plan: &m
         if cause.stage > Stage::Tried || plan.is_full() || search.causes.is_long(cause) && !long_too {
             continue;
         }
-        let mut rows = Vec::new();
-        if search.causes.clash_of(cause).is_none() {
-            rows = Trial::new(view, &mut search.chooser, &search.causes, index, &cause.seed)
-                .required_rows(allowance.may_repeat);
+        // A group has a trial of its own.
+        if search.causes.clash_of(cause).is_some() {
+            search.causes.all[index].stage = Stage::Grown;
+            continue;
         }
+        let mut rows = Trial::new(view, &mut search.chooser, &search.causes, index, &cause.seed)
+                .required_rows(allowance.may_repeat);
         if rows.len() < plan.limit {
             rows.extend(search.causes.widening_rows(view, &mut search.chooser, index));
         }

@@ -160,6 +160,11 @@ impl<'m> Search<'m> {
                 own.is_hinted && own.effect == effect && view.row(shrink.run).covers(&own.seed)
             };
             let hint = self.causes.all.iter().filter(is_its).map(|own| own.seed.clone()).next();
+            let hinted = hint.as_ref().and_then(|own| self.chooser.nearest(&self.first, &Region::of(&own.0), &[]));
+            if let Some(row) = hinted.filter(|row| !view.has_run(row)) {
+                rows.push(vec![row]);
+                continue;
+            }
             let guess = hint.unwrap_or_else(|| guess(view, effect, shrink.run, &failure.runs, self.t));
             let mut steps = shrink.steps(view, &mut self.chooser, &failure.runs, &guess);
             if steps.is_empty() {

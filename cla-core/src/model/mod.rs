@@ -209,6 +209,14 @@ impl Model {
             && row.cells().filter(|&cell| self.is_negative(cell)).count() <= 1
     }
 
+    /// The first values, or the valid row nearest to them, if there is any.
+    #[doc(hidden)]
+    #[inline]
+    pub fn first_row(&self) -> Option<Row> {
+        let first = Row(vec![0; self.factors.len()]);
+        if self.is_valid(&first) { Some(first) } else { self.solver().ok()?.nearest(&[], &[], &first.0, 0) }
+    }
+
     pub(crate) fn groups(&self) -> &[Group] {
         &self.groups
     }

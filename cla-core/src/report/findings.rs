@@ -112,6 +112,7 @@ impl Report {
                 || failure.is_some_and(|own| own.often.is_empty() && !own.ragged && unexplained == 0));
         for finding in told.iter().take(MOST_CAUSES) {
             *out += &self.finding_line(self.name_of(position), finding);
+            also.iter().for_each(|also| field(out, "also", also));
             let rate = finding.often.map(|often| format!("{} of {} such runs", often.failed, often.runs));
             let evidence = (finding.line.runs > 0).then(|| evidence(&finding.line));
             let share = finding.line.share.filter(|_| also.is_none() && (has_several || unexplained > 0));
@@ -122,7 +123,6 @@ impl Report {
             } else if !basis.is_empty() {
                 *out += &format!("{INDENT}({})\n", basis.join("; "));
             }
-            also.iter().for_each(|also| field(out, "also", also));
             failure.iter().for_each(|failure| write_own_message(failure, &finding.line, out));
             write_equivalents(&finding.line, out);
         }
@@ -162,12 +162,12 @@ impl Report {
         }
     }
 
-    /// The `#[known_bug]` lines that set aside what is settled, and how much that is.
+    /// The known bugs that set aside what is settled, each as a `line` for its condition, and how much that is.
     #[doc(hidden)]
-    pub fn known_bugs(&self) -> Option<String> {
+    pub fn known_bugs(&self, line: &dyn Fn(&str) -> String) -> Option<String> {
         let share = percentage(self.set_aside_share, self.counted);
         let lines =
-            self.set_aside.iter().map(|own| format!("\n#[known_bug({})]", self.condition(&own.terms())));
+            self.set_aside.iter().map(|own| format!("\n{}", line(&self.condition(&own.terms()))));
         let lines = Some(lines.listed().concat()).filter(|lines| !lines.is_empty())?;
         Some(format!("to set aside {share} of all configurations until this is fixed, add{lines}"))
     }

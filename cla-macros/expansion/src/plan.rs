@@ -10,10 +10,6 @@ use crate::function::Function;
 use crate::glossary::{Glossary, Values, bare_model};
 use crate::options::Options;
 
-/// Each row is a test function for the compiler to build.
-const MOST_ROWS: usize = 2_000;
-/// The search runs unoptimised in most builds.
-const MOST_INTERACTIONS: usize = 1_000_000;
 /// The tests that share `explore`, for the harness to spread over threads and partitions.
 const EXPLORERS: u64 = 8;
 
@@ -101,7 +97,7 @@ impl Plan {
                 includes.push(include);
             }
         }
-        let rows = generator.at_most(MOST_ROWS, MOST_INTERACTIONS).generate().map_err(refused)?.rows;
+        let rows = generator.at_most(cla_core::limits::ROWS_OF_A_TEST, cla_core::limits::INTERACTIONS_OF_A_TEST).generate().map_err(refused)?.rows;
 
         Ok(Self {
             constraints: planner.constraints(),

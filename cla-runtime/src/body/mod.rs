@@ -37,7 +37,8 @@ pub(crate) enum Audience {
 /// One run of the body, with the attributes around it.
 pub(crate) struct Attempt {
     pub(crate) row: Row,
-    pub(crate) plan: &'static Plan,
+    /// `None` for a matrix.
+    pub(crate) plan: Option<&'static Plan>,
     /// `None` for a name made from the values.
     pub(crate) name: Option<&'static str>,
     /// The text that a panic must contain, if the body must panic.
@@ -91,7 +92,7 @@ pub(crate) fn is_in_a_run() -> bool {
 
 /// The test whose body this thread is running.
 pub(crate) fn current_test() -> Option<&'static Plan> {
-    Some(current()?.plan)
+    current()?.plan
 }
 
 fn current() -> Option<Arc<Attempt>> {
@@ -111,6 +112,16 @@ pub(crate) fn extra_name(row: &Row) -> String {
 impl Attempt {
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The `#[factors]` functions that its test takes.
+    fn shared(&self) -> &'static [(u64, usize)] {
+        self.plan.map_or(&[], |plan| plan.shared)
+    }
+
+    /// Takes note of a failure that was no panic, if there was one.
+    pub(crate) fn note_returned(&self, failure: Option<Symptom>) {
+        self.state().returned = failure;
     }
 
     /// A future may be polled on any thread, so the attempt is installed around each step.
@@ -178,11 +189,11 @@ impl Attempt {
     /// Runs `test`, which is the attributes and the body inside them.
     pub(crate) fn run(self: &Arc<Self>, test: &mut dyn FnMut()) -> Ending {
         let watch = hook::Watch::start();
-        if !self.plan.shared.is_empty() {
+        if !self.shared().is_empty() {
             sharing().push(Arc::clone(self));
         }
         let result = self.step(test);
-        if !self.plan.shared.is_empty() {
+        if !self.shared().is_empty() {
             sharing().retain(|own| !Arc::ptr_eq(own, self));
         }
         let mut state = std::mem::take(&mut *self.state());

@@ -171,13 +171,7 @@ pub(crate) fn check_known_bug(runner: &Runner, which: usize) -> Result<(), Strin
     }
     setup.whole = Some(whole);
     setup.depth = Depth::Share(String::new());
-    setup.known_bugs.push(KnownBug {
-        owner: plan.path(),
-        text: bug.text.to_owned(),
-        condition: bug.expr(),
-        is_partial: false,
-        entry: None,
-    });
+    setup.known_bugs.push(KnownBug::new(&plan.path(), bug.text, bug.expr()));
     setup.add_test(None, &[], &[0]).expect("the macro has checked the known bugs");
 
     let mut diagnoser = replay::diagnoser(&setup);

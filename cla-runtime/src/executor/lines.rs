@@ -44,7 +44,7 @@ pub(super) fn conclude(runner: &Runner, diagnoser: &mut Diagnoser<'_>) -> Conclu
             .push("if the test draws random numbers, seed them with `cla_runner::random_seed()`".to_owned());
     }
     report.notes.extend(crate::unvaried::notes(runner.plan));
-    report.notes.extend(report.known_bugs());
+    report.notes.extend(report.known_bugs(&|condition| format!("#[known_bug({condition})]")));
     conclusion
 }
 

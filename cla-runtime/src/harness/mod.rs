@@ -10,6 +10,7 @@ mod rerun;
 mod scope;
 mod selection;
 mod start;
+mod this_test;
 mod toml;
 
 use std::io::Write;
@@ -23,6 +24,7 @@ pub(crate) use rerun::Rerun;
 pub(crate) use scope::{Access, Scope};
 use selection::{Ignored, Selection};
 use start::Start;
+pub(crate) use this_test::ThisTest;
 
 use crate::process::unique;
 

@@ -37,23 +37,13 @@ pub(crate) struct Rerun<'a> {
 
 impl<'a> Rerun<'a> {
     pub(crate) fn new(plan: &'a Plan, scope: &Scope, used_the_seed: bool) -> Self {
-        let mut words = vec!["cargo".to_owned()];
-        let toolchain = HARNESS.variable("RUSTUP_TOOLCHAIN_SOURCE").filter(|source| source == "cli");
-        words.extend(
-            toolchain.and(HARNESS.variable("RUSTUP_TOOLCHAIN")).map(|toolchain| format!("+{toolchain}")),
-        );
+        let mut words = cargo();
         // A test that nextest provides for needs it.
         let is_provided_for = !scope.own_rules(|rule| rule.provides || rule.separates).is_empty();
         let nextest = NEXTEST.as_ref().filter(|_| is_provided_for);
         words.extend(if nextest.is_some() { "nextest run" } else { "test" }.split(' ').map(str::to_owned));
         words.extend(build(plan));
-        match HARNESS.executable.as_deref().and_then(|path| Layout::of(path)?.profile) {
-            None | Some("debug") => {}
-            Some("release") => words.push("--release".to_owned()),
-            Some(profile) => {
-                words.push(format!("--{}profile={profile}", if nextest.is_some() { "cargo-" } else { "" }))
-            }
-        }
+        words.extend(profile(nextest.is_some()));
         if let Some(nextest) = nextest {
             words.extend(nextest.configuration());
             words.extend(nextest.has_a_default_filter().then(|| "--ignore-default-filter".to_owned()));
@@ -82,6 +72,30 @@ impl<'a> Rerun<'a> {
     }
 }
 
+/// The program, with the toolchain that the user chose.
+pub(super) fn cargo() -> Vec<String> {
+    let toolchain = HARNESS.variable("RUSTUP_TOOLCHAIN_SOURCE").filter(|source| source == "cli");
+    let toolchain = toolchain.and(HARNESS.variable("RUSTUP_TOOLCHAIN")).map(|toolchain| format!("+{toolchain}"));
+    ["cargo".to_owned()].into_iter().chain(toolchain).listed()
+}
+
+pub(super) fn profile(is_for_nextest: bool) -> Option<String> {
+    match Layout::of(HARNESS.executable.as_deref()?)?.profile? {
+        "debug" => None,
+        "release" => Some("--release".to_owned()),
+        profile => Some(format!("--{}profile={profile}", if is_for_nextest { "cargo-" } else { "" })),
+    }
+}
+
+/// The flags by which a command line chose packages and features.
+pub(super) fn choices(given: &Selection) -> Vec<String> {
+    let mut words = Vec::new();
+    for flag in CHOICES.into_iter().chain(["--workspace", "--all", "--all-features", "--no-default-features"]) {
+        words.extend(given.values(&[flag]).into_iter().flat_map(|value| [flag, value]).filter(|word| !word.is_empty()).map(str::to_owned));
+    }
+    words
+}
+
 /// What selects this build of this binary, less the profile.
 fn build(plan: &Plan) -> Vec<String> {
     let origin = &plan.origin;
@@ -103,18 +117,7 @@ fn build(plan: &Plan) -> Vec<String> {
             || packages > 1
             || packages == 0 && (is_elsewhere || has_default_members) && !given.has(&["--archive-file"])
     }) {
-        for flag in
-            CHOICES.into_iter().chain(["--workspace", "--all", "--all-features", "--no-default-features"])
-        {
-            words.extend(
-                given
-                    .values(&[flag])
-                    .into_iter()
-                    .flat_map(|value| [flag, value])
-                    .filter(|word| !word.is_empty())
-                    .map(str::to_owned),
-            );
-        }
+        words.extend(choices(given));
     } else {
         words.splice(
             ..0,

@@ -2,6 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+const NEGLIGIBLE: Duration = Duration::from_millis(2);
+
 /// How long a thread has been ready to run, with no core free. Only Linux tells.
 pub(crate) fn time_in_the_queue(thread: &str) -> Duration {
     let figures = std::fs::read_to_string(format!("/proc/{thread}/schedstat")).unwrap_or_default();
@@ -24,8 +26,14 @@ impl Stopwatch {
         Self { start: Instant::now(), queued: Duration::ZERO }
     }
 
+    /// The time since the last lap. It looks at the system only after a long one, whose wait for a core may matter.
+    pub(crate) fn lap(&mut self) -> Duration {
+        let time = self.own_time();
+        *self = if self.start.elapsed() < NEGLIGIBLE { Self { start: Instant::now(), ..*self } } else { Self::start() };
+        time
+    }
+
     pub(crate) fn own_time(&self) -> Duration {
-        const NEGLIGIBLE: Duration = Duration::from_millis(2);
         match self.start.elapsed() {
             time if time < NEGLIGIBLE => time,
             time => (time + self.queued).saturating_sub(time_in_the_queue("thread-self")),

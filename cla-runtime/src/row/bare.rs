@@ -35,7 +35,7 @@ impl Turn {
         let attempt = Attempt {
             row,
             name,
-            plan,
+            plan: Some(plan),
             should_panic,
             audience: Audience::Harness,
             owns_the_process: false,

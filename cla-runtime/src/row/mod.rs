@@ -63,7 +63,7 @@ fn complaint(message: &str) -> Payload {
 }
 
 fn run(test: &'static Test, position: usize, function: Function) {
-    let payload = Variables::read(&test.plan)
+    let payload = Variables::read(test.plan.explore)
         .and_then(|variables| take_turn(Runner::new(test, position, function, variables)));
     if let Some(payload) = payload.unwrap_or_else(|message| Some(complaint(&message))) {
         resume_unwind(payload);

@@ -218,7 +218,7 @@ impl Runner {
     fn attempt(&self, row: &Row, audience: Audience) -> Attempt {
         Attempt {
             row: row.clone(),
-            plan: self.plan,
+            plan: Some(self.plan),
             name: self.plan.position(row).map(|position| self.plan.names[position]),
             should_panic: self.plan.attributes_of(row).should_panic,
             audience,

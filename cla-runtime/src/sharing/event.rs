@@ -37,14 +37,17 @@ impl Trace {
         if let End::Fail(symptom) = &self.end { Some(symptom) } else { None }
     }
 
-    /// The run as a diagnosis is told of it, if it was made as the harness would make it.
-    pub(crate) fn run(&self, row: Row, why: Why, company: Company) -> Run {
-        let ending = match &self.end {
+    pub(crate) fn ending(&self) -> Ending {
+        match &self.end {
             End::Pass => Ending::Pass,
             End::Skip => Ending::Skip,
             End::Fail(symptom) => Ending::Fail(vec![symptom.clone()]),
-        };
-        Run { company, panics: self.causes.clone(), time: self.time, ..Run::new(row, why, ending) }
+        }
+    }
+
+    /// The run as a diagnosis is told of it, if it was made as the harness would make it.
+    pub(crate) fn run(&self, row: Row, why: Why, company: Company) -> Run {
+        Run { company, panics: self.causes.clone(), time: self.time, ..Run::new(row, why, self.ending()) }
     }
 }
 

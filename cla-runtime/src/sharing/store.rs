@@ -82,7 +82,6 @@ fn run_id() -> Option<String> {
 
 /// Replaces the test's report.
 pub(crate) fn write_report(plan: &Plan, report: &mut Report) -> io::Result<()> {
-    let root = root().ok_or_else(|| io::Error::other("the target directory was not found; set CLA_DIR"))?;
     let kind = if plan.origin.integration {
         "test"
     } else if plan.origin.binary.is_some() {
@@ -90,14 +89,14 @@ pub(crate) fn write_report(plan: &Plan, report: &mut Report) -> io::Result<()> {
     } else {
         "lib"
     };
-    let name = file_name(&format!(
-        "{}.{kind}.{}.{}",
-        plan.origin.package.unwrap_or_default(),
-        plan.crate_name(),
-        plan.path()
-    ));
+    let package = plan.origin.package.unwrap_or_default();
+    write_report_as(&format!("{package}.{kind}.{}.{}", plan.crate_name(), plan.path()), report)
+}
+
+pub(crate) fn write_report_as(name: &str, report: &mut Report) -> io::Result<()> {
+    let root = root().ok_or_else(|| io::Error::other("the target directory was not found; set CLA_DIR"))?;
     report.run_id = run_id();
-    let path = root.join(name + ".json");
+    let path = root.join(file_name(name) + ".json");
     let written = fs::create_dir_all(&root).and_then(|()| replace_file(&path, &report.to_json()));
     crate::suite_log::log(&|| {
         format!("\"report\": {}", cla_core::__private::json_string(&path.to_string_lossy()))

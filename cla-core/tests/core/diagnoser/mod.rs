@@ -157,6 +157,7 @@ fn a_known_bug_is_held_by_any_of_its_tests_within_their_constraints_and_only_by_
             condition,
             is_partial,
             entry: None,
+            written: None,
         });
         world.setup.add_test(Some("t0"), &[], &[0]).unwrap();
         world.setup.add_test(Some("t1"), &[model.parse("f2 == 0").unwrap()], &[0]).unwrap();

@@ -1,5 +1,6 @@
 //! Patterns in which `*` stands for any text.
 
+/// Whether all of `text` fits.
 pub fn matches(pattern: &str, text: &str) -> bool {
     let mut pieces = pattern.split('*');
     let Some(mut rest) = text.strip_prefix(pieces.next().unwrap_or_default()) else { return false };
