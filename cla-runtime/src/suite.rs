@@ -205,7 +205,8 @@ fn unit<R>() -> Option<R> {
         }
     }
     // SAFETY: only the lifetime changes. The object holds no data, and its one method reads none.
-    let object = unsafe { std::mem::transmute::<&dyn Identified, &(dyn Identified + 'static)>(&PhantomData::<R>) };
+    let object =
+        unsafe { std::mem::transmute::<&dyn Identified, &(dyn Identified + 'static)>(&PhantomData::<R>) };
     // SAFETY: equal ids mean that `R` is `()` but for its lifetimes, and `()` has none.
     (object.id() == TypeId::of::<()>()).then(|| unsafe { std::mem::transmute_copy(&()) })
 }

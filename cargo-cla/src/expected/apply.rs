@@ -5,8 +5,8 @@ use cla_core::__private::{KnownBug, Setup, nearest};
 use cla_core::{Error, Expr};
 
 use super::file::{Entry, File};
-use cla_core::__private::matches;
 use crate::roster::{Member, Role, Roster, WHOLE};
+use cla_core::__private::matches;
 
 /// Reads a condition for a member of the roster, or for none, in a package. It gives `None` if that names a
 /// factor which no run has reached so far.

@@ -23,3 +23,4 @@ mod suites;
 mod support;
 mod variables;
 mod ways_in;
+mod workspaces;

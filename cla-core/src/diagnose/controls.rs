@@ -139,6 +139,15 @@ impl Controls<'_> {
         }
     }
 
+    /// The first control, where runs share a process that a failure may have left broken.
+    pub(super) fn passes_since(self) -> Vec<Want> {
+        let history = self.history;
+        let first = history.failures[0];
+        let passes = history.entries.iter().enumerate().filter(|own| own.1.mark == Mark::Pass);
+        let last = passes.last().filter(|own| own.0 < first && !history.is_apart && self.is_open(own.1.row));
+        Vec::from_iter(last.map(|own| self.want(own.1.row, Why::PassesAgain)))
+    }
+
     /// The rows of the array whose only runs failed in company, and were struck out.
     pub(super) fn struck_rows(self) -> Vec<Want> {
         let mut rows = self.history.failures_that(Weight::Struck).into_iter().map(|own| own.row).listed();
@@ -370,7 +379,8 @@ impl Controls<'_> {
     ) -> Option<(Option<Interaction>, Option<Want>)> {
         let mut holding = counting.iter().filter(|own| self.log.row(own.row).covers(fault));
         let since = holding.clone().next().filter(|_| self.log.setup.shares_a_process).map(|own| own.run);
-        let is_the_harnesses = |own: &Entry| matches!(own.mark, Mark::Fail(kind) if self.history.kinds[kind].is_the_harnesses);
+        let is_the_harnesses =
+            |own: &Entry| matches!(own.mark, Mark::Fail(kind) if self.history.kinds[kind].is_the_harnesses);
         if since.is_none() && holding.all(is_the_harnesses) {
             return None;
         }
@@ -383,8 +393,9 @@ impl Controls<'_> {
                 .filter(|own| own.mark == Mark::Pass && self.log.row(own.row).covers(&rest))
                 .listed();
             let row = passes.iter().find(|own| self.is_open(own.row));
-            (!passes.is_empty() && passes.iter().all(|own| since.map_or(own.by_harness, |since| own.run < since)))
-                .then(|| (Some(fault.clone()), row.map(|own| self.want(own.row, Why::PassesAgain))))
+            (!passes.is_empty()
+                && passes.iter().all(|own| since.map_or(own.by_harness, |since| own.run < since)))
+            .then(|| (Some(fault.clone()), row.map(|own| self.want(own.row, Why::PassesAgain))))
         })
     }
 }

@@ -225,6 +225,8 @@ impl<'s> Group<'s> {
             wants = controls.dispute()?;
             wants = if wants.is_empty() { controls.rechecks()? } else { wants };
             wants = if wants.is_empty() { controls.vetting() } else { wants };
+        } else if self.setup.shares_a_process {
+            wants = controls.passes_since();
         }
         wants = if wants.is_empty() { controls.struck_rows() } else { wants };
         if wants.is_empty() && controls.failures_outside() >= if is_the_end { 1 } else { FAILURES_OUTSIDE } {

@@ -65,7 +65,14 @@ pub struct KnownBug {
 impl KnownBug {
     /// An attribute whose tests are all in this run.
     pub fn new(owner: &str, text: &str, condition: Expr) -> Self {
-        Self { owner: owner.to_owned(), text: text.to_owned(), condition, is_partial: false, entry: None, written: None }
+        Self {
+            owner: owner.to_owned(),
+            text: text.to_owned(),
+            condition,
+            is_partial: false,
+            entry: None,
+            written: None,
+        }
     }
 
     /// What a message calls it.

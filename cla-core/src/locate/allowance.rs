@@ -13,19 +13,19 @@ pub(super) const LARGEST_SAMPLE: usize = SPARE_FACTOR * SAMPLE;
 pub(crate) const DRAWS: usize = 400;
 /// The guesses that are compared, to follow the commonest first. Each costs planning time, and no run.
 pub(super) const LEADS_COMPARED: usize = 4;
-/// The chance that is left of an exception to a lone cause, were there one at some pair of other values. A cause
-/// that is a tenth of its failure may leave ten times as much.
+/// The chance that is left of an exception to a lone cause, were there one at some pair of other values.
 pub(super) const DOUBT: f64 = 0.015;
 /// A failure with so many causes probably has more, so rows are drawn from all configurations in search of them.
 pub(super) const MANY_CAUSES: usize = 4;
 /// That goes on until so many draws have failed: a cause that is a twentieth of the failure has then been met twice,
 /// on average. Where few fail, it ends after the second number of runs.
 pub(super) const SURVEY: [usize; 2] = [40, 80];
-/// The runs that must pass with each value just outside a failure that has long causes, as one may pass by luck.
-pub(super) const TRIES_BESIDE_A_LONG_CAUSE: usize = 7;
+/// The runs that must pass with each value just outside a failure, before its `only when` is stated. They are asked
+/// for only where it has long causes, which come in families.
+pub(super) const TRIES_OUTSIDE: usize = 7;
 /// Where those runs can be chosen freely, they may leave this share of the pairs of other values unmet. A cause that
 /// has such a pair in place of one of the known values goes unseen.
-pub(super) const UNMET_BESIDE_A_LONG_CAUSE: f64 = 0.15;
+pub(super) const UNMET_OUTSIDE: f64 = 0.15;
 
 /// The runs that must hold a fault shorter than `t`, which several longer ones can pass for. The `rows` of
 /// the array that hold it were not aimed at its exceptions, so they stand in for few of these.
@@ -43,6 +43,12 @@ pub(super) fn runs_to_confirm(causes: usize, long: usize, largest: usize) -> usi
         // Each long cause makes an exception likelier.
         _ => (SAMPLE / 2 * (long + 1)).min(2 * SAMPLE),
     }
+}
+
+/// The most runs that hold a lone cause, to bring the doubt down. Large factors have many pairs, and so an array of
+/// many `rows`, beside which these runs count for less.
+pub(super) fn runs_to_dispel_doubt(rows: usize) -> usize {
+    rows.saturating_sub(SAMPLE).min(rows / 2)
 }
 
 #[derive(Clone, Copy)]

@@ -1,6 +1,6 @@
 //! Turns the runs so far into a diagnosis.
 
-use super::allowance::{Allowance, LARGEST_SAMPLE, MOST_CAUSES, MOST_FAULTS};
+use super::allowance::{Allowance, LARGEST_SAMPLE, MOST_CAUSES, MOST_FAULTS, TRIES_OUTSIDE};
 use super::causes::{Clash, Stage};
 use super::clash::ClashTrial;
 use super::diagnosis::{Diagnosis, Failure, Fault, Verdict};
@@ -62,24 +62,15 @@ impl Conclusion<'_, '_> {
             failure.ragged =
                 is_complete && !self.search.causes.unexplained(view, Effect::Failure(seen.id)).is_empty();
         }
-        is_complete &= view
-            .failures
-            .iter()
-            .zip(&diagnosis.failures)
-            .all(|(seen, own)| own.only_when.is_some() || !seen.is_described());
+        for seen in view.failures.iter().filter(|own| own.is_described()) {
+            is_complete = is_complete && self.has_had_tries(seen, self.search.tries(seen, self.allowance));
+        }
         let clouded = self.clouded(&open);
         let Search { causes, chooser, .. } = &mut *self.search;
         let stands = |own: &&Clash| {
             !self.has_untried && ClashTrial::new(view, causes, own).stands_without(chooser, &clouded)
         };
         let standing = causes.clashes.iter().filter(stands).cloned().listed();
-        // That was enough to end on, but a long cause needs more tries before its region is stated.
-        for (seen, failure) in view.failures.iter().zip(&mut diagnosis.failures) {
-            let has_long_causes = self.search.causes.long(Effect::Failure(seen.id)) > 0;
-            failure
-                .only_when
-                .take_if(|_| self.allowance.is_repeatable && has_long_causes && !self.allowance.is_exhausted);
-        }
         let mut findings = Vec::new();
         for index in 0..self.search.causes.all.len() {
             if self.search.causes.all[index].effect != Effect::Skip {
@@ -138,6 +129,12 @@ impl Conclusion<'_, '_> {
         open.iter().fold(self.view.none(), |runs, own| runs.or(&self.view.covering(&own.0)))
     }
 
+    /// Whether each value just outside a failure has been tried so often.
+    fn has_had_tries(&mut self, seen: &Seen<'_>, tries: usize) -> bool {
+        let mut outline = Outline::new(self.view, &mut self.search.chooser, seen);
+        self.has_run_the_array && !self.has_untried && outline.rows(tries, &[], 1).is_empty()
+    }
+
     fn failure(&mut self, seen: &Seen<'_>) -> Failure {
         let view = self.view;
         // With every row run, the smallest of the commonest cause is known, and any smaller one on the way from there.
@@ -166,9 +163,9 @@ impl Conclusion<'_, '_> {
             }
         }
 
-        let tries = self.search.tries(seen, self.allowance);
+        // Fewer tries are enough to end on, and not to say that nothing else fails.
+        let is_tested = self.has_had_tries(seen, TRIES_OUTSIDE);
         let mut outline = Outline::new(view, &mut self.search.chooser, seen);
-        let is_tested = self.has_run_the_array && !self.has_untried && outline.rows(tries, &[], 1).is_empty();
         let passing_tries = outline.passing_tries();
         let only_when =
             is_tested.then(|| if passing_tries > 0 { outline.needed().public() } else { Vec::new() });

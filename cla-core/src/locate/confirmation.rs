@@ -1,7 +1,8 @@
 //! The runs without which a fault is not confirmed.
 
 use super::allowance::{
-    Allowance, DOUBT, MOST_CAUSES, TRIES_BESIDE_A_LONG_CAUSE, runs_to_confirm, runs_to_confirm_short,
+    Allowance, DOUBT, MOST_CAUSES, TRIES_OUTSIDE, runs_to_confirm, runs_to_confirm_short,
+    runs_to_dispel_doubt,
 };
 use super::causes::Stage;
 use super::clash::ClashTrial;
@@ -56,7 +57,6 @@ impl Search<'_> {
         let holding = view.covering(&fault.0);
         self.chooser.rng = Rng::new(holding.iter().sum::<usize>() as u64);
         let share = self.share_of_its_failure(index, fault);
-        let doubt = DOUBT / share;
         let mut trial = Trial::new(view, &mut self.chooser, &self.causes, index, fault);
         let mut rows = trial.required_rows(allowance.may_repeat);
         if rows.is_empty() {
@@ -77,12 +77,11 @@ impl Search<'_> {
                     .map(|run| view.row(run).clone()),
             );
         }
-        if is_short || siblings > 1 || trial.leaves_more_doubt_than(doubt) {
+        if is_short || siblings > 1 || trial.leaves_more_doubt_than(DOUBT) {
             rows.extend(trial.probing_rows(runs.saturating_sub(rows.len()), depth, runs));
         }
-        // Large factors have many pairs. They have many rows too, beside which a third as many runs are few.
-        if rows.is_empty() && trial.leaves_more_doubt_than(doubt) {
-            rows = trial.probing_rows(self.array.len() / 3, depth, 1);
+        if rows.is_empty() && siblings == 1 && trial.leaves_more_doubt_than(DOUBT) {
+            rows = trial.probing_rows(runs_to_dispel_doubt(self.array.len()), depth, 1);
         }
         if rows.is_empty() && is_short {
             rows.extend(trial.further_row(runs, depth));
@@ -126,10 +125,6 @@ impl Search<'_> {
     /// causes are long or many, a try may pass by luck.
     pub(super) fn tries(&self, failure: &Seen<'_>, allowance: Allowance) -> usize {
         let has_long_causes = self.causes.long(Effect::Failure(failure.id)) > 0;
-        if allowance.may_repeat && !allowance.is_repeatable && has_long_causes {
-            TRIES_BESIDE_A_LONG_CAUSE
-        } else {
-            1
-        }
+        if allowance.may_repeat && !allowance.is_repeatable && has_long_causes { TRIES_OUTSIDE } else { 1 }
     }
 }

@@ -23,7 +23,8 @@ pub(super) fn fit(causes: &mut Causes, view: &View<'_>, sizes: &[u16], effect: E
     if causes.long(effect) < MANY_CAUSES && causes.all.iter().all(|own| own.unchecked == 0) {
         let fitter = Fitter { view, failing: causes.unexplained(view, effect), sizes };
         let region = fitter.narrowed(Region::default());
-        if fitter.runs(&region).0 > 1 {
+        // One run alone may be a freak.
+        if fitter.failing.len() > 1 {
             let unchecked = region.terms.len();
             causes.all.push(Cause {
                 region,

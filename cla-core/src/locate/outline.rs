@@ -3,7 +3,7 @@
 //! The region only grows, and each growth is a fact, so it survives a failure that shows only at
 //! times. It is *tested* once each value outside has been tried, in runs that are otherwise inside.
 
-use super::allowance::UNMET_BESIDE_A_LONG_CAUSE;
+use super::allowance::UNMET_OUTSIDE;
 use super::chooser::Chooser;
 use super::evidence::View;
 use super::failures::Seen;
@@ -107,7 +107,7 @@ impl<'a, 'm> Outline<'a, 'm> {
                 &edge.region,
                 masking,
             );
-            *count = if unmet > UNMET_BESIDE_A_LONG_CAUSE { tries - 1 } else { tries };
+            *count = if unmet > UNMET_OUTSIDE { tries - 1 } else { tries };
         }
         while let Some(at) = (0..counts.len())
             .filter(|&at| counts[at] < tries && rows.len() < limit)

@@ -350,7 +350,7 @@ fn grow(search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, plan: &m
             continue;
         }
         let mut rows = Trial::new(view, &mut search.chooser, &search.causes, index, &cause.seed)
-                .required_rows(allowance.may_repeat);
+            .required_rows(allowance.may_repeat);
         if rows.len() < plan.limit {
             rows.extend(search.causes.widening_rows(view, &mut search.chooser, index));
         }

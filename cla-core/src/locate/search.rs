@@ -160,7 +160,8 @@ impl<'m> Search<'m> {
                 own.is_hinted && own.effect == effect && view.row(shrink.run).covers(&own.seed)
             };
             let hint = self.causes.all.iter().filter(is_its).map(|own| own.seed.clone()).next();
-            let hinted = hint.as_ref().and_then(|own| self.chooser.nearest(&self.first, &Region::of(&own.0), &[]));
+            let hinted =
+                hint.as_ref().and_then(|own| self.chooser.nearest(&self.first, &Region::of(&own.0), &[]));
             if let Some(row) = hinted.filter(|row| !view.has_run(row)) {
                 rows.push(vec![row]);
                 continue;

@@ -166,8 +166,7 @@ impl Report {
     #[doc(hidden)]
     pub fn known_bugs(&self, line: &dyn Fn(&str) -> String) -> Option<String> {
         let share = percentage(self.set_aside_share, self.counted);
-        let lines =
-            self.set_aside.iter().map(|own| format!("\n{}", line(&self.condition(&own.terms()))));
+        let lines = self.set_aside.iter().map(|own| format!("\n{}", line(&self.condition(&own.terms()))));
         let lines = Some(lines.listed().concat()).filter(|lines| !lines.is_empty())?;
         Some(format!("to set aside {share} of all configurations until this is fixed, add{lines}"))
     }

@@ -1,6 +1,7 @@
 //! Tests of the mathematics, against brute force written straight from the paper's definitions.
 
 mod brute;
+mod counting;
 mod covering;
 mod diagnoser;
 mod exploration;

@@ -44,7 +44,7 @@ pub fn quick(model: &Model, goal: Goal) -> Vec<Row> {
     Generator::new(model, goal).effort(Effort::Quick).generate().unwrap().rows
 }
 
-fn random_expr(model: &Model, rng: &mut Rng, depth: usize) -> Expr {
+pub fn random_expr(model: &Model, rng: &mut Rng, depth: usize) -> Expr {
     let factor = rng.random_range(0..model.factors().len());
     let parts =
         |rng: &mut Rng| (0..rng.random_range(2..=3)).map(|_| random_expr(model, rng, depth - 1)).collect();

@@ -97,7 +97,11 @@ impl Plan {
                 includes.push(include);
             }
         }
-        let rows = generator.at_most(cla_core::limits::ROWS_OF_A_TEST, cla_core::limits::INTERACTIONS_OF_A_TEST).generate().map_err(refused)?.rows;
+        let rows = generator
+            .at_most(cla_core::limits::ROWS_OF_A_TEST, cla_core::limits::INTERACTIONS_OF_A_TEST)
+            .generate()
+            .map_err(refused)?
+            .rows;
 
         Ok(Self {
             constraints: planner.constraints(),

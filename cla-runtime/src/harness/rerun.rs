@@ -75,7 +75,8 @@ impl<'a> Rerun<'a> {
 /// The program, with the toolchain that the user chose.
 pub(super) fn cargo() -> Vec<String> {
     let toolchain = HARNESS.variable("RUSTUP_TOOLCHAIN_SOURCE").filter(|source| source == "cli");
-    let toolchain = toolchain.and(HARNESS.variable("RUSTUP_TOOLCHAIN")).map(|toolchain| format!("+{toolchain}"));
+    let toolchain =
+        toolchain.and(HARNESS.variable("RUSTUP_TOOLCHAIN")).map(|toolchain| format!("+{toolchain}"));
     ["cargo".to_owned()].into_iter().chain(toolchain).listed()
 }
 
@@ -90,8 +91,16 @@ pub(super) fn profile(is_for_nextest: bool) -> Option<String> {
 /// The flags by which a command line chose packages and features.
 pub(super) fn choices(given: &Selection) -> Vec<String> {
     let mut words = Vec::new();
-    for flag in CHOICES.into_iter().chain(["--workspace", "--all", "--all-features", "--no-default-features"]) {
-        words.extend(given.values(&[flag]).into_iter().flat_map(|value| [flag, value]).filter(|word| !word.is_empty()).map(str::to_owned));
+    for flag in CHOICES.into_iter().chain(["--workspace", "--all", "--all-features", "--no-default-features"])
+    {
+        words.extend(
+            given
+                .values(&[flag])
+                .into_iter()
+                .flat_map(|value| [flag, value])
+                .filter(|word| !word.is_empty())
+                .map(str::to_owned),
+        );
     }
     words
 }

@@ -17,7 +17,11 @@ impl ThisTest {
             return HARNESS.selection.filters.first().cloned();
         }
         let is_a_path = |name: &&str| *name != "main" && !name.contains(['-', ' ']);
-        std::thread::current().name().filter(is_a_path).filter(|_| Self::target().is_some()).map(str::to_owned)
+        std::thread::current()
+            .name()
+            .filter(is_a_path)
+            .filter(|_| Self::target().is_some())
+            .map(str::to_owned)
     }
 
     /// The name of its crate, if Cargo built this as a test, and so put a hash after that.
@@ -31,14 +35,23 @@ impl ThisTest {
     /// Its package and its crate.
     #[inline]
     pub(crate) fn binary() -> String {
-        format!("{}.{}", HARNESS.variable("CARGO_PKG_NAME").unwrap_or_default(), Self::target().unwrap_or_default())
+        format!(
+            "{}.{}",
+            HARNESS.variable("CARGO_PKG_NAME").unwrap_or_default(),
+            Self::target().unwrap_or_default()
+        )
     }
 
     /// The command that runs it again, with these variables.
     #[inline]
     pub(crate) fn rerun(variables: &[(&str, String)], used_the_seed: bool) -> String {
         let seed = used_the_seed.then(|| ("CLA_RANDOM_SEED", RANDOM_SEED.to_string()));
-        let variables = variables.iter().cloned().chain(seed).map(|(name, value)| (name.to_owned(), Some(value))).listed();
+        let variables = variables
+            .iter()
+            .cloned()
+            .chain(seed)
+            .map(|(name, value)| (name.to_owned(), Some(value)))
+            .listed();
         let (Some(target), Some(folder)) = (Self::target(), HARNESS.variable("CARGO_MANIFEST_DIR")) else {
             let program = HARNESS.executable.iter().map(|own| own.display().to_string());
             let arguments = std::env::args_os().skip(1).map(|own| own.to_string_lossy().into_owned());
@@ -51,7 +64,9 @@ impl ThisTest {
         }
         // The crate's name has `_` where the target's has `-`. With no flag, Cargo tries every target.
         let tests = Path::new(&folder).join("tests");
-        let is_a_test = |name: &String| tests.join(format!("{name}.rs")).exists() || tests.join(name).join("main.rs").exists();
+        let is_a_test = |name: &String| {
+            tests.join(format!("{name}.rs")).exists() || tests.join(name).join("main.rs").exists()
+        };
         let name = [target.to_owned(), target.replace('_', "-")].into_iter().find(is_a_test);
         words.extend(name.into_iter().flat_map(|name| ["--test".to_owned(), name]).chain(profile(false)));
         if let Some(name) = Self::name() {

@@ -18,7 +18,8 @@ impl Write for Comparer<'_> {
     fn write_str(&mut self, mut text: &str) -> fmt::Result {
         if self.rest.is_empty() {
             let expected = &self.expected[self.alike..];
-            let unlike = || text.char_indices().find(|&(at, own)| !expected[at..].starts_with(own)).map(|own| own.0);
+            let unlike =
+                || text.char_indices().find(|&(at, own)| !expected[at..].starts_with(own)).map(|own| own.0);
             let length = if expected.starts_with(text) { text.len() } else { unlike().unwrap_or(text.len()) };
             (self.alike, text) = (self.alike + length, &text[length..]);
         }
@@ -59,16 +60,34 @@ pub(super) fn described(expected: &str, result: &dyn Debug) -> String {
     let around = |rest: &str| {
         let end = rest.char_indices().nth(CONTEXT).map(|own| own.0);
         let dots = |is_cut: bool| if is_cut { "…" } else { "" };
-        format!("{}{}{}{}", dots(start > 0), &before[start..], &rest[..end.unwrap_or(rest.len())], dots(end.is_some())).replace('\n', "\\n")
+        format!(
+            "{}{}{}{}",
+            dots(start > 0),
+            &before[start..],
+            &rest[..end.unwrap_or(rest.len())],
+            dots(end.is_some())
+        )
+        .replace('\n', "\\n")
     };
-    let place = Some(path(before)).filter(|own| !own.is_empty()).unwrap_or(format!("byte {} of the text", before.len()));
-    format!("{HEADLINE}\nfirst at {place}\nfirst values: {}\nthis row:     {}", around(after), around(&comparer.rest))
+    let place = Some(path(before))
+        .filter(|own| !own.is_empty())
+        .unwrap_or(format!("byte {} of the text", before.len()));
+    format!(
+        "{HEADLINE}\nfirst at {place}\nfirst values: {}\nthis row:     {}",
+        around(after),
+        around(&comparer.rest)
+    )
 }
 
 #[test]
 fn the_first_difference_is_shown_with_its_place() {
-    let lines = |a: &dyn Debug, b: &dyn Debug| described(&format!("{a:?}"), b).lines().skip(1).collect::<Vec<_>>().join("|");
-    assert_eq!(lines(&[["a,", "é"]], &[["a,", "è"]]), r#"first at [0][1]|first values: [["a,", "é"]]|this row:     [["a,", "è"]]"#);
+    let lines = |a: &dyn Debug, b: &dyn Debug| {
+        described(&format!("{a:?}"), b).lines().skip(1).collect::<Vec<_>>().join("|")
+    };
+    assert_eq!(
+        lines(&[["a,", "é"]], &[["a,", "è"]]),
+        r#"first at [0][1]|first values: [["a,", "é"]]|this row:     [["a,", "è"]]"#
+    );
     assert_eq!(lines(&12, &1), "first at byte 1 of the text|first values: 12|this row:     1");
     assert_eq!(lines(&f64::NAN, &f64::NAN), "they print alike, but `==` says that they differ");
     let mut long = vec![0; 100_000];

@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use cla_core::__private::{
-    Company, Conclusion, Depth, Describe, Diagnoser, Extent, Listing, Run, Setup, Share, Want, Why, hang_limit,
-    matches, read_row, write_row,
+    Company, Conclusion, Depth, Describe, Diagnoser, Extent, Listing, Run, Setup, Share, Want, Why,
+    hang_limit, matches, read_row, write_row,
 };
 use cla_core::{Report, Settings, Symptom};
 
@@ -61,7 +61,12 @@ impl Executor<'_> {
     /// `cases` has their names, if there are any. With `starts_at_first`, the first run is of the first values.
     #[inline]
     #[track_caller]
-    pub(super) fn execute(matrix: &Matrix, cases: Option<Vec<String>>, starts_at_first: bool, body: Body<'_>) -> Result<(), MatrixError> {
+    pub(super) fn execute(
+        matrix: &Matrix,
+        cases: Option<Vec<String>>,
+        starts_at_first: bool,
+        body: Body<'_>,
+    ) -> Result<(), MatrixError> {
         let (place, number) = (Location::caller(), COUNT.replace(COUNT.get() + 1));
         let refusal = |cause: &dyn std::fmt::Display| MatrixError(format!("cla: {place}: {cause}"));
         let mut sorted = cases.iter().flatten().listed();
@@ -71,19 +76,31 @@ impl Executor<'_> {
             (_, Some(pair)) => return Err(refusal(&format!("there are two cases named `{}`", pair[0]))),
             _ => {}
         }
-        let variables = Variables::read(&matrix.shape.explored.to_string()).map_err(|cause| refusal(&cause))?;
+        let variables =
+            Variables::read(&matrix.shape.explored.to_string()).map_err(|cause| refusal(&cause))?;
         let test = ThisTest::name();
         let name = test.clone().unwrap_or_else(|| format!("the matrix at {}:{}", place.file(), place.line()));
         let mut setup = matrix.shape.setup(&name, cases.as_deref(), place).map_err(MatrixError)?;
         configure(&mut setup, &variables).map_err(|cause| refusal(&cause))?;
         let first = starts_at_first.then(|| setup.model.first_row()).flatten();
         let (cases, is_traced) = (cases.as_deref(), variables.is_traced);
-        let mut executor = Executor { matrix, setup: &setup, cases, body, number, is_traced, runs: 0, used_the_seed: false, test };
+        let mut executor = Executor {
+            matrix,
+            setup: &setup,
+            cases,
+            body,
+            number,
+            is_traced,
+            runs: 0,
+            used_the_seed: false,
+            test,
+        };
 
         match (Request::received(), executor.chosen(&variables).map_err(|cause| refusal(&cause))?) {
             (Some(request), _) if request.matrix == executor.id() => {
                 first.iter().try_for_each(|row| executor.attempt(row, 0, Audience::Nobody).map(drop))?;
-                let traces = request.cases.iter().map(|&case| executor.attempt(&request.row, case, Audience::Nobody));
+                let traces =
+                    request.cases.iter().map(|&case| executor.attempt(&request.row, case, Audience::Nobody));
                 fresh::answer(&traces.collect::<Result<Vec<_>, _>>()?)
             }
             // An earlier matrix of its test, whose runs could leave behind just what a fresh process is to be without.
@@ -106,7 +123,8 @@ impl Executor<'_> {
     /// The run that `CLA_ROW` asks for, if it is for this matrix.
     #[inline]
     fn chosen(&self, variables: &Variables) -> Result<Option<Want>, String> {
-        let is_for_another = || HARNESS.variable("CLA_MATRIX").is_some_and(|own| own != self.matrix.shape.digest());
+        let is_for_another =
+            || HARNESS.variable("CLA_MATRIX").is_some_and(|own| own != self.matrix.shape.digest());
         let Some(text) = variables.row.as_ref().filter(|_| !is_for_another()) else { return Ok(None) };
         let model = self.setup.whole.as_ref().unwrap_or(&self.setup.model);
         // It may be for a `#[factors]` function, or for a later matrix.
@@ -117,14 +135,23 @@ impl Executor<'_> {
         let (row, _) = read_row(model, text, Share::Whole).map_err(|cause| format!("CLA_ROW: {cause}"))?;
         let mut cases = self.all_cases();
         if let Some((names, name)) = self.cases.zip(HARNESS.variable("CLA_CASE")) {
-            cases = vec![names.iter().position(|own| *own == name).ok_or(format!("CLA_CASE: no case is called `{name}`"))?];
+            cases = vec![
+                names
+                    .iter()
+                    .position(|own| *own == name)
+                    .ok_or(format!("CLA_CASE: no case is called `{name}`"))?,
+            ];
         }
-        model.is_valid(&row).then(|| Some(Want::new(row, cases, Why::Row))).ok_or("CLA_ROW: these values break a constraint".to_owned())
+        model
+            .is_valid(&row)
+            .then(|| Some(Want::new(row, cases, Why::Row)))
+            .ok_or("CLA_ROW: these values break a constraint".to_owned())
     }
 
     #[inline]
     fn run_alone(&mut self, first: Option<cla_core::Row>, want: &Want) -> Result<(), MatrixError> {
-        let values = Settings::of_changes(&self.setup.model, &want.row).as_an_example(self.setup.model.factors().len());
+        let values = Settings::of_changes(&self.setup.model, &want.row)
+            .as_an_example(self.setup.model.factors().len());
         // Past the harness's capture, so that a forgotten variable cannot pass for an ordinary run.
         show_now(&format!("cla: from CLA_ROW, {} has {values}\n", self.setup.name));
         for row in first.iter().chain([&want.row]) {
@@ -139,12 +166,28 @@ impl Executor<'_> {
     }
 
     #[inline]
-    fn attempt(&mut self, row: &cla_core::Row, case: usize, audience: Audience) -> Result<Trace, MatrixError> {
+    fn attempt(
+        &mut self,
+        row: &cla_core::Row,
+        case: usize,
+        audience: Audience,
+    ) -> Result<Trace, MatrixError> {
         let given = Row { matrix: self.matrix.id, positions: row.clone(), mistake: OnceCell::new() };
         let (plan, name, should_panic, on_panic) = (None, None, None, None);
         let state = Mutex::default();
-        let attempt = Arc::new(Attempt { row: row.clone(), plan, name, should_panic, audience, owns_the_process: false, on_panic, state });
-        let trace = attempt.run(&mut || attempt.run_body(&mut || attempt.note_returned((self.body)(&given, case)))).trace;
+        let attempt = Arc::new(Attempt {
+            row: row.clone(),
+            plan,
+            name,
+            should_panic,
+            audience,
+            owns_the_process: false,
+            on_panic,
+            state,
+        });
+        let trace = attempt
+            .run(&mut || attempt.run_body(&mut || attempt.note_returned((self.body)(&given, case))))
+            .trace;
         self.used_the_seed |= trace.used_the_seed;
         given.mistake.into_inner().map_or(Ok(trace), |mistake| Err(MatrixError(mistake)))
     }
@@ -174,7 +217,12 @@ impl Executor<'_> {
             }
             match &mut run {
                 Some(run) => run.endings.push((case, trace.ending())),
-                None => run = Some(Run { endings: vec![(case, trace.ending())], ..trace.run(want.row.clone(), want.why, company) }),
+                None => {
+                    run = Some(Run {
+                        endings: vec![(case, trace.ending())],
+                        ..trace.run(want.row.clone(), want.why, company)
+                    })
+                }
             }
         }
         let run = Run { time: stopwatch.lap(), ..run.expect("a run is of some case") };
@@ -189,9 +237,17 @@ impl Executor<'_> {
     fn diagnose(&mut self, first: Option<cla_core::Row>, place: &Location<'_>) -> Result<(), MatrixError> {
         let (setup, start) = (self.setup, Instant::now());
         // With no known bug, every case gets every row, which spares a green matrix the asking.
-        let mut wants = Vec::from_iter(first.map(|row| Want { reason: "first values", ..Want::new(row, self.all_cases(), Why::Unknown) }));
+        let mut wants =
+            Vec::from_iter(first.map(|row| Want {
+                reason: "first values",
+                ..Want::new(row, self.all_cases(), Why::Unknown)
+            }));
         for (rows, why) in [(&setup.array, Why::Row), (&setup.explored, Why::Explore)] {
-            wants.extend(rows.iter().filter(|_| setup.known_bugs.is_empty()).map(|row| Want::new(row.clone(), self.all_cases(), why)));
+            wants.extend(
+                rows.iter()
+                    .filter(|_| setup.known_bugs.is_empty())
+                    .map(|row| Want::new(row.clone(), self.all_cases(), why)),
+            );
         }
         let (mut runs, mut stopwatch) = (Vec::new(), Stopwatch::start());
         for want in &wants {
@@ -199,7 +255,10 @@ impl Executor<'_> {
         }
         let key = format!("{} {place} {}", setup.name, self.matrix.shape.digest());
         let has_passed = |run: &Run| run.endings.iter().all(|own| own.1 == cla_core::__private::Ending::Pass);
-        if setup.known_bugs.is_empty() && runs.iter().all(has_passed) && GREEN.with_borrow(|green| green.contains(&key)) {
+        if setup.known_bugs.is_empty()
+            && runs.iter().all(has_passed)
+            && GREEN.with_borrow(|green| green.contains(&key))
+        {
             return Ok(());
         }
 
@@ -223,7 +282,9 @@ impl Executor<'_> {
     /// The calls that set aside what is settled.
     #[inline]
     fn advice(&self, report: &Report) -> Option<String> {
-        let Some(all) = self.cases else { return report.known_bugs(&|condition| format!("matrix.known_bug({condition:?});")) };
+        let Some(all) = self.cases else {
+            return report.known_bugs(&|condition| format!("matrix.known_bug({condition:?});"));
+        };
         let mut causes: Vec<(String, Vec<&String>)> = Vec::new();
         for (at, failure) in report.failures.iter().enumerate() {
             for condition in report.confirmed_conditions(at) {
@@ -232,8 +293,15 @@ impl Executor<'_> {
                 causes[known].1.extend(&failure.test);
             }
         }
-        let call = |(condition, cases): &(String, Vec<&String>)| format!("\nmatrix.known_bug_for({:?}, {condition:?});", patterns(cases, all));
-        (!causes.is_empty()).then(|| format!("to set these aside until they are fixed, add{}", causes.iter().map(call).listed().concat()))
+        let call = |(condition, cases): &(String, Vec<&String>)| {
+            format!("\nmatrix.known_bug_for({:?}, {condition:?});", patterns(cases, all))
+        };
+        (!causes.is_empty()).then(|| {
+            format!(
+                "to set these aside until they are fixed, add{}",
+                causes.iter().map(call).listed().concat()
+            )
+        })
     }
 }
 
@@ -246,9 +314,19 @@ fn patterns(chosen: &[&String], all: &[String]) -> Vec<String> {
         if patterns.iter().any(|own| matches(own, name)) {
             continue;
         }
-        let mut starts = name.match_indices(|letter: char| !letter.is_alphanumeric()).map(|(at, end)| &name[..at + end.len()]);
-        let is_theirs = |start: &&str| !others.iter().any(|own| own.starts_with(start)) && chosen.iter().any(|&own| own != name && own.starts_with(start));
-        patterns.push(Some("").filter(is_theirs).or_else(|| starts.find(is_theirs)).map_or(name.clone(), |start| format!("{start}*")));
+        let mut starts = name
+            .match_indices(|letter: char| !letter.is_alphanumeric())
+            .map(|(at, end)| &name[..at + end.len()]);
+        let is_theirs = |start: &&str| {
+            !others.iter().any(|own| own.starts_with(start))
+                && chosen.iter().any(|&own| own != name && own.starts_with(start))
+        };
+        patterns.push(
+            Some("")
+                .filter(is_theirs)
+                .or_else(|| starts.find(is_theirs))
+                .map_or(name.clone(), |start| format!("{start}*")),
+        );
     }
     patterns
 }

@@ -41,7 +41,10 @@ impl Request {
         command.env(REQUEST, format!("{} {} {cases}", self.matrix, write_indices(&self.row)));
         command.args(["--exact", test, "--nocapture", "--include-ignored"]).current_dir(HARNESS.folder());
         let output = process::output(command, Instant::now() + limit).ok()?;
-        let answers = output.lines().filter_map(|line| Reader::new(line.strip_prefix(ANSWER)?.trim_start()).trace()).listed();
+        let answers = output
+            .lines()
+            .filter_map(|line| Reader::new(line.strip_prefix(ANSWER)?.trim_start()).trace())
+            .listed();
         (answers.len() == self.cases.len()).then_some(answers)
     }
 }

@@ -61,7 +61,12 @@ impl<'h, T> Handles for &'h Handle<T> {
     type Values = &'h T;
 
     fn factors(&self) -> Vec<Key> {
-        vec![Key { matrix: self.matrix, factor: self.factor, name: self.name.clone(), size: self.values.len() }]
+        vec![Key {
+            matrix: self.matrix,
+            factor: self.factor,
+            name: self.name.clone(),
+            size: self.values.len(),
+        }]
     }
 
     fn values(&self, positions: &[usize]) -> &'h T {

@@ -88,10 +88,15 @@ impl Matrix {
 
     /// Adds a factor, with a name for each of its values.
     #[track_caller]
-    pub fn labelled<T>(&mut self, name: &str, values: impl IntoIterator<Item = (impl ToString, T)>) -> Handle<T> {
+    pub fn labelled<T>(
+        &mut self,
+        name: &str,
+        values: impl IntoIterator<Item = (impl ToString, T)>,
+    ) -> Handle<T> {
         // One past the limit is enough for its error, and a list may have no end.
         let values = values.into_iter().take(cla_core::limits::VALUES + 1);
-        let (names, values): (Vec<String>, Vec<T>) = values.map(|(name, value)| (name.to_string(), value)).unzip();
+        let (names, values): (Vec<String>, Vec<T>) =
+            values.map(|(name, value)| (name.to_string(), value)).unzip();
         Handle { matrix: self.id, factor: self.shape.add_factor(name, &names), name: name.to_owned(), values }
     }
 
@@ -105,13 +110,19 @@ impl Matrix {
 
     /// Adds a constraint in Rust, over one handle or a tuple of up to four. It is asked about each combination at once.
     #[track_caller]
-    pub fn allow<H: Handles>(&mut self, handles: H, mut predicate: impl FnMut(H::Values) -> bool) -> &mut Self {
+    pub fn allow<H: Handles>(
+        &mut self,
+        handles: H,
+        mut predicate: impl FnMut(H::Values) -> bool,
+    ) -> &mut Self {
         let factors = handles.factors();
         let combinations = factors.iter().fold(1_usize, |all, own| all.saturating_mul(own.size));
         if let Some(foreign) = factors.iter().find(|own| own.matrix != self.id) {
             self.shape.refuse(&handle::of_another_matrix(&foreign.name));
         } else if combinations > MOST_ASKED {
-            self.shape.refuse(&format!("`allow` would be asked about {combinations} combinations, and the limit is {MOST_ASKED}"));
+            self.shape.refuse(&format!(
+                "`allow` would be asked about {combinations} combinations, and the limit is {MOST_ASKED}"
+            ));
         } else if combinations > 0 {
             // One clause for each choice of all values but the last.
             let (last, others) = factors.split_last().expect("there is a handle");
@@ -119,7 +130,11 @@ impl Matrix {
             for number in 0..combinations / last.size {
                 let mut rest = number;
                 let mut positions = others.iter().map(|own| (rest % own.size, rest /= own.size).0).listed();
-                let mut parts = others.iter().zip(&positions).map(|(own, &at)| Expr::is(FactorId::new(own.factor), ValueId::new(at))).listed();
+                let mut parts = others
+                    .iter()
+                    .zip(&positions)
+                    .map(|(own, &at)| Expr::is(FactorId::new(own.factor), ValueId::new(at)))
+                    .listed();
                 positions.push(0);
                 let is_refused = |&at: &usize| {
                     positions[others.len()] = at;
@@ -205,7 +220,8 @@ impl Matrix {
                 return None;
             };
             let differs = *expected != result;
-            let message = differs.then(|| difference::described(text.get_or_insert_with(|| format!("{expected:?}")), &result));
+            let message = differs
+                .then(|| difference::described(text.get_or_insert_with(|| format!("{expected:?}")), &result));
             message.map(|own| Symptom::new(&own).at(place.to_string()))
         }));
     }
@@ -216,9 +232,15 @@ impl Matrix {
     ///
     /// As [`Matrix::run`].
     #[track_caller]
-    pub fn run_cases<C, R: BodyResult>(&self, cases: impl IntoIterator<Item = (impl ToString, C)>, mut body: impl FnMut(&Row, &C) -> R) {
-        let (names, cases): (Vec<String>, Vec<C>) = cases.into_iter().map(|(name, case)| (name.to_string(), case)).unzip();
-        let mut body = |row: &Row, case: usize| body(row, &cases[case]).failure().map(|own| Symptom::new(&own));
+    pub fn run_cases<C, R: BodyResult>(
+        &self,
+        cases: impl IntoIterator<Item = (impl ToString, C)>,
+        mut body: impl FnMut(&Row, &C) -> R,
+    ) {
+        let (names, cases): (Vec<String>, Vec<C>) =
+            cases.into_iter().map(|(name, case)| (name.to_string(), case)).unzip();
+        let mut body =
+            |row: &Row, case: usize| body(row, &cases[case]).failure().map(|own| Symptom::new(&own));
         or_panic(Executor::execute(self, Some(labels(&names)), false, &mut body));
     }
 }

@@ -55,11 +55,14 @@ impl Rule {
 pub(super) fn labels(names: &[String]) -> Vec<String> {
     let label = |name: &String| {
         let is_plain = |letter: char| !letter.is_control();
-        if name.len() <= LONGEST_NAME && !name.is_empty() && name.trim() == name && name.chars().all(is_plain) {
+        if name.len() <= LONGEST_NAME && !name.is_empty() && name.trim() == name && name.chars().all(is_plain)
+        {
             return name.clone();
         }
         match name.char_indices().nth(LONGEST_NAME) {
-            Some((end, _)) => format!("{:?}", format!("{}…{:08x}", &name[..end], checksum(name.as_bytes()) as u32)),
+            Some((end, _)) => {
+                format!("{:?}", format!("{}…{:08x}", &name[..end], checksum(name.as_bytes()) as u32))
+            }
             None => format!("{name:?}"),
         }
     };
@@ -88,7 +91,14 @@ pub(super) struct Shape {
 impl Shape {
     #[inline]
     pub(super) fn new() -> Self {
-        Self { model: Model::new(), constraints: Vec::new(), known_bugs: Vec::new(), t: 2, explored: 0, mistake: None }
+        Self {
+            model: Model::new(),
+            constraints: Vec::new(),
+            known_bugs: Vec::new(),
+            t: 2,
+            explored: 0,
+            mistake: None,
+        }
     }
 
     #[inline]
@@ -105,7 +115,8 @@ impl Shape {
         if values.len() > limits::VALUES {
             self.refuse(&format!("`{name}` has more than {} values, the limit; list fewer", limits::VALUES));
         } else if let Err(error) = self.model.add_factor(Factor::new(name, labels(values))) {
-            let advice = if error.to_string().ends_with(" twice") { "; name them with `labelled`" } else { "" };
+            let advice =
+                if error.to_string().ends_with(" twice") { "; name them with `labelled`" } else { "" };
             self.refuse(&format!("{error}{advice}"));
         }
         position
@@ -114,7 +125,12 @@ impl Shape {
     /// Differs between matrices whose factors or values have other names.
     #[inline]
     pub(super) fn digest(&self) -> String {
-        let names = self.model.factors().iter().map(|own| format!("{}={};", own.name(), own.values().join(","))).listed();
+        let names = self
+            .model
+            .factors()
+            .iter()
+            .map(|own| format!("{}={};", own.name(), own.values().join(",")))
+            .listed();
         format!("{:08x}", checksum(names.concat().as_bytes()) as u32)
     }
 
@@ -126,7 +142,9 @@ impl Shape {
         let refusal = |rules: &[&Rule], error: Error| match error.constraints() {
             [] => format!("cla: {place}: {error}"),
             [only] => rules[*only].refusal(&error),
-            some => some.iter().fold(format!("cla: {place}: {error}"), |text, &at| format!("{text}\n  `{}`, at {}", rules[at].text(), rules[at].place)),
+            some => some.iter().fold(format!("cla: {place}: {error}"), |text, &at| {
+                format!("{text}\n  `{}`, at {}", rules[at].text(), rules[at].place)
+            }),
         };
         let mut whole = self.model.clone();
         for rule in &self.constraints {
@@ -135,7 +153,8 @@ impl Shape {
         let (mut model, mut known_bugs) = (whole.clone(), Vec::new());
         for (patterns, rule) in &self.known_bugs {
             let condition = rule.expr(&self.model)?;
-            let is_unused = |pattern: &&String| !cases.into_iter().flatten().any(|case| matches(pattern, case));
+            let is_unused =
+                |pattern: &&String| !cases.into_iter().flatten().any(|case| matches(pattern, case));
             if let Some(pattern) = patterns.iter().flatten().find(is_unused) {
                 return Err(rule.refusal(&format!("no case is called `{pattern}`")));
             } else if patterns.is_none() {
@@ -143,7 +162,8 @@ impl Shape {
                 rules.push(rule);
             }
             let written = format!("the known bug `{}` at {}", rule.text(), rule.place);
-            known_bugs.push(KnownBug { written: Some(written), ..KnownBug::new(name, rule.text(), condition) });
+            known_bugs
+                .push(KnownBug { written: Some(written), ..KnownBug::new(name, rule.text(), condition) });
         }
 
         let goal = Goal::locating(self.t);
@@ -153,9 +173,13 @@ impl Shape {
         (setup.is_covering, setup.shares_a_process) = (true, true);
         for case in cases.map_or(vec![None], |cases| cases.iter().map(|own| Some(&**own)).listed()) {
             let is_its = |&at: &usize| {
-                self.known_bugs[at].0.as_ref().is_none_or(|all| all.iter().any(|own| matches(own, case.unwrap_or_default())))
+                self.known_bugs[at]
+                    .0
+                    .as_ref()
+                    .is_none_or(|all| all.iter().any(|own| matches(own, case.unwrap_or_default())))
             };
-            let cause = |_| format!("cla: {place}: the known bugs of `{}` leave it no row", case.unwrap_or(name));
+            let cause =
+                |_| format!("cla: {place}: the known bugs of `{}` leave it no row", case.unwrap_or(name));
             setup.add_test(case, &[], &(0..self.known_bugs.len()).filter(is_its).listed()).map_err(cause)?;
         }
         Ok(setup)
@@ -165,7 +189,11 @@ impl Shape {
 #[inline]
 fn plan(model: &Model, goal: Goal) -> Result<Arc<Planned>, Error> {
     static PLANNED: Mutex<Vec<Arc<Planned>>> = Mutex::new(Vec::new());
-    let key = (model.factors().iter().map(|own| own.values().len()).listed(), goal.strength(), model.constraints().to_vec());
+    let key = (
+        model.factors().iter().map(|own| own.values().len()).listed(),
+        goal.strength(),
+        model.constraints().to_vec(),
+    );
     // The lock is held, so that tests which start together do not each plan the same rows.
     let mut known = PLANNED.lock().unwrap_or_else(PoisonError::into_inner);
     if let Some(planned) = known.iter().find(|own| own.key == key) {

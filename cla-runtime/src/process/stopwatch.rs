@@ -29,7 +29,11 @@ impl Stopwatch {
     /// The time since the last lap. It looks at the system only after a long one, whose wait for a core may matter.
     pub(crate) fn lap(&mut self) -> Duration {
         let time = self.own_time();
-        *self = if self.start.elapsed() < NEGLIGIBLE { Self { start: Instant::now(), ..*self } } else { Self::start() };
+        *self = if self.start.elapsed() < NEGLIGIBLE {
+            Self { start: Instant::now(), ..*self }
+        } else {
+            Self::start()
+        };
         time
     }
 

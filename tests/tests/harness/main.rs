@@ -30,6 +30,7 @@ mod exploring;
 mod failures;
 mod from_rstest;
 mod machines;
+mod matrices;
 mod mishaps;
 mod options;
 mod pasting;
@@ -60,6 +61,7 @@ fn main() {
         machines::TESTS,
         attributes::TESTS,
         pasting::TESTS,
+        matrices::TESTS,
         examples::TESTS,
     ];
     let trials = modules.concat().into_iter().flat_map(|(name, harnesses, test)| {

@@ -4,6 +4,8 @@ mod cost;
 mod decoded;
 mod failures;
 mod flaky;
+mod groups;
+mod shares;
 mod steps;
 mod verdicts;
 

@@ -1,0 +1,82 @@
+//! Groups of values of which at most one may be had, or of which one must be.
+
+use cla_core::{Diagnosis, Model, Report, Row, Verdict};
+use rand::prelude::*;
+use rand::rngs::Xoshiro256PlusPlus as Rng;
+
+use super::{PAIRS, diagnose};
+use crate::brute;
+use crate::models::unconstrained;
+
+fn on(row: &Row, size: usize) -> usize {
+    row.indices().take(size).filter(|&value| value == 1).count()
+}
+
+#[test]
+fn the_runs_grow_with_a_groups_size_and_not_with_its_pairs() {
+    for (size, most) in [(4, 31), (8, 55), (16, 151)] {
+        let model = unconstrained(&vec![2; size + 8]);
+        let (diagnosis, _, extra) = diagnose(&model, PAIRS(), |row| on(row, size) > 1);
+        assert_eq!(diagnosis.faults.iter().filter(|own| own.confirmed).count(), size * (size - 1) / 2);
+        assert!(diagnosis.verdict == Verdict::Located && extra <= most, "{extra} runs for {size}");
+    }
+    for (size, most) in [(4, 21), (8, 39), (16, 116)] {
+        let model = unconstrained(&vec![2; size + 8]);
+        let rows =
+            [crate::models::quick(&model, PAIRS()), vec![Row::from_indices(vec![0; size + 8])]].concat();
+        let mut runs = 0;
+        let diagnosis = cla_core::Localiser::new(&model, &rows, PAIRS()).unwrap().run(|row| {
+            runs += 1;
+            Some(cla_core::Outcome::fail_if(on(row, size) == 0))
+        });
+        assert!(
+            matches!(&diagnosis.faults[..], [only] if only.confirmed && only.interaction.strength() == size)
+        );
+        assert!(runs - rows.len() <= most, "{} runs for none of {size}", runs - rows.len());
+    }
+}
+
+#[test]
+fn a_group_of_any_values_is_one_line_that_can_be_pasted() {
+    let model = unconstrained(&[3, 3, 4, 2, 3, 2, 2]);
+    let condition = "more_than_one!(f1 == 2, f2 == 0, f3 == 3, f4 == 0, f5 == 1)";
+    let fails = model.parse(condition).unwrap();
+    let (diagnosis, ..) = diagnose(&model, PAIRS(), |row| fails.holds(row));
+    let text = Report::new("it", &model, &[], &[], &diagnosis, |_| None).to_string();
+    assert!(text.matches("fails when").count() == 1 && text.contains(condition), "{text}");
+}
+
+fn wrong(model: &Model, diagnosis: &Diagnosis, fails: impl Fn(&Row) -> bool) -> usize {
+    let passing: Vec<Row> = brute::valid_rows(model).into_iter().filter(|row| !fails(row)).collect();
+    diagnosis
+        .faults
+        .iter()
+        .filter(|own| own.confirmed && passing.iter().any(|row| row.covers(&own.interaction)))
+        .count()
+}
+
+#[test]
+fn what_only_looks_like_a_group_is_not_confirmed_as_one() {
+    let (model, mut rng) = (unconstrained(&[2; 10]), Rng::seed_from_u64(1));
+    let shapes = [
+        "more_than_one!(A, B, C, D) && !(A && B && !(C) && !(D))",
+        "more_than_one!(A, B, C, D, E) && F",
+        "(A || B) && (C || D || E)",
+        "A && (B || C || D || E)",
+        "A && B || B && C || C && D || D && E || E && A",
+        "more_than_one!(A, B, C) || more_than_one!(C, D, E)",
+    ];
+    for shape in shapes.repeat(10) {
+        let mut factors = (1..=10).sample(&mut rng, 6).into_iter();
+        let condition = ["A", "B", "C", "D", "E", "F"].iter().fold(shape.to_owned(), |text, letter| {
+            text.replace(letter, &format!("f{} == {}", factors.next().unwrap(), rng.random_range(0..2)))
+        });
+        let fails = model.parse(&condition).unwrap();
+        let (diagnosis, ..) = diagnose(&model, PAIRS(), |row| fails.holds(row));
+        assert_eq!(
+            (diagnosis.verdict, wrong(&model, &diagnosis, |row| fails.holds(row))),
+            (Verdict::Located, 0),
+            "{condition}"
+        );
+    }
+}

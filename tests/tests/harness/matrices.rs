@@ -1,0 +1,95 @@
+//! `Matrix`, under each harness.
+
+use cla_tests::{Harness, Run, Scene};
+
+use crate::PLANTED;
+
+fn run(harness: Harness, test: &str) -> Run {
+    Scene::of(harness, "matrix").run_these(&[test])
+}
+
+/// Pastes the verdict's command, which must run just one row and fail.
+fn assert_reruns(scene: &Scene, run: &Run) {
+    let again = scene.paste(run.after("rerun:")[0]);
+    assert!(
+        !again.passed && again.after("from CLA_ROW").len() == 1 && again.findings().is_empty(),
+        "{}",
+        again.output
+    );
+}
+
+tests! {
+    #[BOTH]
+    fn a_matrix_has_one_verdict_in_any_kind_of_test(harness) {
+        for test in ["in_a_test", "in_tokio", "in_rstest", "returns_an_error"] {
+            let scene = Scene::of(harness, "matrix");
+            let run = scene.run_these(&[test]);
+            run.assert_finds(PLANTED).assert_says("matrix.known_bug(\"a == 2 && b == true\");");
+            assert_eq!([run.after("fails when").len(), run.after("panicked at").len()], [1, 1], "{}", run.output);
+            assert_eq!(scene.report()["verdict"], "located");
+            assert_reruns(&scene, &run);
+        }
+        run(harness, "panics_elsewhere").assert_says("heard").assert_omits("silent");
+    }
+
+    #[BOTH]
+    fn a_matrix_needs_no_libtest(harness) {
+        let scene = Scene::of(harness, "own-harness");
+        scene.run_these(&["trial"]).assert_finds(PLANTED);
+        scene.run_these(&["leaking"]).assert_finds(&[]);
+        if harness == Harness::Cargo {
+            let scene = scene.with("PLAIN_MAIN", 1);
+            assert_reruns(&scene, scene.run_these(&[]).assert_finds(PLANTED));
+        }
+    }
+
+    #[BOTH]
+    fn green_matrices_pass_and_mistakes_are_named(harness) {
+        let scene = Scene::of(harness, "matrix");
+        scene.run_these(&["green", "known_bugs_hold", "mistakes"]).assert_passes();
+        assert!(scene.reports().len() == 3 && scene.reports().iter().all(|own| own["verdict"] == "pass"));
+        run(harness, "known_bug_is_fixed").assert_finds(&[]).assert_says("fixed").assert_says("`a == 1` at suite/tests/matrix.rs");
+        run(harness, "skips_all").assert_finds(&[]).assert_says("skipped every row");
+    }
+
+    #[CARGO]
+    fn the_rerun_command_works_for_any_names_and_among_several_matrices(harness) {
+        for test in ["odd_names", "third_of_several", "differs"] {
+            let scene = Scene::of(harness, "matrix");
+            let run = scene.run_these(&[test]);
+            assert!(run.findings().len() == 1 && run.output.len() < 4_000, "{}", run.output);
+            assert_reruns(&scene, &run);
+        }
+        run(harness, "differs").assert_finds(PLANTED).assert_says("first at [31000]").assert_says("30999, 31001, 31001");
+    }
+
+    #[BOTH]
+    fn cases_that_fail_alike_share_a_cause(harness) {
+        let run = run(harness, "many_cases");
+        run.assert_finds(&[PLANTED[0], "c == \"\""]).assert_says("(200 tests in all)").assert_says("(100 tests in all)");
+        run.assert_says("matrix.known_bug_for([\"csv/*\"], \"a == 2 && b == true\");");
+    }
+
+    #[BOTH]
+    fn what_a_body_leaves_behind_is_never_blamed_on_values(harness) {
+        for test in ["leaks_for_good", "leaks_to_the_next"] {
+            let scene = Scene::of(harness, "matrix");
+            scene.run_these(&[test]).assert_finds(&[]);
+            assert!(["shared_state", "flaky"].contains(&scene.report()["verdict"].as_str().unwrap()), "{}", scene.report());
+        }
+        run(harness, "poisons").assert_finds(PLANTED);
+    }
+
+    #[CARGO]
+    fn the_variables_hold_for_a_matrix(harness) {
+        let scene = || Scene::of(harness, "matrix");
+        let crashed = scene().with("CLA_TRACE", 1).run_these(&["aborts"]);
+        assert!(crashed.after("cla: starting").pop().unwrap().starts_with("a = 2, b = true"), "{}", crashed.output);
+        let whole = scene().with("CLA_EXPLORE", "all");
+        whole.run_these(&["in_a_test"]).assert_finds(PLANTED).assert_says("exact:");
+        assert_eq!(whole.report()["explored"].as_u64().unwrap() + whole.report()["rows"].as_u64().unwrap(), 72);
+        scene().with("CLA_LOCATE", "rows").run_these(&["in_a_test"]).assert_says("0 extra runs");
+        scene().with("CLA_ROW", "a=1,..").run_these(&["in_a_test"]).assert_passes();
+        scene().with("CLA_ROW", "a=9,..").run_these(&["in_a_test"]).assert_finds(&[]).assert_says("`9` is not a value of `a`");
+    }
+}
