@@ -9,6 +9,7 @@ from common import CLA_RUNNER, print_header, print_row, succeed, write_crate
 
 TEST = """use std::time::Instant;
 
+#[track_caller]
 fn timed(explored: usize, cases: usize) -> (f64, f64) {
     let (start, mut runs) = (Instant::now(), 0.0);
     let mut matrix = cla_runner::Matrix::new();
@@ -19,7 +20,8 @@ fn timed(explored: usize, cases: usize) -> (f64, f64) {
 
 #[test]
 fn costs() {
-    for (runs, seconds) in [timed(0, 1), timed(0, 1), timed(0, 1_000), timed(10_000, 1)] {
+    let [first, again] = [0, 0].map(|explored| timed(explored, 1));
+    for (runs, seconds) in [first, again, timed(0, 1_000), timed(10_000, 1)] {
         println!("measured {runs} {seconds}");
     }
 }

@@ -67,8 +67,7 @@ fn errors_in_a_dependency_and_a_missing_item_are_guessed_from_their_cfg() {
     let sizes = [("z", 32), ("z16", 16), ("z32", 32), ("z64", 64)];
     let mut features: String =
         sizes.iter().map(|(name, size)| format!("{name} = ['dep:sized', 'sized?/s{size}']\n")).collect();
-    features +=
-        "check = []\ndefault = ['clock', 'std', 'check']\nstd = ['alloc']\nclock = ['now', 'zone']\nnow = ['std']\n";
+    features += "check = []\ndefault = ['clock', 'std', 'check']\nstd = ['alloc']\nclock = ['now', 'zone']\nnow = ['std']\n";
     features +=
         &listed(&["alloc", "zone", "a", "b", "c", "d", "e", "f", "g", "h", "i", "j", "k", "l", "m", "n"]);
     let any = sizes.map(|own| format!("feature = {:?}", own.0)).join(", ");

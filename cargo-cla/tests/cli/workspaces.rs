@@ -150,7 +150,5 @@ fn the_target_is_a_factor_that_verdicts_and_constraints_name() {
     assert!(verdict.contains(&format!("fails when {condition}\n")), "{verdict}");
     assert!(verdict.contains(&format!("cargo check --target {WASM} --features std\n")), "{verdict}");
     assert!(run(&["--constraint", &format!("!({condition})")]).contains("demo passes"));
-    assert!(
-        run(&["--list", "--format", "matrix"]).contains(&format!(r#""features":"","target":"{WASM}""#))
-    );
+    assert!(run(&["--list", "--format", "matrix"]).contains(&format!(r#""features":"","target":"{WASM}""#)));
 }

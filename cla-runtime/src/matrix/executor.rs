@@ -253,7 +253,7 @@ impl Executor<'_> {
         for want in &wants {
             runs.push(self.run(want, &mut stopwatch, start)?);
         }
-        let key = format!("{} {place} {}", setup.name, self.matrix.shape.digest());
+        let key = format!("{} {place} {} {}", setup.name, self.matrix.shape.digest(), runs.len());
         let has_passed = |run: &Run| run.endings.iter().all(|own| own.1 == cla_core::__private::Ending::Pass);
         if setup.known_bugs.is_empty()
             && runs.iter().all(has_passed)

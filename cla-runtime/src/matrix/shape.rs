@@ -1,6 +1,7 @@
 //! A matrix's model, and its rows.
 
 use std::panic::Location;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use cla_core::__private::{KnownBug, Listing, Phase, Setup, checksum, matches};
@@ -8,6 +9,8 @@ use cla_core::{Coverage, Effort, Error, Expr, Factor, Generator, Goal, Model, Ro
 
 /// Of a longer name, this many characters are kept, so that a verdict can be read and a command can hold it.
 const LONGEST_NAME: usize = 80;
+/// Planning is paid for in each run, and not once in a build. The first steps drop most of the rows that can go.
+const SHRINKING_STEPS: usize = 48;
 
 type Place = &'static Location<'static>;
 
@@ -199,9 +202,10 @@ fn plan(model: &Model, goal: Goal) -> Result<Arc<Planned>, Error> {
     if let Some(planned) = known.iter().find(|own| own.key == key) {
         return Ok(Arc::clone(planned));
     }
-    // This is paid for in each run, and not once in a build, so the array is grown and not shrunk.
-    let is_grown = |phase, _| phase == Phase::Shrinking;
-    let generator = Generator::new(model, goal).effort(Effort::Quick).watched(&is_grown);
+    let steps = AtomicUsize::new(0);
+    let is_enough =
+        |phase, _| phase == Phase::Shrinking && steps.fetch_add(1, Ordering::Relaxed) >= SHRINKING_STEPS;
+    let generator = Generator::new(model, goal).effort(Effort::Quick).watched(&is_enough);
     let rows = generator.at_most(limits::ROWS_OF_A_TEST, limits::INTERACTIONS_OF_A_TEST).generate()?.rows;
     let planned = Arc::new(Planned { key, coverage: Coverage::of(model, &rows, goal.strength())?, rows });
     known.push(Arc::clone(&planned));

@@ -171,3 +171,28 @@ fn a_known_bug_is_held_by_any_of_its_tests_within_their_constraints_and_only_by_
     assert!(complaints(&["f2 == 1"], false).contains("is fixed"));
     assert!(complaints(&["f1 == 1"], false).contains("whatever `f3` is"));
 }
+
+#[test]
+fn a_wrong_hint_costs_only_runs() {
+    use cla_core::__private::{Diagnoser, Ending, NoCommands, Run};
+
+    let model = crate::models::unconstrained(&[2; 9]);
+    let on = |names: &str| model.interaction(names.split(' ').map(|name| (name, "1"))).unwrap();
+    let runs = ["f1 f2 f3", "f1 f2", "f1 f2 f3 f4", "f4 f5", "f2 f3 f9"].map(|hint| {
+        let mut setup = World::new(&model, vec![Test::default()]).setup;
+        (setup.can_select, setup.is_repeatable) = (false, true);
+        let mut diagnoser = Diagnoser::new(&setup).unwrap();
+        diagnoser.hint("lib.rs:1:1", on(hint));
+        while let Some(want) = diagnoser.wants(Duration::ZERO).into_iter().next() {
+            let error = Ending::Fail(vec![cla_core::Symptom::new("error").at("lib.rs:1:1")]);
+            let ending = if want.row.covers(&on("f1 f2 f3")) { error } else { Ending::Pass };
+            diagnoser.record(Run::new(want.row, want.why, ending));
+        }
+        let conclusion = diagnoser.conclude(&NoCommands);
+        let faults: Vec<_> =
+            conclusion.faults.into_iter().map(|fault| (fault.interaction, fault.confirmed)).collect();
+        assert_eq!(faults, [(on("f1 f2 f3"), true)], "{hint}");
+        conclusion.report.extra_runs
+    });
+    assert!(runs[1..].iter().all(|&wrong| wrong > runs[0]), "{runs:?}");
+}
