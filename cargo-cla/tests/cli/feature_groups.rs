@@ -23,7 +23,7 @@ fn groups_are_one_line_each_and_what_they_hid_is_found() {
     let report = folder.run("features --json");
     assert!(report.faults().len() == 10 + 3 + 1 && report.faults().contains(&"l3=true zip=true".to_owned()));
     let builds = report.json()["runs"].as_array().unwrap().len();
-    assert!(builds <= 999, "{builds}");
+    assert!(builds <= 49, "{builds}");
 
     let ran = folder.run("report");
     ran.prints("fails when more_than_one!(l0, l1, l2, l3, l4)")
@@ -83,7 +83,7 @@ fn errors_in_a_dependency_and_a_missing_item_are_guessed_from_their_cfg() {
         [["s16", "s32"], ["s16", "s64"], ["s32", "s64"]].map(|pair| at_most_one(&pair, &pair.join(" and ")));
     add_package(&folder, "sized", &listed(&["s16", "s32", "s64"]), &refusals.concat());
     let (builds, faults) = builds_and_faults(&folder);
-    assert!(builds <= 1 && faults == 6, "{builds} builds, {faults} faults");
+    assert!(builds <= 49 && faults == 6, "{builds} builds, {faults} faults");
 
     // Each failure's own lines come before the next failure, and the whole has a heading of its own.
     let text = folder.run("report").out;

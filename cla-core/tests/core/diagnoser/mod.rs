@@ -181,6 +181,7 @@ fn a_wrong_hint_costs_only_runs() {
     let runs = ["f1 f2 f3", "f1 f2", "f1 f2 f3 f4", "f4 f5", "f2 f3 f9"].map(|hint| {
         let mut setup = World::new(&model, vec![Test::default()]).setup;
         (setup.can_select, setup.is_repeatable) = (false, true);
+        setup.array.push(cla_core::Row::from_indices([1; 9]));
         let mut diagnoser = Diagnoser::new(&setup).unwrap();
         diagnoser.hint("lib.rs:1:1", on(hint));
         while let Some(want) = diagnoser.wants(Duration::ZERO).into_iter().next() {
