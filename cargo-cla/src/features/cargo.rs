@@ -6,8 +6,10 @@ use std::process::Command;
 use anyhow::{Result, bail};
 use cargo_metadata::{Metadata, Package, Target};
 
+type IsOfKind = fn(&Target) -> bool;
+
 /// The flags that choose targets of one kind: all of them, and one by its name.
-const CHOICES: [(&str, &str, fn(&Target) -> bool); 4] = [
+const CHOICES: [(&str, &str, IsOfKind); 4] = [
     ("--bins", "--bin", Target::is_bin),
     ("--tests", "--test", Target::is_test),
     ("--benches", "--bench", Target::is_bench),

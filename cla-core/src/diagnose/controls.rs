@@ -143,8 +143,8 @@ impl Controls<'_> {
     pub(super) fn passes_since(self) -> Vec<Want> {
         let history = self.history;
         let first = history.failures[0];
-        let passes = history.entries.iter().enumerate().filter(|own| own.1.mark == Mark::Pass);
-        let last = passes.last().filter(|own| own.0 < first && !history.is_apart && self.is_open(own.1.row));
+        let last = history.entries.iter().enumerate().rfind(|own| own.1.mark == Mark::Pass);
+        let last = last.filter(|own| own.0 < first && !history.is_apart && self.is_open(own.1.row));
         Vec::from_iter(last.map(|own| self.want(own.1.row, Why::PassesAgain)))
     }
 

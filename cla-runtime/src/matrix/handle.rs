@@ -28,14 +28,13 @@ pub(super) fn of_another_matrix(name: &str) -> String {
 }
 
 impl Row {
-    /// A factor's value in this row. A handle from another matrix ends the run with an error.
+    /// A factor's value in this row, or a tuple of values for a tuple of handles.
+    ///
+    /// A handle from another matrix ends the run with an error.
+    // With `&Handle<T>` here, the result for a `String` could not be passed as a `&str`.
     #[track_caller]
-    pub fn get<'h, T>(&self, handle: &'h Handle<T>) -> &'h T {
-        if handle.matrix != self.matrix {
-            let mistake = format!("cla: {}: {}", Location::caller(), of_another_matrix(&handle.name));
-            std::panic::resume_unwind(Box::new(self.mistake.get_or_init(|| mistake).clone()));
-        }
-        &handle.values[self.positions.value(cla_core::FactorId::new(handle.factor)).index()]
+    pub fn get<H: Handles>(&self, handles: H) -> H::Values {
+        handles.values_in(self)
     }
 }
 
@@ -47,7 +46,7 @@ pub struct Key {
     pub(super) size: usize,
 }
 
-/// What [`Matrix::allow`](super::Matrix::allow) takes: a reference to a [`Handle`], or a tuple of up to four.
+/// What [`Row::get`] and [`Matrix::allow`](super::Matrix::allow) take: a reference to a [`Handle`], or a tuple of up to four.
 pub trait Handles {
     /// A reference to a value of each.
     type Values;
@@ -55,6 +54,9 @@ pub trait Handles {
     fn factors(&self) -> Vec<Key>;
     #[doc(hidden)]
     fn values(&self, positions: &[usize]) -> Self::Values;
+    #[doc(hidden)]
+    #[track_caller]
+    fn values_in(&self, row: &Row) -> Self::Values;
 }
 
 impl<'h, T> Handles for &'h Handle<T> {
@@ -72,6 +74,14 @@ impl<'h, T> Handles for &'h Handle<T> {
     fn values(&self, positions: &[usize]) -> &'h T {
         &self.values[positions[0]]
     }
+
+    fn values_in(&self, row: &Row) -> &'h T {
+        if self.matrix != row.matrix {
+            let mistake = format!("cla: {}: {}", Location::caller(), of_another_matrix(&self.name));
+            std::panic::resume_unwind(Box::new(row.mistake.get_or_init(|| mistake).clone()));
+        }
+        &self.values[row.positions.value(cla_core::FactorId::new(self.factor)).index()]
+    }
 }
 
 macro_rules! tuple {
@@ -85,6 +95,10 @@ macro_rules! tuple {
 
             fn values(&self, positions: &[usize]) -> Self::Values {
                 ($(&self.$at.values[positions[$at]],)*)
+            }
+
+            fn values_in(&self, row: &Row) -> Self::Values {
+                ($(self.$at.values_in(row),)*)
             }
         }
     };

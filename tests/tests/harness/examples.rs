@@ -46,7 +46,7 @@ tests! {
     fn the_green_examples_pass(harness) {
         let scene = scene(harness, &[]);
         Run::of(&mut scene.harness_command(&[], &[])).assert_passes();
-        assert_eq!(scene.reports().len(), 3);
+        assert_eq!(scene.reports().len(), 5);
     }
 
     #[BOTH]
