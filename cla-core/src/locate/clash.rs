@@ -57,6 +57,16 @@ pub(super) fn presume(causes: &mut Causes, view: &View<'_>, chooser: &mut Choose
     causes.clashes = clashes;
 }
 
+/// Where at most one value may be had, often one must be. These are the values by which a failing row has none of
+/// some group's, if no run has passed with them.
+pub(super) fn none_of(causes: &Causes, view: &View<'_>, effect: Effect, row: &Row) -> Option<Interaction> {
+    let lacking = causes.clashes.iter().filter(|clash| !clash.cells.iter().any(|cell| cell.is_in(&row.0)));
+    let in_its_place = |cell: &Cell| Cell { value: row.0[usize::from(cell.factor)], ..*cell };
+    lacking
+        .map(|clash| Interaction::of(clash.cells.iter().map(in_its_place).listed()))
+        .find(|values| view.covering(&values.0).shared(&view.clearing(effect, &values.0)) == 0)
+}
+
 /// One pair of a group.
 struct Pair {
     cells: Vec<Cell>,

@@ -214,7 +214,12 @@ impl Conclusion<'_, '_> {
                 .listed();
             drawn.iter().for_each(|&run| finding.drawn.insert(run));
             let failed = drawn.iter().filter(|&&run| view.failed.has(run)).count();
-            let is_often = is_often(failed, drawn.len()) && !self.has_untried;
+            // Where the exact causes fail most rows, they make any region fail often, so it is judged by the rest.
+            let exact = self.search.causes.all.iter().filter(|other| other.stage != Stage::Merged);
+            let rest =
+                finding.drawn.minus(&view.inside_any(&exact.map(|other| other.region.clone()).listed()));
+            let adds = 4 * rest.shared(&view.failed) > rest.len();
+            let is_often = is_often(failed, drawn.len()) && adds && !self.has_untried;
             finding.rate = Some((failed, drawn.len())).filter(|_| is_often && !cause.region.terms.is_empty());
             return finding;
         }

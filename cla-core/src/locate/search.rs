@@ -247,7 +247,10 @@ impl<'m> Search<'m> {
                     waiting.iter_mut().position(|own| own.effect == effect && own.advance(view, &wanted));
                 let lead =
                     known.map_or_else(|| self.new_lead(view, effect, &wanted), |at| waiting.remove(at));
-                let seed = guess(view, effect, lead.run, &unexplained, self.t);
+                let none_of_a_group = clash::none_of(&self.causes, view, effect, view.row(lead.run));
+                let is_presumed = none_of_a_group.is_some();
+                let seed =
+                    none_of_a_group.unwrap_or_else(|| guess(view, effect, lead.run, &unexplained, self.t));
                 let holding = view.covering(&seed.0).and(&unexplained);
                 if seed.strength() > self.t && !long_too {
                     put_off = put_off.or(&holding);
@@ -259,7 +262,7 @@ impl<'m> Search<'m> {
                     continue;
                 }
 
-                let steps = if has_rivals(view, &seed, &unexplained) {
+                let steps = if !is_presumed && has_rivals(view, &seed, &unexplained) {
                     lead.steps(view, &mut self.chooser, &unexplained, &seed)
                 } else {
                     Vec::new()

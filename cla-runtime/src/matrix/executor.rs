@@ -97,12 +97,14 @@ impl Executor<'_> {
         };
 
         match (Request::received(), executor.chosen(&variables).map_err(|cause| refusal(&cause))?) {
-            (Some(request), _) if request.matrix == executor.id() => {
+            (Some(request), _) if request.matrix == executor.id() => fresh::answer(|| {
                 first.iter().try_for_each(|row| executor.attempt(row, 0, Audience::Nobody).map(drop))?;
-                let traces =
-                    request.cases.iter().map(|&case| executor.attempt(&request.row, case, Audience::Nobody));
-                fresh::answer(&traces.collect::<Result<Vec<_>, _>>()?)
-            }
+                request
+                    .cases
+                    .iter()
+                    .map(|&case| executor.attempt(&request.row, case, Audience::Nobody))
+                    .collect()
+            }),
             // An earlier matrix of its test, whose runs could leave behind just what a fresh process is to be without.
             (Some(_), _) => Ok(()),
             (None, Some(want)) => executor.run_alone(first, &want),
@@ -188,6 +190,8 @@ impl Executor<'_> {
         let trace = attempt
             .run(&mut || attempt.run_body(&mut || attempt.note_returned((self.body)(&given, case))))
             .trace;
+        // A fresh process skips the body, and so the matrices in it.
+        COUNT.set(self.number + 1);
         self.used_the_seed |= trace.used_the_seed;
         given.mistake.into_inner().map_or(Ok(trace), |mistake| Err(MatrixError(mistake)))
     }

@@ -29,6 +29,7 @@ tests! {
             assert_eq!(scene.report()["verdict"], "located");
             assert_reruns(&scene, &run);
         }
+        run(harness, "nested").assert_finds(PLANTED);
         run(harness, "panics_elsewhere").assert_says("heard").assert_omits("silent");
     }
 

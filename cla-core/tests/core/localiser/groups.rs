@@ -1,6 +1,6 @@
 //! Groups of values of which at most one may be had, or of which one must be.
 
-use cla_core::{Diagnosis, Model, Report, Row, Verdict};
+use cla_core::{Diagnosis, Localiser, Model, Observation, Report, Row, Symptom, Verdict};
 use rand::prelude::*;
 use rand::rngs::Xoshiro256PlusPlus as Rng;
 
@@ -25,7 +25,7 @@ fn the_runs_grow_with_a_groups_size_and_not_with_its_pairs() {
         let rows =
             [crate::models::quick(&model, PAIRS()), vec![Row::from_indices(vec![0; size + 8])]].concat();
         let mut runs = 0;
-        let diagnosis = cla_core::Localiser::new(&model, &rows, PAIRS()).unwrap().run(|row| {
+        let diagnosis = Localiser::new(&model, &rows, PAIRS()).unwrap().run(|row| {
             runs += 1;
             Some(cla_core::Outcome::fail_if(on(row, size) == 0))
         });
@@ -33,6 +33,26 @@ fn the_runs_grow_with_a_groups_size_and_not_with_its_pairs() {
             matches!(&diagnosis.faults[..], [only] if only.confirmed && only.interaction.strength() == size)
         );
         assert!(runs - rows.len() <= most, "{} runs for none of {size}", runs - rows.len());
+    }
+}
+
+#[test]
+fn a_group_of_which_exactly_one_is_needed_has_both_of_its_causes() {
+    for size in 4..9 {
+        let model = unconstrained(&vec![2; size + 5]);
+        let rows = crate::models::quick(&model, PAIRS());
+        let from = |first: usize| Row::from_indices((0..size + 5).map(|at| usize::from(at >= first)));
+        let rows = [rows, vec![from(size), from(size - 1)]].concat();
+        let mut localiser = Localiser::new(&model, &rows, PAIRS()).unwrap();
+        while let [row, ..] = &localiser.next_rows(1)[..] {
+            let failure = (on(row, size) != 1).then(|| Observation::Fail(vec![Symptom::new("choose one")]));
+            localiser.observe(row, &failure.unwrap_or(Observation::Pass)).unwrap();
+        }
+        let diagnosis = localiser.diagnosis();
+        let confirmed = diagnosis.faults.iter().filter(|fault| fault.confirmed);
+        assert_eq!(confirmed.count(), size * (size - 1) / 2 + 1, "{size}: {diagnosis:?}");
+        assert_eq!(wrong(&model, &diagnosis, |row| on(row, size) != 1), 0);
+        assert!(diagnosis.failures[0].often.is_empty());
     }
 }
 
