@@ -100,3 +100,19 @@ fn median_and_most(runs: &mut [usize]) -> String {
     runs.sort_unstable();
     runs.last().map_or("- | -".to_owned(), |most| format!("{} | {most}", runs[runs.len() / 2]))
 }
+
+/// Its failures lie at four places, and mask each other.
+#[test]
+fn a_diagnosis_that_asks_for_no_more_runs_is_complete() {
+    let json = serde_json::from_str(include_str!("../../bugs/weezl_reuse.json")).unwrap();
+    let bug = Bug::read(&json).unwrap();
+    for seed in 0..4 {
+        let generator = Generator::new(&bug.model, Goal::default()).effort(Effort::Quick).seed(seed);
+        let rows = generator.generate().unwrap().rows;
+        let mut localiser = Localiser::new(&bug.model, &rows, Goal::default()).unwrap();
+        while let Some(row) = localiser.next_rows(1).pop() {
+            localiser.observe(&row, &bug.run(&row)).unwrap();
+        }
+        assert_eq!(localiser.diagnosis().verdict, cla_core::Verdict::Located, "seed {seed}");
+    }
+}

@@ -107,6 +107,14 @@ fn a_guess_that_is_too_short_costs_only_builds() {
 }
 
 #[test]
+fn a_pair_that_the_source_allows_is_not_presumed_to_clash() {
+    let names = ["a", "b", "c", "d", "e"];
+    let source = at_most_one(&names, "one").replace(r#", all(feature = "d", feature = "e")"#, "");
+    let faults = package(&(listed(&names) + "f = []\ng = []"), &source).run("features --json").faults();
+    assert!(faults.len() == 9 && !faults.contains(&"d=true e=true".to_owned()), "{faults:?}");
+}
+
+#[test]
 fn a_group_of_which_one_is_needed_is_named() {
     let source = breaks(r#"not(feature = "pg"), not(feature = "my"), not(feature = "lite")"#);
     let ran = package(&listed(&["pg", "my", "lite", "tls", "zip"]), &source).run("features");

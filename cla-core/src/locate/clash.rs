@@ -74,6 +74,7 @@ struct Pair {
     others: Vec<Region>,
     /// The runs that hold it and none of those.
     runs: RowSet,
+    is_hinted: bool,
 }
 
 pub(super) struct ClashTrial<'a> {
@@ -88,7 +89,7 @@ impl<'a> ClashTrial<'a> {
         for (index, cause) in causes.all.iter().enumerate().filter(|own| clash.has(own.1)) {
             let others = causes.others(index);
             let runs = view.inside(&cause.region).minus(&view.inside_any(&others));
-            pairs.push(Pair { cells: cause.seed.0.clone(), others, runs });
+            pairs.push(Pair { cells: cause.seed.0.clone(), others, runs, is_hinted: cause.is_hinted });
         }
         Self { view, clash, pairs }
     }
@@ -108,10 +109,13 @@ impl<'a> ClashTrial<'a> {
         let known = tried.len();
         // A value that has passed beside one of the others is presumed to clash with none.
         let is_doubted = |a: Cell| self.clash.cells.iter().any(|&b| has_passed(self.view, a, b));
+        // Nor is a pair presumed if the source names others, and not this one.
+        let has_hints = self.pairs.iter().any(|pair| pair.is_hinted);
         loop {
             let partners = |cell: &Cell| tried.iter().filter(|own| own.cells.contains(cell)).count();
             left.retain(|pair| {
                 pair.cells.iter().any(|cell| partners(cell) < PARTNERS || is_doubted(*cell))
+                    || has_hints && !pair.is_hinted
                     || self.view.covering(&pair.cells).shared(&self.view.failed) == 0
             });
             let next =

@@ -131,8 +131,9 @@ impl Conclusion<'_, '_> {
 
     /// Whether each value just outside a failure has been tried so often.
     fn has_had_tries(&mut self, seen: &Seen<'_>, tries: usize) -> bool {
-        let mut outline = Outline::new(self.view, &mut self.search.chooser, seen);
-        self.has_run_the_array && !self.has_untried && outline.rows(tries, &[], 1).is_empty()
+        self.has_run_the_array
+            && !self.has_untried
+            && self.search.outline_rows(self.view, seen, tries, 1).is_empty()
     }
 
     fn failure(&mut self, seen: &Seen<'_>) -> Failure {

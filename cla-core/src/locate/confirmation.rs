@@ -8,6 +8,7 @@ use super::causes::Stage;
 use super::clash::ClashTrial;
 use super::evidence::{Effect, View};
 use super::failures::Seen;
+use super::outline::Outline;
 use super::region::Region;
 use super::search::Search;
 use super::trial::Trial;
@@ -119,6 +120,19 @@ impl Search<'_> {
         drawn.retain(|row| is_in(&siblings, row) && !is_in(&masking, row));
         let wanted = drawn.len().saturating_sub(done);
         drawn.into_iter().filter(|row| !view.has_run(row)).take(wanted).listed()
+    }
+
+    /// Up to `limit` rows that try the values just outside a failure, away from the causes of other failures.
+    pub(super) fn outline_rows(
+        &mut self,
+        view: &View<'_>,
+        failure: &Seen<'_>,
+        tries: usize,
+        limit: usize,
+    ) -> Vec<Row> {
+        let others = self.causes.all.iter().filter(|cause| cause.effect != Effect::Failure(failure.id));
+        let masking = others.map(|cause| cause.region.clone()).listed();
+        Outline::new(view, &mut self.chooser, failure).rows(tries, &masking, limit)
     }
 
     /// The runs in which each value outside a failure's region must have failed to show it. Where the

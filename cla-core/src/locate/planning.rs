@@ -324,7 +324,11 @@ impl Planner {
                         return;
                     }
                     let size = if is_spare { allowance.sample() } else { allowance.rate_sample() };
-                    plan.add("rate", rate_rows(search, view, index, size));
+                    let rows = rate_rows(search, view, index, size);
+                    if rows.is_empty() && fit::promote(&mut search.causes, view, index) {
+                        return self.fill(search, view, allowance, plan);
+                    }
+                    plan.add("rate", rows);
                 }
             }
             for failure in view.failures.iter().filter(|own| own.is_described() && !is_spare) {
@@ -397,12 +401,7 @@ pub(super) fn summarise(search: &mut Search<'_>, view: &View<'_>, allowance: All
 
 fn outline(search: &mut Search<'_>, view: &View<'_>, failure: &Seen<'_>, tries: usize, plan: &mut Plan) {
     if !plan.is_full() {
-        let others = search.causes.all.iter().filter(|own| own.effect != Effect::Failure(failure.id));
-        let masking = others.map(|own| own.region.clone()).listed();
-        plan.add(
-            "only when",
-            Outline::new(view, &mut search.chooser, failure).rows(tries, &masking, plan.room()),
-        );
+        plan.add("only when", search.outline_rows(view, failure, tries, plan.room()));
     }
 }
 
