@@ -42,7 +42,7 @@ class Planter:
     def plain(self, options: int, inputs: int = 0) -> str:
         return " && ".join([self.option() for _ in range(options)] + [self.some_inputs(inputs)] * (inputs > 0))
 
-    def ragged(self, inputs: int) -> str:
+    def irregular(self, inputs: int) -> str:
         """As when several options add up to a width that overflows."""
         terms = [(self.rng.randint(2, 7), self.unused.pop()) for _ in range(5)]
         most = sum(weight * (self.sizes[name] - 1) for weight, name in terms)
@@ -53,10 +53,10 @@ class Planter:
 def shapes(rng: random.Random) -> dict[str, Shape]:
     a, b, c, d, e = (Planter(rng, *size) for size in [(30, 12), (50, 14), (20, 4), (16, 6), (60, 3)])
     return {
-        "main_and_tail": Shape("One assertion catches a common plain bug and two rarer ragged ones.", a.sizes,
-                               [[a.plain(1, 4), a.ragged(2), a.ragged(1)]]),
-        "six_bugs": Shape("Six bugs at three assertions; one is ragged.", b.sizes,
-                          [[b.plain(1, 1), b.plain(2, 2)], [b.plain(1, 2), b.ragged(2), b.plain(1, 1)], [b.plain(2, 3)]]),
+        "main_and_tail": Shape("One assertion catches a common plain bug and two rarer irregular ones.", a.sizes,
+                               [[a.plain(1, 4), a.irregular(2), a.irregular(1)]]),
+        "six_bugs": Shape("Six bugs at three assertions; one is irregular.", b.sizes,
+                          [[b.plain(1, 1), b.plain(2, 2)], [b.plain(1, 2), b.irregular(2), b.plain(1, 1)], [b.plain(2, 3)]]),
         "slow_pair": Shape("One pair fails, and each run takes two seconds.", c.sizes, [[c.plain(2)]], 2000),
         "slow_three": Shape("Three bugs at two assertions, and each run takes most of a second.", d.sizes,
                             [[d.plain(1, 1), d.plain(2)], [d.plain(1, 2)]], 800),

@@ -108,8 +108,8 @@ fn one_factor_at_a_time(model: &Model, rows: &[Row], fails: &Expr) -> Answer {
             continue;
         }
         let mut needed = Vec::new();
-        for (factor, own) in row.indices().enumerate() {
-            let others = (0..model.factors()[factor].values().len()).filter(|&value| value != own);
+        for (factor, present) in row.indices().enumerate() {
+            let others = (0..model.factors()[factor].values().len()).filter(|&value| value != present);
             let change = |value| {
                 Row::from_indices(
                     row.indices().enumerate().map(|(at, kept)| if at == factor { value } else { kept }),
@@ -143,13 +143,13 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
         let generate = |goal| Generator::new(&model, goal).effort(Effort::Quick).generate();
         let locating = generate(Goal::locating(2))?.rows;
         let covering = generate(Goal::covering(2))?.rows;
-        for (&(kind, _), [ours, cheap, ours_covering, usual]) in KINDS.iter().zip(&mut scores) {
+        for (&(kind, _), [ours, with_spare, ours_covering, usual]) in KINDS.iter().zip(&mut scores) {
             for _ in 0..cases {
                 let Some(fails) = inject::inject(kind, &model, &locating, &mut rng) else { break };
                 let (runs, faults) = localise(&model, &locating, Goal::locating(2), &fails, 0)?;
                 ours.add(&model, &locating, &fails, runs, &faults);
                 let (runs, faults) = localise(&model, &locating, Goal::locating(2), &fails, SPARE_RUNS)?;
-                cheap.add(&model, &locating, &fails, runs, &faults);
+                with_spare.add(&model, &locating, &fails, runs, &faults);
                 if covering.iter().any(|row| fails.holds(row)) {
                     let (runs, faults) = localise(&model, &covering, Goal::covering(2), &fails, 0)?;
                     ours_covering.add(&model, &covering, &fails, runs, &faults);
@@ -165,11 +165,11 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
 /// Prints the table, and says whether every target is met.
 fn summarise(scores: &[[Score; 4]]) -> bool {
     println!(
-        "| injected | cases | exact | confirmed wrongly | extra runs | all runs | cheap: exact | all runs | covering: exact | all runs | one at a time: exact | all runs |"
+        "| injected | cases | exact | confirmed wrongly | extra runs | all runs | spare runs: exact | all runs | covering: exact | all runs | one at a time: exact | all runs |"
     );
     println!("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|");
     let mut met = true;
-    for (&(kind, name), [ours, cheap, covering, usual]) in KINDS.iter().zip(scores) {
+    for (&(kind, name), [ours, with_spare, covering, usual]) in KINDS.iter().zip(scores) {
         print!(
             "| {name} | {} | {:.1}% | {} of {} ",
             ours.cases,
@@ -178,7 +178,7 @@ fn summarise(scores: &[[Score; 4]]) -> bool {
             ours.confirmed
         );
         print!("| {} | {} ", median(&ours.extra), median(&ours.total));
-        [cheap, covering, usual]
+        [with_spare, covering, usual]
             .iter()
             .for_each(|other| print!("| {:.1}% | {} ", other.percent_exact(), median(&other.total)));
         println!("|");
@@ -188,9 +188,9 @@ fn summarise(scores: &[[Score; 4]]) -> bool {
             Kind::OneLonger | Kind::TwoLonger => 98.0,
             Kind::Unless | Kind::Threshold | Kind::Clash => 0.0,
         };
-        met &= ours.percent_exact() >= target && cheap.percent_exact() >= target.max(98.0);
+        met &= ours.percent_exact() >= target && with_spare.percent_exact() >= target.max(98.0);
     }
-    for (column, name) in ["dear runs", "cheap runs", "a covering array"].into_iter().enumerate() {
+    for (column, name) in ["no spare runs", "spare runs", "a covering array"].into_iter().enumerate() {
         let sum =
             |count: fn(&Score) -> usize| scores.iter().map(|score| count(&score[column])).sum::<usize>();
         let wrong = sum(|score| score.wrong);

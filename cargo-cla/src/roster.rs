@@ -54,7 +54,7 @@ impl Roster {
     /// Whether a member is to pass with these values.
     pub fn allows(&self, member: usize, row: &Row) -> bool {
         let Role::Varied { constraints, known_bugs } = &self.members[member].role else { return false };
-        constraints.iter().all(|own| own.holds(row))
+        constraints.iter().all(|expr| expr.holds(row))
             && known_bugs.iter().all(|&bug| !self.known_bugs[bug].condition.holds(row))
     }
 
@@ -70,7 +70,7 @@ impl Roster {
                 _ if !labels.insert(label) => continue,
                 Role::Plain(report) => setup.add_plain_test(label, report.as_deref().cloned()),
                 Role::Varied { constraints, known_bugs } => setup
-                    .add_test(Some(label).filter(|&own| own != WHOLE), constraints, known_bugs)
+                    .add_test(Some(label).filter(|&name| name != WHOLE), constraints, known_bugs)
                     .with_context(|| format!("the conditions of the test {label} leave it no row"))?,
             }
             added.push(member);

@@ -80,7 +80,7 @@ impl Workspace {
         let mut command = MetadataCommand::new();
         selection.manifest.as_ref().map(|path| command.manifest_path(path));
         let configuration: Vec<_> =
-            selection.configuration.iter().map(|own| format!("--config={own}")).collect();
+            selection.configuration.iter().map(|setting| format!("--config={setting}")).collect();
         let metadata =
             command.no_deps().other_options(configuration).exec().map_err(|error| match error {
                 cargo_metadata::Error::CargoMetadata { stderr } => {
@@ -105,7 +105,10 @@ impl Workspace {
     pub fn check_name(&self, spec: &str) -> Result<()> {
         let members = self.metadata.workspace_packages();
         if !members.iter().any(|package| is_named(package, spec)) {
-            bail!("unknown package `{spec}`; {}", hint(spec, members.iter().map(|own| own.name.as_str())));
+            bail!(
+                "unknown package `{spec}`; {}",
+                hint(spec, members.iter().map(|package| package.name.as_str()))
+            );
         }
         Ok(())
     }
@@ -120,11 +123,11 @@ impl Workspace {
     pub fn features(&self) -> Vec<String> {
         let has_it = |package: &&Package| package.features.contains_key(FEATURE);
         let mut words: BTreeSet<String> =
-            self.selected.iter().filter(has_it).map(|own| feature_of(&own.name)).collect();
+            self.selected.iter().filter(has_it).map(|package| feature_of(&package.name)).collect();
         for dependency in self.selected.iter().flat_map(|package| &package.dependencies) {
-            let is_it = |own: &&Package| own.manifest_path.parent() == dependency.path.as_deref();
+            let is_it = |package: &&Package| package.manifest_path.parent() == dependency.path.as_deref();
             let member = self.metadata.packages.iter().filter(has_it).find(is_it);
-            if member.is_some_and(|own| !self.selected.contains(own)) && !dependency.optional {
+            if member.is_some_and(|package| !self.selected.contains(package)) && !dependency.optional {
                 words.insert(feature_of(dependency.rename.as_ref().unwrap_or(&dependency.name)));
             }
         }

@@ -102,7 +102,7 @@ impl Counter<'_> {
                 break;
             }
             let (bound, free): (Vec<usize>, Vec<usize>) =
-                scope.iter().partition(|&&own| self.solver.is_bound(own));
+                scope.iter().partition(|&&factor| self.solver.is_bound(factor));
             let (combinations, is_estimate) = self.valid_combinations(bound, &mut rng);
             valid += free.iter().fold(combinations, |all, &factor| all * f64::from(self.sizes[factor]));
             covered += self.seen(scope) as f64;

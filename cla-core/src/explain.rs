@@ -38,14 +38,14 @@ pub fn explain(model: &Model, goal: Goal) -> Result<Explanation> {
     // In a locating array, what has no row is invalid and what has the same rows is indistinguishable.
     let simple = Goal::locating(goal.t);
     let locating = generate(simple)?;
-    let own = if goal.is_simple() && !goal.covering { locating.clone() } else { generate(goal)? };
+    let array = if goal.is_simple() && !goal.covering { locating.clone() } else { generate(goal)? };
     let mut explanation = Explanation {
         dead_values: model.dead_values()?,
         valid: 0,
         invalid: Vec::new(),
         indistinguishable: Vec::new(),
         indistinguishable_pairs: 0,
-        lower_bound: own.lower_bound,
+        lower_bound: array.lower_bound,
     };
     let top = Space::new(model, goal.t..=goal.t)?;
     let allowed = Space::new(model, goal.strengths())?;
@@ -64,7 +64,7 @@ pub fn explain(model: &Model, goal: Goal) -> Result<Explanation> {
         } else {
             let sets = Sets::new(&part, &mut part.solver()?, goal)?;
             let classes =
-                sets.same_rows(&Columns::new(&part.sizes, own.rows.iter().filter(|row| part.has_row(row))));
+                sets.same_rows(&Columns::new(&part.sizes, array.rows.iter().filter(|row| part.has_row(row))));
             explanation
                 .indistinguishable
                 .extend(classes.into_iter().map(|class| class.into_iter().map(|set| sets.get(set)).listed()));

@@ -49,9 +49,9 @@ fn best<T>(
     let mut best = source.next_item()?;
     let mut best_key = key(&best);
     while let Some(item) = source.next_item() {
-        let own = key(&item);
-        if beats(&own, &best_key) {
-            (best, best_key) = (item, own);
+        let item_key = key(&item);
+        if beats(&item_key, &best_key) {
+            (best, best_key) = (item, item_key);
         }
     }
     Some(best)

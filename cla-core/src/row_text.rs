@@ -104,9 +104,10 @@ pub fn read_row(model: &Model, text: &str, share: Share<'_>) -> Result<(Row, boo
         let mut named: Option<(usize, usize, &str)> = None;
         for (rank, prefix) in prefixes.iter().map(String::as_str).chain([""]).enumerate() {
             for (at, factor) in factors.iter().enumerate() {
-                let after = rest.strip_prefix(prefix).and_then(|own| own.strip_prefix(factor.name()));
-                let after = after.and_then(|own| own.trim_start().strip_prefix('=')).map(str::trim_start);
-                if let Some(after) = after.filter(|after| named.is_none_or(|own| after.len() < own.2.len())) {
+                let after = rest.strip_prefix(prefix).and_then(|text| text.strip_prefix(factor.name()));
+                let after = after.and_then(|text| text.trim_start().strip_prefix('=')).map(str::trim_start);
+                if let Some(after) = after.filter(|after| named.is_none_or(|best| after.len() < best.2.len()))
+                {
                     named = Some((at, rank, after));
                 }
             }
@@ -140,7 +141,7 @@ pub fn read_row(model: &Model, text: &str, share: Share<'_>) -> Result<(Row, boo
             factors[missing].name()
         )),
         _ => Ok((
-            Row::from_indices(values.iter().map(|own| own.map_or(0, |own| own.0))),
+            Row::from_indices(values.iter().map(|value| value.map_or(0, |found| found.0))),
             values.iter().any(Option::is_some),
         )),
     }

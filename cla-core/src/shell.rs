@@ -33,8 +33,8 @@ impl Shell {
             // PowerShell takes curly quotes for straight ones.
             Self::Power => format!(
                 "'{}'",
-                text.chars().fold(String::new(), |mut all, own| {
-                    all.extend(std::iter::repeat_n(own, 1 + usize::from("'‘’‚‛".contains(own))));
+                text.chars().fold(String::new(), |mut all, letter| {
+                    all.extend(std::iter::repeat_n(letter, 1 + usize::from("'‘’‚‛".contains(letter))));
                     all
                 })
             ),
@@ -48,8 +48,8 @@ impl Shell {
             Self::Power if text.starts_with('-') => "_-+=/",
             Self::Power => "_-+=:./\\",
         };
-        let is_plain =
-            !text.is_empty() && text.chars().all(|own| own.is_ascii_alphanumeric() || safe.contains(own));
+        let is_plain = !text.is_empty()
+            && text.chars().all(|letter| letter.is_ascii_alphanumeric() || safe.contains(letter));
         if is_plain { text.to_owned() } else { self.quoted(text) }
     }
 
@@ -57,7 +57,7 @@ impl Shell {
     pub fn command(self, variables: &[(String, Option<String>)], words: &[String]) -> String {
         let line = words.iter().map(|word| self.word(word)).listed().join(" ");
         let is_plain = |name: &str| {
-            name.chars().all(|own| own.is_ascii_alphanumeric() || own == '_')
+            name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_')
                 && !name.starts_with(|first: char| first.is_ascii_digit())
         };
         let (mut removed, mut set, mut restored) = (String::new(), String::new(), String::new());
@@ -70,14 +70,16 @@ impl Shell {
                         true => format!("$env:{name}"),
                         false => format!("${{env:{}}}", name.replace('`', "``").replace('}', "`}")),
                     };
-                    let value = value.as_deref().map_or("$null".to_owned(), |own| self.quoted(own));
+                    let value = value.as_deref().map_or("$null".to_owned(), |text| self.quoted(text));
                     set += &format!("{variable}={value}; ");
                     restored += &format!("; {variable}=$null");
                 }
             }
         }
         let start = match self {
-            Self::Posix if !removed.is_empty() || !variables.iter().all(|own| is_plain(&own.0)) => "env ",
+            Self::Posix if !removed.is_empty() || !variables.iter().all(|variable| is_plain(&variable.0)) => {
+                "env "
+            }
             _ => "",
         };
         let call = if self == Self::Power && line.starts_with('\'') { "& " } else { "" };

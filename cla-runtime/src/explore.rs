@@ -62,12 +62,16 @@ pub(crate) struct OtherRuns {
 /// again, so that its test fails whoever came first.
 pub(crate) fn is_explored(runner: &Runner, exploration: &Exploration, share: usize) -> bool {
     let size = (share as u64..exploration.runs()).step_by(sharers(runner).len()).count() as u64;
-    let has_passed = |own: &Explored| {
-        own.share == share
-            && own.reached - own.left_out == size
-            && own.unusual.iter().all(|(trace, _)| trace.failure().is_none())
+    let has_passed = |explored: &Explored| {
+        explored.share == share
+            && explored.reached - explored.left_out == size
+            && explored.unusual.iter().all(|(trace, _)| trace.failure().is_none())
     };
-    runner.journal.read().iter().any(|event| matches!(&**event, Event::Explored(own) if has_passed(own)))
+    runner
+        .journal
+        .read()
+        .iter()
+        .any(|event| matches!(&**event, Event::Explored(explored) if has_passed(explored)))
 }
 
 /// Runs a share and records it. Once the test has failed, which

@@ -118,11 +118,14 @@ impl Plan {
     /// The name that the test function at `position` would have with these values; but one row knows
     /// another by its own name.
     pub(crate) fn would_be_name(&self, row: &Row, position: usize) -> String {
-        if let Some(own) = self.position(row).filter(|_| position < self.len()) {
-            return self.test_name(own);
+        if let Some(its_position) = self.position(row).filter(|_| position < self.len()) {
+            return self.test_name(its_position);
         }
-        let slugs =
-            self.factors.iter().zip(row.indices()).filter_map(|(own, value)| own.slugs.split(' ').nth(value));
+        let slugs = self
+            .factors
+            .iter()
+            .zip(row.indices())
+            .filter_map(|(factor, value)| factor.slugs.split(' ').nth(value));
         format!("{}::{}", self.path(), cla_core::__private::row_name(self.label(position), slugs))
     }
 

@@ -60,7 +60,7 @@ impl Shared {
             return self.first.to_vec();
         }
         let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
-        let at = known.iter().position(|own| own.0 == self.id).unwrap_or(known.len());
+        let at = known.iter().position(|read| read.0 == self.id).unwrap_or(known.len());
         if at == known.len() {
             log(&|| self.described(inner));
             known.push((self.id, self.chosen(inner)));
@@ -97,14 +97,14 @@ impl Shared {
         let owner = owner.strip_suffix(&format!("::{}::here", self.name)).unwrap_or(owner);
         let segments = owner
             .split("::")
-            .filter(|own| own.starts_with(|first: char| first.is_alphabetic() || first == '_'))
+            .filter(|segment| segment.starts_with(|first: char| first.is_alphabetic() || first == '_'))
             .listed();
         let ends = (0..segments.len()).rev().map(|start| segments[start..].join("."));
         let mut qualifiers = Vec::new();
         for end in ends {
             qualifiers.extend([end.clone(), format!("{end}.{}", self.name)]);
         }
-        let is_of_a_type = segments.last().is_some_and(|own| own.starts_with(char::is_uppercase));
+        let is_of_a_type = segments.last().is_some_and(|segment| segment.starts_with(char::is_uppercase));
         qualifiers.insert(usize::from(is_of_a_type), self.name.to_owned());
         qualifiers.push(format!("{}_{:04x}", self.name, self.digest as u16));
         qualifiers.push(format!("{}_{:016x}", self.name, self.key(inner)));
@@ -112,11 +112,11 @@ impl Shared {
     }
 
     fn described(&self, inner: &str) -> String {
-        let factor = |own: &Factor| {
+        let factor = |factor: &Factor| {
             format!(
                 "[{}, {}]",
-                json_string(own.name),
-                list(own.values.iter().map(|value| json_string(value)))
+                json_string(factor.name),
+                list(factor.values.iter().map(|value| json_string(value)))
             )
         };
         let rules = |all: &[Rule]| {
@@ -127,7 +127,7 @@ impl Shared {
             self.key(inner),
             json_string(self.name),
             json_string(self.mark),
-            list(self.qualifiers(inner).iter().map(|own| json_string(own))),
+            list(self.qualifiers(inner).iter().map(|qualifier| json_string(qualifier))),
             self.first,
             list(self.factors.iter().map(factor)),
             rules(self.constraints),
@@ -141,12 +141,13 @@ impl Shared {
         let start = format!("{:x}:", self.key(inner));
         let given = HARNESS
             .variable(VALUES)
-            .and_then(|all| read_indices(all.split(' ').find_map(|own| own.strip_prefix(&start))?));
+            .and_then(|all| read_indices(all.split(' ').find_map(|word| word.strip_prefix(&start))?));
         let row = match (given, HARNESS.variable("CLA_ROW")) {
             (Some(row), _) => row,
             (None, None) => return Ok(self.first.to_vec()),
             (None, Some(text)) => {
-                let prefixes = self.qualifiers(inner).into_iter().rev().map(|own| own + ".").listed();
+                let prefixes =
+                    self.qualifiers(inner).into_iter().rev().map(|qualifier| qualifier + ".").listed();
                 let model = names_only(self.factors);
                 let (row, names_any) = read_row(&model, &text, Share::Part(&prefixes))?;
                 match self.constraints.iter().find(|rule| !rule.expr().holds(&row)) {

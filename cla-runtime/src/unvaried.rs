@@ -34,11 +34,11 @@ pub(crate) fn pass_on(plan: &Plan, output: &str) {
 /// What this process has warned of for a test, for its report.
 pub(crate) fn notes(plan: &Plan) -> Vec<String> {
     let path = plan.path();
-    warnings().iter().filter(|own| own.0 == path).map(|own| own.1.clone()).listed()
+    warnings().iter().filter(|warning| warning.0 == path).map(|warning| warning.1.clone()).listed()
 }
 
 pub(crate) fn note_untaken(plan: &Plan, function: &str, factors: &[Factor]) {
-    let names = factors.iter().map(|own| own.name).listed().join("`, `");
+    let names = factors.iter().map(|factor| factor.name).listed().join("`, `");
     warn(
         plan,
         format!(
@@ -52,7 +52,7 @@ pub(crate) fn note_untaken(plan: &Plan, function: &str, factors: &[Factor]) {
 /// If one row made more calls than any other, the rest may have used what that one built.
 pub(crate) fn note_calls(plan: &Plan, calls: &[usize]) {
     let most = calls.iter().max();
-    if calls.len() > 1 && calls.iter().filter(|&own| Some(own) == most).count() == 1 {
+    if calls.len() > 1 && calls.iter().filter(|&call| Some(call) == most).count() == 1 {
         let text = format!(
             "only one row of {} made a call of its `#[factors]` function that the others did not; if a static or a `#[once]` fixture keeps the result, the rows share one row's values, and the report's coverage is not true of it",
             plan.path()

@@ -1,5 +1,5 @@
 //! Replays recorded bugs through the localiser alone, for what a test's output does not show: how
-//! soon each failure has its `only when` where runs are dear, and the time spent planning where they are cheap.
+//! soon each failure has its `only when` with no spare runs, and the time spent planning with many.
 //!
 //! `cargo run -p cla-benchmarks --bin recorded -- BUG.json...`
 
@@ -30,7 +30,9 @@ impl Bug {
             model = model.with_constraint(constraint.as_str()?).ok()?;
         }
 
-        let symptom = |own: &Value| Some(Symptom::panic(own["message"].as_str()?).at(own["place"].as_str()?));
+        let symptom = |failure: &Value| {
+            Some(Symptom::panic(failure["message"].as_str()?).at(failure["place"].as_str()?))
+        };
         let failures = json["failures"].as_array()?.iter().map(symptom).collect::<Option<_>>()?;
         let mut outcomes = Vec::new();
         for stretch in json["outcomes"].as_array()? {
@@ -75,7 +77,7 @@ impl Bug {
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!(
-        "| bug | dear: median runs to `only when` | most | cheap: most planning (s) |\n|---|--:|--:|--:|"
+        "| bug | median runs to `only when` | most | most planning, with spare runs (s) |\n|---|--:|--:|--:|"
     );
     let mut all = Vec::new();
     for path in std::env::args().skip(1) {

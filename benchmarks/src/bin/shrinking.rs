@@ -47,10 +47,12 @@ fn ddmin(mut changes: Vec<usize>, fails: &mut dyn FnMut(&[usize]) -> bool) -> Ve
     while changes.len() > 1 {
         let bounds = |part: usize| part * changes.len() / count..(part + 1) * changes.len() / count;
         let without = |part: usize| [&changes[..bounds(part).start], &changes[bounds(part).end..]].concat();
-        if let Some(part) = (0..count).map(|part| changes[bounds(part)].to_vec()).find(|own| fails(own)) {
+        if let Some(part) =
+            (0..count).map(|part| changes[bounds(part)].to_vec()).find(|part_alone| fails(part_alone))
+        {
             changes = part;
             count = 2;
-        } else if let Some(rest) = (0..count).map(without).find(|own| fails(own)) {
+        } else if let Some(rest) = (0..count).map(without).find(|rest| fails(rest)) {
             changes = rest;
             count = 2.max(count - 1);
         } else if count < changes.len() {

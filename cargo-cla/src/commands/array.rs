@@ -108,8 +108,10 @@ pub fn build_for(spec: &Spec, goal: Goal, search: &SearchOptions, tables: &[Path
             return spec.blame(error);
         };
         let conflict = spec.model.conflicts_with(&seeds[at].condition).ok().flatten().unwrap_or_default();
-        let places: Vec<String> =
-            conflict.iter().map(|&own| spec.source.place(spec.constraint_spans[own].start)).collect();
+        let places: Vec<String> = conflict
+            .iter()
+            .map(|&constraint| spec.source.place(spec.constraint_spans[constraint].start))
+            .collect();
         let cause = if places.is_empty() {
             "a row has one negative value at most".to_owned()
         } else {

@@ -53,13 +53,17 @@ pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<Finished> {
         ..setup.limits
     };
     if let Some(extent) =
-        options.explore.filter(|&own| own != Extent::Runs(0) && !setup.model.factors().is_empty())
+        options.explore.filter(|&extent| extent != Extent::Runs(0) && !setup.model.factors().is_empty())
     {
         setup.explore(extent, MOST_EXPLORED)?;
     }
     if let Some(share) = options.partition {
         let keep = |rows: &[Row]| -> Vec<Row> {
-            rows.iter().enumerate().filter(|own| share.has(own.0)).map(|own| own.1.clone()).collect()
+            rows.iter()
+                .enumerate()
+                .filter(|numbered| share.has(numbered.0))
+                .map(|numbered| numbered.1.clone())
+                .collect()
         };
         setup.share = Some([keep(&setup.array), keep(&setup.explored)].concat().into_iter().collect());
         setup.depth = Depth::Share(format!("partition {share}"));
@@ -128,7 +132,11 @@ impl Finished {
     pub fn has_causes_to_accept(&self) -> bool {
         let is_of_a_test = |failure: usize| self.report.failures[failure].test.is_some();
         self.accepted.is_none()
-            && self.report.faults.iter().any(|own| own.confirmed && own.failure.is_some_and(is_of_a_test))
+            && self
+                .report
+                .faults
+                .iter()
+                .any(|fault| fault.confirmed && fault.failure.is_some_and(is_of_a_test))
     }
 }
 
@@ -143,7 +151,10 @@ fn write_results(options: &RunOptions, model: &Model, records: &[Record]) -> Res
     let rows = records.iter().filter(|record| !record.is_selected).map(|record| {
         let mut cells = [model.values(&record.row), vec![record.result()]].concat();
         let first = record.observation.symptoms().first();
-        let how = [first.map(|own| own.message.as_str()), first.and_then(|own| own.location.as_deref())];
+        let how = [
+            first.map(|symptom| symptom.message.as_str()),
+            first.and_then(|symptom| symptom.location.as_deref()),
+        ];
         cells.extend(how.into_iter().filter(|_| options.messages).map(Option::unwrap_or_default));
         cells
     });

@@ -77,7 +77,8 @@ pub fn features(options: &Features) -> Result<Status> {
 
     let (mut reports, mut any_failed) = (Vec::new(), false);
     for (rows, plan) in &plans {
-        let package = real.selected.iter().find(|own| own.name == plan.package.name).unwrap_or(&plan.package);
+        let package =
+            real.selected.iter().find(|package| package.name == plan.package.name).unwrap_or(&plan.package);
         let builds = Builds {
             plan,
             folders: &folders,
@@ -135,12 +136,12 @@ fn without_dev_dependencies(
     // Its lock file loses the dev-dependencies now, so that `--locked` holds for the rest.
     let mut update = invocation.cargo();
     update.args(invocation.toolchain()).args(["update", "--workspace", "--manifest-path"]).arg(&manifest);
-    let flags = invocation.resolving().into_iter().filter(|own| own != "--locked");
+    let flags = invocation.resolving().into_iter().filter(|flag| flag != "--locked");
     update
-        .args(flags.map(|own| own.replace("--frozen", "--offline")))
+        .args(flags.map(|flag| flag.replace("--frozen", "--offline")))
         .output()
         .context("cannot run `cargo update`")?;
-    let wanted = real.selected.iter().map(|own| own.name.to_string()).collect();
+    let wanted = real.selected.iter().map(|package| package.name.to_string()).collect();
     *selection = Selection { manifest: Some(manifest), wanted, ..Selection::default() };
     Workspace::new(selection)
 }

@@ -69,10 +69,9 @@ pub fn locate(options: &Locate) -> Result<Status> {
     setup.add_test(None, &[], &[]).map_err(|error| spec.blame(error))?;
     let mut diagnoser = Diagnoser::new(&setup).map_err(|error| spec.blame(error))?;
     for entry in &results {
-        entry
-            .observation
-            .iter()
-            .for_each(|own| diagnoser.record(Run::new(entry.row.clone(), Why::Unknown, own.clone().into())));
+        entry.observation.iter().for_each(|observation| {
+            diagnoser.record(Run::new(entry.row.clone(), Why::Unknown, observation.clone().into()))
+        });
     }
     let Conclusion { mut report, faults, flaky, .. } = diagnoser.conclude(&NoCommands);
     let wants_more = report.verdict == Verdict::Incomplete && !options.rows_only;

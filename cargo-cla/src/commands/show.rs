@@ -61,6 +61,7 @@ pub fn name_of(model: &Path) -> String {
 pub fn exclusions(spec: &Spec, faults: &[Fault]) -> Option<String> {
     let confirmed = faults.iter().filter(|fault| fault.confirmed);
     let interactions: std::collections::BTreeSet<_> = confirmed.map(|fault| &fault.interaction).collect();
-    let lines: Vec<String> = interactions.into_iter().filter_map(|own| spec.exclusion(own)).collect();
+    let lines: Vec<String> =
+        interactions.into_iter().filter_map(|interaction| spec.exclusion(interaction)).collect();
     (!lines.is_empty()).then(|| format!("to set this aside, add to the model:\n{}", lines.join("\n")))
 }

@@ -45,7 +45,7 @@ impl<'a> Template<'a> {
         };
         let variables: Vec<String> = names.iter().map(variable).collect();
         for (at, variable) in variables.iter().enumerate() {
-            if let Some(earlier) = variables[..at].iter().position(|own| own == variable) {
+            if let Some(earlier) = variables[..at].iter().position(|other| other == variable) {
                 bail!("`{}` and `{}` would both set {variable}; rename one", names[earlier], names[at]);
             }
         }
@@ -59,7 +59,7 @@ impl<'a> Template<'a> {
             bail!("`--select` needs `{{test}}` where the test's name goes");
         }
         let is_used = |factor| {
-            arguments.iter().flatten().any(|part| matches!(part, Part::Factor(own) if *own == factor))
+            arguments.iter().flatten().any(|part| matches!(part, Part::Factor(used) if *used == factor))
         };
         Ok(Self {
             spec,
@@ -97,7 +97,7 @@ fn filled(parts: &[Part], values: &[&str], run: &str) -> String {
 fn junit_files(path: &Path) -> Vec<PathBuf> {
     let inside = std::fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path());
     let mut files: Vec<PathBuf> = inside
-        .filter(|file| file.extension().is_some_and(|own| own == "xml"))
+        .filter(|file| file.extension().is_some_and(|extension| extension == "xml"))
         .chain([path.to_owned()])
         .collect();
     files.retain(|file| file.is_file());
@@ -175,7 +175,7 @@ impl Subject for Template<'_> {
                 encoding_rs::Encoding::for_label(rest.split(['"', '\'']).nth(1)?.as_bytes())
             });
             let text = encoding
-                .filter(|own| own.is_ascii_compatible())
+                .filter(|encoding| encoding.is_ascii_compatible())
                 .unwrap_or(encoding_rs::UTF_8)
                 .decode(&bytes)
                 .0
@@ -205,7 +205,7 @@ impl Subject for Template<'_> {
             false => folders.iter().map(|folder| folder.join(name)).find(|path| path.is_file()),
         };
         // The first argument of an interpreter is its script.
-        let script = match self.arguments.get(1).map(|own| &own[..]) {
+        let script = match self.arguments.get(1).map(|parts| &parts[..]) {
             Some([Part::Text(name)]) if SCRIPTS.iter().any(|end| name.ends_with(end)) => {
                 Some(PathBuf::from(name))
             }

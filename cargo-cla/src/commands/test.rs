@@ -85,7 +85,7 @@ fn expected(options: &Test, workspace: &Workspace) -> Result<Vec<File>> {
 fn advice(finished: &Finished) -> Option<String> {
     let report = &finished.report;
     let cause = report.first_confirmed_condition().filter(|_| finished.has_causes_to_accept())?;
-    let crashes = if report.failures.iter().any(|own| own.crashed) {
+    let crashes = if report.failures.iter().any(|failure| failure.crashed) {
         " (`--accept=all` for crashes and hangs)"
     } else {
         ""
@@ -104,7 +104,7 @@ fn setup(options: &Test, suite: &Suite<'_>, factors: &Factors) -> Result<Setup> 
     let first_row = factors.first_row();
 
     // The first run stands for one row.
-    let mut includes: Vec<Expr> = factors.includes.iter().map(|own| own.1.clone()).collect();
+    let mut includes: Vec<Expr> = factors.includes.iter().map(|include| include.1.clone()).collect();
     if model.is_valid(&first_row) {
         let values = first_row
             .indices()

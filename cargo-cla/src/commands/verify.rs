@@ -19,7 +19,7 @@ pub fn named(model: &Model, set: &[Interaction]) -> Vec<Settings> {
 pub fn condition(model: &Model, set: &[Interaction]) -> String {
     let each = named(model, set)
         .iter()
-        .map(|own| if own.iter().len() == 0 { "true".to_owned() } else { expression(own) })
+        .map(|settings| if settings.iter().len() == 0 { "true".to_owned() } else { expression(settings) })
         .collect::<Vec<_>>();
     if each.is_empty() { "false".to_owned() } else { each.join(" || ") }
 }

@@ -19,7 +19,7 @@ impl Build {
         let states: Vec<_> = files.iter().map(state).collect();
         Self {
             mark: format!("{:016x}", checksum(format!("{files:?} {states:?}").as_bytes())),
-            time: states.iter().flatten().map(|own| own.0).max(),
+            time: states.iter().flatten().map(|state| state.0).max(),
         }
     }
 }
@@ -33,7 +33,9 @@ pub fn source_files(folder: &Path) -> Vec<PathBuf> {
             if !entry.file_name().to_string_lossy().starts_with('.') && !path.join("CACHEDIR.TAG").exists() {
                 files.extend(source_files(&path));
             }
-        } else if path.extension().is_some_and(|own| own == "rs") || entry.file_name() == "Cargo.toml" {
+        } else if path.extension().is_some_and(|extension| extension == "rs")
+            || entry.file_name() == "Cargo.toml"
+        {
             files.push(path);
         }
     }

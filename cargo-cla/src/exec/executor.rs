@@ -119,7 +119,8 @@ impl Executor<'_> {
                         diagnoser.suggest(self.subject.likely_rows(&record.output()));
                     }
                     let symptoms = record.observation.symptoms().iter();
-                    let new: Vec<_> = symptoms.filter(|own| places.insert(own.location.clone())).collect();
+                    let new: Vec<_> =
+                        symptoms.filter(|symptom| places.insert(symptom.location.clone())).collect();
                     for (place, hint) in
                         if new.is_empty() { Vec::new() } else { self.subject.hints(&record.row, &new) }
                     {
@@ -156,11 +157,11 @@ impl Executor<'_> {
             .filter(|record| record.has_failed())
             .flat_map(|record| &record.tests)
             .flat_map(|tests| &tests.results);
-        results.filter(|own| own.1.has_failed()).map(|own| &**own.0).collect()
+        results.filter(|result| result.1.has_failed()).map(|named| &**named.0).collect()
     }
 
     fn lacks_a_test(&self, told: &Told<'_>) -> bool {
-        let known: BTreeSet<&str> = told.tests.iter().map(|own| &*own.label).collect();
+        let known: BTreeSet<&str> = told.tests.iter().map(|member| &*member.label).collect();
         if told.are_listed {
             !self.failed().is_subset(&known)
         } else {
@@ -170,7 +171,7 @@ impl Executor<'_> {
                 || roster
                     .members
                     .iter()
-                    .any(|own| !matches!(own.role, Role::LeftOut) && !known.contains(&*own.label))
+                    .any(|member| !matches!(member.role, Role::LeftOut) && !known.contains(&*member.label))
         }
     }
 
@@ -328,7 +329,7 @@ impl Executor<'_> {
         number: usize,
     ) -> Result<PathBuf> {
         let rows = setup.array.len();
-        let position = setup.array.iter().position(|own| *own == want.row).filter(|_| want.why == Why::Row);
+        let position = setup.array.iter().position(|row| *row == want.row).filter(|_| want.why == Why::Row);
         let label = position.map_or("extra".to_owned(), |position| Report::row_label(position, rows));
         let mut count = if position.is_some() { 1 } else { number.saturating_sub(rows) + 1 };
         let only = if let Some([only]) = tests { Some(&**only) } else { None };

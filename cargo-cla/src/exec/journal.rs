@@ -85,7 +85,7 @@ impl Journal {
             file.set_len(0).with_context(context)?;
             let logs = fs::read_dir(&folder)?
                 .flatten()
-                .filter(|entry| entry.path().extension().is_some_and(|own| own == "log"));
+                .filter(|entry| entry.path().extension().is_some_and(|extension| extension == "log"));
             logs.for_each(|log| drop(fs::remove_file(log.path())));
         }
         let lines = read(&String::from_utf8_lossy(&bytes), &folder, model)
@@ -96,7 +96,7 @@ impl Journal {
             Some(mark) => *mark == build.mark,
             None => record.log.as_ref().and_then(|log| log.metadata().ok()?.modified().ok()) >= build.time,
         };
-        let records: Vec<Record> = lines.into_iter().filter(is_current).map(|own| own.1).collect();
+        let records: Vec<Record> = lines.into_iter().filter(is_current).map(|line| line.1).collect();
         if records.len() < count {
             let runs = console::counted(count - records.len(), "run");
             console::note(format_args!(
@@ -186,7 +186,7 @@ mod tests {
             anyhow::Ok(
                 records
                     .iter()
-                    .map(|(_, own)| [model.values(&own.row), vec![own.result()]].concat().join(" "))
+                    .map(|(_, record)| [model.values(&record.row), vec![record.result()]].concat().join(" "))
                     .collect::<Vec<_>>(),
             )
         };

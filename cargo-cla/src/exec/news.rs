@@ -40,10 +40,12 @@ impl<'a> News<'a> {
     /// Names the tests that have crashed or hung for the first time, unless they were expected to fail.
     pub(super) fn of_a_run(&self, record: &Record, bar: &Progress) {
         let is_due = self.is_due() && record.why != Why::KnownBug;
-        let results = record.tests.iter().filter(|_| is_due).flat_map(|own| &own.results);
-        let crashed = results.filter(|own| own.1.symptoms.iter().any(|symptom| symptom.crashed));
-        let tests: Vec<String> =
-            crashed.map(|own| own.0.clone()).filter(|own| self.is_new(format!("crash {own}"))).collect();
+        let results = record.tests.iter().filter(|_| is_due).flat_map(|tests| &tests.results);
+        let crashed = results.filter(|result| result.1.symptoms.iter().any(|symptom| symptom.crashed));
+        let tests: Vec<String> = crashed
+            .map(|named| named.0.clone())
+            .filter(|test| self.is_new(format!("crash {test}")))
+            .collect();
         if !tests.is_empty() {
             let values = self.values(&record.row);
             bar.suspend(|| console::note(format_args!("a crash or a hang of {}: {values}", named(&tests))));
@@ -80,7 +82,7 @@ impl<'a> News<'a> {
                 let causes = report
                     .confirmed_conditions(at)
                     .into_iter()
-                    .filter(|own| self.is_new(format!("cause {own}")));
+                    .filter(|condition| self.is_new(format!("cause {condition}")));
                 lines.extend(causes.map(|cause| format!("a cause of {name}: {cause}")));
             }
         }

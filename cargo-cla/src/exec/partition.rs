@@ -24,7 +24,7 @@ impl FromStr for Partition {
             Some(Self { share: share.parse().ok()?, shares: shares.parse().ok()? })
         });
         parsed
-            .filter(|own| (1..=own.shares).contains(&own.share))
+            .filter(|partition| (1..=partition.shares).contains(&partition.share))
             .ok_or("expected K/N, with K from 1 to N, as in 2/3")
     }
 }

@@ -100,7 +100,7 @@ impl Record {
         let wanted = self.wanted.as_ref().filter(|_| can_select);
         let (ours, others): (Vec<_>, Vec<_>) = endings
             .into_iter()
-            .partition(|own| wanted.is_some_and(|wanted| wanted.iter().any(|name| name == own.1)));
+            .partition(|ending| wanted.is_some_and(|wanted| wanted.iter().any(|name| name == ending.1)));
         let usual = if self.has_overlapped { Company::Overlapping } else { Company::Alone };
         let run = |endings: Vec<(usize, &str, Ending)>, by_harness: bool| {
             let company = match &endings[..] {

@@ -39,7 +39,9 @@ struct Cause {
 
 fn why(failure: &ReportedFailure) -> String {
     let place = failure.location.iter().map(String::as_str);
-    shortened(&place.chain([&*failure.message]).filter(|own| !own.is_empty()).collect::<Vec<_>>().join(": "))
+    shortened(
+        &place.chain([&*failure.message]).filter(|part| !part.is_empty()).collect::<Vec<_>>().join(": "),
+    )
 }
 
 impl<'a> Acceptor<'a> {
@@ -59,15 +61,15 @@ impl<'a> Acceptor<'a> {
     pub fn update(&mut self, files: &mut [File], applied: &Applied, conclusion: &Conclusion) -> Result<bool> {
         let count = |changes: &BTreeMap<usize, Vec<String>>| changes.values().flatten().count();
         let before = count(&self.changes);
-        let stale = applied.places.iter().filter(|own| conclusion.stale.contains(&own.0));
-        let stale: BTreeSet<_> = stale.map(|own| own.1).collect();
+        let stale = applied.places.iter().filter(|place| conclusion.stale.contains(&place.0));
+        let stale: BTreeSet<_> = stale.map(|bug| bug.1).collect();
         for &(at, entry, name) in stale.iter().rev() {
-            let (file, own) = (&files[at], &files[at].entries[entry]);
+            let (file, stale_entry) = (&files[at], &files[at].entries[entry]);
             if name.is_some() && stale.contains(&(at, entry, None)) {
                 continue;
             }
-            let names = name.map_or(&own.tests[..], |name| &file.entries[entry].tests[name..=name]);
-            self.note(at, "removed", &own.when, names);
+            let names = name.map_or(&stale_entry.tests[..], |name| &file.entries[entry].tests[name..=name]);
+            self.note(at, "removed", &stale_entry.when, names);
             match name {
                 Some(name) => files[at].remove_name(entry, name)?,
                 None => files[at].remove_entry(entry)?,
@@ -78,9 +80,9 @@ impl<'a> Acceptor<'a> {
         for (at, file) in files.iter_mut().enumerate() {
             for (when, cause) in &causes {
                 for (binary, names) in names_for(file, &applied.roster, &cause.tests) {
-                    let is_its = |own: &super::file::Entry| {
-                        let is_the_same = self.model.parse(&own.when).ok() == self.model.parse(when).ok();
-                        is_the_same && own.binary == binary && !own.sometimes
+                    let is_its = |entry: &super::file::Entry| {
+                        let is_the_same = self.model.parse(&entry.when).ok() == self.model.parse(when).ok();
+                        is_the_same && entry.binary == binary && !entry.sometimes
                     };
                     match file.entries.iter().position(is_its) {
                         Some(entry) => file.add_names(entry, &names)?,
@@ -113,7 +115,7 @@ impl<'a> Acceptor<'a> {
             let test = roster
                 .members
                 .iter()
-                .position(|own| own.label == *label && matches!(own.role, Role::Varied { .. }));
+                .position(|member| member.label == *label && matches!(member.role, Role::Varied { .. }));
             let (accepted, refusal) = match test {
                 Some(_) => self.judge(report, &failures),
                 None => (Vec::new(), Some("no test that is varied")),
@@ -122,7 +124,7 @@ impl<'a> Acceptor<'a> {
                 .into_iter()
                 .for_each(|reason| self.refused.entry(reason).or_default().push(label.clone()));
             for (when, failure) in
-                accepted.into_iter().filter(|own| self.added.insert((label.clone(), own.0.clone())))
+                accepted.into_iter().filter(|cause| self.added.insert((label.clone(), cause.0.clone())))
             {
                 let cause = causes
                     .entry(when)
@@ -138,12 +140,13 @@ impl<'a> Acceptor<'a> {
         let conditions =
             |&at: &usize| report.confirmed_conditions(at).into_iter().map(move |when| (when, at));
         let any_of = |all: &[(String, usize)]| {
-            Expr::Any(all.iter().filter_map(|own| self.model.parse(&own.0).ok()).collect())
+            Expr::Any(all.iter().filter_map(|cause| self.model.parse(&cause.0).ok()).collect())
         };
         let has = |verdict| failures.iter().any(|&at| report.failures[at].verdict == Some(verdict));
         let all: Vec<_> = failures.iter().flat_map(conditions).collect();
-        let is_at_the_first =
-            |&at: &usize| report.failures[at].example.as_ref().is_some_and(|own| own.iter().len() == 0);
+        let is_at_the_first = |&at: &usize| {
+            report.failures[at].example.as_ref().is_some_and(|settings| settings.iter().len() == 0)
+        };
         if has(Verdict::AlwaysFails)
             || any_of(&all).holds(&self.first_row)
             || failures.iter().any(is_at_the_first)
@@ -154,7 +157,7 @@ impl<'a> Acceptor<'a> {
             return (Vec::new(), Some("flaky"));
         }
         let is_barred = |&at: &usize| report.failures[at].crashed && self.which != Accept::All;
-        let (crashes, others): (Vec<_>, Vec<_>) = all.into_iter().partition(|own| is_barred(&own.1));
+        let (crashes, others): (Vec<_>, Vec<_>) = all.into_iter().partition(|cause| is_barred(&cause.1));
         if !failures.iter().any(is_barred) {
             let is_unexplained = |at: &usize| conditions(at).next().is_none();
             return (others, failures.iter().any(is_unexplained).then_some("no confirmed cause"));
@@ -200,8 +203,9 @@ fn names_for(file: &File, roster: &Roster, tests: &BTreeSet<usize>) -> BTreeMap<
             let among = file.members(roster, binary);
             names.iter().map(move |name| (binary, name, named(name, roster, &among)))
         });
-        let fits = |own: &(_, &String, Vec<usize>)| {
-            own.2.iter().all(|at| tests.contains(at)) && (own.2.len() > 1 || *own.1 == member.name)
+        let fits = |pattern: &(_, &String, Vec<usize>)| {
+            pattern.2.iter().all(|at| tests.contains(at))
+                && (pattern.2.len() > 1 || *pattern.1 == member.name)
         };
         let (binary, name, covered) = choices.find(fits).unwrap_or((None, &member.label, Vec::new()));
         left.retain(|at| !covered.contains(at));

@@ -25,17 +25,20 @@ pub struct Applied {
 impl File {
     /// The positions of the members that it is for, in a binary or in all.
     pub(super) fn members(&self, roster: &Roster, binary: Option<&String>) -> Vec<usize> {
-        let is_its = |own: &Member| {
-            own.name != WHOLE
-                && self.package.as_ref().is_none_or(|package| *package == own.package)
-                && binary.is_none_or(|binary| own.binary.is_empty() || own.binary.contains(binary))
+        let is_its = |member: &Member| {
+            member.name != WHOLE
+                && self.package.as_ref().is_none_or(|package| *package == member.package)
+                && binary.is_none_or(|binary| member.binary.is_empty() || member.binary.contains(binary))
         };
         (0..roster.members.len()).filter(|&at| is_its(&roster.members[at])).collect()
     }
 
     /// Whether all of the tests that it is for are in the roster.
     pub(super) fn sees_all(&self, roster: &Roster) -> bool {
-        !roster.filtered.iter().any(|own| self.package.as_ref().is_none_or(|package| package == own))
+        !roster
+            .filtered
+            .iter()
+            .any(|filtered| self.package.as_ref().is_none_or(|package| package == filtered))
     }
 
     /// A message about an entry's condition, at the part of it that is at fault.
@@ -58,8 +61,8 @@ pub(super) fn named(name: &str, roster: &Roster, among: &[usize]) -> Vec<usize> 
         let is_it = |&at: &usize| fits(&roster.members[at].name) || fits(&roster.members[at].label);
         among.iter().copied().filter(is_it).collect::<Vec<_>>()
     };
-    let exact = those(&|own| own == name);
-    if exact.is_empty() && name.contains('*') { those(&|own| matches(name, own)) } else { exact }
+    let exact = those(&|candidate| candidate == name);
+    if exact.is_empty() && name.contains('*') { those(&|candidate| matches(name, candidate)) } else { exact }
 }
 
 pub fn apply(files: &[File], roster: Roster, setup: &Setup, parse: Parse<'_>) -> Result<Applied> {
@@ -96,7 +99,7 @@ impl Applied {
 
         let read = |test: Option<usize>| {
             let package = test.map(|at| &self.roster.members[at].package).or(file.package.as_ref());
-            parse(&entry.when, test, package.map_or("", |own| own))
+            parse(&entry.when, test, package.map_or("", |package_name| package_name))
                 .map_err(|error| file.error(entry, error.span(), error))
         };
         let mut conditions = tests.iter().map(|&test| read(Some(test))).collect::<Result<Vec<_>>>()?;
@@ -116,7 +119,8 @@ impl Applied {
         };
         for name in gone.into_iter().filter(|_| sees_all && !entry.sometimes) {
             let written = &entry.tests[name];
-            let others = among.iter().map(|&at| &*self.roster.members[at].name).filter(|own| own != written);
+            let others =
+                among.iter().map(|&at| &*self.roster.members[at].name).filter(|other| other != written);
             let near =
                 nearest(written, others).map_or(String::new(), |near| format!(" (did you mean `{near}`?)"));
             self.add_bug((place.0, place.1, Some(name)), bug(format!("`{written}`{near}"), None, false));

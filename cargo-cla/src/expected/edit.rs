@@ -26,7 +26,7 @@ fn string(text: &str) -> Value {
 
 fn push(list: &mut Array, name: &str) {
     if !list.to_string().contains('\n') {
-        list.iter_mut().for_each(|own| *own.decor_mut() = Decor::new(NEW_LINE, ""));
+        list.iter_mut().for_each(|item| *item.decor_mut() = Decor::new(NEW_LINE, ""));
     }
     // A comment after the last name is held by whatever follows that.
     let mut comment = text(Some(list.trailing()));

@@ -117,7 +117,7 @@ impl Reader<'_> {
     }
 
     fn check_keys(&self, table: &Table, known: &[&str]) -> Result<()> {
-        let Some((key, _)) = table.iter().find(|own| !known.contains(&own.0)) else { return Ok(()) };
+        let Some((key, _)) = table.iter().find(|entry| !known.contains(&entry.0)) else { return Ok(()) };
         let span = table.key(key).and_then(toml_edit::Key::span);
         Err(self.error(span, format!("unknown key `{key}`; {}", hint(key, known.iter().copied()))))
     }
@@ -142,8 +142,8 @@ impl Reader<'_> {
         let missing = |key: &str| self.error(header.clone(), format!("this entry has no `{key}`"));
         let string = |key| self.get(table, key, "a string", |item| item.as_str().map(str::to_owned));
         let names = |item: &Item| {
-            let names = item.as_array().filter(|own| !own.is_empty())?.iter();
-            names.map(|name| name.as_str().filter(|own| !own.is_empty()).map(str::to_owned)).collect()
+            let names = item.as_array().filter(|array| !array.is_empty())?.iter();
+            names.map(|name| name.as_str().filter(|text| !text.is_empty()).map(str::to_owned)).collect()
         };
         string("why")?;
         Ok(Entry {
@@ -165,7 +165,7 @@ fn entries(source: &Source) -> Result<Vec<Entry>> {
         Document::parse(&*source.text).map_err(|error| reader.error(error.span(), error.message()))?;
     // First, as a later version may have other keys.
     if let Some(version) =
-        reader.get(&document, "version", "a number", Item::as_integer)?.filter(|&own| own != VERSION)
+        reader.get(&document, "version", "a number", Item::as_integer)?.filter(|&version| version != VERSION)
     {
         let message =
             format!("this cargo-cla reads version {VERSION}, and not {version}; install a newer one");
@@ -185,7 +185,8 @@ fn entries(source: &Source) -> Result<Vec<Entry>> {
 fn the_first_format_opens_whole() {
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/samples/expected-1.toml");
     let entries = File::read(Path::new(path), None, true).unwrap().entries;
-    let each = |own: &Entry| format!("{:?} {:?} {} {}", own.tests, own.binary, own.when, own.sometimes);
+    let each =
+        |entry: &Entry| format!("{:?} {:?} {} {}", entry.tests, entry.binary, entry.when, entry.sometimes);
     let expected = [
         r#"["suite::table::*", "html::renders_a_table"] None tables == false false"#,
         r#"["writer::tests::quotes"] Some("demo::writing") buffer_capacity == 1 true"#,

@@ -18,17 +18,22 @@ fn listed(names: &[&str], write: impl Fn(&str) -> String) -> String {
 }
 
 fn is_a_group(line: &Line<'_>) -> bool {
-    !line.group.is_empty() && line.group.iter().all(|own| own.1 == "true")
+    !line.group.is_empty() && line.group.iter().all(|setting| setting.1 == "true")
 }
 
 /// A line of the verdict in words, with the key and the entry that rule it out.
 fn read(line: &Line<'_>) -> (String, &'static str, String) {
     let fault: &ReportedFault = line.faults[0];
     let having = |state: &str| {
-        fault.interaction.iter().filter(|own| own.1 == state).map(|own| own.0).collect::<Vec<_>>()
+        fault
+            .interaction
+            .iter()
+            .filter(|setting| setting.1 == state)
+            .map(|setting| setting.0)
+            .collect::<Vec<_>>()
     };
     let (on, off) = if is_a_group(line) {
-        (line.group.iter().map(|own| own.0).collect(), Vec::new())
+        (line.group.iter().map(|setting| setting.0).collect(), Vec::new())
     } else {
         (having("true"), having("false"))
     };
@@ -66,10 +71,11 @@ fn ways_in(faults: &[&ReportedFault], graph: &Graph) -> Vec<String> {
         .filter(|&(name, value)| value == "true" && is_private(name));
     let blamed: std::collections::BTreeSet<usize> = blamed.filter_map(|(name, _)| graph.find(name)).collect();
     let note = |private: usize| {
-        let reaches =
-            |&own: &usize| !is_private(&graph.names[own]) && graph.closure([own]).contains(&private);
+        let reaches = |&feature: &usize| {
+            !is_private(&graph.names[feature]) && graph.closure([feature]).contains(&private)
+        };
         let public: Vec<&str> =
-            (0..graph.names.len()).filter(reaches).map(|own| &*graph.names[own]).collect();
+            (0..graph.names.len()).filter(reaches).map(|feature| &*graph.names[feature]).collect();
         let ways = listed(&public, |name| format!("`{name}`"));
         (!public.is_empty()).then(|| format!("users reach `{}` through any of {ways}", graph.names[private]))
     };
@@ -83,7 +89,7 @@ fn readings(faults: &[&ReportedFault]) -> Vec<(String, &'static str, String)> {
         if is_a_group(&line) {
             vec![read(&line)]
         } else {
-            line.faults.iter().flat_map(|&fault| lines(&[fault])).map(|own| read(&own)).collect()
+            line.faults.iter().flat_map(|&fault| lines(&[fault])).map(|line| read(&line)).collect()
         }
     };
     lines(&confirmed).into_iter().flat_map(apart).collect()
@@ -93,16 +99,18 @@ fn readings(faults: &[&ReportedFault]) -> Vec<(String, &'static str, String)> {
 pub fn add_notes(report: &mut Report, graph: &Graph) {
     let mut notes = Vec::new();
     for failure in (0..report.failures.len()).map(Some).chain([None]) {
-        let faults: Vec<&ReportedFault> = report.faults.iter().filter(|own| own.failure == failure).collect();
-        let own =
-            [ways_in(&faults, graph), readings(&faults).into_iter().map(|own| own.0).collect()].concat();
-        notes.extend(own.clone());
-        failure.into_iter().for_each(|at| report.failures[at].notes.clone_from(&own));
+        let faults: Vec<&ReportedFault> =
+            report.faults.iter().filter(|fault| fault.failure == failure).collect();
+        let other =
+            [ways_in(&faults, graph), readings(&faults).into_iter().map(|reading| reading.0).collect()]
+                .concat();
+        notes.extend(other.clone());
+        failure.into_iter().for_each(|at| report.failures[at].notes.clone_from(&other));
     }
     let readings = readings(&Vec::from_iter(&report.faults));
     let rules = KEYS.into_iter().filter_map(|key| {
         let entries: Vec<&str> =
-            readings.iter().filter(|own| own.1 == key).map(|own| own.2.as_str()).collect();
+            readings.iter().filter(|reading| reading.1 == key).map(|reading| reading.2.as_str()).collect();
         (!entries.is_empty()).then(|| format!("\n{key} = [{}]", entries.join(", ")))
     });
     let rules: String = rules.collect();

@@ -84,7 +84,7 @@ impl Builds<'_> {
         command.args(graph.target(row).into_iter().flat_map(|target| ["--target", target]));
         command.args(&invocation.tail);
         command.envs(
-            folder.into_iter().flat_map(|own| [("CARGO_TARGET_DIR", own), ("CARGO_BUILD_BUILD_DIR", own)]),
+            folder.into_iter().flat_map(|path| [("CARGO_TARGET_DIR", path), ("CARGO_BUILD_BUILD_DIR", path)]),
         );
         // A set of features that gates every test out has failed nothing.
         command.env("NEXTEST_NO_TESTS", std::env::var_os("NEXTEST_NO_TESTS").unwrap_or("pass".into()));
@@ -108,7 +108,7 @@ impl Subject for Builds<'_> {
     }
 
     fn files(&self) -> Vec<PathBuf> {
-        let dependencies = self.real.dependencies.iter().filter_map(|own| own.path.as_deref());
+        let dependencies = self.real.dependencies.iter().filter_map(|dependency| dependency.path.as_deref());
         let folders = self.real.manifest_path.parent().into_iter().chain(dependencies);
         folders.flat_map(|folder| exec::source_files(folder.as_std_path())).collect()
     }
@@ -126,7 +126,7 @@ impl Subject for Builds<'_> {
             words.push("--no-default-features".to_owned());
         }
         if !roots.is_empty() {
-            let names: Vec<&str> = roots.into_iter().map(|own| &*graph.names[own]).collect();
+            let names: Vec<&str> = roots.into_iter().map(|root| &*graph.names[root]).collect();
             words.extend(["--features".to_owned(), names.join(",")]);
         }
         Shell::NATIVE.command(&[], &[words, invocation.tail.clone()].concat())

@@ -96,24 +96,27 @@ impl Invocation {
     /// The command for one of several packages, less the targets that it lacks, as Cargo would leave them out.
     /// `None` if it has none of those that the command chooses.
     pub fn for_member(&self, package: &Package) -> Option<Self> {
-        let mut own = self.clone();
+        let mut invocation = self.clone();
         for (_, flag, is_one) in CHOICES {
             let has = |name: &str| {
-                let is_it =
-                    |target: &Target| glob::Pattern::new(name).is_ok_and(|own| own.matches(&target.name));
+                let is_it = |target: &Target| {
+                    glob::Pattern::new(name).is_ok_and(|pattern| pattern.matches(&target.name))
+                };
                 package.targets.iter().any(|target| is_one(target) && is_it(target))
             };
-            own.retain(flag, has);
+            invocation.retain(flag, has);
         }
         let is_a_library =
-            |target: &Target| !target.is_custom_build() && CHOICES.iter().all(|own| !own.2(target));
-        own.head
+            |target: &Target| !target.is_custom_build() && CHOICES.iter().all(|choice| !choice.2(target));
+        invocation
+            .head
             .retain(|word| package.targets.iter().any(is_a_library) || word != "--lib" && word != "--doc");
-        (own.chooses_targets() || !self.chooses_targets()).then_some(own)
+        (invocation.chooses_targets() || !self.chooses_targets()).then_some(invocation)
     }
 
     fn chooses_targets(&self) -> bool {
-        let flags = CHOICES.iter().flat_map(|own| [own.0, own.1]).chain(["--lib", "--doc", "--all-targets"]);
+        let flags =
+            CHOICES.iter().flat_map(|choice| [choice.0, choice.1]).chain(["--lib", "--doc", "--all-targets"]);
         flags.into_iter().any(|flag| self.head.iter().any(|word| flag_of(word) == flag))
     }
 
@@ -146,8 +149,8 @@ impl Invocation {
 
     /// `cargo` from the path understands `+toolchain`; otherwise it is the Cargo that started us.
     pub fn cargo(&self) -> Command {
-        let own = std::env::var_os("CARGO").filter(|_| !self.head[0].starts_with('+'));
-        let mut command = Command::new(own.unwrap_or("cargo".into()));
+        let inherited = std::env::var_os("CARGO").filter(|_| !self.head[0].starts_with('+'));
+        let mut command = Command::new(inherited.unwrap_or("cargo".into()));
         command.env("CARGO_TERM_COLOR", "never");
         command
     }
@@ -179,14 +182,14 @@ impl Invocation {
     /// The words that pick a package, from where the user is. With resolver 1, the feature flags go to
     /// the package of the manifest in use and not to that of `-p`, so `-p` is for a bare workspace.
     pub(super) fn selecting(&self, package: &Package) -> Vec<String> {
-        let own = package.manifest_path.as_std_path();
+        let other = package.manifest_path.as_std_path();
         let given = self.manifest.as_deref();
         let path = |path: &Path| vec!["--manifest-path".to_owned(), path.display().to_string()];
         let mut words = given.map_or(Vec::new(), path);
         match &self.current_package {
-            Some(current) if current != own => {
+            Some(current) if current != other => {
                 let here = std::env::current_dir().unwrap_or_default();
-                return path(own.strip_prefix(here).unwrap_or(own));
+                return path(other.strip_prefix(here).unwrap_or(other));
             }
             _ if self.several_members => words.extend(["-p".to_owned(), package.name.to_string()]),
             _ => {}

@@ -60,7 +60,7 @@ fn condition(tokens: &[TokenTree]) -> Cfg {
     let Some(parts) = inside(tokens.get(1), Delimiter::Parenthesis) else {
         return Cfg::Option(tokens.iter().map(TokenTree::to_string).collect());
     };
-    let parts = parts.split(|own| is(own, ",")).filter(|own| !own.is_empty()).map(condition).collect();
+    let parts = parts.split(|token| is(token, ",")).filter(|part| !part.is_empty()).map(condition).collect();
     match &*tokens[0].to_string() {
         "not" => Cfg::Not(Box::new(Cfg::All(parts))),
         "any" => Cfg::Any(parts),
@@ -83,8 +83,9 @@ fn gated(mut tokens: &[TokenTree]) -> Option<(&[TokenTree], &TokenTree)> {
     while tokens.len() > 2 && is(&tokens[0], "#") {
         tokens = &tokens[2..];
     }
-    let has_begun =
-        |end: usize, words: &[&str]| tokens[..end].iter().any(|own| words.iter().any(|word| is(own, word)));
+    let has_begun = |end: usize, words: &[&str]| {
+        tokens[..end].iter().any(|token| words.iter().any(|word| is(token, word)))
+    };
     let is_the_end = |&at: &usize| {
         is(&tokens[at], ";")
             || is(&tokens[at], ",") && !has_begun(at, &ITEMS)
@@ -101,13 +102,13 @@ fn read(tokens: TokenStream, around: [(usize, usize); 2], gates: &mut Vec<Gate>)
         if let TokenTree::Group(group) = token {
             read(group.stream(), [group.span().start(), group.span().end()].map(position), gates);
         }
-        let is_inner = tokens.get(at + 1).is_some_and(|own| is(own, "!"));
+        let is_inner = tokens.get(at + 1).is_some_and(|token| is(token, "!"));
         let rest =
             tokens.get(at + 1 + usize::from(is_inner)..).filter(|_| is(token, "#")).unwrap_or_default();
         let Some(attribute) = inside(rest.first(), Delimiter::Bracket) else { continue };
         let Some(arguments) = inside(attribute.get(1), Delimiter::Parenthesis) else { continue };
         let (test, applied) =
-            arguments.split_at(arguments.iter().position(|own| is(own, ",")).unwrap_or(arguments.len()));
+            arguments.split_at(arguments.iter().position(|token| is(token, ",")).unwrap_or(arguments.len()));
         let mut gate = Gate { condition: condition(test), span: around, words: Vec::new() };
         let mut end = &rest[0];
         if is(&attribute[0], "cfg_attr") {
@@ -143,7 +144,10 @@ mod m { #![cfg(g)] fn h() {} }"#;
     let all = gates(text);
     let words_at = |line: usize, word: &str| {
         let column = text.lines().nth(line - 1).unwrap().find(word).unwrap() + 1;
-        all.iter().filter(|own| own.holds((line, column))).map(|own| own.words.join(" ")).collect::<Vec<_>>()
+        all.iter()
+            .filter(|gate| gate.holds((line, column)))
+            .map(|gate| gate.words.join(" "))
+            .collect::<Vec<_>>()
     };
     assert_eq!(words_at(4, "z()"), ["fn f A B", "let x S y z"]);
     assert_eq!(words_at(4, "other"), ["fn f A B"]);

@@ -37,12 +37,11 @@ fn closure(edges: &[Set], start: impl IntoIterator<Item = usize>) -> Set {
 impl Graph {
     pub fn new(package: &Package, targets: Vec<String>) -> Self {
         let names: Vec<String> = package.features.keys().cloned().collect();
-        let find = |name: &str| names.iter().position(|own| own == name);
+        let find = |name: &str| names.iter().position(|other| other == name);
         let is_optional = |name: &str| {
-            package
-                .dependencies
-                .iter()
-                .any(|own| own.optional && own.rename.as_ref().unwrap_or(&own.name) == name)
+            package.dependencies.iter().any(|dependency| {
+                dependency.optional && dependency.rename.as_ref().unwrap_or(&dependency.name) == name
+            })
         };
         // `x/y` enables a feature `x` only if `x` is an optional dependency. `dep:x` and `x?/y` never
         // do, and match no name here.
@@ -59,12 +58,14 @@ impl Graph {
         };
         let enables: Vec<Set> = package.features.values().zip(&named).map(both).collect();
         let is_everywhere = |name: &str| {
-            let is_plain =
-                |own: &Dependency| own.optional && own.target.is_none() && own.kind == DependencyKind::Normal;
-            package
-                .dependencies
-                .iter()
-                .any(|own| is_plain(own) && own.rename.as_ref().unwrap_or(&own.name) == name)
+            let is_plain = |dependency: &Dependency| {
+                dependency.optional
+                    && dependency.target.is_none()
+                    && dependency.kind == DependencyKind::Normal
+            };
+            package.dependencies.iter().any(|dependency| {
+                is_plain(dependency) && dependency.rename.as_ref().unwrap_or(&dependency.name) == name
+            })
         };
         let indirect = (0..names.len()).flat_map(|feature| {
             (&enables[feature] - &named[feature]).into_iter().map(move |other| (feature, other))
@@ -80,7 +81,7 @@ impl Graph {
     }
 
     pub fn find(&self, name: &str) -> Option<usize> {
-        self.names.iter().position(|own| own == name)
+        self.names.iter().position(|other| other == name)
     }
 
     pub(super) fn target_factor() -> FactorId {
@@ -114,7 +115,7 @@ impl Graph {
         let enabled: Set = active
             .iter()
             .chain(&self.forced)
-            .flat_map(|&own| &self.named[own])
+            .flat_map(|&feature| &self.named[feature])
             .chain(&self.forced)
             .copied()
             .collect();
@@ -123,7 +124,7 @@ impl Graph {
         // What is left is in cycles, or below them. The one that enables most stands for its cycle.
         while let Some(&root) = active
             .difference(&reached)
-            .min_by_key(|&&own| std::cmp::Reverse(closure(&self.named, [own]).len()))
+            .min_by_key(|&&feature| std::cmp::Reverse(closure(&self.named, [feature]).len()))
         {
             roots.insert(root);
             reached.extend(closure(&self.named, [root]));
@@ -133,7 +134,11 @@ impl Graph {
 
     /// The fewest features that make a row, between commas. Windows limits the length of a command line.
     pub fn list(&self, row: &Row) -> String {
-        self.roots(&self.active(row)).into_iter().map(|own| &*self.names[own]).collect::<Vec<_>>().join(",")
+        self.roots(&self.active(row))
+            .into_iter()
+            .map(|feature| &*self.names[feature])
+            .collect::<Vec<_>>()
+            .join(",")
     }
 
     /// The row of a set of features, for the target at this position if there are any.

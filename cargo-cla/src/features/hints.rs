@@ -31,7 +31,7 @@ pub struct Sources<'a> {
 fn both(a: &Terms, b: &Terms) -> Option<Terms> {
     let mut terms = Terms::new();
     for (a, b) in a.iter().flat_map(|a| b.iter().map(move |b| (a, b))) {
-        if b.iter().all(|(factor, value)| a.get(factor).is_none_or(|own| own == value)) {
+        if b.iter().all(|(factor, value)| a.get(factor).is_none_or(|other| other == value)) {
             terms.push(a.iter().chain(b).map(|(&factor, &value)| (factor, value)).collect());
         }
     }
@@ -63,19 +63,22 @@ impl<'a> Sources<'a> {
 
     /// When an option is set in the package with this name, which is ours or a dependency.
     fn option(&self, option: &str, owner: &str) -> Cfg {
-        let feature = option.strip_prefix("feature=").map(|own| own.trim_matches('"'));
-        let dependency = self.package.dependencies.iter().find(|own| own.name == owner);
+        let feature = option.strip_prefix("feature=").map(|quoted| quoted.trim_matches('"'));
+        let dependency = self.package.dependencies.iter().find(|dependency| dependency.name == owner);
         let (Some(feature), true) = (feature, owner != self.package.name.as_str()) else {
             return Cfg::Option(option.to_owned());
         };
-        if dependency.is_some_and(|own| own.features.iter().any(|name| name == feature)) {
+        if dependency.is_some_and(|dependency| dependency.features.iter().any(|name| name == feature)) {
             return Cfg::All(Vec::new());
         }
-        let name = dependency.and_then(|own| own.rename.as_deref()).unwrap_or(owner);
+        let name = dependency.and_then(|dependency| dependency.rename.as_deref()).unwrap_or(owner);
         let entries = [format!("{name}/{feature}"), format!("{name}?/{feature}")];
-        let ours =
-            self.package.features.iter().filter(|own| own.1.iter().any(|entry| entries.contains(entry)));
-        Cfg::Any(ours.map(|own| Cfg::Option(format!("feature=\"{}\"", own.0))).collect())
+        let ours = self
+            .package
+            .features
+            .iter()
+            .filter(|feature| feature.1.iter().any(|entry| entries.contains(entry)));
+        Cfg::Any(ours.map(|our| Cfg::Option(format!("feature=\"{}\"", our.0))).collect())
     }
 
     /// When a condition in the source of `owner` has this `truth`.
@@ -84,9 +87,9 @@ impl<'a> Sources<'a> {
             Cfg::Not(inner) => self.terms(inner, !truth, owner),
             Cfg::All(parts) | Cfg::Any(parts) => {
                 let each: Vec<Terms> =
-                    parts.iter().map(|own| self.terms(own, truth, owner)).collect::<Option<_>>()?;
+                    parts.iter().map(|cfg| self.terms(cfg, truth, owner)).collect::<Option<_>>()?;
                 if matches!(condition, Cfg::All(_)) == truth {
-                    each.iter().try_fold(always(), |all, own| both(&all, own))
+                    each.iter().try_fold(always(), |all, terms| both(&all, terms))
                 } else {
                     Some(each.concat())
                 }
@@ -95,7 +98,7 @@ impl<'a> Sources<'a> {
                 self.terms(&self.option(option, owner), truth, &self.package.name)
             }
             Cfg::Option(option) => {
-                let name = option.strip_prefix("feature=").map(|own| own.trim_matches('"'));
+                let name = option.strip_prefix("feature=").map(|quoted| quoted.trim_matches('"'));
                 if let Some(feature) = name.and_then(|name| self.graph.find(name)) {
                     return Some(vec![[(self.graph.factor(feature), ValueId::new(truth.into()))].into()]);
                 }
@@ -110,15 +113,19 @@ impl<'a> Sources<'a> {
 
     /// The conditions around a place, with those of the modules that its file is in.
     fn around(&mut self, file: &Path, place: (usize, usize)) -> Vec<Cfg> {
-        let mut all: Vec<Cfg> =
-            self.read(file).iter().filter(|own| own.holds(place)).map(|own| own.condition.clone()).collect();
+        let mut all: Vec<Cfg> = self
+            .read(file)
+            .iter()
+            .filter(|gate| gate.holds(place))
+            .map(|gate| gate.condition.clone())
+            .collect();
         let mut module = if file.ends_with("mod.rs") {
             file.parent().unwrap_or(file).to_owned()
         } else {
             file.with_extension("")
         };
         while let (Some(name), Some(folder)) =
-            (module.file_name().and_then(|own| own.to_str()), module.parent())
+            (module.file_name().and_then(|file| file.to_str()), module.parent())
         {
             let parents = [
                 folder.with_extension("rs"),
@@ -126,9 +133,9 @@ impl<'a> Sources<'a> {
                 folder.join("lib.rs"),
                 folder.join("main.rs"),
             ];
-            let Some(parent) = parents.iter().find(|own| own.is_file()) else { break };
-            let declares = |own: &&Gate| own.words.ends_with(&["mod".to_owned(), name.to_owned()]);
-            all.extend(self.read(parent).iter().filter(declares).map(|own| own.condition.clone()));
+            let Some(parent) = parents.iter().find(|path| path.is_file()) else { break };
+            let declares = |gate: &&Gate| gate.words.ends_with(&["mod".to_owned(), name.to_owned()]);
+            all.extend(self.read(parent).iter().filter(declares).map(|gate| gate.condition.clone()));
             module = folder.to_owned();
         }
         all
@@ -138,22 +145,22 @@ impl<'a> Sources<'a> {
     fn missing(&mut self, message: &str, row: &Row) -> Vec<Terms> {
         let quoted = message.split('`').skip(1).step_by(2);
         let names: Vec<&str> = quoted
-            .flat_map(|own| own.split(|letter: char| !letter.is_alphanumeric() && letter != '_'))
+            .flat_map(|text| text.split(|letter: char| !letter.is_alphanumeric() && letter != '_'))
             .collect();
         for file in self
             .package
             .manifest_path
             .parent()
             .into_iter()
-            .flat_map(|own| exec::source_files(own.as_std_path()))
+            .flat_map(|folder| exec::source_files(folder.as_std_path()))
         {
             self.read(&file);
         }
-        let ours = self.files.iter().filter(|own| {
-            self.package.manifest_path.parent().is_some_and(|folder| own.0.starts_with(folder))
+        let ours = self.files.iter().filter(|file| {
+            self.package.manifest_path.parent().is_some_and(|folder| file.0.starts_with(folder))
         });
         let (mut most, mut found) = (1, Vec::new());
-        for gate in ours.flat_map(|own| own.1) {
+        for gate in ours.flat_map(|our| our.1) {
             let shared = names.iter().filter(|&name| gate.words.iter().any(|word| word == name)).count();
             let Some(absent) =
                 (shared >= most).then(|| self.terms(&gate.condition, false, &self.package.name)).flatten()
@@ -164,7 +171,7 @@ impl<'a> Sources<'a> {
                 term.iter().all(|(&factor, &value)| row.value(factor) == value)
             };
             if absent.iter().any(holds) && absent.iter().all(|term| !term.is_empty()) {
-                found.retain(|own| shared == most && *own != absent);
+                found.retain(|terms| shared == most && *terms != absent);
                 found.push(absent);
                 most = shared;
             }
@@ -182,7 +189,7 @@ impl<'a> Sources<'a> {
         let present = self.terms(&around, true, &package_of(&file)?)?;
         let mut missing = self.missing(&symptom.message, row);
         // An item may have several definitions, for different features.
-        missing.extend(missing.iter().try_fold(always(), |all, own| both(&all, own)));
+        missing.extend(missing.iter().try_fold(always(), |all, terms| both(&all, terms)));
         let mut terms = present.clone();
         terms.extend(missing.iter().filter_map(|absent| both(&present, absent)).flatten());
         Some(terms.into_iter().filter(|term| !term.is_empty()).map(Interaction::new).collect())

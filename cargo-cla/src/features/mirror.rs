@@ -18,7 +18,7 @@ impl Mirror {
     pub fn new(metadata: &Metadata, folder: &Path) -> Result<Self> {
         let mirror = Self { real: metadata.workspace_root.clone().into(), root: folder.to_owned() };
         let mut manifests: Vec<PathBuf> =
-            metadata.packages.iter().map(|own| own.manifest_path.clone().into()).collect();
+            metadata.packages.iter().map(|package| package.manifest_path.clone().into()).collect();
         manifests.push(mirror.real.join("Cargo.toml"));
         if folder.exists() {
             std::fs::remove_dir_all(folder).with_context(|| format!("cannot clear {}", folder.display()))?;
@@ -44,7 +44,7 @@ impl Mirror {
                 strip(&mut manifest);
                 self.anchor_paths(manifest.as_table_mut(), folder);
                 std::fs::write(self.of(&path), manifest.to_string())?;
-            } else if manifests.iter().any(|own| own.starts_with(&path)) {
+            } else if manifests.iter().any(|other| other.starts_with(&path)) {
                 self.fill(&path, manifests)?;
             } else if path.ends_with("Cargo.lock") {
                 std::fs::copy(&path, self.of(&path))?;
@@ -63,7 +63,7 @@ impl Mirror {
                 .filter(|_| key == "path")
                 .and_then(|path| folder.join(path).canonicalize().ok());
             let root = self.real.canonicalize().unwrap_or_default();
-            if let Some(real) = real.filter(|own| !own.starts_with(root)) {
+            if let Some(real) = real.filter(|path| !path.starts_with(root)) {
                 *item = toml_edit::value(real.display().to_string());
             } else if let Some(inner) = item.as_table_like_mut() {
                 self.anchor_paths(inner, folder);
@@ -76,9 +76,12 @@ impl Mirror {
 fn strip(manifest: &mut DocumentMut) {
     let (mut removed, mut kept) = (Vec::new(), Vec::new());
     let mut take = |table: &mut dyn TableLike| {
-        for (key, item) in table.iter().filter(|own| own.0.ends_with("dependencies")) {
-            let names =
-                item.as_table_like().into_iter().flat_map(|own| own.iter()).map(|own| own.0.to_owned());
+        for (key, item) in table.iter().filter(|entry| entry.0.ends_with("dependencies")) {
+            let names = item
+                .as_table_like()
+                .into_iter()
+                .flat_map(|table| table.iter())
+                .map(|entry| entry.0.to_owned());
             if DEV.contains(&key) { &mut removed } else { &mut kept }.extend(names);
         }
         DEV.into_iter().for_each(|key| drop(table.remove(key)));
@@ -87,15 +90,18 @@ fn strip(manifest: &mut DocumentMut) {
     let targets = manifest.get_mut("target").and_then(Item::as_table_like_mut);
     targets
         .into_iter()
-        .flat_map(|own| own.iter_mut())
-        .filter_map(|own| own.1.as_table_like_mut())
+        .flat_map(|table| table.iter_mut())
+        .filter_map(|entry| entry.1.as_table_like_mut())
         .for_each(take);
 
-    let is_gone = |name: &str| removed.iter().any(|own| own == name) && !kept.iter().any(|own| own == name);
+    let is_gone =
+        |name: &str| removed.iter().any(|other| other == name) && !kept.iter().any(|other| other == name);
     let features = manifest.get_mut("features").and_then(Item::as_table_like_mut);
-    for list in features.into_iter().flat_map(|own| own.iter_mut()).filter_map(|own| own.1.as_array_mut()) {
+    for list in
+        features.into_iter().flat_map(|table| table.iter_mut()).filter_map(|entry| entry.1.as_array_mut())
+    {
         list.retain(|entry| {
-            !entry.as_str().and_then(|own| own.split_once('/')).is_some_and(|own| is_gone(own.0))
+            !entry.as_str().and_then(|text| text.split_once('/')).is_some_and(|halves| is_gone(halves.0))
         });
     }
 }
@@ -112,6 +118,6 @@ fn link(real: &Path, path: &Path) -> std::io::Result<()> {
         return std::fs::copy(real, path).map(drop);
     }
     std::fs::create_dir(path)?;
-    let mut entries = std::fs::read_dir(real)?.flatten().filter(|own| own.file_name() != ".git");
+    let mut entries = std::fs::read_dir(real)?.flatten().filter(|entry| entry.file_name() != ".git");
     entries.try_for_each(|entry| link(&entry.path(), &path.join(entry.file_name())))
 }

@@ -30,7 +30,7 @@ impl Plan {
         invocation: Invocation,
         flags: &Rules,
     ) -> Result<Self> {
-        let (shared, own) = (workspace.table()?, Table::of(package)?);
+        let (shared, table) = (workspace.table()?, Table::of(package)?);
         let is_foreign = |all: &[Package], name: &str| {
             !package.features.contains_key(name) && all.iter().any(|other| other.features.contains_key(name))
         };
@@ -40,10 +40,10 @@ impl Plan {
                 &*shared.place,
                 Rules::of(&shared)?.without(|name| is_foreign(&workspace.metadata.packages, name)),
             ),
-            (&*own.place, Rules::of(&own)?),
+            (&*table.place, Rules::of(&table)?),
             ("the command line", flags.without(|name| is_foreign(&workspace.selected, name))),
         ];
-        let targets = sources.iter().rev().find_map(|own| own.1.targets.clone()).unwrap_or_default();
+        let targets = sources.iter().rev().find_map(|source| source.1.targets.clone()).unwrap_or_default();
         if !targets.is_empty() && package.features.contains_key("target") {
             bail!(
                 "{} has a feature called `target`, so the targets cannot be a factor of that name",
@@ -65,14 +65,15 @@ impl Plan {
             rules.apply(origin, &graph, &mut model, &mut reasons)?;
         }
         // It is for `cargo cla test` alone, unless something needs it.
-        let ours = graph.find(FEATURE).filter(|ours| graph.enables.iter().all(|own| !own.contains(ours)));
+        let ours =
+            graph.find(FEATURE).filter(|ours| graph.enables.iter().all(|enable| !enable.contains(ours)));
         if let Some(is_off) =
-            ours.map(|own| !graph.is_on(own)).filter(|own| model.conflicts_with(own) == Ok(None))
+            ours.map(|our| !graph.is_on(our)).filter(|expr| model.conflicts_with(expr) == Ok(None))
         {
             model.add_constraint(is_off)?;
             reasons.push(format!("`{FEATURE}` is left off"));
         }
-        let has_each_feature = sources.iter().rev().find_map(|own| own.1.each_feature).unwrap_or(false);
+        let has_each_feature = sources.iter().rev().find_map(|source| source.1.each_feature).unwrap_or(false);
         Ok(Self { package: package.clone(), invocation, graph, model, notes, reasons, has_each_feature })
     }
 
@@ -103,7 +104,7 @@ impl Plan {
         let dead = model.dead_values().map_err(|error| self.refusal(&error))?;
         let never = |value: usize| move |&feature: &usize| (graph.factor(feature), ValueId::new(value));
         let (off, usable): (Vec<usize>, Vec<usize>) =
-            (0..graph.names.len()).partition(|own| dead.contains(&never(1)(own)));
+            (0..graph.names.len()).partition(|feature| dead.contains(&never(1)(feature)));
         if !off.is_empty() {
             let names: Vec<&str> = off.iter().map(|&feature| graph.names[feature].as_str()).collect();
             console::note(format_args!(
@@ -112,7 +113,7 @@ impl Plan {
                 names.join(", ")
             ));
         }
-        let always_on = (0..graph.names.len()).filter(|own| dead.contains(&never(0)(own)));
+        let always_on = (0..graph.names.len()).filter(|feature| dead.contains(&never(0)(feature)));
         let sets = [Vec::new(), Vec::from_iter(graph.find("default")), usable]
             .map(|asked| graph.closure(always_on.clone().chain(asked)));
         let mut rows: Vec<Row> = (0..graph.targets.len().max(1))

@@ -23,8 +23,12 @@ impl Resolver<'_> {
             }
         }
         // Only a dev-dependency can lead back to the package: by its path, or through a `[patch]`.
-        let dev_dependencies =
-            || self.package.dependencies.iter().filter(|own| own.kind == DependencyKind::Development);
+        let dev_dependencies = || {
+            self.package
+                .dependencies
+                .iter()
+                .filter(|dependency| dependency.kind == DependencyKind::Development)
+        };
         if dev_dependencies().next().is_none() {
             return Ok(Vec::new());
         }
@@ -36,8 +40,10 @@ impl Resolver<'_> {
             let subcommand = self.invocation.subcommand();
             notes.push(format!("a dev-dependency or workspace member switches on {list} in every `cargo {subcommand}`, so no build is without it"));
         }
-        let is_dev =
-            |name: &str| dev_dependencies().any(|own| own.rename.as_ref().unwrap_or(&own.name) == name);
+        let is_dev = |name: &str| {
+            dev_dependencies()
+                .any(|dependency| dependency.rename.as_ref().unwrap_or(&dependency.name) == name)
+        };
         for (feature, entries) in self.package.features.values().enumerate() {
             if entries.iter().any(|entry| {
                 entry.split_once('/').is_some_and(|(name, _)| is_dev(name.trim_end_matches('?')))

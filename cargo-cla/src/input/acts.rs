@@ -27,7 +27,8 @@ pub fn read(source: &Source) -> Result<Spec> {
                 let unknown = || {
                     source.error(source.span_of(name), format!("unknown section; {}", hint(name, SECTIONS)))
                 };
-                current = Some(SECTIONS.iter().position(|own| key(own) == key(name)).ok_or_else(unknown)?);
+                current =
+                    Some(SECTIONS.iter().position(|section| key(section) == key(name)).ok_or_else(unknown)?);
             }
             (None, Some(section)) => sections[section].push(line),
             (None, None) if line.starts_with('#') => {}

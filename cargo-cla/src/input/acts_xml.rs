@@ -45,9 +45,9 @@ fn tag(node: Node<'_, '_>) -> Span {
 }
 
 fn attribute<'a>(source: &Source, node: Node<'a, '_>, name: &str) -> Result<(&'a str, Span)> {
-    let found = node.attributes().find(|own| own.name().eq_ignore_ascii_case(name));
+    let found = node.attributes().find(|attribute| attribute.name().eq_ignore_ascii_case(name));
     found
-        .map(|own| (own.value(), own.range_value()))
+        .map(|attribute| (attribute.value(), attribute.range_value()))
         .ok_or_else(|| source.error(tag(node), format!("this needs a `{name}` attribute")))
 }
 

@@ -155,12 +155,12 @@ impl Comparer<'_> {
         }
         let found: Vec<ValueId> = literals.iter().flat_map(|(_, _, values)| values.clone()).collect();
         for (text, span, _) in literals.into_iter().filter(|(_, _, values)| values.is_empty()) {
-            let own = || self.values(factor).iter().map(|value| value.names[0].as_str());
+            let names = || self.values(factor).iter().map(|value| value.names[0].as_str());
             let message = format!("`{text}` is not a value of `{}`", self.spec.name(factor));
             let elsewhere = self.spec.values.iter().flatten().any(|value| value.names[0] == *text);
-            let resembles = number(text).is_some() || nearest(text, own()).is_some();
+            let resembles = number(text).is_some() || nearest(text, names()).is_some();
             if self.spec.dialect != Dialect::Pict || resembles || found.is_empty() && !elsewhere {
-                return Err((span, format!("{message}; {}", hint(text, own()))));
+                return Err((span, format!("{message}; {}", hint(text, names()))));
             }
             self.warnings.push((span, format!("{message}, so it matches no row")));
         }
@@ -209,7 +209,7 @@ impl Comparer<'_> {
                     let ranks = self
                         .texts(side)
                         .into_iter()
-                        .map(|text| Number::Int(order.partition_point(|own| *own < text) as i128));
+                        .map(|text| Number::Int(order.partition_point(|other| *other < text) as i128));
                     let ranks: Vec<Number> = ranks.collect();
                     if let Piece::Parameter(factor) = side.piece {
                         Term::Factor(factor, ranks)

@@ -199,9 +199,9 @@ fn read_json(source: &Source, model: &Model) -> Result<Grid> {
         for (name, value) in fields
             .ok_or_else(|| source.error(span.clone(), "expected an object with a value for each factor"))?
         {
-            let column = names.iter().position(|own| {
-                own.trim().eq_ignore_ascii_case(name.trim())
-                    && (*own == name || model.find(own).is_none() || model.find(&name).is_none())
+            let column = names.iter().position(|other| {
+                other.trim().eq_ignore_ascii_case(name.trim())
+                    && (*other == name || model.find(other).is_none() || model.find(&name).is_none())
             });
             let column = column.unwrap_or_else(|| {
                 names.push(name);

@@ -58,7 +58,7 @@ fn parse_model(
     let text = source.text.trim_start();
     let is_xml = ["<?xml", "<!--", "<system"]
         .iter()
-        .any(|start| text.get(..start.len()).is_some_and(|own| own.eq_ignore_ascii_case(start)));
+        .any(|start| text.get(..start.len()).is_some_and(|beginning| beginning.eq_ignore_ascii_case(start)));
     let is_heading =
         |name: &str| ["parameter", "parameters", "system"].contains(&name.to_lowercase().as_str());
     let has_parameter = text.lines().any(|line| line.contains(':') && !line.trim_start().starts_with('#'));

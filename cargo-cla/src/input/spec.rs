@@ -172,7 +172,7 @@ impl Spec {
                 number(text).is_some() || self.dialect == Dialect::Acts && ["true", "false"].contains(&text)
             };
             let escape = |text: &str, end: char| text.replace('\\', "\\\\").replace(end, &format!("\\{end}"));
-            let value = if values.iter().all(|own| is_bare(&own.names[0])) {
+            let value = if values.iter().all(|value| is_bare(&value.names[0])) {
                 value.clone()
             } else {
                 format!("\"{}\"", escape(value, '"'))

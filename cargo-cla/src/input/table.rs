@@ -105,7 +105,9 @@ impl<'a> Table<'a> {
             let Some(factor) = factor_named(model, name) else { continue };
             // A factor named `result` has the first such column, and the results have the second.
             if columns[factor].is_some()
-                && !["result", "message", "location"].iter().any(|own| name.trim().eq_ignore_ascii_case(own))
+                && !["result", "message", "location"]
+                    .iter()
+                    .any(|column| name.trim().eq_ignore_ascii_case(column))
                 && !name.trim().is_empty()
             {
                 return Err(source.error(header.span, format!("there are two columns for `{}`", name.trim())));

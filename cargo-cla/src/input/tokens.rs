@@ -45,9 +45,9 @@ pub fn tokenize(text: &str, start: usize, dialect: Dialect) -> Result<Vec<Token>
         }
         let names_a_parameter = matches!(&tokens[..], [.., function, open] if open.kind == Kind::Sign("(")
             && matches!(function.kind, Kind::Sign("ISNEGATIVE" | "ISPOSITIVE")));
-        let keyword = KEYWORDS
-            .into_iter()
-            .find(|word| pict && rest.get(..word.len()).is_some_and(|own| own.eq_ignore_ascii_case(word)));
+        let keyword = KEYWORDS.into_iter().find(|word| {
+            pict && rest.get(..word.len()).is_some_and(|beginning| beginning.eq_ignore_ascii_case(word))
+        });
         let (kind, length) = match first {
             '[' if pict => {
                 delimited(rest, &[']'], at).map(|(name, length)| (Kind::Parameter(name), length))?
@@ -102,7 +102,7 @@ fn numeral(text: &str, pict: bool) -> usize {
     let end = word + exponent.map_or(0, |digits| 1 + digits.bytes().take_while(u8::is_ascii_digit).count());
     // In `1THEN`, the keyword is no part of the number.
     let is_number =
-        |&length: &usize| text.get(..length).is_some_and(|own| super::spec::number(own).is_some());
+        |&length: &usize| text.get(..length).is_some_and(|digits| super::spec::number(digits).is_some());
     (1..=end.min(400)).rev().find(is_number).filter(|_| pict).unwrap_or(end)
 }
 

@@ -58,7 +58,7 @@ fn section(page: &mut String, report: &Report) -> fmt::Result {
     }
     writeln!(page, "</pre>")?;
     // A suite may have hundreds of failures, and its verdict is all that shows at first.
-    let is_a_suite = report.failures.iter().any(|own| own.test.is_some());
+    let is_a_suite = report.failures.iter().any(|failure| failure.test.is_some());
     let open = if passed || is_a_suite { "" } else { " open" };
     if is_a_suite {
         writeln!(page, "<details>\n<summary>Every failure ({})</summary>", report.failures.len())?;
@@ -126,12 +126,12 @@ fn grid(page: &mut String, report: &Report) -> fmt::Result {
         let order = if wide { " Their factors are moved to the front." } else { "" };
         writeln!(
             page,
-            "<p>A value marked <span class=\"guilty\">▶</span> is part of a fault, and one marked <span class=\"suspect\">?</span> of a suspect.{order}</p>"
+            "<p>A value marked <span class=\"faulty\">▶</span> is part of a fault, and one marked <span class=\"suspect\">?</span> of a suspect.{order}</p>"
         )?;
     }
     if wide {
         factors.sort_by_key(|&(_, factor)| {
-            !report.faults.iter().any(|fault| fault.interaction.iter().any(|(own, _)| own == factor))
+            !report.faults.iter().any(|fault| fault.interaction.iter().any(|(named, _)| named == factor))
         });
     }
     write!(
@@ -149,7 +149,7 @@ fn grid(page: &mut String, report: &Report) -> fmt::Result {
         let which = run
             .failure
             .filter(|_| report.failures.len() > 1)
-            .map_or(String::new(), |own| format!(" {}", own + 1));
+            .map_or(String::new(), |failure| format!(" {}", failure + 1));
         let divider = if label == "extra 1" { " divider" } else { "" };
         write!(
             page,
@@ -160,7 +160,7 @@ fn grid(page: &mut String, report: &Report) -> fmt::Result {
             let value = Text(values.get(at).copied().unwrap_or_default());
             match report.blame(run, factor) {
                 Some(fault) if report.is_finding(fault) => {
-                    write!(page, "<td class=\"guilty\">▶ {value}</td>")?
+                    write!(page, "<td class=\"faulty\">▶ {value}</td>")?
                 }
                 Some(_) => write!(page, "<td class=\"suspect\">? {value}</td>")?,
                 None => write!(page, "<td>{value}</td>")?,

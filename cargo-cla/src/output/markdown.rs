@@ -45,7 +45,9 @@ fn section(report: &Report) -> String {
     let mut page = heading + &fenced(&report.to_string());
     let failing: Vec<_> = report.runs.iter().filter(|run| run.result == Outcome::Fail).collect();
     // In a suite each run is of other tests, and the verdict has all that a table could show.
-    let Some(first) = failing.first().filter(|_| report.failures.iter().all(|own| own.test.is_none())) else {
+    let Some(first) =
+        failing.first().filter(|_| report.failures.iter().all(|failure| failure.test.is_none()))
+    else {
         return page;
     };
     let line = |cells: Vec<String>| format!("| {} |\n", cells.join(" | "));

@@ -58,7 +58,7 @@ pub fn table(format: Format, header: &[&str], rows: &[Vec<&str>]) -> String {
         if needs_quotes { format!("\"{}\"", cell.replace('"', "\"\"")) } else { cell.into_owned() }
     };
     let line = |row: &[&str]| {
-        row.iter().map(|own| cell(own)).collect::<Vec<_>>().join(&delimiter.to_string()) + "\n"
+        row.iter().map(|text| cell(text)).collect::<Vec<_>>().join(&delimiter.to_string()) + "\n"
     };
     line(header) + &rows.iter().map(|row| line(row)).collect::<String>()
 }

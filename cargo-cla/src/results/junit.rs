@@ -53,8 +53,10 @@ pub struct Case {
 pub fn nextest_cases(text: &str) -> (HashMap<(String, String), Case>, Duration) {
     let Ok(document) = Document::parse(text) else { return Default::default() };
     let time = |node: Node<'_, '_>| {
-        Duration::try_from_secs_f64(node.attribute("time").and_then(|own| own.parse().ok()).unwrap_or(0.0))
-            .unwrap_or_default()
+        Duration::try_from_secs_f64(
+            node.attribute("time").and_then(|seconds| seconds.parse().ok()).unwrap_or(0.0),
+        )
+        .unwrap_or_default()
     };
     let mut testing = time(document.root_element());
     let mut cases: HashMap<(String, String), Case> = HashMap::new();
@@ -64,17 +66,20 @@ pub fn nextest_cases(text: &str) -> (HashMap<(String, String), Case>, Duration) 
         if binary.starts_with("@setup-script:") {
             testing = testing.saturating_sub(time(node));
         }
-        let failure = node.children().find(|own| own.has_tag_name("failure") || own.has_tag_name("error"));
-        let kind = failure.and_then(|own| own.attribute("type")).unwrap_or_default();
+        let failure =
+            node.children().find(|child| child.has_tag_name("failure") || child.has_tag_name("error"));
+        let kind = failure.and_then(|element| element.attribute("type")).unwrap_or_default();
         // A test that passed on a retry has its message in the try that failed.
-        let tried = node.children().find(|own| own.has_tag_name("flakyFailure")).unwrap_or(node);
+        let tried = node.children().find(|child| child.has_tag_name("flakyFailure")).unwrap_or(node);
+        let printed = tried
+            .children()
+            .filter(|child| child.has_tag_name("system-out") || child.has_tag_name("system-err"));
         let printed =
-            tried.children().filter(|own| own.has_tag_name("system-out") || own.has_tag_name("system-err"));
-        let printed = symptoms::plain(&printed.filter_map(|own| own.text()).collect::<Vec<_>>().join("\n"));
+            symptoms::plain(&printed.filter_map(|output| output.text()).collect::<Vec<_>>().join("\n"));
         let read = super::libtest::read_one_binary(&printed)
             .results
             .remove(&name)
-            .and_then(|own| own.symptoms.into_iter().next());
+            .and_then(|result| result.symptoms.into_iter().next());
         let was_ended = kind.contains(" abort");
         let result = match failure {
             None => TestResult::new(Some(Outcome::Pass)),
@@ -121,7 +126,8 @@ fn result(case: Node<'_, '_>) -> TestResult {
     let message = [failure.attribute("message"), Some(text), failure.attribute("type")]
         .into_iter()
         .flatten()
-        .find(|own| !own.trim().is_empty());
-    let panic = symptoms::last_words(text).filter(|own| own.panicked || text.contains(" panicked at "));
+        .find(|text| !text.trim().is_empty());
+    let panic =
+        symptoms::last_words(text).filter(|symptom| symptom.panicked || text.contains(" panicked at "));
     TestResult::failed(panic.unwrap_or_else(|| Symptom::new(message.unwrap_or("the test failed"))))
 }

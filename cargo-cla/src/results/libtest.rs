@@ -89,33 +89,34 @@ fn read_part<'o>(lines: &[&'o str], summary: &str, part: usize, tests: &mut Test
         |line: &'o str| Some(line.strip_prefix("---- ")?.strip_suffix(" ----")?.trim_end_matches(" stdout"));
     let failing: HashSet<&str> = names.iter().copied().collect();
     let headings = lines[..list].iter().enumerate().rev().filter_map(|(at, line)| Some((heading(line)?, at)));
-    let sections: HashMap<&str, usize> = headings.filter(|own| failing.contains(own.0)).collect();
+    let sections: HashMap<&str, usize> = headings.filter(|heading| failing.contains(heading.0)).collect();
     for name in &names {
         let section = &lines[sections.get(name).map_or(list, |at| at + 1)..list];
-        let mut own: Vec<&str> = section
+        let mut printed: Vec<&str> = section
             .iter()
-            .take_while(|line| heading(line).is_none_or(|own| !sections.contains_key(own)))
+            .take_while(|line| heading(line).is_none_or(|title| !sections.contains_key(title)))
             .copied()
             .collect();
         // libtest-mimic gives only the message.
-        if let Some(message) =
-            own.first().filter(|_| sections.get(name).is_some_and(|&at| !lines[at].ends_with(" stdout ----")))
+        if let Some(message) = printed
+            .first()
+            .filter(|_| sections.get(name).is_some_and(|&at| !lines[at].ends_with(" stdout ----")))
         {
             let symptom =
                 message.strip_prefix("test panicked: ").map_or(Symptom::new(message), Symptom::panic);
             tests.add(name, TestResult { part, ..TestResult::failed(symptom) });
             continue;
         }
-        if own.is_empty() {
+        if printed.is_empty() {
             // With `--nocapture`, a panic is known by its thread.
-            own = lines
+            printed = lines
                 .iter()
                 .skip_while(|line| !line.starts_with(&format!("thread '{name}'")))
                 .take(2)
                 .copied()
                 .collect();
         }
-        tests.add(name, TestResult { part, ..TestResult::failed(symptom(&own.join("\n"))) });
+        tests.add(name, TestResult { part, ..TestResult::failed(symptom(&printed.join("\n"))) });
     }
     if passes < passed && names.len() == failed {
         tests.silent_parts = part + 1;

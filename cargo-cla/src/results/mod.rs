@@ -71,7 +71,8 @@ impl Tests {
     pub fn from_output(output: &str) -> Option<Self> {
         let tests =
             nextest::read(output).or_else(|| pytest::read(output)).or_else(|| libtest::read(output))?;
-        let counts_some = |end: &str| output.match_indices(end).any(|own| !output[..own.0].ends_with(" 0"));
+        let counts_some =
+            |end: &str| output.match_indices(end).any(|found| !output[..found.0].ends_with(" 0"));
         let is_filtered =
             [" filtered out", " deselected", " test skipped", " tests skipped"].into_iter().any(counts_some);
         Some(Self { is_filtered, ..tests })

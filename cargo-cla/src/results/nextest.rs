@@ -61,7 +61,9 @@ fn read_with_binaries(output: &str) -> Option<Tests> {
     tests.stopped_early = summary
         .and_then(|line| line.split_once("] ")?.1.split(' ').next())
         .is_some_and(|ran| ran.contains('/'));
-    if failed.is_none_or(|failed| failed > tests.results.values().filter(|own| own.has_failed()).count()) {
+    if failed
+        .is_none_or(|failed| failed > tests.results.values().filter(|result| result.has_failed()).count())
+    {
         tests.damage = Some("nextest's results are not whole".to_owned());
     }
     tests.silent_parts =

@@ -45,9 +45,9 @@ pub(super) fn placed(output: &str) -> Vec<Symptom> {
     let mut symptoms = Vec::new();
     for (at, line) in lines.iter().enumerate() {
         if let Some((_, place)) = line.split_once(" panicked at ").filter(|_| line.starts_with("thread '")) {
-            let message = lines[at + 1..].iter().copied().find(|own| !own.is_empty());
-            let is_its = |own: &&str| {
-                !["note: ", "stack backtrace", "thread '", "---- "].iter().any(|end| own.starts_with(end))
+            let message = lines[at + 1..].iter().copied().find(|text| !text.is_empty());
+            let is_its = |text: &&str| {
+                !["note: ", "stack backtrace", "thread '", "---- "].iter().any(|end| text.starts_with(end))
             };
             symptoms.push(
                 Symptom::panic(&shortened(message.filter(is_its).unwrap_or_default()))
@@ -55,11 +55,11 @@ pub(super) fn placed(output: &str) -> Vec<Symptom> {
             );
         } else if line.starts_with("error") {
             // A message may have several lines before its place.
-            let mut rest = lines[at + 1..].iter().take_while(|own| {
-                !own.is_empty() && !own.starts_with("error") && !own.starts_with("warning")
+            let mut rest = lines[at + 1..].iter().take_while(|text| {
+                !text.is_empty() && !text.starts_with("error") && !text.starts_with("warning")
             });
             symptoms.extend(
-                rest.find_map(|own| own.strip_prefix("--> "))
+                rest.find_map(|text| text.strip_prefix("--> "))
                     .map(|place| Symptom::new(&shortened(line)).at(place)),
             );
         } else if let Some((place, _)) = line.split_once(": error").filter(|(place, _)| is_a_place(place)) {
@@ -77,19 +77,20 @@ pub(super) fn last_words(output: &str) -> Option<Symptom> {
     for line in output.split_inclusive('\n') {
         let text = line.trim();
         if text.starts_with("thread '") && text.contains(" panicked at ") {
-            let message = rest.lines().skip(1).map(str::trim).find(|own| !own.is_empty()).unwrap_or_default();
+            let message =
+                rest.lines().skip(1).map(str::trim).find(|text| !text.is_empty()).unwrap_or_default();
             said.extend(placed(&format!("{text}\n{message}")).into_iter().next());
             said.extend(message.starts_with("Error: ").then(Symptom::default));
         } else if text.starts_with("Error: ") || text.starts_with("note: test did not panic") {
             // Unless it is the message of the panic above.
-            if said.pop_if(|own| *own == Symptom::default()).is_none() {
+            if said.pop_if(|symptom| *symptom == Symptom::default()).is_none() {
                 said.push(Symptom::new(&shortened(text)));
             }
         }
         rest = &rest[line.len()..];
     }
     let last = said.pop()?;
-    let cause = said.into_iter().rfind(|own| own.panicked && !own.is_an_echo());
+    let cause = said.into_iter().rfind(|symptom| symptom.panicked && !symptom.is_an_echo());
     Some(cause.filter(|_| last.is_an_echo()).unwrap_or(last))
 }
 
@@ -110,8 +111,11 @@ pub fn death(status: std::process::ExitStatus, output: &str) -> Symptom {
             .iter()
             .any(|sign| line.contains(sign))
     };
-    let last_words =
-        output.lines().find(is_telling).map(shortened).or_else(|| last_words(output).map(|own| own.message));
+    let last_words = output
+        .lines()
+        .find(is_telling)
+        .map(shortened)
+        .or_else(|| last_words(output).map(|symptom| symptom.message));
     Symptom::crash(&format!("the process ended with {status}\n{}", last_words.unwrap_or_default()))
 }
 
@@ -128,7 +132,9 @@ pub fn symptoms(output: &str) -> Vec<Symptom> {
             telling_line(output).iter().map(|line| Symptom::new(line)).collect()
         }
         // Of a suite's panics, each may be a test's.
-        (None, placed) if placed.iter().all(|own| own.panicked) && !output.contains("test result: ") => {
+        (None, placed)
+            if placed.iter().all(|symptom| symptom.panicked) && !output.contains("test result: ") =>
+        {
             last_words(output).into_iter().collect()
         }
         (None, placed) => placed,

@@ -12,12 +12,12 @@ pub fn separate(ours: &clap::Command, words: Vec<OsString>) -> Vec<OsString> {
         let text = word.to_string_lossy().into_owned();
         let (flag, is_attached) = match text.strip_prefix("--") {
             Some(long) => (
-                ours.get_arguments().find(|own| own.get_long() == long.split('=').next()),
+                ours.get_arguments().find(|arg| arg.get_long() == long.split('=').next()),
                 long.contains('='),
             ),
             None => (
                 ours.get_arguments()
-                    .find(|own| own.get_short().is_some_and(|short| text.starts_with(&format!("-{short}")))),
+                    .find(|arg| arg.get_short().is_some_and(|short| text.starts_with(&format!("-{short}")))),
                 text.len() > 2,
             ),
         };

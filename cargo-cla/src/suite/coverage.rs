@@ -28,9 +28,9 @@ pub(super) fn cost_of_doctests(listing: &Listing, survey: &Survey) -> Option<Str
 
 pub(super) fn note(listing: &Listing, survey: &Survey) -> Option<String> {
     let (varied, all) = counts(survey);
-    let tests = || survey.facts.iter().zip(&listing.tests).filter(|own| !own.0.is_empty);
+    let tests = || survey.facts.iter().zip(&listing.tests).filter(|surveyed| !surveyed.0.is_empty);
     let mut plain: BTreeMap<usize, usize> = BTreeMap::new();
-    for (_, test) in tests().filter(|own| !own.0.is_varied && own.0.generated_by.is_none()) {
+    for (_, test) in tests().filter(|test| !test.0.is_varied && test.0.generated_by.is_none()) {
         *plain.entry(test.binary).or_default() += 1;
     }
     let unreached: usize = plain.values().sum();
@@ -50,7 +50,7 @@ pub(super) fn note(listing: &Listing, survey: &Survey) -> Option<String> {
         );
     }
     let by_variables = tests()
-        .filter(|own| own.0.is_varied && own.0.called.is_empty() && own.0.generated_by.is_none())
+        .filter(|test| test.0.is_varied && test.0.called.is_empty() && test.0.generated_by.is_none())
         .count();
     let has_both = by_variables > 0 && survey.has_variables && !survey.functions.is_empty();
     note.extend(has_both.then(|| {
@@ -61,7 +61,7 @@ pub(super) fn note(listing: &Listing, survey: &Survey) -> Option<String> {
     };
     let has_none = |&binary: &usize| tests().all(|(facts, test)| test.binary != binary || !facts.is_varied);
     if plain.keys().any(is_outside)
-        && (0..listing.binaries.len()).filter(is_outside).all(|own| has_none(&own))
+        && (0..listing.binaries.len()).filter(is_outside).all(|binary| has_none(&binary))
     {
         note += "\na function under `#[cfg(test)]` does not reach tests/ or doctests; one under `#[cfg(feature = \"cla\")]` does";
     }

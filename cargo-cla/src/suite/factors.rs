@@ -38,39 +38,43 @@ fn name_of(
     is_taken: bool,
 ) -> String {
     let mut rivals: Vec<Vec<String>> = Vec::new();
-    for other in called.iter().filter(|own| own.key != function.key) {
-        rivals.extend(other.factors.iter().any(|own| own.0 == factor).then(|| other.qualifiers.clone()));
+    for other in called.iter().filter(|other| other.key != function.key) {
+        rivals.extend(other.factors.iter().any(|other| other.0 == factor).then(|| other.qualifiers.clone()));
     }
-    for mark in uncalled.iter().filter(|mark| marks::names(mark).skip(1).any(|own| own == factor)) {
+    for mark in uncalled.iter().filter(|mark| marks::names(mark).skip(1).any(|name| name == factor)) {
         let segments: Vec<&str> = mark.module.split("::").collect();
         let modules = (0..segments.len()).map(|start| segments[start..].join("."));
         rivals.push(modules.chain(marks::names(mark).next().map(str::to_owned)).collect());
     }
-    let qualifier = function.qualifiers.iter().find(|own| rivals.iter().all(|other| !other.contains(own)));
+    let qualifier =
+        function.qualifiers.iter().find(|qualifier| rivals.iter().all(|other| !other.contains(qualifier)));
     qualifier
         .filter(|_| is_taken || !rivals.is_empty())
-        .map_or(factor.to_owned(), |own| format!("{own}.{factor}"))
+        .map_or(factor.to_owned(), |qualifier| format!("{qualifier}.{factor}"))
 }
 
 impl Factors {
     pub fn new(called: &[Function], variables: &[Variable], marks: &Marks) -> Result<Self> {
         let mut called: Vec<&Function> = called.iter().collect();
-        called.sort_by_key(|own| (&own.name, &own.qualifiers));
+        called.sort_by_key(|function| (&function.name, &function.qualifiers));
         let (mut functions, mut keys) = (Vec::<Function>::new(), Vec::<(u64, usize)>::new());
         for (at, function) in called.iter().enumerate() {
-            if keys.iter().any(|own| own.0 == function.key) {
+            if keys.iter().any(|known| known.0 == function.key) {
                 continue;
             }
             let is_a_twin = |&position: &usize| {
-                let mut sharing = called[..at].iter().filter(|own| keys.contains(&(own.key, position)));
-                sharing.all(|own| marks.are_twins(&own.mark, &function.mark))
+                let mut sharing =
+                    called[..at].iter().filter(|function| keys.contains(&(function.key, position)));
+                sharing.all(|other| marks.are_twins(&other.mark, &function.mark))
             };
             let twin = (0..functions.len()).find(is_a_twin);
             keys.push((function.key, twin.unwrap_or(functions.len())));
             functions.extend(twin.is_none().then(|| (*function).clone()));
         }
         let is_known = |mark: &Mark| {
-            called.iter().any(|own| marks::is_the_same(&own.mark, mark) || marks.are_twins(&own.mark, mark))
+            called.iter().any(|function| {
+                marks::is_the_same(&function.mark, mark) || marks.are_twins(&function.mark, mark)
+            })
         };
         let uncalled: Vec<&Mark> = marks.functions().into_iter().filter(|mark| !is_known(mark)).collect();
 
@@ -79,13 +83,15 @@ impl Factors {
         for (at, function) in functions.iter().enumerate() {
             let start = whole.factors().len();
             for (name, values) in &function.factors {
-                let is_taken = variables.iter().any(|own| own.name == *name);
+                let is_taken = variables.iter().any(|variable| variable.name == *name);
                 whole.add_factor(Factor::new(
                     name_of(name, function, &functions, &uncalled, is_taken),
                     values,
                 ))?;
-                let twins = called.iter().filter(|own| keys.contains(&(own.key, at)));
-                let qualified = twins.flat_map(|own| &own.qualifiers).map(|own| format!("{own}.{name}"));
+                let twins = called.iter().filter(|function| keys.contains(&(function.key, at)));
+                let qualified = twins
+                    .flat_map(|function| &function.qualifiers)
+                    .map(|qualifier| format!("{qualifier}.{name}"));
                 spellings.push((Some(at), qualified.chain([name.clone()]).collect()));
             }
             let read = |(text, code): &Rule| {
@@ -108,7 +114,7 @@ impl Factors {
             let qualified = |package: &String| format!("{}.{}", package.replace('-', "_"), variable.name);
             let names: Vec<String> =
                 variable.packages.iter().map(qualified).chain([variable.name.clone()]).collect();
-            let has_a_rival = variables.iter().filter(|own| own.name == variable.name).count() > 1;
+            let has_a_rival = variables.iter().filter(|other| other.name == variable.name).count() > 1;
             whole.add_factor(Factor::new(
                 if has_a_rival { &names[0] } else { &variable.name },
                 variable.labels(),
@@ -139,8 +145,8 @@ impl Factors {
         let quoted = |verb: &str, names: BTreeSet<&str>| {
             (!names.is_empty()).then(|| format!("{verb}{ending} `{}`", Vec::from_iter(names).join("`, `")))
         };
-        let functions = quoted("call", self.functions.iter().map(|own| &*own.name).collect());
-        let variables = quoted("get", self.variables.iter().map(|own| &*own.name).collect());
+        let functions = quoted("call", self.functions.iter().map(|function| &*function.name).collect());
+        let variables = quoted("get", self.variables.iter().map(|variable| &*variable.name).collect());
         functions.into_iter().chain(variables).collect::<Vec<_>>().join(" or ")
     }
 
@@ -156,8 +162,8 @@ impl Factors {
     /// What gives these values to the process of a package's tests.
     pub(super) fn environment(&self, row: &Row, package: &str) -> Environment {
         let each = |&(key, function): &(u64, usize)| {
-            let own = row.indices().zip(&self.spellings).filter(|own| own.1.0 == Some(function));
-            format!("{key:x}:{}", own.map(|own| own.0.to_string()).collect::<Vec<_>>().join(","))
+            let settings = row.indices().zip(&self.spellings).filter(|setting| setting.1.0 == Some(function));
+            format!("{key:x}:{}", settings.map(|setting| setting.0.to_string()).collect::<Vec<_>>().join(","))
         };
         let values = self.keys.iter().map(each).collect::<Vec<_>>().join(" ");
         [self.variables(row, package), vec![(log::VALUES.to_owned(), Some(values))]].concat()
@@ -187,11 +193,15 @@ impl Factors {
     ) -> Result<Option<Expr>, cla_core::Error> {
         let reaches = |&at: &usize| match self.spellings[at].0 {
             Some(function) => called.iter().any(|&key| self.keys.contains(&(key, function))),
-            None => self.variables[at - self.of_functions()].packages.iter().any(|own| own == package),
+            None => self.variables[at - self.of_functions()].packages.iter().any(|other| other == package),
         };
         let mut known: Vec<(&str, usize)> = self.whole.factors().iter().map(Factor::name).zip(0..).collect();
         let packed = text.replace(' ', "");
-        let written = self.spellings.iter().flat_map(|own| &own.1).filter(|own| packed.contains(*own));
+        let written = self
+            .spellings
+            .iter()
+            .flat_map(|spelling| &spelling.1)
+            .filter(|spelling| packed.contains(*spelling));
         for spelling in written.collect::<BTreeSet<_>>() {
             let mut fitting: Vec<usize> =
                 (0..self.spellings.len()).filter(|&at| self.spellings[at].1.contains(spelling)).collect();
@@ -210,7 +220,8 @@ impl Factors {
             Ok(condition) => Ok(Some(condition.renumbered(&|factor| known[factor].1))),
             Err(error) => {
                 let rest = &text[error.span().map_or(text.len(), |span| span.start)..];
-                let name = rest.split(|own: char| !own.is_alphanumeric() && !"_.".contains(own)).next();
+                let name =
+                    rest.split(|letter: char| !letter.is_alphanumeric() && !"_.".contains(letter)).next();
                 let name = name.and_then(|name| name.rsplit('.').next()).unwrap_or_default();
                 if self.unreached.contains(name) { Ok(None) } else { Err(error) }
             }

@@ -34,7 +34,7 @@ impl Hangs {
     }
 
     pub(super) fn note_end(&self, binary: usize, time: Duration) {
-        self.known().slowest.entry(binary).and_modify(|own| *own = time.max(*own)).or_insert(time);
+        self.known().slowest.entry(binary).and_modify(|other| *other = time.max(*other)).or_insert(time);
     }
 
     /// Takes note that a process has hung, and of the tests that are known to have.
@@ -43,7 +43,7 @@ impl Hangs {
     }
 
     pub(super) fn has_hung(&self, test: usize) -> bool {
-        self.known().hung.iter().any(|own| own.contains(&test))
+        self.known().hung.iter().any(|tests| tests.contains(&test))
     }
 
     /// The limits of one process, within the `most` that its whole run may take. `run_at_first_values` is
@@ -55,7 +55,7 @@ impl Hangs {
         most: Duration,
         run_at_first_values: &dyn Fn(Limits) -> Result<Ran>,
     ) -> Result<Limits> {
-        let timeout = self.known().slowest.get(&binary).map_or(most, |&own| most.min(hang_limit(own)));
+        let timeout = self.known().slowest.get(&binary).map_or(most, |&time| most.min(hang_limit(time)));
         let limits = Limits { timeout: Some(timeout), ..Limits::default() };
         let (&[test], true) = (tests, self.known().hung.is_some()) else { return Ok(limits) };
         let is_known = self.known().usual.contains_key(&test);
@@ -65,7 +65,7 @@ impl Hangs {
         }
         let least = if self.has_hung(test) { AFTER_ITS_OWN_HANG } else { AFTER_A_HANG.0 };
         // One test may stand for many, as the doctests do, and then its silence tells long before its time.
-        let [time, silence] = self.known().usual[&test].map(|own| least + AFTER_A_HANG.1 * own);
+        let [time, silence] = self.known().usual[&test].map(|time| least + AFTER_A_HANG.1 * time);
         Ok(Limits { timeout: Some(timeout.min(time)), silence: Some(silence), ..limits })
     }
 }

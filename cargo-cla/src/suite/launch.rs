@@ -56,7 +56,11 @@ impl Launch {
     }
 
     pub(super) fn variable(&self, name: &str) -> Option<String> {
-        self.start.variables.iter().find(|own| own.0 == name).map(|own| own.1.to_string_lossy().into_owned())
+        self.start
+            .variables
+            .iter()
+            .find(|variable| variable.0 == name)
+            .map(|variable| variable.1.to_string_lossy().into_owned())
     }
 
     /// With no arguments yet.
@@ -92,8 +96,12 @@ pub(super) fn build(arguments: &CargoArguments, scratch: &Path) -> Result<Vec<La
     let mut launches = Vec::new();
     for start in starts(arguments, scratch, &runners)? {
         let path = start.folder.join(&start.words[0]).canonicalize()?;
-        let is_it = |own: &&(&Artifact, Vec<String>)| {
-            own.0.executable.as_ref().is_some_and(|own| own.canonicalize().is_ok_and(|own| own == path))
+        let is_it = |built: &&(&Artifact, Vec<String>)| {
+            built
+                .0
+                .executable
+                .as_ref()
+                .is_some_and(|executable| executable.canonicalize().is_ok_and(|other| other == path))
         };
         let (artifact, runner) =
             runners.iter().find(is_it).context("Cargo ran a binary that it did not name")?;
@@ -134,7 +142,7 @@ fn runners<'b>(
                 .with_context(|| format!("cannot tell how Cargo starts `{line}`; please report this"))?,
         );
     }
-    if runners.is_empty() && built.iter().any(|own| own.profile.test) {
+    if runners.is_empty() && built.iter().any(|artifact| artifact.profile.test) {
         bail!("Cargo did not say how it starts the tests; please report this");
     }
     Ok(runners)
@@ -145,7 +153,7 @@ fn runner_of(line: &str, executable: &str) -> Option<Vec<String>> {
     if line.starts_with(executable) {
         return Some(Vec::new());
     }
-    let spaces = || line.match_indices(' ').map(|own| own.0);
+    let spaces = || line.match_indices(' ').map(|space| space.0);
     let end = spaces().rfind(|&end| Path::new(&line[..end]).is_file()).or(spaces().next())?;
     let mut words = vec![line[..end].to_owned()];
     let mut quote = None;
@@ -175,7 +183,7 @@ fn starts(
         vec![vec![format!("target.'cfg(all())'.runner={}", serde_json::json!([ours, CAPTURE]))]];
     let mut path = std::env::var_os("PATH").unwrap_or_default();
     let folder = scratch.join("runner");
-    if runners.iter().any(|own| !own.1.is_empty()) {
+    if runners.iter().any(|runner| !runner.1.is_empty()) {
         // A triple's runner comes before any other. It replaces only one of its own form, and a string has no quoting.
         let name = format!("cla-capture{}", std::env::consts::EXE_SUFFIX);
         std::fs::create_dir_all(&folder)?;
@@ -184,10 +192,11 @@ fn starts(
         path = std::env::join_paths(std::env::split_paths(&path).chain([folder.clone()]))?;
         let version = String::from_utf8_lossy(&cargo().arg("-vV").output()?.stdout).into_owned();
         let host = version.lines().filter_map(|line| line.strip_prefix("host: "));
-        let folders =
-            runners.iter().flat_map(|own| own.0.executable.iter().flat_map(|path| path.iter().rev().skip(1)));
+        let folders = runners
+            .iter()
+            .flat_map(|runner| runner.0.executable.iter().flat_map(|path| path.iter().rev().skip(1)));
         let triples: std::collections::BTreeSet<&str> =
-            host.chain(folders.filter(|own| own.contains('-') && !own.contains('\''))).collect();
+            host.chain(folders.filter(|folder| folder.contains('-') && !folder.contains('\''))).collect();
         let each = |value: String| {
             triples.iter().map(|triple| format!("target.'{triple}'.runner={value}")).collect()
         };
@@ -200,7 +209,10 @@ fn starts(
         std::fs::write(&file, "")?;
         let mut command = cargo();
         command.arg("test").args((!arguments.chooses_targets()).then_some("--tests")).args(&arguments.cargo);
-        command.args(setting.iter().map(|own| format!("--config={own}"))).arg("--").args(&arguments.tests);
+        command
+            .args(setting.iter().map(|value| format!("--config={value}")))
+            .arg("--")
+            .args(&arguments.tests);
         let output = command.env(STARTS, &file).env("PATH", &path).stdin(Stdio::null()).output()?;
         complaint = String::from_utf8_lossy(&output.stderr).into_owned();
         if output.status.success() {
@@ -210,12 +222,14 @@ fn starts(
                 .collect::<Result<Vec<Start>, _>>()?;
             for start in &mut starts {
                 // We may ourselves have been started by a test.
-                start
-                    .variables
-                    .retain(|own| own.0 != STARTS && !own.0.to_string_lossy().starts_with("NEXTEST"));
-                for (_, value) in start.variables.iter_mut().filter(|own| own.0.eq_ignore_ascii_case("PATH"))
+                start.variables.retain(|variable| {
+                    variable.0 != STARTS && !variable.0.to_string_lossy().starts_with("NEXTEST")
+                });
+                for (_, value) in
+                    start.variables.iter_mut().filter(|variable| variable.0.eq_ignore_ascii_case("PATH"))
                 {
-                    *value = std::env::join_paths(std::env::split_paths(value).filter(|own| *own != folder))?;
+                    *value =
+                        std::env::join_paths(std::env::split_paths(value).filter(|path| *path != folder))?;
                 }
             }
             return Ok(starts);

@@ -60,7 +60,10 @@ fn list(launch: &Launch, arguments: &[String], scratch: &Path) -> Result<Option<
     });
     // libtest-mimic puts a trial's kind before its name, here and nowhere else that we read.
     let bare = |name: &str| {
-        name.strip_prefix('[').and_then(|rest| rest.split_once("] ")).map_or(name, |own| own.1).to_owned()
+        name.strip_prefix('[')
+            .and_then(|rest| rest.split_once("] "))
+            .map_or(name, |halves| halves.1)
+            .to_owned()
     };
     Ok(ran.has_succeeded().then(|| names.map(bare).collect()))
 }
@@ -86,7 +89,7 @@ impl Libtest {
         let (arguments, flags) = (launch.arguments(), flags(launch.arguments(), is_libtest));
         let with = |start: &[String], more: &[&str]| {
             let words: Vec<String> =
-                start.iter().cloned().chain(more.iter().map(|&own| own.to_owned())).collect();
+                start.iter().cloned().chain(more.iter().map(|&word| word.to_owned())).collect();
             list(&launch, &words, scratch)
         };
 
@@ -141,10 +144,13 @@ impl Libtest {
         let libraries = workspace.selected.iter().filter_map(|package| {
             Some((
                 package,
-                package.targets.iter().find(|own| kind_of(own) == "lib" && !own.is_custom_build())?,
+                package
+                    .targets
+                    .iter()
+                    .find(|target| kind_of(target) == "lib" && !target.is_custom_build())?,
             ))
         });
-        let (documented, others): (Vec<_>, Vec<_>) = libraries.partition(|own| own.1.doctest);
+        let (documented, others): (Vec<_>, Vec<_>) = libraries.partition(|library| library.1.doctest);
         let is_asked_for = self.arguments.has("--doc");
         if !is_asked_for
             && (documented.is_empty() || self.arguments.chooses_targets() || self.filter().is_some())
@@ -156,23 +162,23 @@ impl Libtest {
         if !is_asked_for && !others.is_empty() {
             self.doctests = without(&self.doctests, &[], &["-p", "--package", "--exclude"]).0;
             let mut unwanted = workspace.metadata.workspace_packages();
-            unwanted.retain(|own| documented.iter().all(|other| other.0.id != own.id));
+            unwanted.retain(|package| documented.iter().all(|other| other.0.id != package.id));
             self.doctests.retain(|word| {
                 word != "--all"
                     && word != "--workspace"
-                    && unwanted.iter().all(|own| *word != feature_of(&own.name))
+                    && unwanted.iter().all(|package| *word != feature_of(&package.name))
             });
             self.doctests.extend(
                 ["--workspace".to_owned()]
                     .into_iter()
-                    .chain(unwanted.iter().map(|own| format!("--exclude={}", own.name))),
+                    .chain(unwanted.iter().map(|package| format!("--exclude={}", package.name))),
             );
         }
         self.doctests.push("--doc".to_owned());
-        let folders = documented.iter().filter_map(|own| own.1.src_path.parent());
+        let folders = documented.iter().filter_map(|documented_target| documented_target.1.src_path.parent());
         let files = folders.flat_map(|folder| exec::source_files(folder.as_std_path())).collect();
         self.listing.tests.push(Test { binary: self.listing.binaries.len(), name: None });
-        let package = documented.first().map_or("", |own| &own.0.name);
+        let package = documented.first().map_or("", |documented_target| &documented_target.0.name);
         self.listing.binaries.push(Binary {
             id: DOCTESTS.to_owned(),
             files,
@@ -219,10 +225,10 @@ impl Harness for Libtest {
 
     fn batches(&self, tests: &[usize]) -> Vec<Vec<usize>> {
         let binary_of = |test: &usize| self.listing.tests[*test].binary;
-        let batches = |own: &[usize]| match binary_of(&own[0]) {
-            binary if own.len() == self.tests_of(binary) => vec![own.to_vec()],
-            binary if self.listing.binaries[binary].takes_many_names => in_chunks(&self.listing, own, 1),
-            _ => own.iter().map(|&test| vec![test]).collect(),
+        let batches = |tests: &[usize]| match binary_of(&tests[0]) {
+            binary if tests.len() == self.tests_of(binary) => vec![tests.to_vec()],
+            binary if self.listing.binaries[binary].takes_many_names => in_chunks(&self.listing, tests, 1),
+            _ => tests.iter().map(|&test| vec![test]).collect(),
         };
         tests.chunk_by(|a, b| binary_of(a) == binary_of(b)).flat_map(batches).collect()
     }
@@ -254,7 +260,7 @@ impl Harness for Libtest {
             let failed = Tests::from_libtest(&attempt.output)
                 .into_iter()
                 .flat_map(|all| all.results)
-                .find(|own| own.1.has_failed());
+                .find(|named| named.1.has_failed());
             let named = failed.map(|(name, result)| results::in_the_name_of(&name, result));
             attempt.complaint =
                 named.or_else(|| results::symptoms::symptoms(&attempt.output).into_iter().next());
@@ -265,7 +271,7 @@ impl Harness for Libtest {
             attempt.said.extend(result.map(|result| (test, result.clone())));
         }
         let failures = |results: &mut dyn Iterator<Item = &results::TestResult>| {
-            results.filter(|own| own.has_failed()).count()
+            results.filter(|result| result.has_failed()).count()
         };
         let owned = failures(&mut attempt.said.values());
         attempt.is_accounted_for = attempt.says_tests_failed

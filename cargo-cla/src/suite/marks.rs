@@ -36,7 +36,7 @@ pub(super) fn read(path: &Path) -> Result<BTreeSet<Mark>> {
 
 /// A module's path, less its crate.
 fn within_crate(mark: &Mark) -> &str {
-    mark.module.split_once("::").map_or("", |own| own.1)
+    mark.module.split_once("::").map_or("", |halves| halves.1)
 }
 
 /// A function's name, and then those of its factors.
@@ -56,7 +56,7 @@ impl Marks {
 
     /// Whether two functions are written alike and no test can call both, so that they can share their values.
     pub(super) fn are_twins(&self, one: &Mark, other: &Mark) -> bool {
-        let has = |marks: &BTreeSet<Mark>, mark| marks.iter().any(|own| is_the_same(own, mark));
+        let has = |marks: &BTreeSet<Mark>, mark| marks.iter().any(|other| is_the_same(other, mark));
         one.text == other.text
             && [one, other].iter().all(|mark| self.0.iter().any(|marks| has(marks, mark)))
             && !self.0.iter().any(|marks| has(marks, one) && has(marks, other))

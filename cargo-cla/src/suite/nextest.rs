@@ -71,9 +71,9 @@ fn flags_of(subcommand: &str) -> Result<Vec<(String, bool)>> {
 fn for_listing(arguments: &CargoArguments) -> Result<Vec<String>> {
     let listing = flags_of("list")?;
     let mut running = flags_of("run")?;
-    running.retain(|own| listing.iter().all(|other| other.0 != own.0));
+    running.retain(|flag| listing.iter().all(|other| other.0 != flag.0));
     let named = |takes_a_value| {
-        running.iter().filter(|own| own.1 == takes_a_value).map(|own| &*own.0).collect::<Vec<_>>()
+        running.iter().filter(|flag| flag.1 == takes_a_value).map(|flag| &*flag.0).collect::<Vec<_>>()
     };
     Ok(without(&arguments.cargo, &named(false), &named(true)).0)
 }
@@ -82,12 +82,12 @@ fn without_junit(table: &mut dyn TableLike) {
     table.remove("junit");
     for (_, item) in table.iter_mut() {
         match item {
-            Item::ArrayOfTables(tables) => tables.iter_mut().for_each(|own| without_junit(own)),
+            Item::ArrayOfTables(tables) => tables.iter_mut().for_each(|table| without_junit(table)),
             Item::Value(toml_edit::Value::Array(items)) => {
                 items
                     .iter_mut()
                     .filter_map(toml_edit::Value::as_inline_table_mut)
-                    .for_each(|own| without_junit(own));
+                    .for_each(|table| without_junit(table));
             }
             other => other.as_table_like_mut().into_iter().for_each(without_junit),
         }
@@ -127,7 +127,7 @@ impl Nextest {
             binary.is_filtered = suite["status"] != "listed";
             for (name, case) in suite["testcases"].as_object().into_iter().flatten() {
                 match &case["filter-match"] {
-                    own if own["status"] == "matches" => {
+                    filter_match if filter_match["status"] == "matches" => {
                         listing.tests.push(Test { binary: listing.binaries.len(), name: Some(name.clone()) })
                     }
                     _ if case["ignored"] == true => binary.ignored.push(name.clone()),
@@ -146,8 +146,8 @@ impl Nextest {
             .get_mut("profile")
             .and_then(Item::as_table_like_mut)
             .into_iter()
-            .flat_map(|own| own.iter_mut())
-            .filter_map(|own| own.1.as_table_like_mut())
+            .flat_map(|table| table.iter_mut())
+            .filter_map(|entry| entry.1.as_table_like_mut())
             .for_each(without_junit);
         Ok(Self { arguments, configuration, listing, time_to_start: Mutex::default() })
     }
@@ -234,7 +234,7 @@ impl Harness for Nextest {
         let is_whole = said.len() + overdue.len() == order.tests.len();
         let says_tests_failed = ran.code() == Some(TESTS_FAILED);
         let is_accounted_for = is_whole
-            && (!overdue.is_empty() || says_tests_failed && said.values().any(|own| own.has_failed()));
+            && (!overdue.is_empty() || says_tests_failed && said.values().any(|result| result.has_failed()));
         Ok(Attempt { ran, output, said, says_tests_failed, is_accounted_for, overdue, complaint: None })
     }
 
@@ -250,9 +250,9 @@ impl Harness for Nextest {
                     .listing
                     .tests
                     .iter()
-                    .position(|own| own.binary == binary && own.name.as_deref() == test);
+                    .position(|other| other.binary == binary && other.name.as_deref() == test);
                 // Names on the command line add up, so one that the user gave must be narrowed by a filterset.
-                let is_plain = self.listing.binaries.iter().all(|own| !own.is_filtered);
+                let is_plain = self.listing.binaries.iter().all(|binary| !binary.is_filtered);
                 match (position, test) {
                     (Some(_), Some(test))
                         if is_plain

@@ -43,9 +43,10 @@ pub(super) fn roster(
         if !facts.is_varied {
             // The tests of a `#[cla_test]` that has failed are one, with its name and its report.
             let reports =
-                || survey.reports.iter().filter(|own| Some(&own.1.name) == facts.generated_by.as_ref());
-            let report =
-                reports().find(|own| own.0 == test.binary && !own.1.failures.is_empty()).map(|own| &own.1);
+                || survey.reports.iter().filter(|report| Some(&report.1.name) == facts.generated_by.as_ref());
+            let report = reports()
+                .find(|report| report.0 == test.binary && !report.1.failures.is_empty())
+                .map(|of_binary| &of_binary.1);
             let label = report.map_or(label.clone(), |report| match reports().count() {
                 1 => report.name.clone(),
                 _ => format!("{}::{}", binary.id, report.name),
@@ -56,13 +57,13 @@ pub(super) fn roster(
             continue;
         }
 
-        let own = facts.constraints.iter().map(|own| (own.clone(), false));
-        let own = own.chain(facts.known_bugs.iter().map(|own| (own.clone(), true)));
+        let other = facts.constraints.iter().map(|constraint| (constraint.clone(), false));
+        let conditions = other.chain(facts.known_bugs.iter().map(|known_bug| (known_bug.clone(), true)));
         let around = survey.marks.around(test.binary, &binary.crate_name, name).into_iter();
         let around = around.map(|mark| ((mark.text.clone(), mark.module.clone()), mark.kind == "known_bug"));
         let (mut constraints, mut known_bugs) = (Vec::new(), Vec::from_iter(0..factors.known_bugs.len()));
-        for ((text, path), is_a_bug) in own.chain(around) {
-            let owner = path.split_once("::").map_or(&*path, |own| own.1).to_owned();
+        for ((text, path), is_a_bug) in conditions.chain(around) {
+            let owner = path.split_once("::").map_or(&*path, |halves| halves.1).to_owned();
             let condition = factors.parse(&text, &facts.called, &binary.package);
             let Some(condition) = condition.with_context(|| format!("the condition `{text}` of {owner}"))?
             else {
@@ -87,13 +88,13 @@ pub(super) fn roster(
         roster.members.extend(binary.ignored.iter().map(|name| member(binary, name, Role::LeftOut)));
     }
     for package in &workspace.selected {
-        if listing.binaries.iter().all(|own| own.id != DOCTESTS || own.package != **package.name) {
+        if listing.binaries.iter().all(|binary| binary.id != DOCTESTS || binary.package != **package.name) {
             roster
                 .members
                 .push(Member { package: package.name.to_string(), ..Member::new(DOCTESTS, Role::LeftOut) });
         }
         if targets(package)
-            .any(|target| binary_of(listing, package, target).is_none_or(|own| own.is_filtered))
+            .any(|target| binary_of(listing, package, target).is_none_or(|binary| binary.is_filtered))
         {
             roster.filtered.push(package.name.to_string());
         }
@@ -111,12 +112,12 @@ pub(super) fn member(binary: &Binary, name: &str, role: Role) -> Member {
 }
 
 fn targets(package: &Package) -> impl Iterator<Item = &Target> {
-    package.targets.iter().filter(|own| own.test)
+    package.targets.iter().filter(|target| target.test)
 }
 
 fn binary_of<'l>(listing: &'l Listing, package: &Package, target: &Target) -> Option<&'l Binary> {
     let id = Binary::new(&package.name, kind_of(target), &target.name, target.src_path.as_std_path()).id;
-    listing.binaries.iter().find(|own| own.id == id)
+    listing.binaries.iter().find(|binary| binary.id == id)
 }
 
 /// Whether the command line has left out a test that may call a function.
@@ -128,19 +129,22 @@ fn may_miss_a_caller(function: &Function, listing: &Listing, workspace: &Workspa
         .join(function.mark.place.rsplitn(3, ':').last().unwrap_or_default());
     let home = packages
         .iter()
-        .filter(|own| own.manifest_path.parent().is_some_and(|folder| file.starts_with(folder)));
-    let home = home.max_by_key(|own| own.manifest_path.as_str().len());
-    let users = packages.iter().filter(|own| {
+        .filter(|package| package.manifest_path.parent().is_some_and(|folder| file.starts_with(folder)));
+    let home = home.max_by_key(|package| package.manifest_path.as_str().len());
+    let users = packages.iter().filter(|package| {
         home.is_none_or(|home| {
-            own.id == home.id || own.dependencies.iter().any(|dependency| *dependency.name == **home.name)
+            package.id == home.id
+                || package.dependencies.iter().any(|dependency| *dependency.name == **home.name)
         })
     });
-    let mut all: Vec<_> = users.flat_map(|package| targets(package).map(move |own| (package, own))).collect();
+    let mut all: Vec<_> =
+        users.flat_map(|package| targets(package).map(move |target| (package, target))).collect();
     // What is in an integration test's own file is in no other binary.
-    if all.iter().any(|own| own.1.is_test() && own.1.src_path == file) {
-        all.retain(|own| own.1.src_path == file);
+    if all.iter().any(|found| found.1.is_test() && found.1.src_path == file) {
+        all.retain(|found| found.1.src_path == file);
     }
     all.iter().any(|(package, target)| {
-        binary_of(listing, package, target).map_or(target.required_features.is_empty(), |own| own.is_filtered)
+        binary_of(listing, package, target)
+            .map_or(target.required_features.is_empty(), |binary| binary.is_filtered)
     })
 }

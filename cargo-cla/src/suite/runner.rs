@@ -125,9 +125,9 @@ impl Runner {
             self.run_batch(&batch, setting, &mut outcomes)?;
         }
         // A test that goes on after an `assume!` in a helper, and fails, has failed.
-        for (_, test, _) in outcomes.news.iter().filter(|own| matches!(own.2, News::Skipped(true))) {
+        for (_, test, _) in outcomes.news.iter().filter(|new| matches!(new.2, News::Skipped(true))) {
             let result = test.and_then(|test| outcomes.results.get_mut(&test));
-            result.into_iter().filter(|own| !own.has_failed()).for_each(|own| own.outcome = None);
+            result.into_iter().filter(|result| !result.has_failed()).for_each(|result| result.outcome = None);
         }
         Ok(outcomes)
     }
@@ -174,10 +174,10 @@ impl Runner {
 
         let entries = log::take(&notes)?;
         let key = |test: usize| {
-            let own = &listing.tests[test];
+            let other = &listing.tests[test];
             (
-                if self.harness.isolates() { &*listing.binaries[own.binary].id } else { "" },
-                own.name.as_deref().unwrap_or_default(),
+                if self.harness.isolates() { &*listing.binaries[other.binary].id } else { "" },
+                other.name.as_deref().unwrap_or_default(),
             )
         };
         let positions: HashMap<(&str, &str), usize> =
@@ -227,9 +227,10 @@ impl Runner {
         said.extend(overdue.iter().map(|&test| (test, TestResult::failed(late()))));
         overdue.iter().for_each(|&test| self.hangs.note_hang(&[test]));
         if ran.has_succeeded() && overdue.is_empty() || is_accounted_for {
-            let result = |test: &usize| said.remove(test).filter(|own| own.has_failed() && is_accounted_for);
+            let result =
+                |test: &usize| said.remove(test).filter(|result| result.has_failed() && is_accounted_for);
             outcomes.results.extend(tests.iter().copied().zip(
-                tests.iter().map(result).map(|own| own.unwrap_or(TestResult::new(Some(Outcome::Pass)))),
+                tests.iter().map(result).map(|result| result.unwrap_or(TestResult::new(Some(Outcome::Pass)))),
             ));
             return Ok(!overdue.is_empty());
         }
@@ -245,14 +246,15 @@ impl Runner {
             }
             outcomes.results.insert(
                 test,
-                said.remove(&test).filter(|own| own.has_failed()).unwrap_or(TestResult::failed(ending)),
+                said.remove(&test).filter(|result| result.has_failed()).unwrap_or(TestResult::failed(ending)),
             );
             return Ok(true);
         }
 
         // Those that have no result come first. After a hang each runs by itself, so that it has its own limit.
-        let is_settled =
-            |test: &&usize| said.get(test).is_some_and(|own| !own.has_failed() || !own.symptoms.is_empty());
+        let is_settled = |test: &&usize| {
+            said.get(test).is_some_and(|result| !result.has_failed() || !result.symptoms.is_empty())
+        };
         let (settled, open): (Vec<usize>, Vec<usize>) = tests.iter().partition(is_settled);
         outcomes.results.extend(settled.iter().map(|test| (*test, said[test].clone())));
         let halves = |tests: &[usize]| {
@@ -284,16 +286,16 @@ impl Runner {
             said.extend(again.said.into_iter().filter(|_| again.is_accounted_for));
         }
         // What it said had failed, and has since passed, did fail.
-        for (test, mut result) in said.into_iter().filter(|own| own.1.has_failed()) {
+        for (test, mut result) in said.into_iter().filter(|reported| reported.1.has_failed()) {
             result.symptoms.extend(
                 result
                     .symptoms
                     .is_empty()
                     .then(|| Symptom::new("the test failed, and its process ended before it said how")),
             );
-            outcomes.results.entry(test).and_modify(|own| {
-                if !own.has_failed() {
-                    *own = result
+            outcomes.results.entry(test).and_modify(|other| {
+                if !other.has_failed() {
+                    *other = result
                 }
             });
         }

@@ -70,7 +70,7 @@ impl<'a> Suite<'a> {
             let result = outcomes
                 .unowned
                 .get(&binary)
-                .map_or(TestResult::new(Some(Outcome::Pass)), |own| TestResult::failed(own.clone()));
+                .map_or(TestResult::new(Some(Outcome::Pass)), |symptom| TestResult::failed(symptom.clone()));
             tests.results.insert(self.together(binary), result);
         }
         tests
@@ -97,7 +97,7 @@ impl Subject for Suite<'_> {
         let listing = self.runner.listing();
         let wanted: BTreeSet<&String> = wanted.into_iter().flatten().collect();
         let together: BTreeSet<usize> =
-            (0..listing.binaries.len()).filter(|&own| wanted.contains(&self.together(own))).collect();
+            (0..listing.binaries.len()).filter(|&binary| wanted.contains(&self.together(binary))).collect();
         let is_wanted = |&test: &usize| {
             wanted.contains(&roster.members[test].label)
                 || together.contains(&listing.tests[test].binary) && roster.allows(test, row)
@@ -113,15 +113,15 @@ impl Subject for Suite<'_> {
 
         for (.., news) in &outcomes.news {
             match news {
-                News::Function(own) if self.factors.keys.iter().all(|known| known.0 != own.key) => {
-                    self.new.lock().expect("no run panics").push((**own).clone());
+                News::Function(function) if self.factors.keys.iter().all(|known| known.0 != function.key) => {
+                    self.new.lock().expect("no run panics").push((**function).clone());
                 }
                 _ => {}
             }
         }
         let results = self.tests_of(
             &outcomes,
-            (0..listing.binaries.len()).filter(|own| is_a_row || together.contains(own)),
+            (0..listing.binaries.len()).filter(|binary| is_a_row || together.contains(binary)),
         );
         Ok(Ran { is_selected: true, ..Ran::of_tests(results, outcomes.time) })
     }
@@ -152,7 +152,7 @@ impl Subject for Suite<'_> {
         package: &str,
     ) -> Option<Result<Option<Expr>, cla_core::Error>> {
         let facts = member.and_then(|test| self.survey.facts.get(test));
-        Some(self.factors.parse(text, facts.map_or(&BTreeSet::new(), |own| &own.called), package))
+        Some(self.factors.parse(text, facts.map_or(&BTreeSet::new(), |facts| &facts.called), package))
     }
 
     fn first_row(&self) -> Option<Row> {
@@ -165,13 +165,13 @@ impl Subject for Suite<'_> {
 
     fn rerun(&self, row: &Row, only: Option<&str>) -> String {
         let listing = self.runner.listing();
-        let test = listing.tests.iter().zip(&self.roster.members).find(|own| Some(&*own.1.label) == only);
+        let test = listing.tests.iter().zip(&self.roster.members).find(|found| Some(&*found.1.label) == only);
         let binary = test
-            .map(|own| own.0.binary)
-            .or((0..listing.binaries.len()).find(|&own| Some(&*self.together(own)) == only));
+            .map(|found| found.0.binary)
+            .or((0..listing.binaries.len()).find(|&at| Some(&*self.together(at)) == only));
         Shell::NATIVE.command(
             &self.factors.typed_environment(row, &listing.binaries[binary.unwrap_or(0)].package),
-            &self.runner.harness.command(binary, test.and_then(|own| own.0.name.as_deref())),
+            &self.runner.harness.command(binary, test.and_then(|found| found.0.name.as_deref())),
         )
     }
 

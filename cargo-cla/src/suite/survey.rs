@@ -52,12 +52,12 @@ fn check(runner: &Runner, name: &str) -> Result<()> {
             "Cargo sets `{name}` for the tests, so it cannot be varied; remove it from `[env]`, or from the factors"
         );
     }
-    for binary in runner.listing().binaries.iter().filter(|own| own.id != DOCTESTS) {
+    for binary in runner.listing().binaries.iter().filter(|binary| binary.id != DOCTESTS) {
         // rustc lists there each variable that the source has read.
         let inputs = std::fs::read_to_string(binary.files[0].with_extension("d")).unwrap_or_default();
         let mut variables =
             inputs.lines().filter_map(|line| line.strip_prefix("# env-dep:")?.split('=').next());
-        if variables.any(|own| own == name) {
+        if variables.any(|variable| variable == name) {
             bail!(
                 "{} reads `{name}` when it is compiled, so each value needs a build; use `cargo cla run`",
                 binary.id
@@ -127,11 +127,11 @@ impl Survey {
         for (facts, test) in survey.facts.iter_mut().zip(&listing.tests) {
             if !first_values(&listing.binaries[test.binary].package).is_empty() && !facts.is_empty {
                 // A `#[cla_test]` that has failed has its own verdict.
-                let is_its = |own: &(usize, Report)| {
-                    own.0 == test.binary && Some(&own.1.name) == facts.generated_by.as_ref()
+                let is_its = |of_binary: &(usize, Report)| {
+                    of_binary.0 == test.binary && Some(&of_binary.1.name) == facts.generated_by.as_ref()
                 };
                 facts.is_varied |=
-                    !survey.reports.iter().any(|own| is_its(own) && !own.1.failures.is_empty());
+                    !survey.reports.iter().any(|report| is_its(report) && !report.1.failures.is_empty());
                 varied.insert(test.binary);
             }
         }
@@ -157,8 +157,8 @@ impl Survey {
                     calling.insert(binary);
                     facts.into_iter().for_each(|facts| _ = facts.called.insert(key));
                 }
-                (News::Constraint(own), Some(facts)) => _ = facts.constraints.insert(own),
-                (News::KnownBug(own), Some(facts)) => _ = facts.known_bugs.insert(own),
+                (News::Constraint(condition), Some(facts)) => _ = facts.constraints.insert(condition),
+                (News::KnownBug(condition), Some(facts)) => _ = facts.known_bugs.insert(condition),
                 // A condition that was declared on an unnamed thread has yet to find its test.
                 (News::Constraint(_) | News::KnownBug(_), None) => _ = calling.insert(binary),
                 (News::Generated(function, _), Some(facts)) => facts.generated_by = Some(function),
@@ -184,9 +184,9 @@ impl Survey {
     /// So those that were not seen to call are run without the rest, until a process of them calls nothing.
     fn find_the_callers(&mut self, runner: &Runner, binary: usize, setting: &Setting<'_>) -> Result<()> {
         let listing = runner.listing();
-        let own = (0..listing.tests.len())
+        let generated = (0..listing.tests.len())
             .filter(|&test| listing.tests[test].binary == binary && self.facts[test].generated_by.is_none());
-        let tests: Vec<usize> = own.collect();
+        let tests: Vec<usize> = generated.collect();
         let mut doubtful = vec![tests.clone()];
         while let Some(mut part) = doubtful.pop() {
             part.retain(|&test| !self.facts[test].is_varied);

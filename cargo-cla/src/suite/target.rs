@@ -19,8 +19,8 @@ pub(super) fn has_its_own_harness(manifest: &std::path::Path, target: &Target) -
         ("lib", Some(item)) => item.as_table_like().is_some_and(is_off),
         (_, Some(item)) => {
             let inline = item.as_array().into_iter().flatten().filter_map(toml_edit::Value::as_inline_table);
-            item.as_array_of_tables().into_iter().flatten().any(|own| is_it(own))
-                || inline.into_iter().any(|own| is_it(own))
+            item.as_array_of_tables().into_iter().flatten().any(|table| is_it(table))
+                || inline.into_iter().any(|table| is_it(table))
         }
     })
 }
@@ -33,5 +33,5 @@ pub(super) fn kind_of(target: &Target) -> &'static str {
         (target.is_example(), "example"),
         (target.is_bench(), "bench"),
     ];
-    kinds.into_iter().find(|own| own.0).map_or("lib", |own| own.1)
+    kinds.into_iter().find(|kind| kind.0).map_or("lib", |kind| kind.1)
 }

@@ -33,12 +33,12 @@ impl Variable {
         let given = given.collect::<Result<Vec<List>>>()?;
         let mut all: Vec<Self> = Vec::new();
         for package in &workspace.selected {
-            let own = of(Table::of(package)?)?;
+            let of_package = of(Table::of(package)?)?;
             let lists: std::collections::BTreeMap<_, _> =
-                [&shared[..], &own, &given].concat().into_iter().collect();
+                [&shared[..], &of_package, &given].concat().into_iter().collect();
             for (name, values) in lists {
                 let package = package.name.to_string();
-                match all.iter_mut().find(|own| own.name == name && own.values == values) {
+                match all.iter_mut().find(|variable| variable.name == name && variable.values == values) {
                     Some(variable) => variable.packages.push(package),
                     None => all.push(Self { name, values, packages: vec![package] }),
                 }
@@ -51,7 +51,7 @@ impl Variable {
     pub(super) fn labels(&self) -> Vec<String> {
         let label = |value: &Option<String>| match value {
             None => UNSET.to_owned(),
-            Some(text) if text.parse::<i64>().is_ok_and(|own| own.to_string() == *text) => text.clone(),
+            Some(text) if text.parse::<i64>().is_ok_and(|number| number.to_string() == *text) => text.clone(),
             Some(text) => format!("{text:?}"),
         };
         self.values.iter().map(label).collect()
@@ -64,12 +64,15 @@ pub(super) fn environment(
     positions: impl Iterator<Item = usize>,
     package: &str,
 ) -> Environment {
-    let own = all.iter().zip(positions).filter(|own| own.0.packages.iter().any(|name| name == package));
-    own.map(|(variable, at)| (variable.name.clone(), variable.values[at].clone())).collect()
+    let settings =
+        all.iter().zip(positions).filter(|setting| setting.0.packages.iter().any(|name| name == package));
+    settings.map(|(variable, at)| (variable.name.clone(), variable.values[at].clone())).collect()
 }
 
 fn checked(name: &str, values: Vec<Option<String>>) -> Result<List> {
-    if name.is_empty() || name.contains(['=', '\0']) || values.iter().flatten().any(|own| own.contains('\0'))
+    if name.is_empty()
+        || name.contains(['=', '\0'])
+        || values.iter().flatten().any(|value| value.contains('\0'))
     {
         bail!("`{}` cannot be set in an environment", name.escape_debug());
     }

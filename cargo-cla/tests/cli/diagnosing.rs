@@ -62,7 +62,7 @@ fn widths() -> u8 { values!(width: 80, 10) }
 
 fn confirmed(ran: &Ran) -> Vec<String> {
     let report = ran.exits(1).json();
-    let faults = report["faults"].as_array().unwrap().iter().filter(|own| own["confirmed"] == true);
+    let faults = report["faults"].as_array().unwrap().iter().filter(|fault| fault["confirmed"] == true);
     let line = |fault: &serde_json::Value| {
         let test = &report["failures"][fault["failure"].as_u64().unwrap() as usize]["test"];
         format!("{test} {}", fault["interaction"]).replace('"', "")

@@ -7,7 +7,7 @@ const FILE: &str = "cla-expected.toml";
 
 #[test]
 fn the_tutorial_goes_from_nothing_to_green_and_red_is_then_news() {
-    let [toml, rust, sh, text] = ["toml", "rust", "sh", "text"].map(|own| blocks("suites.md", own));
+    let [toml, rust, sh, text] = ["toml", "rust", "sh", "text"].map(|language| blocks("suites.md", language));
     let project = Project::new("packer", &toml[0].replace("cla-runner = { git = \"…\"", &runner()));
     project.write("tests/packing.rs", checked_in("examples/packer/tests/packing.rs"));
     let library = checked_in("examples/packer/src/lib.rs");

@@ -38,7 +38,7 @@ fn groups_are_one_line_each_and_what_they_hid_is_found() {
 fn builds_and_faults(folder: &crate::support::Folder) -> (usize, usize) {
     let report = folder.run("features --json");
     let faults = report.exits(1).json()["faults"].as_array().unwrap().clone();
-    assert!(report.json()["verdict"] == "located" && faults.iter().all(|own| own["confirmed"] == true));
+    assert!(report.json()["verdict"] == "located" && faults.iter().all(|fault| fault["confirmed"] == true));
     (report.json()["runs"].as_array().unwrap().len(), faults.len())
 }
 
@@ -70,7 +70,7 @@ fn errors_in_a_dependency_and_a_missing_item_are_guessed_from_their_cfg() {
     features += "check = []\ndefault = ['clock', 'std', 'check']\nstd = ['alloc']\nclock = ['now', 'zone']\nnow = ['std']\n";
     features +=
         &listed(&["alloc", "zone", "a", "b", "c", "d", "e", "f", "g", "h", "i", "j", "k", "l", "m", "n"]);
-    let any = sizes.map(|own| format!("feature = {:?}", own.0)).join(", ");
+    let any = sizes.map(|size| format!("feature = {:?}", size.0)).join(", ");
     let folder =
         package(&(features + "[dependencies]\nsized = { path = 'sized', optional = true }"), "mod month;");
     folder.write(
@@ -87,8 +87,10 @@ fn errors_in_a_dependency_and_a_missing_item_are_guessed_from_their_cfg() {
 
     // Each failure's own lines come before the next failure, and the whole has a heading of its own.
     let text = folder.run("report").out;
-    for failure in
-        text.split("cla: demo fails at ").skip(1).map(|own| own.split("cla: demo, in all").next().unwrap())
+    for failure in text
+        .split("cla: demo fails at ")
+        .skip(1)
+        .map(|block| block.split("cla: demo, in all").next().unwrap())
     {
         let lines =
             ["fails when", "confirmed:", "note:      it breaks"].map(|start| failure.matches(start).count());
@@ -140,8 +142,8 @@ fn exploring_all_builds_every_set_and_finds_what_pairs_miss() {
     let missed = ["a", "b", "c", "d"].into_iter().find(|alone| !rows.contains(*alone)).unwrap();
     let others: Vec<String> = "abcd"
         .matches(|_| true)
-        .filter(|own| *own != missed)
-        .map(|own| format!("not(feature = {own:?})"))
+        .filter(|feature| *feature != missed)
+        .map(|feature| format!("not(feature = {feature:?})"))
         .collect();
     folder.write("src/lib.rs", breaks(&format!("feature = {missed:?}, {}", others.join(", "))));
     folder.run("features").exits(0);

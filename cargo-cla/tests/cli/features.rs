@@ -89,7 +89,7 @@ fn rows_are_exactly_the_sets_that_cargo_makes_active() {
         let fewest = all
             .iter()
             .filter(|set| {
-                asked.split(',').all(|name| name.is_empty() || set.split(',').any(|own| own == name))
+                asked.split(',').all(|name| name.is_empty() || set.split(',').any(|feature| feature == name))
             })
             .min_by_key(|set| set.len());
         assert_eq!(fewest, Some(&active), "{asked}");

@@ -92,7 +92,7 @@ impl Test {
         let cells = FACTORS
             .iter()
             .zip(self.when)
-            .filter_map(|(own, value)| Some(format!(" && {} == {}", own.0, value?)));
+            .filter_map(|(factor, value)| Some(format!(" && {} == {}", factor.0, value?)));
         format!(
             "#[test] {}\nfn {}() {} {{\n    let (a, b, c) = options();\n    if true{} {{ {}; }}\n    {}\n}}\n",
             if self.is_ignored { "#[ignore]" } else { "" },
@@ -134,14 +134,14 @@ fn failing_under_libtest(
 ) -> Vec<String> {
     let flags = flags.trim_start_matches("-- ");
     // With `--exact`, `--skip` too would take only whole names.
-    let selected = tests.iter().filter(|own| !flags.contains("--skip") || !own.name.contains("plain"));
+    let selected = tests.iter().filter(|test| !flags.contains("--skip") || !test.name.contains("plain"));
     let fails = |test: &&Test| {
         !passes_in_time(with_values(
             project.program(binary, &format!("{flags} --exact {}", test.name)),
             values,
         ))
     };
-    selected.filter(fails).map(|own| own.name.to_owned()).collect()
+    selected.filter(fails).map(|test| test.name.to_owned()).collect()
 }
 
 /// nextest lists them after its summary, where no test's output can be.
@@ -160,12 +160,15 @@ fn blamed(report: &serde_json::Value) -> BTreeMap<String, BTreeSet<Values>> {
     let mut blamed: BTreeMap<String, BTreeSet<Values>> = BTreeMap::new();
     for (at, failure) in report["failures"].as_array().unwrap().iter().enumerate() {
         let faults = report["faults"].as_array().unwrap().iter();
-        let faults: Vec<_> = faults.filter(|own| own["failure"] == at && own["confirmed"] == true).collect();
+        let faults: Vec<_> =
+            faults.filter(|fault| fault["failure"] == at && fault["confirmed"] == true).collect();
         let is_blamed = |values: &Values| {
             let has = |fault: &serde_json::Value, at: usize| {
-                fault["interaction"][FACTORS[at].0].as_str().is_none_or(|own| own == values[at].to_string())
+                fault["interaction"][FACTORS[at].0]
+                    .as_str()
+                    .is_none_or(|value| value == values[at].to_string())
             };
-            failure["verdict"] == "always_fails" || faults.iter().any(|own| (0..3).all(|at| has(own, at)))
+            failure["verdict"] == "always_fails" || faults.iter().any(|fault| (0..3).all(|at| has(fault, at)))
         };
         blamed
             .entry(failure["test"].as_str().unwrap().to_owned())
@@ -182,7 +185,7 @@ fn compare(seed: u64, harness: &str) {
     let mut tests: Vec<Test> =
         names[..rng.random_range(2..7)].iter().map(|name| Test::drawn(name, &mut rng)).collect();
     tests.push(Test { name: "always_runs", behaviour: 0, when: [None; 3], is_ignored: false });
-    let source: String = tests.iter().map(|own| own.source(tests.choose(&mut rng).unwrap().name)).collect();
+    let source: String = tests.iter().map(|test| test.source(tests.choose(&mut rng).unwrap().name)).collect();
     let flags = FLAGS.choose(&mut rng).unwrap()[usize::from(!harness.is_empty())];
     let profile = PROFILES.choose(&mut rng).unwrap();
     let (has_a_runner, jobs) = (rng.random_bool(0.3), rng.random_range(1..3));

@@ -14,8 +14,10 @@ pub fn fixtures_target() -> PathBuf {
 
 /// The flag for each harness that is installed.
 pub fn harnesses() -> Vec<&'static str> {
-    let has_nextest =
-        Command::new("cargo").args(["nextest", "--version"]).output().is_ok_and(|own| own.status.success());
+    let has_nextest = Command::new("cargo")
+        .args(["nextest", "--version"])
+        .output()
+        .is_ok_and(|output| output.status.success());
     ["", "--nextest"].into_iter().take(if has_nextest { 2 } else { 1 }).collect()
 }
 
@@ -25,13 +27,13 @@ pub fn by_test(ran: &Ran) -> Vec<String> {
     let report = ran.exits(1).json();
     let mut found = BTreeMap::new();
     for (at, failure) in report["failures"].as_array().unwrap().iter().enumerate() {
-        let own = report["faults"]
+        let its_faults = report["faults"]
             .as_array()
             .unwrap()
             .iter()
             .filter(|fault| fault["failure"] == at && fault["confirmed"] == true);
         let faults: String =
-            own.map(|fault| fault["interaction"].to_string().replace(['"', '\\'], "")).collect();
+            its_faults.map(|fault| fault["interaction"].to_string().replace(['"', '\\'], "")).collect();
         found.insert(
             failure["test"].as_str().unwrap_or("").to_owned(),
             if faults.is_empty() { failure["verdict"].to_string() } else { faults },
@@ -76,7 +78,9 @@ impl Project {
         let mut command = self.0.program(program.as_ref());
         command.env("CARGO_TARGET_DIR", fixtures_target()).args(words.split_whitespace());
         // This test may itself be run by nextest.
-        for (name, _) in std::env::vars_os().filter(|own| own.0.to_string_lossy().starts_with("NEXTEST")) {
+        for (name, _) in
+            std::env::vars_os().filter(|vars_o| vars_o.0.to_string_lossy().starts_with("NEXTEST"))
+        {
             command.env_remove(name);
         }
         command

@@ -71,7 +71,7 @@ fn a_page_escapes_every_value() {
 
 #[test]
 #[ignore = "needs Chromium"]
-fn a_page_shows_values_as_text_and_marks_the_guilty_cells_in_chromium() {
+fn a_page_shows_values_as_text_and_marks_the_faulty_cells_in_chromium() {
     let (folder, _) = locate_nasty("--html r.html");
     let is_root = folder.program("id").arg("-u").output().unwrap().stdout == b"0\n";
     let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --dump-dom";
@@ -82,9 +82,9 @@ fn a_page_shows_values_as_text_and_marks_the_guilty_cells_in_chromium() {
         .args(is_root.then_some("--no-sandbox"))
         .arg("r.html");
     let dom = String::from_utf8(chromium.output().unwrap().stdout).unwrap();
-    // 8 failing values beside 2 of `@n`, each row with 2 guilty cells.
+    // 8 failing values beside 2 of `@n`, each row with 2 faulty cells.
     assert_eq!(
-        (dom.matches("<td class=\"guilty\">").count(), dom.matches("<tr class=\"fail").count()),
+        (dom.matches("<td class=\"faulty\">").count(), dom.matches("<tr class=\"fail").count()),
         (32, 16),
         "{dom}"
     );

@@ -56,7 +56,7 @@ fn every_failure_has_an_owner_and_its_output() {
     assert_eq!(found("-- own_rows snapshots unvaried"), ["own_rows {a:2,b:2}", "unvaried null"]);
     let folders = std::fs::read_dir(project.path("cla/runs")).unwrap().flatten();
     let logs: String =
-        folders.flat_map(|own| std::fs::read_to_string(own.path().join("first-run.log"))).collect();
+        folders.flat_map(|entry| std::fs::read_to_string(entry.path().join("first-run.log"))).collect();
     assert!(logs.contains("what the first run said"));
 
     with_variable(&project, "test snapshots", "INSTA_UPDATE", "always").exits(0);

@@ -59,5 +59,5 @@ fn a_workspaces_variables_mix_with_the_factors_of_a_members_library() {
     let ran = project.cla("test --lib --json");
     assert_eq!(by_test(&ran), ["both {level:9,MODE:fast}"]);
     let rerun = ran.json()["failures"][0]["rerun"].to_string();
-    assert!(["MODE=", "CLA_ROW=", "mixed-inner/cla"].iter().all(|own| rerun.contains(own)), "{rerun}");
+    assert!(["MODE=", "CLA_ROW=", "mixed-inner/cla"].iter().all(|part| rerun.contains(part)), "{rerun}");
 }

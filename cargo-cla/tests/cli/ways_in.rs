@@ -44,9 +44,9 @@ fn drawn(seed: u64) -> BTreeSet<String> {
     let mut factors = FACTORS.to_vec();
     factors.shuffle(&mut rng);
     let fault = |_| {
-        let mut own = factors.split_off(factors.len() - [1, 2, 2, 2][rng.random_range(0..4)]);
-        own.sort();
-        let cells = own.iter().map(|(name, values)| format!("{name}={}", rng.random_range(0..*values)));
+        let mut chosen = factors.split_off(factors.len() - [1, 2, 2, 2][rng.random_range(0..4)]);
+        chosen.sort();
+        let cells = chosen.iter().map(|(name, values)| format!("{name}={}", rng.random_range(0..*values)));
         cells.collect::<Vec<_>>().join(" ")
     };
     (0..=seed % 3).map(fault).collect()

@@ -158,7 +158,7 @@ impl Diagram {
             Expr::Any(parts) => self.joined(Operation::Or, NONE, parts),
             Expr::Compare(left, relation, right) => {
                 let holds = |a, b| relation.holds(a, b).then_some(Number::Int(1));
-                Some(self.paired(left, right, &holds)?.first().map_or(NONE, |own| own.1))
+                Some(self.paired(left, right, &holds)?.first().map_or(NONE, |case| case.1))
             }
         }
     }
@@ -169,7 +169,7 @@ impl Diagram {
             sets.push(self.satisfying(part)?);
         }
         // From the last level up, so that each step leaves most of the nodes as they are.
-        crate::order::sort_by_key(&mut sets, |&own| self.nodes[own as usize].level);
+        crate::order::sort_by_key(&mut sets, |&set| self.nodes[set as usize].level);
         while let Some(part) = sets.pop() {
             set = self.apply(operation, part, set, 0)?;
         }
@@ -204,7 +204,7 @@ impl Diagram {
                 self.steps = self.steps.checked_sub(1)?;
                 let Some(number) = result(a, b) else { continue };
                 let rows = self.and(with_a, with_b)?;
-                match all.binary_search_by_key(&number.key(), |own| own.0.key()) {
+                match all.binary_search_by_key(&number.key(), |case| case.0.key()) {
                     Ok(at) => all[at].1 = self.apply(Operation::Or, all[at].1, rows, 0)?,
                     Err(at) => all.insert(at, (number, rows)),
                 }

@@ -20,14 +20,14 @@ impl Index {
         let mut counts: Vec<u64> = vec![0, 1];
         let from = |level: usize, set: Set, counts: &[u64]| {
             let free = &diagram.order[level..diagram.nodes[set as usize].level];
-            free.iter().fold(counts[set as usize], |count, own| count.saturating_mul(own.1.into()))
+            free.iter().fold(counts[set as usize], |count, factor| count.saturating_mul(factor.1.into()))
         };
         let mut nodes = Vec::new();
         for node in &diagram.nodes {
             let children =
-                node.children.iter().map(|&own| (own, from(node.level + 1, own, &counts))).listed();
+                node.children.iter().map(|&child| (child, from(node.level + 1, child, &counts))).listed();
             if !children.is_empty() {
-                counts.push(children.iter().fold(0, |sum: u64, own| sum.saturating_add(own.1)));
+                counts.push(children.iter().fold(0, |sum: u64, child| sum.saturating_add(child.1)));
             }
             nodes.push((node.level, children));
         }
@@ -75,7 +75,7 @@ impl Index {
                 rank += unit * value as u64;
                 unit *= u64::from(size);
             } else {
-                rank += unit * node.1[..value].iter().map(|own| own.1).sum::<u64>();
+                rank += unit * node.1[..value].iter().map(|child| child.1).sum::<u64>();
                 node = &self.nodes[node.1[value].0 as usize];
             }
         }

@@ -28,7 +28,8 @@ impl Census {
         while let Some(rule) = pending.pop() {
             if let Expr::All(parts) = rule { pending.extend(parts) } else { rules.push(rule) }
         }
-        let scopes = rules.iter().map(|rule| rule.factors().iter().map(|own| own.index()).listed()).listed();
+        let scopes =
+            rules.iter().map(|rule| rule.factors().iter().map(|factor| factor.index()).listed()).listed();
         let sizes = model.sizes();
         let mut diagram = Diagram::new(&sizes, &order(sizes.len(), &scopes));
         diagram.steps = COUNTING_STEPS;
@@ -77,7 +78,7 @@ impl Census {
         // The factors between a node and its child may have any values.
         let from = |level: usize, set: Set, counts: &[N]| {
             let free = &order[level..nodes[set as usize].level];
-            free.iter().fold(counts[set as usize].clone(), |count, own| count * N::from(own.1))
+            free.iter().fold(counts[set as usize].clone(), |count, factor| count * N::from(factor.1))
         };
         for node in &nodes[2..=set.max(ALL) as usize] {
             let each = node.children.iter().map(|&child| from(node.level + 1, child, &counts));

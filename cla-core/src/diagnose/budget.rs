@@ -138,8 +138,8 @@ impl Budget<'_> {
     pub(super) fn limit(&self, slowest: Duration, is_charged: bool) -> Option<Duration> {
         let hang = self.limits.ends_hangs.then(|| hang_limit(slowest));
         let left = self.time().filter(|_| is_charged).map(|time| time.saturating_sub(self.spent));
-        let own = self.limits.timeout.or(left).or(hang);
+        let limit = self.limits.timeout.or(left).or(hang);
         let until_the_deadline = self.limits.deadline.map(|deadline| deadline.saturating_sub(self.now));
-        own.into_iter().chain(until_the_deadline).min()
+        limit.into_iter().chain(until_the_deadline).min()
     }
 }

@@ -70,7 +70,7 @@ pub struct Conclusion {
 impl Conclusion {
     /// The part of the verdict that is about one configuration, if that has failed.
     pub fn excerpt(&self, row: &Row, values: &Settings) -> Option<String> {
-        let shown = self.shown.iter().filter(|own| own.0 == *row).map(|own| own.1).max()?;
+        let shown = self.shown.iter().filter(|noted| noted.0 == *row).map(|noted| noted.1).max()?;
         Some(shown.map_or(Self::PASSES_ALONE.to_owned(), |failure| self.report.excerpt(failure, values)))
     }
 
@@ -81,7 +81,7 @@ impl Conclusion {
 
 /// Keeps the most telling of what several tests or runs showed.
 fn keep(kept: &mut Option<Observation>, seen: Observation) {
-    let rank = |own: &Observation| own.outcome().map(|outcome| outcome as u8);
+    let rank = |observation: &Observation| observation.outcome().map(|outcome| outcome as u8);
     if kept.as_ref().is_none_or(|kept| rank(kept) < rank(&seen)) {
         *kept = Some(seen);
     }
@@ -105,46 +105,52 @@ impl Diagnoser<'_> {
             complaints: self.complaints(describe),
             held: Vec::new(),
             stale: (0..self.checks.len()).filter(|&bug| self.checks[bug].is_stale()).listed(),
-            faults: judged.iter().flat_map(|own| own.diagnosis.faults.iter().cloned()).listed(),
-            flaky: judged.iter().flat_map(|own| own.diagnosis.flaky.iter().cloned()).listed(),
-            has_untried: self.log.runs.iter().any(|own| own.marks.contains(&Mark::Barred)),
+            faults: judged.iter().flat_map(|judged| judged.diagnosis.faults.iter().cloned()).listed(),
+            flaky: judged.iter().flat_map(|judged| judged.diagnosis.flaky.iter().cloned()).listed(),
+            has_untried: self.log.runs.iter().any(|run| run.marks.contains(&Mark::Barred)),
             shown: self
                 .groups
                 .first()
                 .zip(judged.first())
-                .map_or(Vec::new(), |(group, own)| shown(&self.log, group, own)),
+                .map_or(Vec::new(), |(group, judged)| shown(&self.log, group, judged)),
         };
         let report = &mut conclusion.report;
-        let mut all = judged.iter().map(|own| own.diagnosis.verdict).listed();
-        for (group, judged) in self.groups.iter().zip(&judged).filter(|own| own.0.has_failed()) {
+        let mut all = judged.iter().map(|judged| judged.diagnosis.verdict).listed();
+        for (group, judged) in
+            self.groups.iter().zip(&judged).filter(|with_verdict| with_verdict.0.has_failed())
+        {
             for &test in &group.history.tests {
                 self.add_failures(report, group, judged, test, describe);
             }
         }
-        let has_causes =
-            |own: &&Judged| own.diagnosis.failures.iter().any(|own| own.causes.len() + own.often.len() > 0);
+        let has_causes = |judged: &&Judged| {
+            judged.diagnosis.failures.iter().any(|failure| failure.causes.len() + failure.often.len() > 0)
+        };
         let with_causes = judged.iter().filter(has_causes).listed();
-        report.counted = !with_causes.is_empty() && with_causes.iter().all(|own| own.diagnosis.counted);
+        report.counted = !with_causes.is_empty() && with_causes.iter().all(|judged| judged.diagnosis.counted);
         if with_causes.len() > 1 {
             report.set_aside_share = self.set_aside_share(&with_causes).unwrap_or(report.set_aside_share);
         }
         all.extend(self.add_plain_failures(report, describe));
         conclusion.is_red |= !report.failures.is_empty();
-        report.verdict = WORST_FIRST.into_iter().find(|own| all.contains(own)).unwrap_or(Verdict::Pass);
+        report.verdict =
+            WORST_FIRST.into_iter().find(|verdict| all.contains(verdict)).unwrap_or(Verdict::Pass);
         if report.verdict == Verdict::Pass && !conclusion.complaints.is_empty() {
             report.verdict = Verdict::Incomplete;
         }
         let is_a_share = matches!(self.setup.depth, Depth::Share(_) | Depth::MakeUpFor(..));
         conclusion.is_red |=
             !conclusion.complaints.is_empty() || report.verdict != Verdict::Pass && !is_a_share;
-        report.hidden = judged.iter().map(|own| own.diagnosis.hidden).max().unwrap_or(0);
-        report.exact = !judged.is_empty() && judged.iter().all(|own| own.diagnosis.exact);
+        report.hidden = judged.iter().map(|judged| judged.diagnosis.hidden).max().unwrap_or(0);
+        report.exact = !judged.is_empty() && judged.iter().all(|judged| judged.diagnosis.exact);
         if report.verdict == Verdict::Pass {
             report.coverage = self.coverage(report.exact && report.skipped == 0);
         }
 
-        let notes =
-            judged.into_iter().flat_map(|own| own.notes).chain(self.notes(describe, conclusion.has_untried));
+        let notes = judged
+            .into_iter()
+            .flat_map(|judged| judged.notes)
+            .chain(self.notes(describe, conclusion.has_untried));
         for note in conclusion.complaints.iter().cloned().chain(notes) {
             if !report.notes.contains(&note) {
                 report.notes.push(note);
@@ -153,7 +159,7 @@ impl Diagnoser<'_> {
         for check in &self.checks {
             let State::Held { run, test } = check.state else { continue };
             let values = Settings::of_row(&self.setup.model, &self.log.runs[run].run.row);
-            let message = self.log.runs[run].symptoms(test).first().map_or("", |own| own.headline());
+            let message = self.log.runs[run].symptoms(test).first().map_or("", |symptom| symptom.headline());
             conclusion.held.push(format!("the known bug is still there, with {values}: {message}"));
         }
         conclusion
@@ -162,7 +168,7 @@ impl Diagnoser<'_> {
     /// The percentage of the valid rows that the advice for several groups of tests sets aside between them.
     fn set_aside_share(&self, judged: &[&Judged]) -> Option<u8> {
         let mut conditions = Vec::new();
-        for terms in judged.iter().flat_map(|own| &own.diagnosis.set_aside) {
+        for terms in judged.iter().flat_map(|judged| &judged.diagnosis.set_aside) {
             conditions.push(Expr::All(
                 terms.iter().map(|(factor, values)| Expr::In(*factor, values.clone())).listed(),
             ));
@@ -196,7 +202,7 @@ impl Diagnoser<'_> {
 
         let (mut extra, mut extra_runs) = (Vec::new(), 0);
         let [mut explored, mut skipped] =
-            [self.counted[0] + self.counted[1], self.counted[1]].map(|own| own as usize);
+            [self.counted[0] + self.counted[1], self.counted[1]].map(|count| count as usize);
         let mut is_explored = vec![false; log.rows.len()];
         for (logged, observation) in log.runs.iter().zip(others) {
             let Some(observation) = observation else { continue };
@@ -212,7 +218,9 @@ impl Diagnoser<'_> {
         }
         // Each run points at its failure among those of the first test, which come first.
         let mut first = Diagnosis::new(Verdict::Incomplete);
-        first.failures.extend(judged.iter().take(1).flat_map(|own| own.diagnosis.failures.iter().cloned()));
+        first
+            .failures
+            .extend(judged.iter().take(1).flat_map(|judged| judged.diagnosis.failures.iter().cloned()));
         let runs = Runs { array: &array, extra: &extra };
         let mut report = Report::observed(&self.setup.name, &self.setup.model, runs, &first, &|row| {
             describe.rerun(row, None)
@@ -233,20 +241,25 @@ impl Diagnoser<'_> {
     ) {
         let (log, history) = (&self.log, &group.history);
         let mut diagnosis = judged.diagnosis.clone();
-        diagnosis.failures.extend(judged.unblamed.iter().map(|own| own.0.clone()));
+        diagnosis.failures.extend(judged.unblamed.iter().map(|unblamed| unblamed.0.clone()));
         let failing = |row: &Row| {
-            log.marks(row, test).into_iter().find(|own| matches!(own.1, Mark::Fail(_))).map(|own| own.0)
+            log.marks(row, test)
+                .into_iter()
+                .find(|marked| matches!(marked.1, Mark::Fail(_)))
+                .map(|marked| marked.0)
         };
         if test != history.tests[0] {
             diagnosis.faults.iter_mut().for_each(|fault| fault.symptom = None);
             for failure in &mut diagnosis.failures {
-                let own = failing(&failure.witness).map(|run| log.observation(run, test));
-                failure.symptom = own.and_then(|own| own.symptoms().first().cloned()).unwrap_or_default();
+                let observed = failing(&failure.witness).map(|run| log.observation(run, test));
+                failure.symptom = observed
+                    .and_then(|observation| observation.symptoms().first().cloned())
+                    .unwrap_or_default();
                 failure.variants.clear();
             }
         }
         // A fault is shown by the run nearest to the first values that holds no other.
-        let faults = diagnosis.faults.iter().map(|own| own.interaction.clone()).listed();
+        let faults = diagnosis.faults.iter().map(|fault| fault.interaction.clone()).listed();
         for fault in &mut diagnosis.faults {
             let rows = history
                 .failures
@@ -261,8 +274,8 @@ impl Diagnoser<'_> {
 
         let name = &self.setup.tests[test].name;
         let rerun = |row: &Row| describe.rerun(row, Some(test));
-        let own = Report::observed("", group.model, Runs { array: &[], extra: &[] }, &diagnosis, &rerun);
-        for (mut reported, fault) in own.faults.into_iter().zip(&diagnosis.faults) {
+        let other = Report::observed("", group.model, Runs { array: &[], extra: &[] }, &diagnosis, &rerun);
+        for (mut reported, fault) in other.faults.into_iter().zip(&diagnosis.faults) {
             reported.failure = reported.failure.map(|position| position + report.failures.len());
             reported.error = failing(&fault.witness)
                 .filter(|_| name.is_none())
@@ -271,45 +284,47 @@ impl Diagnoser<'_> {
             report.faults.push(reported);
         }
         let blamed = judged.diagnosis.failures.len();
-        for (at, mut failure) in own.failures.into_iter().enumerate() {
+        for (at, mut failure) in other.failures.into_iter().enumerate() {
             let unblamed = at.checked_sub(blamed).map(|at| judged.unblamed[at].2);
             failure.test.clone_from(name);
             failure.verdict = unblamed.or(name.is_some().then_some(diagnosis.verdict));
             report.failures.push(failure);
         }
         if test == history.tests[0] {
-            report
-                .set_aside
-                .extend(own.set_aside.into_iter().filter(|own| !report.set_aside.contains(own)).listed());
-            report.set_aside_share = report.set_aside_share.max(own.set_aside_share);
-            report.flaky.extend(own.flaky.into_iter().take(if name.is_some() { 1 } else { usize::MAX }));
+            report.set_aside.extend(
+                other.set_aside.into_iter().filter(|choices| !report.set_aside.contains(choices)).listed(),
+            );
+            report.set_aside_share = report.set_aside_share.max(other.set_aside_share);
+            report.flaky.extend(other.flaky.into_iter().take(if name.is_some() { 1 } else { usize::MAX }));
         }
     }
 
     /// Adds the failures of tests that no factor reaches, and gives the verdict of each.
     fn add_plain_failures(&self, report: &mut Report, describe: &dyn Describe) -> Vec<Verdict> {
         let mut verdicts = Vec::new();
-        for (test, plain) in self.setup.tests.iter().enumerate().filter(|own| own.1.class.is_none()) {
+        for (test, plain) in self.setup.tests.iter().enumerate().filter(|numbered| numbered.1.class.is_none())
+        {
             let Some(symptom) = self.log.kinds[test].first() else { continue };
-            let own = plain.report.clone().unwrap_or_else(|| {
-                let failed = self.log.runs.iter().find(|own| matches!(own.mark(test), Some(Mark::Fail(_))));
+            let other = plain.report.clone().unwrap_or_else(|| {
+                let failed = self.log.runs.iter().find(|run| matches!(run.mark(test), Some(Mark::Fail(_))));
                 let mut diagnosis = Diagnosis::new(Verdict::AlwaysFails);
                 diagnosis
                     .failures
-                    .extend(failed.map(|own| Failure::seen(symptom.clone(), own.run.row.clone(), 1)));
+                    .extend(failed.map(|run| Failure::seen(symptom.clone(), run.run.row.clone(), 1)));
                 let rerun = |row: &Row| describe.rerun(row, Some(test));
                 Report::observed("", &self.setup.model, Runs { array: &[], extra: &[] }, &diagnosis, &rerun)
             });
-            for mut fault in own.faults {
+            for mut fault in other.faults {
                 fault.failure = fault.failure.map(|position| position + report.failures.len());
                 report.faults.push(fault);
             }
-            for mut failure in own.failures {
+            for mut failure in other.failures {
                 failure.test.clone_from(&plain.name);
-                failure.verdict = plain.report.as_ref().map(|own| failure.verdict.unwrap_or(own.verdict));
+                failure.verdict =
+                    plain.report.as_ref().map(|report| failure.verdict.unwrap_or(report.verdict));
                 report.failures.push(failure);
             }
-            verdicts.push(if own.verdict == Verdict::Pass { Verdict::Incomplete } else { own.verdict });
+            verdicts.push(if other.verdict == Verdict::Pass { Verdict::Incomplete } else { other.verdict });
         }
         verdicts
     }
@@ -326,7 +341,7 @@ impl Diagnoser<'_> {
             name.extend(
                 (history.tests.len() > 1).then(|| format!(" (and {} more)", history.tests.len() - 1)),
             );
-            let has = |mark: Mark| history.entries.iter().any(|own| own.mark == mark);
+            let has = |mark: Mark| history.entries.iter().any(|entry| entry.mark == mark);
             let is_whole = !matches!(self.setup.depth, Depth::MakeUpFor(..)) && self.log.array > 0;
             if has(Mark::Skip) && !has(Mark::Pass) && !group.has_failed() && self.counted[0] == 0 && is_whole
             {
@@ -334,7 +349,7 @@ impl Diagnoser<'_> {
                 continue;
             }
             for (text, _, is_barred) in
-                group.unmet_includes(&self.log).into_iter().filter(|own| own.1.is_none())
+                group.unmet_includes(&self.log).into_iter().filter(|include| include.1.is_none())
             {
                 let why = if is_barred {
                     describe.why_barred(Why::Include)
@@ -378,8 +393,8 @@ impl Diagnoser<'_> {
         }
         let rows = &self.log.rows[..self.log.array];
         let is_left_out = |run: &usize| self.log.runs[*run].marks == [Mark::LeftOut];
-        let left_out = rows.iter().filter(|own| !own.1.is_empty() && own.1.iter().all(is_left_out)).count();
-        let unrun = rows.iter().filter(|own| own.1.is_empty()).count();
+        let left_out = rows.iter().filter(|row| !row.1.is_empty() && row.1.iter().all(is_left_out)).count();
+        let unrun = rows.iter().filter(|row| row.1.is_empty()).count();
         if unrun > 0 && self.stopped().is_some() {
             notes.push(format!("{unrun} of the rows have not run"));
         }
@@ -395,7 +410,7 @@ impl Diagnoser<'_> {
             ));
         }
         for check in
-            self.checks.iter().filter(|own| own.bug.is_partial && matches!(own.state, State::Gone(_)))
+            self.checks.iter().filter(|check| check.bug.is_partial && matches!(check.state, State::Gone(_)))
         {
             notes.push(format!(
                 "no test that ran shows {}; run every test to see whether it is fixed",
@@ -421,9 +436,11 @@ impl Diagnoser<'_> {
                 Coverage::of(group.model, &rows, if is_green { self.setup.goal.t } else { 0 })
                     .unwrap_or_default()
             };
-            for (at, own) in coverage.iter_mut().enumerate() {
-                own.estimated |= own.share < 1.0 && (passing.len() > MOST_COUNTED || self.counted[0] > 0);
-                *own = least.get(at).copied().filter(|other| other.share < own.share).unwrap_or(*own);
+            for (at, covered) in coverage.iter_mut().enumerate() {
+                covered.estimated |=
+                    covered.share < 1.0 && (passing.len() > MOST_COUNTED || self.counted[0] > 0);
+                *covered =
+                    least.get(at).copied().filter(|other| other.share < covered.share).unwrap_or(*covered);
             }
             least = coverage;
         }

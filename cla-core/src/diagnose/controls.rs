@@ -69,7 +69,7 @@ impl Controls<'_> {
 
     fn passed_under_the_harness(self, row: usize) -> bool {
         let mut entries = self.history.tally(row).entries.iter().map(|&at| &self.history.entries[at]);
-        entries.any(|own| own.by_harness && own.mark == Mark::Pass)
+        entries.any(|entry| entry.by_harness && entry.mark == Mark::Pass)
     }
 
     fn unlike(self, what: &str, entry: &Entry) -> Stop {
@@ -83,9 +83,9 @@ impl Controls<'_> {
         let disputed = self.history.failures_that(Weight::Disputed);
         let Some(first) = disputed.first() else { return Ok(Vec::new()) };
         let pause = |tries: usize| PAUSES[1].min(PAUSES[0] * (1 << tries.min(8)));
-        let tries = disputed.iter().filter(|own| own.row == first.row).listed();
+        let tries = disputed.iter().filter(|entry| entry.row == first.row).listed();
         let waited: Duration =
-            tries.iter().enumerate().map(|(at, own)| pause(at) + self.log.runs[own.run].run.time).sum();
+            tries.iter().enumerate().map(|(at, entry)| pause(at) + self.log.runs[entry.run].run.time).sum();
         if tries.len() > 2 && waited > PATIENCE || !self.is_open(first.row) {
             return Err(self.unlike("a row that passed fails", first));
         }
@@ -119,19 +119,19 @@ impl Controls<'_> {
             } else if is_due
                 && self.is_open(row)
                 && !is_awaited
-                && wants.iter().all(|own: &Want| own.row != *self.log.row(row))
+                && wants.iter().all(|want: &Want| want.row != *self.log.row(row))
             {
                 wants.push(self.want(row, Why::FailsAgain));
             }
         }
         let is_another =
-            |own: &Entry| matches!(own.mark, Mark::Fail(kind) if !history.kinds[kind].is_the_harnesses);
+            |entry: &Entry| matches!(entry.mark, Mark::Fail(kind) if !history.kinds[kind].is_the_harnesses);
         // Another failure may come out once the harness's has gone with its company. It may not hide one that recurs.
-        let hides_one = |own: &(Entry, Entry)| {
-            own.0.by_harness && replaced.iter().any(|other| other.1.mark == own.0.mark)
+        let hides_one = |pair: &(Entry, Entry)| {
+            pair.0.by_harness && replaced.iter().any(|other| other.1.mark == pair.0.mark)
         };
-        let are_all_others = replaced.iter().all(|own| is_another(&own.1));
-        match replaced.iter().find(|own| is_another(&own.1) && (are_all_others || hides_one(own))) {
+        let are_all_others = replaced.iter().all(|pair| is_another(&pair.1));
+        match replaced.iter().find(|pair| is_another(&pair.1) && (are_all_others || hides_one(pair))) {
             Some(first) if wants.is_empty() => {
                 Err(self.unlike("a row that failed fails in another way", &first.1))
             }
@@ -143,14 +143,14 @@ impl Controls<'_> {
     pub(super) fn passes_since(self) -> Vec<Want> {
         let history = self.history;
         let first = history.failures[0];
-        let last = history.entries.iter().enumerate().rfind(|own| own.1.mark == Mark::Pass);
-        let last = last.filter(|own| own.0 < first && !history.is_apart && self.is_open(own.1.row));
-        Vec::from_iter(last.map(|own| self.want(own.1.row, Why::PassesAgain)))
+        let last = history.entries.iter().enumerate().rfind(|numbered| numbered.1.mark == Mark::Pass);
+        let last = last.filter(|pass| pass.0 < first && !history.is_apart && self.is_open(pass.1.row));
+        Vec::from_iter(last.map(|pass| self.want(pass.1.row, Why::PassesAgain)))
     }
 
     /// The rows of the array whose only runs failed in company, and were struck out.
     pub(super) fn struck_rows(self) -> Vec<Want> {
-        let mut rows = self.history.failures_that(Weight::Struck).into_iter().map(|own| own.row).listed();
+        let mut rows = self.history.failures_that(Weight::Struck).into_iter().map(|entry| entry.row).listed();
         rows.retain(|&row| row < self.log.array && self.is_open(row) && self.history.result(row).is_none());
         crate::order::sort(&mut rows);
         rows.dedup();
@@ -162,8 +162,9 @@ impl Controls<'_> {
         let Some(&failure) = self.history.failures_that(Weight::Unvetted).first() else { return Vec::new() };
         let row = self.log.row(failure.row);
         let shared =
-            |&own: &usize| self.log.row(own).indices().zip(row.indices()).filter(|(a, b)| a == b).count();
-        let control = self.passing_rows().into_iter().filter(|&own| self.is_open(own)).most_by(shared);
+            |&other: &usize| self.log.row(other).indices().zip(row.indices()).filter(|(a, b)| a == b).count();
+        let control =
+            self.passing_rows().into_iter().filter(|&passing_row| self.is_open(passing_row)).most_by(shared);
         let has_passed_since = |row: usize| {
             self.history.tally(row).our_pass.is_some_and(|at| self.history.entries[at].run > failure.run)
         };
@@ -176,7 +177,7 @@ impl Controls<'_> {
     /// The failures that went away: their rows passed when they were run again.
     pub(super) fn gone(self) -> Vec<Entry> {
         let mut gone = self.history.failures_that(Weight::Struck);
-        gone.retain(|own| self.history.tally(own.row).has_passed);
+        gone.retain(|entry| self.history.tally(entry.row).has_passed);
         gone
     }
 
@@ -184,14 +185,14 @@ impl Controls<'_> {
     pub(super) fn retry(self) -> Option<Want> {
         let mut gone = self.gone();
         let stayed = self.history.failures_that(Weight::Counts);
-        gone.retain(|own| self.is_open(own.row));
+        gone.retain(|entry| self.is_open(entry.row));
         let runs = match (gone.len(), &stayed[..]) {
             (0, _) => 0,
             (count, []) => (6 * self.log.array / count).clamp(LONE_RETRIES[0], LONE_RETRIES[1]),
-            _ if gone.iter().any(|own| stayed.iter().any(|other| other.mark == own.mark)) => RETRIES[1],
+            _ if gone.iter().any(|entry| stayed.iter().any(|other| other.mark == entry.mark)) => RETRIES[1],
             (count, _) => RETRIES[0].min(count),
         };
-        let done = self.history.entries.iter().filter(|own| own.why == Why::Retry).count();
+        let done = self.history.entries.iter().filter(|entry| entry.why == Why::Retry).count();
         (done < runs).then(|| self.want(gone[done % gone.len()].row, Why::Retry).alone())
     }
 
@@ -200,9 +201,9 @@ impl Controls<'_> {
         let counting = self.history.failures_that(Weight::Counts);
         let mut rows: Vec<usize> = Vec::new();
         for entry in &counting {
-            let seen = counting.iter().filter(|own| own.mark == entry.mark).count();
+            let seen = counting.iter().filter(|other| other.mark == entry.mark).count();
             let is_new =
-                !rows.contains(&entry.row) && wanted.iter().all(|own| own.row != *self.log.row(entry.row));
+                !rows.contains(&entry.row) && wanted.iter().all(|want| want.row != *self.log.row(entry.row));
             rows.extend(
                 (seen + rows.len() < SIGHTINGS && is_new && self.is_open(entry.row)).then_some(entry.row),
             );
@@ -212,7 +213,8 @@ impl Controls<'_> {
 
     /// The failures outside the array, if nothing has passed there.
     pub(super) fn failures_outside(self) -> usize {
-        let outside = self.history.entries.iter().enumerate().filter(|(_, own)| own.row >= self.log.array);
+        let outside =
+            self.history.entries.iter().enumerate().filter(|(_, entry)| entry.row >= self.log.array);
         let mut failures = 0;
         for (at, entry) in outside {
             match entry.mark {
@@ -262,7 +264,7 @@ impl Controls<'_> {
             wordings.push(wording);
         }
         crate::order::sort(&mut ranked);
-        ranked.into_iter().take(SAMPLES).map(|own| own.2).listed()
+        ranked.into_iter().take(SAMPLES).map(|candidate| candidate.2).listed()
     }
 
     /// What a diagnosis still needs before it may be stated: each of its faults and failures has shown in a run
@@ -275,36 +277,37 @@ impl Controls<'_> {
             .filter(|&&at| history.is_evidence(at))
             .map(|&at| history.entries[at])
             .listed();
-        let is_alone = |own: &&Entry| own.company == Company::Alone;
+        let is_alone = |entry: &&Entry| entry.company == Company::Alone;
         let witnesses = if self.log.setup.can_select { self.witnesses() } else { vec![history.tests[0]] };
         let mut claims = Vec::new();
         let mut asked: Vec<usize> = Vec::new();
         // The run nearest to the first values holds the fewest other causes.
         let mut claim = |fault: Option<&Interaction>, runs: Vec<&Entry>, test: usize| {
-            let changes = |own: &&&Entry| self.log.row(own.row).indices().filter(|&value| value > 0).count();
-            let is_asked = runs.iter().any(|own| asked.contains(&own.row)) && test == witnesses[0];
+            let changes =
+                |entry: &&&Entry| self.log.row(entry.row).indices().filter(|&value| value > 0).count();
+            let is_asked = runs.iter().any(|entry| asked.contains(&entry.row)) && test == witnesses[0];
             let row = runs
                 .iter()
-                .filter(|own| self.is_open(own.row) && !is_asked)
+                .filter(|entry| self.is_open(entry.row) && !is_asked)
                 .least_by(changes)
-                .map(|own| own.row);
+                .map(|entry| entry.row);
             asked.extend(row);
             let mut want = row.map(|row| self.alone(row, test));
             want.iter_mut()
                 .filter(|_| !self.log.setup.can_select)
-                .for_each(|own| own.tests.clone_from(&history.tests));
+                .for_each(|want| want.tests.clone_from(&history.tests));
             claims.push((fault.cloned(), want));
         };
 
         let confirmed = diagnosis.faults.iter().filter(|fault| fault.confirmed).listed();
         for fault in &confirmed {
             let holding =
-                counting.iter().filter(|own| self.log.row(own.row).covers(&fault.interaction)).listed();
-            let is_sole = |own: &&Entry| {
+                counting.iter().filter(|entry| self.log.row(entry.row).covers(&fault.interaction)).listed();
+            let is_sole = |entry: &&Entry| {
                 diagnosis
                     .faults
                     .iter()
-                    .filter(|other| self.log.row(own.row).covers(&other.interaction))
+                    .filter(|other| self.log.row(entry.row).covers(&other.interaction))
                     .count()
                     == 1
             };
@@ -315,20 +318,29 @@ impl Controls<'_> {
             }
         }
         let index = FailureIndex::new(&self.log.setup.model, diagnosis);
-        let shown =
-            counting.iter().map(|own| index.find(&self.log.observation(own.run, history.tests[0]))).listed();
+        let shown = counting
+            .iter()
+            .map(|entry| index.find(&self.log.observation(entry.run, history.tests[0])))
+            .listed();
         for failure in (0..diagnosis.failures.len()).map(Some).chain([None]) {
-            let runs = counting.iter().zip(&shown).filter(|own| *own.1 == failure).map(|own| own.0).listed();
+            let runs = counting
+                .iter()
+                .zip(&shown)
+                .filter(|with_failure| *with_failure.1 == failure)
+                .map(|with_failure| with_failure.0)
+                .listed();
             let is_needed = failure.is_some() || diagnosis.failures.is_empty();
             if is_needed
                 && !runs.is_empty()
-                && !runs.iter().any(|own| counting.iter().filter(is_alone).any(|alone| alone.row == own.row))
+                && !runs
+                    .iter()
+                    .any(|entry| counting.iter().filter(is_alone).any(|alone| alone.row == entry.row))
             {
                 claim(None, runs, witnesses[0]);
             }
         }
         for &test in witnesses.iter().filter(|_| witnesses.len() > 1 && !counting.is_empty()) {
-            if !counting.iter().filter(is_alone).any(|own| own.test == test) {
+            if !counting.iter().filter(is_alone).any(|entry| entry.test == test) {
                 claim(None, counting.iter().listed(), test);
             }
         }
@@ -339,10 +351,9 @@ impl Controls<'_> {
                 && self.log.setup.limits.width > 1
         }) {
             let row = self.log.id(&fault.witness).filter(|&row| self.is_open(row));
-            if !counting
-                .iter()
-                .any(|own| own.why == Why::FailsTogether && self.log.row(own.row).covers(&fault.interaction))
-            {
+            if !counting.iter().any(|entry| {
+                entry.why == Why::FailsTogether && self.log.row(entry.row).covers(&fault.interaction)
+            }) {
                 claims.push((
                     Some(fault.interaction.clone()),
                     row.map(|row| self.want(row, Why::FailsTogether).alone()),
@@ -354,9 +365,9 @@ impl Controls<'_> {
             // Chance looks like many long faults, so each of those must show as often by itself.
             let is_long = fault.interaction.strength() > self.log.setup.goal.t;
             let row = self.log.id(&fault.witness);
-            let mark = counting.iter().find(|own| Some(own.row) == row).map(|own| own.mark);
-            let is_alike = |own: &&Entry| {
-                Some(own.mark) == mark && (!is_long || self.log.row(own.row).covers(&fault.interaction))
+            let mark = counting.iter().find(|entry| Some(entry.row) == row).map(|entry| entry.mark);
+            let is_alike = |entry: &&Entry| {
+                Some(entry.mark) == mark && (!is_long || self.log.row(entry.row).covers(&fault.interaction))
             };
             let sightings = counting.iter().filter(is_alike).count();
             let row = row.filter(|&row| self.is_open(row));
@@ -377,10 +388,9 @@ impl Controls<'_> {
         fault: &Interaction,
         counting: &[Entry],
     ) -> Option<(Option<Interaction>, Option<Want>)> {
-        let mut holding = counting.iter().filter(|own| self.log.row(own.row).covers(fault));
-        let since = holding.clone().next().filter(|_| self.log.setup.shares_a_process).map(|own| own.run);
-        let is_the_harnesses =
-            |own: &Entry| matches!(own.mark, Mark::Fail(kind) if self.history.kinds[kind].is_the_harnesses);
+        let mut holding = counting.iter().filter(|entry| self.log.row(entry.row).covers(fault));
+        let since = holding.clone().next().filter(|_| self.log.setup.shares_a_process).map(|entry| entry.run);
+        let is_the_harnesses = |entry: &Entry| matches!(entry.mark, Mark::Fail(kind) if self.history.kinds[kind].is_the_harnesses);
         if since.is_none() && holding.all(is_the_harnesses) {
             return None;
         }
@@ -390,17 +400,21 @@ impl Controls<'_> {
                 .history
                 .entries
                 .iter()
-                .filter(|own| own.mark == Mark::Pass && self.log.row(own.row).covers(&rest))
+                .filter(|entry| entry.mark == Mark::Pass && self.log.row(entry.row).covers(&rest))
                 .listed();
-            let row = passes.iter().find(|own| self.is_open(own.row));
+            let row = passes.iter().find(|entry| self.is_open(entry.row));
             (!passes.is_empty()
-                && passes.iter().all(|own| since.map_or(own.by_harness, |since| own.run < since)))
-            .then(|| (Some(fault.clone()), row.map(|own| self.want(own.row, Why::PassesAgain))))
+                && passes.iter().all(|entry| since.map_or(entry.by_harness, |since| entry.run < since)))
+            .then(|| (Some(fault.clone()), row.map(|entry| self.want(entry.row, Why::PassesAgain))))
         })
     }
 }
 
 /// How a test has failed, less the places, which differ between tests.
 pub(super) fn wording_of(log: &Log<'_>, test: usize) -> String {
-    log.kinds[test].iter().map(|own| log.wording().kind(&Symptom::new(&own.message))).listed().concat()
+    log.kinds[test]
+        .iter()
+        .map(|symptom| log.wording().kind(&Symptom::new(&symptom.message)))
+        .listed()
+        .concat()
 }

@@ -197,7 +197,7 @@ impl<'s> Group<'s> {
 
     /// The examples that the search has found.
     pub(super) fn examples(&self) -> Vec<(Row, crate::locate::Symptom)> {
-        self.search.as_ref().map_or(Vec::new(), |own| own.localiser.examples())
+        self.search.as_ref().map_or(Vec::new(), |search| search.localiser.examples())
     }
 
     pub(super) fn diagnosis(&mut self, log: &Log<'_>, budget: &Budget<'_>) -> Diagnosis {
@@ -252,8 +252,8 @@ impl<'s> Group<'s> {
     pub(super) fn unmet_includes(&self, log: &Log<'_>) -> Vec<(&'s str, Option<Row>, bool)> {
         let mut unmet = Vec::new();
         for ((text, condition), rows) in self.setup.includes.iter().zip(&self.included) {
-            let holding = self.history.entries.iter().filter(|own| condition.holds(log.row(own.row)));
-            let marks = holding.map(|own| own.mark).listed();
+            let holding = self.history.entries.iter().filter(|entry| condition.holds(log.row(entry.row)));
+            let marks = holding.map(|entry| entry.mark).listed();
             if marks.iter().any(|mark| matches!(mark, Mark::Pass | Mark::Fail(_))) {
                 continue;
             }
@@ -269,7 +269,7 @@ impl<'s> Group<'s> {
     /// The runs that it needs next. `likely` are rows that the executor expects to pass.
     pub(super) fn wants(&mut self, log: &Log<'_>, budget: &Budget<'_>, likely: &[Row]) -> Vec<Want> {
         self.is_charged = false;
-        let is_given_up = self.history.entries.iter().any(|own| own.mark == Mark::GivenUp);
+        let is_given_up = self.history.entries.iter().any(|entry| entry.mark == Mark::GivenUp);
         if budget.is_past_the_deadline()
             && self.has_failed()
             && self.stop.as_ref().is_none_or(Stop::trusts_our_runs)
@@ -287,7 +287,7 @@ impl<'s> Group<'s> {
         });
         // A run that was given up may have been a control, which would hang again.
         let has_hung =
-            |want: &Want| log.marks(&want.row, want.tests[0]).iter().any(|own| own.1 == Mark::GivenUp);
+            |want: &Want| log.marks(&want.row, want.tests[0]).iter().any(|marked| marked.1 == Mark::GivenUp);
         wants.retain(|want| !is_given_up || !has_hung(want));
         if self.setup.limits.extra_runs.is_some() && !self.setup.can_select {
             wants.truncate(budget.runs_left());
@@ -302,7 +302,7 @@ impl<'s> Group<'s> {
         let mut controls = self.due(log, likely, false)?;
         // A slow test's lanes that its first controls leave free get the search's first rows.
         let has_free_lanes = budget.is_slow()
-            && controls.iter().all(|own| own.why.is_a_recheck() && !own.is_alone)
+            && controls.iter().all(|want| want.why.is_a_recheck() && !want.is_alone)
             && self.history.failures_that(Weight::Unvetted).is_empty();
         let room = match controls.len() {
             0 => budget.batch(),
@@ -324,11 +324,11 @@ impl<'s> Group<'s> {
                 wants.truncate(budget.runs_left().saturating_sub(kept_back));
                 self.stop = budget.stop().or(wants.is_empty().then_some(Stop::OutOfRuns));
             }
-            wants.retain(|want| self.stop.is_none() && controls.iter().all(|own| own.row != want.row));
+            wants.retain(|want| self.stop.is_none() && controls.iter().all(|other| other.row != want.row));
             self.is_charged = controls.is_empty() && !wants.is_empty();
             controls.extend(wants);
         }
-        let is_side_by_side = !self.history.is_apart && controls.iter().all(|own| !own.is_alone);
+        let is_side_by_side = !self.history.is_apart && controls.iter().all(|want| !want.is_alone);
         if budget.is_slow() && is_side_by_side && self.is_controlled() && self.setup.can_select {
             let free = controls.len().next_multiple_of(budget.width()) - controls.len();
             controls.extend(self.controls(log).sightings(&controls, free));
@@ -338,7 +338,8 @@ impl<'s> Group<'s> {
         }
         if controls.is_empty() && self.is_controlled() {
             let diagnosis = self.diagnosis(log, budget);
-            controls = self.controls(log).unvouched(&diagnosis).into_iter().filter_map(|own| own.1).listed();
+            controls =
+                self.controls(log).unvouched(&diagnosis).into_iter().filter_map(|claim| claim.1).listed();
         }
         Ok(controls)
     }
@@ -348,13 +349,13 @@ impl<'s> Group<'s> {
         if let Some(retry) = self.is_controlled().then(|| self.controls(log).retry()).flatten() {
             return vec![retry];
         }
-        if let Some(row) = self.unmet_includes(log).into_iter().find_map(|own| own.1) {
+        if let Some(row) = self.unmet_includes(log).into_iter().find_map(|include| include.1) {
             return vec![self.want(row, Why::Include)];
         }
         if self.is_plainly_green(log) {
             return Vec::new();
         }
-        if self.has_failed() && self.history.entries.iter().all(|own| own.mark != Mark::Pass) {
+        if self.has_failed() && self.history.entries.iter().all(|entry| entry.mark != Mark::Pass) {
             if let Some(row) = likely.iter().find(|row| self.is_new(log, row)) {
                 return vec![Want { reason: "any pass", ..self.want(row.clone(), Why::Search) }];
             }
@@ -368,7 +369,7 @@ impl<'s> Group<'s> {
         {
             let mut wants = Vec::new();
             for rank in 0..self.index().map_or(0, Index::len) {
-                let row = self.index().map(|own| own.row(own.shuffled(rank, 0)));
+                let row = self.index().map(|index| index.row(index.shuffled(rank, 0)));
                 wants.extend(row.filter(|row| self.is_new(log, row)).map(|row| self.want(row, Why::Rest)));
                 if wants.len() == room {
                     break;
@@ -383,7 +384,7 @@ impl<'s> Group<'s> {
         let rows = rows.into_iter().map(|row| (localiser.reason(&row), row)).listed();
         let is_open = |row: &Row| log.id(row).is_none_or(|id| !self.history.tally(id).is_closed);
         rows.into_iter()
-            .filter(|own| is_open(&own.1))
+            .filter(|row| is_open(&row.1))
             .map(|(reason, row)| Want { reason, ..self.want(row, Why::Search) })
             .listed()
     }

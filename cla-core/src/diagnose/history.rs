@@ -235,7 +235,7 @@ impl History {
         let later = self.tallies[self.entries[at].row].entries.iter().filter(|&&other| other > at);
         later
             .map(|&other| &self.entries[other])
-            .any(|own| own.why == Why::FailsAlone && own.mark != Mark::Lost)
+            .any(|entry| entry.why == Why::FailsAlone && entry.mark != Mark::Lost)
     }
 
     fn weigh_the_harnesses(&self, at: usize) -> Weight {

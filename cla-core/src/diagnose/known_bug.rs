@@ -64,7 +64,7 @@ fn around(setup: &Setup, class: usize, which: usize) -> Model {
 /// Whether a run has a result, or is not to be asked for again.
 fn result(log: &Log<'_>, row: &Row, test: usize) -> Option<(usize, Mark)> {
     let marks = log.marks(row, test);
-    marks.iter().find(|own| own.1 != Mark::Lost).or(marks.get(1)).copied()
+    marks.iter().find(|mark| mark.1 != Mark::Lost).or(marks.get(1)).copied()
 }
 
 impl<'s> Check<'s> {
@@ -96,7 +96,7 @@ impl<'s> Check<'s> {
 
     pub(super) fn advance(&mut self, log: &Log<'_>) {
         while matches!(self.state, State::Open(_)) {
-            if self.holders.iter().all(|own| own.rows.len() <= self.done) {
+            if self.holders.iter().all(|holders| holders.rows.len() <= self.done) {
                 self.state = self.verdict();
                 return;
             }
@@ -115,7 +115,7 @@ impl<'s> Check<'s> {
                         (Some((run, Mark::Fail(_))), Ok(None)) => {
                             return self.state = State::Held { run, test };
                         }
-                        (_, Err(row)) => match wants.iter_mut().find(|own| own.row == row) {
+                        (_, Err(row)) => match wants.iter_mut().find(|want| want.row == row) {
                             Some(want) => want.tests.push(test),
                             None => wants.push(Want::new(row, vec![test], Why::KnownBug)),
                         },
@@ -129,15 +129,15 @@ impl<'s> Check<'s> {
                     return self.state = State::Open(wants);
                 }
             }
-            self.passed += usize::from(marks.iter().any(|own| own.2 == Mark::Pass));
-            self.skipped += usize::from(marks.iter().any(|own| own.2 == Mark::Skip));
+            self.passed += usize::from(marks.iter().any(|mark| mark.2 == Mark::Pass));
+            self.skipped += usize::from(marks.iter().any(|mark| mark.2 == Mark::Skip));
             self.is_barred |=
-                marks.iter().any(|own| matches!(own.2, Mark::Barred | Mark::Lost | Mark::GivenUp));
+                marks.iter().any(|mark| matches!(mark.2, Mark::Barred | Mark::Lost | Mark::GivenUp));
             for (run, test, _, needless) in marks {
                 let (Some(factor), symptom) = (needless, log.runs[run].symptoms(test).first()) else {
                     continue;
                 };
-                let message = symptom.map_or("a failure", |own| own.headline());
+                let message = symptom.map_or("a failure", |symptom| symptom.headline());
                 let factor = log.setup.model.factors()[factor.index()].name();
                 self.other_failure = Some(format!("`{message}` shows whatever `{factor}` is"));
             }

@@ -33,7 +33,7 @@ pub(super) struct Logged {
 
 impl Logged {
     fn position(&self, test: usize) -> Option<usize> {
-        self.run.endings.binary_search_by_key(&test, |own| own.0).ok()
+        self.run.endings.binary_search_by_key(&test, |ending| ending.0).ok()
     }
 
     pub(super) fn mark(&self, test: usize) -> Option<Mark> {
@@ -145,7 +145,7 @@ impl<'s> Log<'s> {
     fn kind(&mut self, test: usize, symptom: Option<&Symptom>) -> usize {
         let symptom = symptom.cloned().unwrap_or_default();
         let kinds = &self.kinds[test];
-        let known = kinds.iter().position(|own| self.wording().are_alike(own, &symptom));
+        let known = kinds.iter().position(|other| self.wording().are_alike(other, &symptom));
         let kind = known.unwrap_or(kinds.len().min(MOST_KINDS - 1));
         if kind == kinds.len() {
             self.kinds[test].push(symptom);
@@ -168,9 +168,10 @@ impl<'s> Log<'s> {
         match logged.mark(test) {
             Some(Mark::Pass) => Observation::Pass,
             Some(Mark::Fail(_)) => {
-                let cause = logged.run.panics.iter().find(|own| !self.harmless.contains(&own.location));
+                let cause =
+                    logged.run.panics.iter().find(|symptom| !self.harmless.contains(&symptom.location));
                 Observation::Fail(
-                    cause.map_or_else(|| logged.symptoms(test).to_vec(), |own| vec![own.clone()]),
+                    cause.map_or_else(|| logged.symptoms(test).to_vec(), |symptom| vec![symptom.clone()]),
                 )
             }
             _ => Observation::Skip,

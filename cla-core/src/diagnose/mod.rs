@@ -88,7 +88,7 @@ impl<'s> Diagnoser<'s> {
 
     /// Takes note of a run, whether or not it was asked for.
     pub fn record(&mut self, run: Run) {
-        let has_ended_well = run.endings.iter().all(|own| matches!(own.1, Ending::Pass | Ending::Skip));
+        let has_ended_well = run.endings.iter().all(|ending| matches!(ending.1, Ending::Pass | Ending::Skip));
         if has_ended_well || self.log.runs.is_empty() {
             self.slowest = self.slowest.max(run.time);
         }
@@ -221,8 +221,8 @@ impl<'s> Diagnoser<'s> {
         self.catch_up();
         let mut wants = self.planned_rows();
         for check in self.checks.iter().filter(|_| wants.is_empty()).listed() {
-            if let State::Open(own) = &check.state {
-                wants.extend(own.iter().cloned());
+            if let State::Open(asked) = &check.state {
+                wants.extend(asked.iter().cloned());
             }
         }
         let Some(group) = self.groups.first().filter(|_| !wants.is_empty()) else { return wants };
@@ -230,7 +230,7 @@ impl<'s> Diagnoser<'s> {
         if self.stopped().is_none() && budget.is_past_the_deadline() {
             self.stop(&Stop::Deadline);
         } else if self.stopped().is_none()
-            && group.history.entries.iter().any(|own| own.mark == Mark::GivenUp)
+            && group.history.entries.iter().any(|entry| entry.mark == Mark::GivenUp)
         {
             self.stop(&Stop::OutOfTime);
         }
@@ -254,21 +254,22 @@ impl<'s> Diagnoser<'s> {
         let slowness = |budget: &Budget<'_>| {
             if budget.is_timed && budget.is_slow() { budget.each } else { Duration::ZERO }
         };
-        crate::order::sort_by_key(&mut busy, |own| slowness(&own.0));
+        crate::order::sort_by_key(&mut busy, |busy_group| slowness(&busy_group.0));
         let mut quickest = None;
         for (budget, group) in busy {
-            if quickest.is_some_and(|own| slowness(&budget) > FAR_SLOWER * own) {
+            if quickest.is_some_and(|time| slowness(&budget) > FAR_SLOWER * time) {
                 break;
             }
-            let mut own = group.wants(&self.log, &budget, &self.likely);
+            let mut wanted = group.wants(&self.log, &budget, &self.likely);
             // One run shows whether these tests are the slow ones.
             if !budget.is_timed && budget.is_slow() && failing_tests > group.history.tests.len() {
-                own.truncate(1);
+                wanted.truncate(1);
             }
-            group.is_idle = own.is_empty();
+            group.is_idle = wanted.is_empty();
             quickest = quickest.or((!group.is_idle).then(|| slowness(&budget)));
             wants.extend(
-                own.into_iter()
+                wanted
+                    .into_iter()
                     .map(|want| Want { limit: budget.limit(self.slowest, group.is_charged), ..want }),
             );
             // Where tests cannot be chosen, each run answers for every group.

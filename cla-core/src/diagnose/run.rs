@@ -63,7 +63,7 @@ impl Why {
 
     /// The reason with these words.
     pub fn from_name(name: &str) -> Self {
-        Self::NAMES.iter().find(|own| own.1 == name).map_or(Self::Unknown, |own| own.0)
+        Self::NAMES.iter().find(|named| named.1 == name).map_or(Self::Unknown, |named| named.0)
     }
 
     /// Whether it runs a configuration again, to see that runs can be trusted.
@@ -187,9 +187,9 @@ impl Run {
             Ending::Lost => "lost",
             Ending::GivenUp => "given up",
         };
-        let mut words = self.endings.iter().map(|own| word(&own.1)).listed();
-        let failed = words.iter().filter(|&&own| own == "fail").count();
-        words.retain(|&own| own != "skip");
+        let mut words = self.endings.iter().map(|ending| word(&ending.1)).listed();
+        let failed = words.iter().filter(|&&word| word == "fail").count();
+        words.retain(|&word| word != "skip");
         let outcome = match (failed, self.endings.len()) {
             (0, _) => words.first().unwrap_or(&"skip").to_string(),
             (_, 1) => "fail".to_owned(),

@@ -191,7 +191,7 @@ impl Setup {
     ///
     /// If those leave it no valid row.
     pub fn add_test(&mut self, name: Option<&str>, constraints: &[Expr], known_bugs: &[usize]) -> Result<()> {
-        let is_the_same = |own: &Class| own.constraints == constraints && own.known_bugs == known_bugs;
+        let is_the_same = |class: &Class| class.constraints == constraints && class.known_bugs == known_bugs;
         let class = self.classes.iter().position(is_the_same).unwrap_or(self.classes.len());
         if class == self.classes.len() {
             let avoided = known_bugs.iter().map(|&bug| !self.known_bugs[bug].condition.clone());

@@ -77,7 +77,7 @@ impl Group<'_> {
         };
         if setup.goal.d > 1
             && diagnosis.verdict == Verdict::Incomplete
-            && diagnosis.faults.iter().all(|own| !own.confirmed)
+            && diagnosis.faults.iter().all(|fault| !fault.confirmed)
             && self.has_failed()
         {
             // An array for several faults has better suspects than the localiser's first guess.
@@ -88,11 +88,15 @@ impl Group<'_> {
         self.drop_contradicted(log, &mut diagnosis);
         let unblamed = self.unblamed(log, &is_admitted, &diagnosis);
         if diagnosis.verdict == Verdict::Pass && self.has_failed() {
-            let verdicts = unblamed.iter().map(|own| own.2).listed();
-            let worst = [Verdict::SharedState, Verdict::Flaky].into_iter().find(|own| verdicts.contains(own));
+            let verdicts = unblamed.iter().map(|unblamed_failure| unblamed_failure.2).listed();
+            let worst =
+                [Verdict::SharedState, Verdict::Flaky].into_iter().find(|verdict| verdicts.contains(verdict));
             diagnosis.verdict = worst.unwrap_or(Verdict::Incomplete);
             diagnosis.flaky.extend(
-                unblamed.iter().filter(|_| worst == Some(Verdict::Flaky)).map(|own| own.0.witness.clone()),
+                unblamed
+                    .iter()
+                    .filter(|_| worst == Some(Verdict::Flaky))
+                    .map(|unblamed_failure| unblamed_failure.0.witness.clone()),
             );
         }
         let is_settled = matches!(diagnosis.verdict, Verdict::Located | Verdict::AlwaysFails);
@@ -129,7 +133,7 @@ impl Group<'_> {
             return Some(diagnosis);
         }
         let claims = self.controls(log).unvouched(&diagnosis);
-        let doubted = claims.into_iter().map(|own| own.0).collect::<Option<Vec<_>>>()?;
+        let doubted = claims.into_iter().map(|claim| claim.0).collect::<Option<Vec<_>>>()?;
         Some(if doubted.is_empty() {
             diagnosis
         } else {
@@ -153,7 +157,7 @@ impl Group<'_> {
                 history.failures.iter().copied().filter(|&at| history.entries[at].mark == kind).listed();
             let observation = |&at: &usize| log.observation(history.entries[at].run, history.tests[0]);
             // A diagnosis lists no bare outcome, and only so many messages for one failure.
-            let is_full = diagnosis.failures.iter().any(|own| own.variants.len() >= MOST_CAUSES);
+            let is_full = diagnosis.failures.iter().any(|failure| failure.variants.len() >= MOST_CAUSES);
             let is_told = |at: &usize| {
                 let observation = observation(at);
                 index.find(&observation).is_some()
@@ -161,12 +165,12 @@ impl Group<'_> {
             };
             let Some(&first) = runs.first().filter(|_| !runs.iter().any(is_told)) else { continue };
             // One failure in a process of its own is no pattern.
-            let company = gone.iter().filter(|own| own.mark == kind).map(|own| own.company).listed();
+            let company = gone.iter().filter(|entry| entry.mark == kind).map(|entry| entry.company).listed();
             let verdict = match company[..] {
                 [] => diagnosis.verdict,
                 _ if history.is_flaky => Verdict::Flaky,
                 [Company::Overlapping] => Verdict::Flaky,
-                _ if company.iter().all(|&own| own == Company::Alone) => Verdict::Flaky,
+                _ if company.iter().all(|&company| company == Company::Alone) => Verdict::Flaky,
                 _ => Verdict::SharedState,
             };
             let verdict = if matches!(verdict, Verdict::Pass | Verdict::Located) {
@@ -187,8 +191,8 @@ impl Group<'_> {
     /// What became of failures that went away.
     fn company_note(&self, log: &Log<'_>, diagnosis: &Diagnosis) -> Option<String> {
         let mut gone = self.controls(log).gone();
-        gone.retain(|own| own.company != Company::Alone);
-        let (how, what) = if gone.iter().any(|own| own.company == Company::Shared) {
+        gone.retain(|entry| entry.company != Company::Alone);
+        let (how, what) = if gone.iter().any(|entry| entry.company == Company::Shared) {
             (
                 "beside other tests",
                 "a poisoned lock, or a static, a variable, a file or a port that tests share",
@@ -236,8 +240,8 @@ impl Group<'_> {
     fn advise_a_budget(&self, log: &Log<'_>, budget: &Budget<'_>, diagnosis: &Diagnosis) -> String {
         let time = |is_given_up: bool| {
             let entries =
-                self.history.entries.iter().filter(move |own| (own.mark == Mark::GivenUp) == is_given_up);
-            entries.map(|own| log.runs[own.run].run.time).max().unwrap_or_default()
+                self.history.entries.iter().filter(move |entry| (entry.mark == Mark::GivenUp) == is_given_up);
+            entries.map(|entry| log.runs[entry.run].run.time).max().unwrap_or_default()
         };
         if time(true) > HANG * time(false) && 2 * time(true) > self.spent {
             let seconds = time(true).as_secs();
@@ -251,7 +255,7 @@ impl Group<'_> {
             for row in rows {
                 let fault = diagnosis.faults.iter().find(|fault| row.covers(&fault.interaction));
                 let symptoms = fault.map(|fault| {
-                    fault.failure.iter().map(|&own| diagnosis.failures[own].symptom.clone()).listed()
+                    fault.failure.iter().map(|&failure| diagnosis.failures[failure].symptom.clone()).listed()
                 });
                 localiser.note(row, &symptoms.map_or(Observation::Pass, Observation::Fail));
             }

@@ -168,7 +168,7 @@ pub(crate) fn some_rows(model: &Model, condition: &Expr, count: u64, seed: u64) 
         .add_constraint(condition.clone())
         .and_then(|()| model.check_consistent())
         .and_then(|()| Exploration::new(&model, request));
-    exploration.map_or(Vec::new(), |own| own.share(0, 1).map(|(_, row)| row).listed())
+    exploration.map_or(Vec::new(), |exploration| exploration.share(0, 1).map(|(_, row)| row).listed())
 }
 
 fn too_many(model: &Model, extent: Extent, index: Option<&Index>, limit: u64) -> Error {

@@ -66,7 +66,8 @@ impl<'a> Spread<'a> {
     }
 
     fn track(&mut self, scope: &[usize], worth: u32) {
-        if scope.iter().fold(1_usize, |all, &own| all.saturating_mul(self.sizes[own].into())) > LARGEST_SCOPE
+        if scope.iter().fold(1_usize, |all, &factor| all.saturating_mul(self.sizes[factor].into()))
+            > LARGEST_SCOPE
         {
             return;
         }

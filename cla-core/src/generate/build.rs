@@ -17,8 +17,8 @@ pub(super) fn random_row(
     sizes: &[u16],
     assumptions: &[Lit],
 ) -> Option<Row> {
-    let wish: Vec<u16> = sizes.iter().map(|&size| editor.rng.below(size as usize) as u16).listed();
-    solver.nearest(&[], assumptions, &wish, editor.rng.below(sizes.len()))
+    let candidate: Vec<u16> = sizes.iter().map(|&size| editor.rng.below(size as usize) as u16).listed();
+    solver.nearest(&[], assumptions, &candidate, editor.rng.below(sizes.len()))
 }
 
 /// The retired targets, each with the one that stands for it ([`NONE`] if it is invalid), in order.
@@ -86,10 +86,10 @@ impl<T: Targets> Draft<'_, T> {
         if self.try_settle(conflict) {
             return true;
         }
-        let own = self.targets.interactions(id);
+        let first = self.targets.interactions(id);
         let other =
             if conflict.other == NONE { Vec::new() } else { self.targets.interactions(conflict.other) };
-        let Some(assumptions) = solver.separate(&own, &other) else {
+        let Some(assumptions) = solver.separate(&first, &other) else {
             // The earlier of the two is the shorter, and the easier to aim at.
             let (gone, kept) = if conflict.other == NONE {
                 (id, NONE)
@@ -105,7 +105,7 @@ impl<T: Targets> Draft<'_, T> {
         self.editor.load(&row.0);
         for cell in row
             .cells()
-            .filter(|cell| own.iter().chain(&other).any(|member| member.has_factor(cell.factor as usize)))
+            .filter(|cell| first.iter().chain(&other).any(|member| member.has_factor(cell.factor as usize)))
         {
             self.editor.pin(cell);
         }

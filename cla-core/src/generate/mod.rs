@@ -157,10 +157,10 @@ impl<'a> Generator<'a> {
         let mut rows = Vec::new();
         let mut lower_bound = 0;
         for (index, part) in parts.iter().enumerate() {
-            let own = self.includes.iter().zip(&homes).filter(|&(_, &home)| home == index);
-            let includes: Vec<Expr> = own.map(|(include, _)| include.clone()).listed();
+            let of_part = self.includes.iter().zip(&homes).filter(|&(_, &home)| home == index);
+            let includes: Vec<Expr> = of_part.map(|(include, _)| include.clone()).listed();
             let Self { goal, seed, effort, method, max_rows, max_targets, stop, watch, .. } = *self;
-            let (own, bound) = Job {
+            let (of_part, bound) = Job {
                 part,
                 includes: &includes,
                 goal,
@@ -173,7 +173,7 @@ impl<'a> Generator<'a> {
                 watch,
             }
             .run()?;
-            rows.extend(own);
+            rows.extend(of_part);
             lower_bound += bound;
         }
         let rows = self.arrange(rows);

@@ -10,7 +10,7 @@ pub(super) fn delete_redundant_rows<T: Targets>(mut draft: Draft<'_, T>) -> Vec<
     draft.editor.rng.shuffle(&mut order);
     for key in order {
         // Removal moves rows about, so a row is known by its key.
-        let index = draft.keys.iter().position(|&own| own == key);
+        let index = draft.keys.iter().position(|&other| other == key);
         if let Some(index) = index.filter(|&index| draft.loss_without(index, 0) == 0) {
             draft.remove(index);
         }

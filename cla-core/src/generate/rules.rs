@@ -140,8 +140,10 @@ fn clauses(expr: &Expr, truth: bool, sizes: &[u16]) -> Option<Vec<Clause>> {
 fn either(a: &Clause, b: &Clause) -> Option<Clause> {
     let mut merged = a.clone();
     for literal in b {
-        match merged.iter_mut().find(|own| own.factor == literal.factor) {
-            Some(own) => own.allowed.iter_mut().zip(&literal.allowed).for_each(|(own, &other)| *own |= other),
+        match merged.iter_mut().find(|other| other.factor == literal.factor) {
+            Some(known) => {
+                known.allowed.iter_mut().zip(&literal.allowed).for_each(|(allowed, &other)| *allowed |= other)
+            }
             None => merged.push(literal.clone()),
         }
     }

@@ -25,7 +25,7 @@ impl Effort {
     pub fn from_name(name: &str) -> Option<Self> {
         [("quick", Self::Quick), ("normal", Self::Normal), ("thorough", Self::Thorough)]
             .into_iter()
-            .find_map(|(own, effort)| (own == name).then_some(effort))
+            .find_map(|(text, effort)| (text == name).then_some(effort))
     }
 }
 

@@ -71,9 +71,9 @@ impl Singles {
     pub(super) fn new(space: Space, distinct: bool) -> Self {
         let width = space.width;
         let mut cells = Vec::with_capacity(space.len() * width);
-        space.each(|_, own| {
-            cells.extend_from_slice(own);
-            (own.len()..width).for_each(|_| cells.push(own[own.len() - 1]));
+        space.each(|_, interaction| {
+            cells.extend_from_slice(interaction);
+            (interaction.len()..width).for_each(|_| cells.push(interaction[interaction.len() - 1]));
         });
         let record = 2 * width.max(2);
         let mut links = vec![Vec::new(); space.sizes.len()];
@@ -221,11 +221,14 @@ impl Unions {
     /// `old` row, those are the sets that `new` covers.
     fn each_toggled(&self, old: Option<&[u16]>, new: &[u16], mut visit: impl FnMut(u32) -> bool) {
         const BOTH: u8 = 3;
-        let state = |own: &Interaction| {
-            u8::from(old.is_some_and(|old| holds(old, &own.0))) | u8::from(holds(new, &own.0)) << 1
+        let state = |interaction: &Interaction| {
+            u8::from(old.is_some_and(|old| holds(old, &interaction.0)))
+                | u8::from(holds(new, &interaction.0)) << 1
         };
         let states: Box<[u8]> = self.sets.interactions.iter().map(state).collect();
-        for (interaction, &own) in states.iter().enumerate().filter(|&(_, &own)| own != 0 && own != BOTH) {
+        for (interaction, &its_state) in
+            states.iter().enumerate().filter(|&(_, &state)| state != 0 && state != BOTH)
+        {
             for &set in &self.within[interaction] {
                 let members = self.sets.members(set as usize);
                 // The set is visited once, for the first of its members that the row covers.
@@ -233,7 +236,7 @@ impl Unions {
                 while at < members.len() {
                     let member = members[at] as usize;
                     let state = states[members[at] as usize];
-                    if state != 0 && (state != own || member < interaction) {
+                    if state != 0 && (state != its_state || member < interaction) {
                         break;
                     }
                     at += 1;

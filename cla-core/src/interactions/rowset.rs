@@ -71,11 +71,11 @@ impl RowSet {
 
     fn combine(&self, other: &Self, word: fn(u64, u64) -> u64) -> Self {
         let mut set = self.clone();
-        let own = &mut set.0[..];
+        let words = &mut set.0[..];
         let other = &other.0[..];
         let mut at = 0;
-        while at < own.len() {
-            own[at] = word(own[at], other[at]);
+        while at < words.len() {
+            words[at] = word(words[at], other[at]);
             at += 1;
         }
         set

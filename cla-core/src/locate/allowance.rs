@@ -1,15 +1,39 @@
 //! How the localiser spends the runs that it is given. Every number that trades runs for certainty is here.
+//!
+//! A cause is *long* if it has more values than the array's strength, and *short* if it has fewer.
 
 /// The causes that a verdict lists. More are merged, and given with a rate.
 pub(crate) const MOST_CAUSES: usize = 12;
 /// A cause with more faults than this is given with a rate, as each would have to be confirmed.
 pub(super) const MOST_FAULTS: usize = 64;
-/// The runs that make one thing sure enough: a rate, a ragged edge, or that a fault has no exception.
+/// A failure with so many long causes, or so many that were refuted, has no short list of them.
+const MOST_LONG_CAUSES: usize = MOST_CAUSES / 2;
+
+/// The runs that make one thing sure enough. They miss an exception at one pair of two-valued factors once in 100.
 const SAMPLE: usize = 16;
 /// With spare runs, each sample is this many times as large.
 const SPARE_FACTOR: usize = 3;
 pub(super) const LARGEST_SAMPLE: usize = SPARE_FACTOR * SAMPLE;
-/// Spare runs that are drawn from all configurations, in search of further causes.
+/// The most runs for one question that the verdict could do without.
+const LARGE_SAMPLE: usize = 2 * SAMPLE;
+/// The runs that are aimed at a fault's exceptions, for each sign that it may have one.
+const AIMED_RUNS: usize = SAMPLE / 2;
+/// The fewest runs that hold a short fault. A few longer ones can pass for it, so it needs more than a sample.
+const FEWEST_FOR_A_SHORT_FAULT: usize = 21;
+/// The fewest runs that hold a failure's only cause. It is all that the user will act on.
+const FEWEST_FOR_A_LONE_CAUSE: usize = 12;
+/// A lone cause meets each value of the largest factor twice, and gets so many runs more.
+const BEYOND_TWO_ROUNDS: usize = 4;
+/// So many causes share one set of aimed runs, so that the runs do not grow with their number.
+const CAUSES_THAT_SHARE: usize = 3;
+/// The share of the spare runs that may look for causes. The rest make sure of them.
+const FOR_LOOKING: (usize, usize) = (2, 3);
+/// An interaction that has not passed in a sample divided by this is probably not going to.
+const IMPATIENCE: usize = 4;
+/// Chance looks like many long causes, so each of those calls for so many repeats.
+const REPEATS_FOR_A_LONG_CAUSE: usize = 2;
+
+/// Spare runs that are drawn from all configurations, in search of further causes. They miss one of 1% once in 50.
 pub(crate) const DRAWS: usize = 400;
 /// The guesses that are compared, to follow the commonest first. Each costs planning time, and no run.
 pub(super) const LEADS_COMPARED: usize = 4;
@@ -27,21 +51,19 @@ pub(super) const TRIES_OUTSIDE: usize = 7;
 /// has such a pair in place of one of the known values goes unseen.
 pub(super) const UNMET_OUTSIDE: f64 = 0.15;
 
-/// The runs that must hold a fault shorter than `t`, which several longer ones can pass for. The `rows` of
-/// the array that hold it were not aimed at its exceptions, so they stand in for few of these.
+/// The runs that must hold a short fault. The `rows` of the array that hold it were not aimed at its exceptions.
 pub(super) fn runs_to_confirm_short(rows: usize) -> usize {
-    (rows + SAMPLE / 2).clamp(SAMPLE + SAMPLE / 3, 2 * SAMPLE)
+    (rows + AIMED_RUNS).clamp(FEWEST_FOR_A_SHORT_FAULT, LARGE_SAMPLE)
 }
 
-/// The runs that must hold a fault, in search of an exception. Its failure has so many `causes`, of which
-/// some are `long`, and the `largest` of the other factors has so many values.
-pub(super) fn runs_to_confirm(causes: usize, long: usize, largest: usize) -> usize {
-    match long {
-        // A lone cause can afford more, and the values of a large factor take longer to meet.
-        0 if causes == 1 => (SAMPLE / 4 + 2 * largest).max(3 * SAMPLE / 4),
-        0 => SAMPLE / 2 / causes.div_ceil(3),
+/// The runs that must hold a fault, in search of an exception. Its failure has so many `causes` and `long_causes`,
+/// and the `largest` of the other factors has so many values.
+pub(super) fn runs_to_confirm(causes: usize, long_causes: usize, largest: usize) -> usize {
+    match long_causes {
+        0 if causes == 1 => (2 * largest + BEYOND_TWO_ROUNDS).max(FEWEST_FOR_A_LONE_CAUSE),
+        0 => AIMED_RUNS / causes.div_ceil(CAUSES_THAT_SHARE),
         // Each long cause makes an exception likelier.
-        _ => (SAMPLE / 2 * (long + 1)).min(2 * SAMPLE),
+        _ => (AIMED_RUNS * (long_causes + 1)).min(LARGE_SAMPLE),
     }
 }
 
@@ -70,15 +92,14 @@ impl Allowance {
         self.spent < self.spare
     }
 
-    /// The first two thirds of the spare runs may look for causes. The rest make sure of them.
+    /// Whether spare runs may still look for causes.
     pub(super) fn may_roam(self) -> bool {
-        3 * self.spent < 2 * self.spare
+        FOR_LOOKING.1 * self.spent < FOR_LOOKING.0 * self.spare
     }
 
-    /// Whether more long causes are sought for a failure, or for skips, that has `long` of them, and has had
-    /// so many `refuted`.
-    pub(super) fn may_chase(self, long: usize, refuted: usize) -> bool {
-        long.max(refuted) < MOST_CAUSES / 2 || self.may_roam()
+    /// Whether more long causes are sought for a failure, or for skips, that has so many, and has had so many `refuted`.
+    pub(super) fn may_chase(self, long_causes: usize, refuted: usize) -> bool {
+        long_causes.max(refuted) < MOST_LONG_CAUSES || self.may_roam()
     }
 
     pub(super) fn sample(self) -> usize {
@@ -87,22 +108,23 @@ impl Allowance {
 
     /// The runs in which an interaction may do anything but pass, before it is no longer simply asked for.
     pub(super) fn patience(self) -> usize {
-        self.sample() / 4
+        self.sample() / IMPATIENCE
     }
 
     /// The runs that a rate rests on, at the least.
     pub(super) fn rate_sample(self) -> usize {
-        if self.spare > 0 { 2 * SAMPLE } else { SAMPLE }
+        if self.spare > 0 { LARGE_SAMPLE } else { SAMPLE }
     }
 
-    /// The runs, passing or failing, that are to be done twice. Chance looks like many `long` causes.
-    pub(super) fn repeats(self, long: usize) -> usize {
+    /// The runs, passing or failing, that are to be done twice.
+    pub(super) fn repeats(self, long_causes: usize) -> usize {
         if !self.may_repeat || self.is_repeatable {
             0
         } else if self.has_spare() && !self.is_exhausted {
-            2 * SAMPLE
+            LARGE_SAMPLE
         } else {
-            SAMPLE.min(1 + 2 * long + self.spent / SAMPLE)
+            // A search that drags on is a sign of chance too.
+            SAMPLE.min(1 + REPEATS_FOR_A_LONG_CAUSE * long_causes + self.spent / SAMPLE)
         }
     }
 }

@@ -95,12 +95,12 @@ impl Causes {
         cause.seed.strength() > self.t && !cause.is_hinted || cause.stage == Stage::Merged
     }
 
-    pub(super) fn long(&self, effect: Effect) -> usize {
-        self.all.iter().filter(|own| own.effect == effect && self.is_long(own)).count()
+    pub(super) fn count_long(&self, effect: Effect) -> usize {
+        self.all.iter().filter(|cause| cause.effect == effect && self.is_long(cause)).count()
     }
 
     /// The long causes of its effect that have a value of the cause at `index`, itself among them.
-    pub(super) fn long_beside(&self, index: usize) -> usize {
+    pub(super) fn count_long_beside(&self, index: usize) -> usize {
         let cause = &self.all[index];
         let has_its_value =
             |other: &Cause| {
@@ -108,26 +108,27 @@ impl Causes {
                     other.region.term(cell.factor.into()).is_some_and(|term| term.has(cell.value))
                 })
             };
-        let others = self.all.iter().filter(|own| own.effect == cause.effect && own.stage != Stage::Guessed);
-        others.filter(|own| self.is_long(own) && has_its_value(own)).count()
+        let others =
+            self.all.iter().filter(|other| other.effect == cause.effect && other.stage != Stage::Guessed);
+        others.filter(|cause| self.is_long(cause) && has_its_value(cause)).count()
     }
 
     pub(super) fn has_merged(&self, effect: Effect) -> bool {
-        self.all.iter().any(|own| own.effect == effect && own.stage == Stage::Merged)
+        self.all.iter().any(|cause| cause.effect == effect && cause.stage == Stage::Merged)
     }
 
     /// The causes of an effect, with each group as one.
     pub(super) fn count(&self, effect: Effect) -> usize {
-        let lone = self.all.iter().filter(|own| own.effect == effect && self.clash_of(own).is_none());
-        lone.count() + self.clashes.iter().filter(|own| own.effect == effect).count()
+        let lone = self.all.iter().filter(|cause| cause.effect == effect && self.clash_of(cause).is_none());
+        lone.count() + self.clashes.iter().filter(|clash| clash.effect == effect).count()
     }
 
     pub(super) fn clash_of(&self, cause: &Cause) -> Option<&Clash> {
-        self.clashes.iter().find(|own| own.has(cause))
+        self.clashes.iter().find(|clash| clash.has(cause))
     }
 
     pub(super) fn holds_all_of(&self, region: &Region) -> bool {
-        self.all.iter().any(|own| own.stage != Stage::Guessed && own.region.contains(region))
+        self.all.iter().any(|cause| cause.stage != Stage::Guessed && cause.region.contains(region))
     }
 
     pub(super) fn shows_beside(&self, effect: Effect, other: Effect) -> bool {
@@ -138,9 +139,10 @@ impl Causes {
         self.unmasked.clear();
         for failure in &view.failures {
             let effect = Effect::Failure(failure.id);
-            let own = self.all.iter().filter(|own| own.effect == effect).map(|own| own.region.clone());
-            let hidden = view.inside_any(&own.listed()).minus(&failure.runs);
-            for other in view.failures.iter().filter(|own| own.id != failure.id) {
+            let regions =
+                self.all.iter().filter(|cause| cause.effect == effect).map(|cause| cause.region.clone());
+            let hidden = view.inside_any(&regions.listed()).minus(&failure.runs);
+            for other in view.failures.iter().filter(|other| other.id != failure.id) {
                 if other.runs.shared(&failure.runs) > 0 && other.runs.shared(&hidden) == 0 {
                     self.unmasked.push((effect, Effect::Failure(other.id)));
                 }
@@ -149,30 +151,31 @@ impl Causes {
     }
 
     pub(super) fn regions(&self) -> Vec<Region> {
-        self.all.iter().map(|own| own.region.clone()).listed()
+        self.all.iter().map(|cause| cause.region.clone()).listed()
     }
 
     /// The regions in which a run says nothing of the cause at `index`.
     pub(super) fn others(&self, index: usize) -> Vec<Region> {
         let effect = self.all[index].effect;
-        let can_mask = |own: &Cause| {
-            (effect != Effect::Skip || own.effect == effect) && !self.shows_beside(effect, own.effect)
+        let can_mask = |cause: &Cause| {
+            (effect != Effect::Skip || cause.effect == effect) && !self.shows_beside(effect, cause.effect)
         };
-        let others = self.all.iter().enumerate().filter(|&(at, own)| at != index && can_mask(own));
-        others.map(|(_, own)| own.region.clone()).listed()
+        let others = self.all.iter().enumerate().filter(|&(at, cause)| at != index && can_mask(cause));
+        others.map(|(_, cause)| cause.region.clone()).listed()
     }
 
     /// The runs of an effect that no cause holds.
     pub(super) fn unexplained(&self, view: &View<'_>, effect: Effect) -> RowSet {
-        let alike = self.all.iter().filter(|own| (own.effect == Effect::Skip) == (effect == Effect::Skip));
-        alike.fold(view.showing(effect), |runs, own| runs.minus(&view.inside(&own.region)))
+        let alike =
+            self.all.iter().filter(|cause| (cause.effect == Effect::Skip) == (effect == Effect::Skip));
+        alike.fold(view.showing(effect), |runs, cause| runs.minus(&view.inside(&cause.region)))
     }
 
     /// Whether a run went otherwise than the causes say. In a merged one, it may go either way.
     pub(super) fn is_surprised_by(&self, row: &Row, observation: &Observation) -> bool {
-        let mut holding = self.all.iter().filter(|own| own.region.holds(row));
+        let mut holding = self.all.iter().filter(|cause| cause.region.holds(row));
         if *observation == Observation::Pass {
-            holding.any(|own| own.stage != Stage::Merged)
+            holding.any(|cause| cause.stage != Stage::Merged)
         } else {
             holding.next().is_none()
         }
@@ -216,11 +219,11 @@ impl Causes {
     pub(super) fn sort(&mut self, chooser: &mut Chooser<'_>) {
         let t = self.t;
         // The bits of a positive number are in its order.
-        order::sort_by_key(&mut self.all, |own| {
+        order::sort_by_key(&mut self.all, |cause| {
             (
-                own.effect == Effect::Skip,
-                std::cmp::Reverse(chooser.share(&own.region, &[]).to_bits()),
-                own.seed.strength() > t,
+                cause.effect == Effect::Skip,
+                std::cmp::Reverse(chooser.share(&cause.region, &[]).to_bits()),
+                cause.seed.strength() > t,
             )
         });
     }
@@ -230,9 +233,9 @@ impl Causes {
         let clearing = view.clearing(cause.effect, &cause.seed.0);
         let mut siblings = Vec::new();
         for cell in cause.region.outside(sizes) {
-            let own = cause.seed.0.iter().filter(|own| own.factor == cell.factor);
+            let in_the_seed = cause.seed.0.iter().filter(|other| other.factor == cell.factor);
             let sibling = cause.region.with(cell.factor.into(), vec![cell.value]);
-            if !own.chain([&cell]).any(|&own| view.is_negative(own))
+            if !in_the_seed.chain([&cell]).any(|&cell| view.is_negative(cell))
                 && view.inside(&sibling).shared(&clearing) == 0
             {
                 siblings.push((cell, sibling));
@@ -255,7 +258,7 @@ impl Causes {
                 // Until each other term is seen to be needed beside it, a shorter cause may be the truth.
                 let is_needed = |other: &Term| {
                     let mut rest = sibling.clone();
-                    rest.terms.retain(|own| own.factor != other.factor);
+                    rest.terms.retain(|term| term.factor != other.factor);
                     other.factor == term.factor
                         || view.inside(&rest).shared(&view.clearing(cause.effect, &cause.seed.0)) > 0
                 };
@@ -283,7 +286,7 @@ impl Causes {
 
     /// Drops each cause whose runs the others explain, the rarest first. A merged one stands for no short one.
     fn drop_needless(&mut self, view: &View<'_>) {
-        let mut runs = self.all.iter().map(|own| view.inside(&own.region)).listed();
+        let mut runs = self.all.iter().map(|cause| view.inside(&cause.region)).listed();
         for index in (0..self.all.len()).rev() {
             let cause = &self.all[index];
             let mut left =

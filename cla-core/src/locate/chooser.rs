@@ -1,4 +1,4 @@
-//! Chooses valid rows. Most wishes can be granted or mended by hand; the solver settles the rest.
+//! Chooses valid rows. Most candidates are valid or can be mended by hand; the solver settles the rest.
 
 use std::collections::HashMap;
 
@@ -93,9 +93,9 @@ impl<'m> Chooser<'m> {
             && self.negatives.iter().filter(|cell| cell.is_in(&row.0)).count() <= 1
     }
 
-    /// `wish`, with the first allowed value wherever it is not `inside`.
-    fn moved(wish: &Row, inside: &Region) -> Row {
-        let mut row = wish.clone();
+    /// `candidate`, with the first allowed value wherever it is not `inside`.
+    fn moved(candidate: &Row, inside: &Region) -> Row {
+        let mut row = candidate.clone();
         for term in &inside.terms {
             if !term.has(row.0[term.factor]) {
                 row.0[term.factor] = term.values[0];
@@ -104,9 +104,9 @@ impl<'m> Chooser<'m> {
         row
     }
 
-    /// `wish`, with a few values changed at random to leave the regions that it is in.
-    fn mended(&mut self, wish: &Row, inside: &Region, avoided: &[Region]) -> Option<Row> {
-        let mut row = Self::moved(wish, inside);
+    /// `candidate`, with a few values changed at random to leave the regions that it is in.
+    fn mended(&mut self, candidate: &Row, inside: &Region, avoided: &[Region]) -> Option<Row> {
+        let mut row = Self::moved(candidate, inside);
         for _ in 0..ATTEMPTS + avoided.len() {
             let Some(region) = avoided.iter().find(|region| region.holds(&row)) else { break };
             let mut exits = region.outside(&self.sizes);
@@ -117,42 +117,42 @@ impl<'m> Chooser<'m> {
         self.suits(&row, inside, avoided).then_some(row)
     }
 
-    /// The valid row, `inside` and not `avoided`, in which the earliest factors get their wish. It is
+    /// The valid row, `inside` and not `avoided`, in which the earliest factors keep their values. It is
     /// the same each time.
-    pub(super) fn nearest(&mut self, wish: &Row, inside: &Region, avoided: &[Region]) -> Option<Row> {
-        self.solved(&Self::moved(wish, inside), inside, avoided, 0)
+    pub(super) fn nearest(&mut self, candidate: &Row, inside: &Region, avoided: &[Region]) -> Option<Row> {
+        self.solved(&Self::moved(candidate, inside), inside, avoided, 0)
     }
 
-    fn solved(&mut self, wish: &Row, inside: &Region, avoided: &[Region], first: usize) -> Option<Row> {
-        if self.suits(wish, inside, avoided) {
-            return Some(wish.clone());
+    fn solved(&mut self, candidate: &Row, inside: &Region, avoided: &[Region], first: usize) -> Option<Row> {
+        if self.suits(candidate, inside, avoided) {
+            return Some(candidate.clone());
         }
         let assumptions = self.assumptions(inside, avoided);
-        self.solver.nearest(&[], &assumptions, &wish.0, first)
+        self.solver.nearest(&[], &assumptions, &candidate.0, first)
     }
 
-    /// A valid row, `inside` and not `avoided`, that is much like `wish`.
-    pub(super) fn like(&mut self, wish: &Row, inside: &Region, avoided: &[Region]) -> Option<Row> {
+    /// A valid row, `inside` and not `avoided`, that is much like `candidate`.
+    pub(super) fn like(&mut self, candidate: &Row, inside: &Region, avoided: &[Region]) -> Option<Row> {
         let first = self.rng.below(self.sizes.len());
-        self.mended(wish, inside, avoided)
-            .or_else(|| self.solved(&Self::moved(wish, inside), inside, avoided, first))
+        self.mended(candidate, inside, avoided)
+            .or_else(|| self.solved(&Self::moved(candidate, inside), inside, avoided, first))
     }
 
     /// As [`Self::like`], for a row that has not been run. `None` only if there is none.
     pub(super) fn new_like(
         &mut self,
         view: &View<'_>,
-        wish: &Row,
+        candidate: &Row,
         inside: &Region,
         avoided: &[Region],
     ) -> Option<Row> {
-        let mut wish = wish.clone();
+        let mut candidate = candidate.clone();
         for _ in 0..ATTEMPTS {
-            let row = self.like(&wish, inside, avoided)?;
+            let row = self.like(&candidate, inside, avoided)?;
             if !view.has_run(&row) {
                 return Some(row);
             }
-            wish = inside.draw(&self.sizes, &mut self.rng);
+            candidate = inside.draw(&self.sizes, &mut self.rng);
         }
         let tried = view.inside(inside).iter().map(|run| view.row(run)).listed();
         let assumptions = self.assumptions(inside, avoided);
@@ -160,8 +160,8 @@ impl<'m> Chooser<'m> {
     }
 
     pub(super) fn new_row(&mut self, view: &View<'_>, inside: &Region, avoided: &[Region]) -> Option<Row> {
-        let wish = inside.draw(&self.sizes, &mut self.rng);
-        self.new_like(view, &wish, inside, avoided)
+        let candidate = inside.draw(&self.sizes, &mut self.rng);
+        self.new_like(view, &candidate, inside, avoided)
     }
 
     /// Whether some valid row is `inside` and not `avoided`.
@@ -174,9 +174,9 @@ impl<'m> Chooser<'m> {
             return true;
         }
         // The last row that was found is often an answer again, and costs far less to check.
-        let wish = self.witness.clone();
+        let candidate = self.witness.clone();
         let rng = std::mem::replace(&mut self.rng, Rng::new(0));
-        let mended = self.mended(&wish, inside, avoided);
+        let mended = self.mended(&candidate, inside, avoided);
         self.rng = rng;
         if let Some(row) = mended {
             self.witness = row;
@@ -229,14 +229,14 @@ impl<'m> Chooser<'m> {
     fn mended_draws(&mut self, region: &Region, count: usize, mut rng: Rng) -> Vec<Row> {
         let mut rows = Vec::new();
         for _ in 0..count {
-            let mut wish = region.draw(&self.sizes, &mut rng);
+            let mut candidate = region.draw(&self.sizes, &mut rng);
             for _ in 0..ATTEMPTS {
-                if self.suits(&wish, region, &[]) {
+                if self.suits(&candidate, region, &[]) {
                     break;
                 }
-                wish = region.draw(&self.sizes, &mut rng);
+                candidate = region.draw(&self.sizes, &mut rng);
             }
-            rows.extend(self.solved(&wish, region, &[], rng.below(self.sizes.len())));
+            rows.extend(self.solved(&candidate, region, &[], rng.below(self.sizes.len())));
         }
         rows
     }

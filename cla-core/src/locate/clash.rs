@@ -23,12 +23,12 @@ fn has_passed(view: &View<'_>, a: Cell, b: Cell) -> bool {
 /// Finds the groups among the causes, and makes a cause of each pair of theirs that no run has passed with.
 pub(super) fn presume(causes: &mut Causes, view: &View<'_>, chooser: &mut Chooser<'_>) {
     let mut clashes: Vec<Clash> = Vec::new();
-    for cause in causes.all.iter().filter(|own| own.is_a_pair() && own.effect != Effect::Skip) {
+    for cause in causes.all.iter().filter(|cause| cause.is_a_pair() && cause.effect != Effect::Skip) {
         let mut cells = cause.seed.0.clone();
-        clashes.retain(|own| {
+        clashes.retain(|clash| {
             let is_linked =
-                own.effect == cause.effect && own.cells.iter().any(|cell| cause.seed.0.contains(cell));
-            cells.extend(own.cells.iter().filter(|_| is_linked));
+                clash.effect == cause.effect && clash.cells.iter().any(|cell| cause.seed.0.contains(cell));
+            cells.extend(clash.cells.iter().filter(|_| is_linked));
             !is_linked
         });
         clashes.push(Clash { cells: Interaction::of(cells).0, effect: cause.effect });
@@ -43,7 +43,7 @@ pub(super) fn presume(causes: &mut Causes, view: &View<'_>, chooser: &mut Choose
             cells.remove(at);
         }
     }
-    clashes.retain(|own| own.cells.len() > PARTNERS);
+    clashes.retain(|clash| clash.cells.len() > PARTNERS);
     for clash in &clashes {
         for (at, &b) in clash.cells.iter().enumerate() {
             for &a in clash.cells[..at].iter().filter(|&&a| !has_passed(view, a, b)) {
@@ -86,7 +86,7 @@ pub(super) struct ClashTrial<'a> {
 impl<'a> ClashTrial<'a> {
     pub(super) fn new(view: &'a View<'a>, causes: &Causes, clash: &'a Clash) -> Self {
         let mut pairs = Vec::new();
-        for (index, cause) in causes.all.iter().enumerate().filter(|own| clash.has(own.1)) {
+        for (index, cause) in causes.all.iter().enumerate().filter(|numbered| clash.has(numbered.1)) {
             let others = causes.others(index);
             let runs = view.inside(&cause.region).minus(&view.inside_any(&others));
             pairs.push(Pair { cells: cause.seed.0.clone(), others, runs, is_hinted: cause.is_hinted });
@@ -112,7 +112,7 @@ impl<'a> ClashTrial<'a> {
         // Nor is a pair presumed if the source names others, and not this one.
         let has_hints = self.pairs.iter().any(|pair| pair.is_hinted);
         loop {
-            let partners = |cell: &Cell| tried.iter().filter(|own| own.cells.contains(cell)).count();
+            let partners = |cell: &Cell| tried.iter().filter(|pair| pair.cells.contains(cell)).count();
             left.retain(|pair| {
                 pair.cells.iter().any(|cell| partners(cell) < PARTNERS || is_doubted(*cell))
                     || has_hints && !pair.is_hinted
@@ -160,14 +160,14 @@ impl<'a> ClashTrial<'a> {
         let view = self.view;
         let done = self.sole().and(&view.failed).iter().map(|run| view.row(run)).listed();
         let mut prober = Prober::new(chooser, &Region::default(), &[], done.clone());
-        let theirs = beside.iter().map(|own| own.untried(chooser, &view.failed)).listed();
+        let theirs = beside.iter().map(|trial| trial.untried(chooser, &view.failed)).listed();
         let mut rows = Vec::new();
         for (at, pair) in self.untried(chooser, &view.failed).into_iter().enumerate() {
             let (mut inside, mut avoided) = (Region::of(&pair.cells), pair.others.clone());
-            for other in theirs.iter().filter_map(|own| own.get(at)) {
+            for other in theirs.iter().filter_map(|their| their.get(at)) {
                 let cells = Interaction::of([&inside.interactions()[0].0[..], &other.cells].concat()).0;
                 let both = (Region::of(&cells), [&avoided[..], &other.others].concat());
-                if cells.windows(2).all(|own| own[0].factor != own[1].factor)
+                if cells.windows(2).all(|pair_of_cells| pair_of_cells[0].factor != pair_of_cells[1].factor)
                     && chooser.allows(&both.0, &both.1)
                 {
                     (inside, avoided) = both;

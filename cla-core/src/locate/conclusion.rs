@@ -36,8 +36,10 @@ impl Conclusion<'_, '_> {
         let view = self.view;
         let mut diagnosis = Diagnosis::new(Verdict::Incomplete);
         if view.evidence.is_flaky {
-            diagnosis.failures = view.failures.iter().map(|own| self.failure(own)).listed();
-            diagnosis.failures.retain(|own| own.symptom != Default::default() || own.only_when.is_some());
+            diagnosis.failures = view.failures.iter().map(|failure| self.failure(failure)).listed();
+            diagnosis
+                .failures
+                .retain(|failure| failure.symptom != Default::default() || failure.only_when.is_some());
             return Diagnosis { verdict: Verdict::Flaky, flaky: view.evidence.flaky(), ..diagnosis };
         }
 
@@ -57,18 +59,18 @@ impl Conclusion<'_, '_> {
             planning::summarise(self.search, view, self.allowance);
         }
 
-        diagnosis.failures = view.failures.iter().map(|own| self.failure(own)).listed();
+        diagnosis.failures = view.failures.iter().map(|failure| self.failure(failure)).listed();
         for (seen, failure) in view.failures.iter().zip(&mut diagnosis.failures) {
             failure.ragged =
                 is_complete && !self.search.causes.unexplained(view, Effect::Failure(seen.id)).is_empty();
         }
-        for seen in view.failures.iter().filter(|own| own.is_described()) {
+        for seen in view.failures.iter().filter(|failure| failure.is_described()) {
             is_complete = is_complete && self.has_had_tries(seen, self.search.tries(seen, self.allowance));
         }
         let clouded = self.clouded(&open);
         let Search { causes, chooser, .. } = &mut *self.search;
-        let stands = |own: &&Clash| {
-            !self.has_untried && ClashTrial::new(view, causes, own).stands_without(chooser, &clouded)
+        let stands = |clash: &&Clash| {
+            !self.has_untried && ClashTrial::new(view, causes, clash).stands_without(chooser, &clouded)
         };
         let standing = causes.clashes.iter().filter(stands).cloned().listed();
         let mut findings = Vec::new();
@@ -126,7 +128,7 @@ impl Conclusion<'_, '_> {
         if open.len() >= MOST_OPEN {
             return self.view.failed.clone();
         }
-        open.iter().fold(self.view.none(), |runs, own| runs.or(&self.view.covering(&own.0)))
+        open.iter().fold(self.view.none(), |runs, interaction| runs.or(&self.view.covering(&interaction.0)))
     }
 
     /// Whether each value just outside a failure has been tried so often.
@@ -154,7 +156,7 @@ impl Conclusion<'_, '_> {
         let example = smallest.or(self.search.example(seen.id)).filter(|_| !view.evidence.is_flaky);
         let sightings = &seen.sightings.runs;
         let (run, symptom, kind) =
-            sightings.iter().find(|own| Some(own.0) == example).unwrap_or(&sightings[0]);
+            sightings.iter().find(|sighting| Some(sighting.0) == example).unwrap_or(&sightings[0]);
         let mut kinds = vec![*kind];
         let mut variants = Vec::new();
         for (_, other, kind) in sightings {
@@ -235,9 +237,9 @@ impl Conclusion<'_, '_> {
         let is_listed = cause.region.combinations() <= MOST_FAULTS;
         finding.is_confirmed = is_listed;
         let avoided = self.search.causes.regions();
-        for own in if is_listed { cause.region.interactions() } else { vec![cause.seed.clone()] } {
+        for fault in if is_listed { cause.region.interactions() } else { vec![cause.seed.clone()] } {
             let rests =
-                own.0.iter().map(|&cell| own.without(cell)).filter(|rest| !view.clears(&rest.0)).listed();
+                fault.0.iter().map(|&cell| fault.without(cell)).filter(|rest| !view.clears(&rest.0)).listed();
             let is_part_of_another = |rest: &Interaction| {
                 let mut shorter = self
                     .search
@@ -247,16 +249,17 @@ impl Conclusion<'_, '_> {
                     .filter(|other| other.stage != Stage::Merged && other.effect != Effect::Skip);
                 shorter.any(|other| other.region.contains(&Region::of(&rest.0)))
             };
-            if rests.iter().any(is_part_of_another) || !self.search.chooser.allows(&Region::of(&own.0), &[]) {
+            if rests.iter().any(is_part_of_another) || !self.search.chooser.allows(&Region::of(&fault.0), &[])
+            {
                 continue;
             }
             let is_needed =
                 !rests.iter().any(|rest| self.search.chooser.allows(&Region::of(&rest.0), &avoided));
             let is_of_a_clash = self.search.causes.clash_of(&cause).is_some();
             let has_had_its_runs = !is_of_a_clash
-                && (self.search.tried.contains(&own)
-                    || self.search.required_rows(view, self.allowance, index, &own).is_empty());
-            let mut trial = Trial::new(view, &mut self.search.chooser, &self.search.causes, index, &own);
+                && (self.search.tried.contains(&fault)
+                    || self.search.required_rows(view, self.allowance, index, &fault).is_empty());
+            let mut trial = Trial::new(view, &mut self.search.chooser, &self.search.causes, index, &fault);
             let mut confirmed = is_needed
                 && (standing.iter().any(|clash| clash.has(&cause))
                     || has_had_its_runs
@@ -266,7 +269,7 @@ impl Conclusion<'_, '_> {
             let Some(witness) = trial.witness() else { continue };
 
             let mut class = trial.equivalents(self.search.t);
-            class.push(own.clone());
+            class.push(fault.clone());
             if cause.region.combinations() == 1 {
                 order::sort(&mut class);
                 class.rotate_left(1);
@@ -296,11 +299,14 @@ impl Conclusion<'_, '_> {
     fn nearly_causes(&self, stated: &[Finding]) -> Vec<Finding> {
         let (view, causes) = (self.view, &self.search.causes);
         let mut found: Vec<Finding> = Vec::new();
-        for cause in causes.refuted.iter().filter(|own| own.stage >= Stage::Grown && !causes.is_long(own)) {
+        for cause in
+            causes.refuted.iter().filter(|cause| cause.stage >= Stage::Grown && !causes.is_long(cause))
+        {
             let drawn = view.inside(&cause.region).minus(&view.skipped);
             let (failed, runs) = (drawn.shared(&view.showing(cause.effect)), drawn.len());
-            let failure = view.failures.iter().position(|own| Effect::Failure(own.id) == cause.effect);
-            let is_new = !stated.iter().chain(&found).any(|own| own.region.contains(&cause.region));
+            let failure =
+                view.failures.iter().position(|failure| Effect::Failure(failure.id) == cause.effect);
+            let is_new = !stated.iter().chain(&found).any(|finding| finding.region.contains(&cause.region));
             if let Some(failure) =
                 failure.filter(|_| is_new && runs >= self.allowance.rate_sample() && 4 * failed >= 3 * runs)
             {
@@ -325,9 +331,9 @@ impl Conclusion<'_, '_> {
 
 /// The symptom of a fault's `sole` runs, if they all have one kind of message, and its failure has others too.
 fn own_symptom(failure: &Seen<'_>, sole: &RowSet) -> Option<super::Symptom> {
-    let (own, others): (Vec<_>, Vec<_>) =
+    let (inside, others): (Vec<_>, Vec<_>) =
         failure.sightings.runs.iter().partition(|sighting| sole.has(sighting.0));
-    let first = own.first()?;
-    (own.iter().all(|other| other.2 == first.2) && others.iter().any(|other| other.2 != first.2))
+    let first = inside.first()?;
+    (inside.iter().all(|other| other.2 == first.2) && others.iter().any(|other| other.2 != first.2))
         .then(|| first.1.clone())
 }

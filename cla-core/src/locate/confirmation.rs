@@ -40,8 +40,8 @@ impl Search<'_> {
             let shows_with_it = |other: Effect| {
                 self.causes.shows_beside(other, clash.effect) && self.causes.shows_beside(clash.effect, other)
             };
-            let beside = self.causes.clashes.iter().filter(|own| shows_with_it(own.effect));
-            let beside = beside.map(|own| ClashTrial::new(view, &self.causes, own)).listed();
+            let beside = self.causes.clashes.iter().filter(|clash| shows_with_it(clash.effect));
+            let beside = beside.map(|clash| ClashTrial::new(view, &self.causes, clash)).listed();
             return ClashTrial::new(view, &self.causes, clash).rows(&mut self.chooser, &beside);
         }
         let siblings = self.causes.count(cause.effect);
@@ -51,7 +51,7 @@ impl Search<'_> {
         let runs = if is_short {
             runs_to_confirm_short(self.array.iter().filter(|row| row.covers(fault)).count())
         } else {
-            runs_to_confirm(siblings, self.causes.long_beside(index), largest)
+            runs_to_confirm(siblings, self.causes.count_long_beside(index), largest)
         };
         let depth = self.depth(fault);
         // The draws follow from the runs alone, so that asking twice gives the same answer.
@@ -68,8 +68,9 @@ impl Search<'_> {
             return rows;
         }
         // A failure with no message may be any of several, so each of its faults must fail twice.
-        let failure = view.failures.iter().find(|own| Effect::Failure(own.id) == cause.effect);
-        let repeated = failure.filter(|own| own.is_described()).map_or(trial.sole(), |own| &own.runs);
+        let failure = view.failures.iter().find(|failure| Effect::Failure(failure.id) == cause.effect);
+        let repeated =
+            failure.filter(|failure| failure.is_described()).map_or(trial.sole(), |failure| &failure.runs);
         if !allowance.is_repeatable && !repeated.iter().any(|run| view.evidence.runs[run].failures > 1) {
             rows.extend(
                 trial
@@ -94,8 +95,8 @@ impl Search<'_> {
 
     /// The share of one fault, among those of all the causes of its failure.
     fn share_of_its_failure(&mut self, index: usize, fault: &Interaction) -> f64 {
-        let siblings = self.causes.all.iter().filter(|own| own.effect == self.causes.all[index].effect);
-        let whole: f64 = siblings.map(|own| self.chooser.share(&own.region, &[])).sum();
+        let siblings = self.causes.all.iter().filter(|cause| cause.effect == self.causes.all[index].effect);
+        let whole: f64 = siblings.map(|cause| self.chooser.share(&cause.region, &[])).sum();
         self.chooser.share(&Region::of(&fault.0), &[]) / whole.max(f64::MIN_POSITIVE)
     }
 
@@ -104,8 +105,12 @@ impl Search<'_> {
     fn overlapping_rows(&mut self, view: &View<'_>, index: usize, draws: usize) -> Vec<Row> {
         let cause = &self.causes.all[index];
         let (mut siblings, mut masking) = (Vec::new(), Vec::new());
-        for (_, other) in
-            self.causes.all.iter().enumerate().filter(|&(at, own)| at != index && own.stage != Stage::Guessed)
+        for (_, other) in self
+            .causes
+            .all
+            .iter()
+            .enumerate()
+            .filter(|&(at, cause)| at != index && cause.stage != Stage::Guessed)
         {
             if other.effect == cause.effect { &mut siblings } else { &mut masking }
                 .push(other.region.clone());
@@ -116,7 +121,7 @@ impl Search<'_> {
             return Vec::new();
         }
         let mut drawn = self.chooser.sample(&cause.region, draws);
-        let is_in = |regions: &[Region], row: &Row| regions.iter().any(|own| own.holds(row));
+        let is_in = |regions: &[Region], row: &Row| regions.iter().any(|region| region.holds(row));
         drawn.retain(|row| is_in(&siblings, row) && !is_in(&masking, row));
         let wanted = drawn.len().saturating_sub(done);
         drawn.into_iter().filter(|row| !view.has_run(row)).take(wanted).listed()
@@ -138,7 +143,7 @@ impl Search<'_> {
     /// The runs in which each value outside a failure's region must have failed to show it. Where the
     /// causes are long or many, a try may pass by luck.
     pub(super) fn tries(&self, failure: &Seen<'_>, allowance: Allowance) -> usize {
-        let has_long_causes = self.causes.long(Effect::Failure(failure.id)) > 0;
+        let has_long_causes = self.causes.count_long(Effect::Failure(failure.id)) > 0;
         if allowance.may_repeat && !allowance.is_repeatable && has_long_causes { TRIES_OUTSIDE } else { 1 }
     }
 }

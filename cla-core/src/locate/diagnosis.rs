@@ -120,7 +120,7 @@ pub struct Failure {
     /// Its confirmed causes, the commonest first.
     #[cfg_attr(feature = "serde", serde(default))]
     pub causes: Vec<Cause>,
-    /// Conditions under which many runs fail, where it is ragged.
+    /// Conditions under which many runs fail, where no short list of faults describes it.
     #[cfg_attr(feature = "serde", serde(default))]
     pub often: Vec<Often>,
     /// Roughly what percentage of its configurations neither of those accounts for.

@@ -164,8 +164,8 @@ impl<'e> View<'e> {
             Effect::Failure(id) => self
                 .failures
                 .iter()
-                .find(|own| own.id == id)
-                .map_or_else(|| self.none(), |own| own.runs.clone()),
+                .find(|failure| failure.id == id)
+                .map_or_else(|| self.none(), |failure| failure.runs.clone()),
         }
     }
 

@@ -100,12 +100,15 @@ impl Failures {
             }
             all.push(Seen { id, runs: set, sightings });
         }
-        let rank = |own: &Seen<'_>| (own.runs.len(), own.is_described(), std::cmp::Reverse(own.id));
-        let follows = |own: &Seen<'_>| {
-            all.iter().any(|other| own.runs.shared(&other.runs) == own.runs.len() && rank(other) > rank(own))
+        let rank =
+            |failure: &Seen<'_>| (failure.runs.len(), failure.is_described(), std::cmp::Reverse(failure.id));
+        let follows = |failure: &Seen<'_>| {
+            all.iter().any(|other| {
+                failure.runs.shared(&other.runs) == failure.runs.len() && rank(other) > rank(failure)
+            })
         };
         let followers = all.iter().map(follows).listed();
-        all.retain(|own| !followers[own.id]);
+        all.retain(|failure| !followers[failure.id]);
         all
     }
 }

@@ -17,10 +17,11 @@ const DRAWS_OUTSIDE: usize = 8;
 
 /// Puts one more such region in place of an effect's long causes.
 pub(super) fn fit(causes: &mut Causes, view: &View<'_>, sizes: &[u16], effect: Effect) {
-    let is_kept = |own: &&Cause| own.effect != effect || own.stage == Stage::Merged || !causes.is_long(own);
+    let is_kept =
+        |cause: &&Cause| cause.effect != effect || cause.stage == Stage::Merged || !causes.is_long(cause);
     causes.all = causes.all.iter().filter(is_kept).cloned().listed();
     // One at a time, as each may still widen.
-    if causes.long(effect) < MANY_CAUSES && causes.all.iter().all(|own| own.unchecked == 0) {
+    if causes.count_long(effect) < MANY_CAUSES && causes.all.iter().all(|cause| cause.unchecked == 0) {
         let fitter = Fitter { view, failing: causes.unexplained(view, effect), sizes };
         let region = fitter.narrowed(Region::default());
         // One run alone may be a freak.
@@ -75,7 +76,7 @@ pub(super) fn promote(causes: &mut Causes, view: &View<'_>, index: usize) -> boo
     let Cause { region, effect, .. } = causes.all[index].clone();
     let is_a_fault = !causes.promoted.contains(&effect)
         && region.combinations() == 1
-        && causes.long(effect) == 1
+        && causes.count_long(effect) == 1
         && causes.unexplained(view, effect).is_empty()
         && view.inside(&region).shared(&view.passed) == 0;
     if is_a_fault {
@@ -110,7 +111,7 @@ impl Fitter<'_> {
     fn narrower(&self, region: &Region) -> Vec<Region> {
         let mut all = Vec::new();
         for (factor, &size) in self.sizes.iter().enumerate() {
-            let values = region.term(factor).map_or((0..size).listed(), |own| own.values.clone());
+            let values = region.term(factor).map_or((0..size).listed(), |term| term.values.clone());
             for at in (0..values.len()).filter(|_| values.len() > 1) {
                 all.extend(
                     (values.len() > 2)
@@ -124,7 +125,7 @@ impl Fitter<'_> {
 
     fn narrowed(&self, mut region: Region) -> Region {
         // Some value always gains a little by chance, so a step must gain a tenth.
-        while let Some(best) = self.narrower(&region).into_iter().most_by(|own| self.worth(own)) {
+        while let Some(best) = self.narrower(&region).into_iter().most_by(|region| self.worth(region)) {
             if 10 * self.worth(&best) <= 11 * self.worth(&region) {
                 break;
             }

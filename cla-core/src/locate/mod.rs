@@ -213,8 +213,8 @@ impl<'m> Localiser<'m> {
     pub(crate) fn note(&mut self, row: &Row, observation: &Observation) {
         let was_flaky = self.evidence.is_flaky;
         self.evidence.record(row, observation);
-        self.unrun.retain(|own| own != row);
-        self.queue.retain(|own| own != row);
+        self.unrun.retain(|other| other != row);
+        self.queue.retain(|other| other != row);
         if self.evidence.is_flaky != was_flaky || self.search.causes.is_surprised_by(row, observation) {
             self.queue.clear();
         }
@@ -255,7 +255,7 @@ impl<'m> Localiser<'m> {
 
     /// What a row from [`Localiser::next_rows`] is for.
     pub(crate) fn reason(&self, row: &Row) -> &'static str {
-        self.planner.reasons.iter().find(|own| own.0 == *row).map_or("row", |own| own.1)
+        self.planner.reasons.iter().find(|reason| reason.0 == *row).map_or("row", |reason| reason.1)
     }
 
     /// What the runs so far show.
@@ -293,7 +293,7 @@ impl<'m> Localiser<'m> {
         let mut examples = Vec::new();
         for failure in self.evidence.failures.seen(self.evidence.runs.len()) {
             let run = self.search.example(failure.id);
-            let sighting = failure.sightings.runs.iter().find(|own| Some(own.0) == run);
+            let sighting = failure.sightings.runs.iter().find(|other| Some(other.0) == run);
             examples.extend(
                 sighting.map(|(run, symptom, _)| (self.evidence.runs[*run].row.clone(), symptom.clone())),
             );

@@ -27,12 +27,12 @@ pub(crate) fn neighbours(
         row.0[factor] = cell.value;
         if model.is_valid(&row) && is_allowed(&row) {
             found.push((
-                row.cells().filter(|&own| columns.with(own).shared(columns.with(cell)) == 0).count(),
+                row.cells().filter(|&other| columns.with(other).shared(columns.with(cell)) == 0).count(),
                 row,
             ));
         }
     }
-    order::sort_by_key(&mut found, |own| own.0);
+    order::sort_by_key(&mut found, |neighbour| neighbour.0);
 
     // Rows that are much alike would fail for the same long fault.
     let mut given: Vec<(usize, Row)> = Vec::new();

@@ -98,7 +98,7 @@ impl<'a, 'm> Outline<'a, 'm> {
         for (count, edge) in counts
             .iter_mut()
             .zip(&self.edges)
-            .filter(|own| is_solid && tries > 1 && *own.0 < 2 * tries)
+            .filter(|counted| is_solid && tries > 1 && *counted.0 < 2 * tries)
             .listed()
         {
             let tried = view.inside(&edge.region).iter().map(|run| view.row(run)).listed();
@@ -115,17 +115,17 @@ impl<'a, 'm> Outline<'a, 'm> {
         {
             // It starts from a failing run, as some rows inside may pass, and drifts a little.
             let region = &self.edges[at].region;
-            let mut wish = view.row(failing.nth(self.chooser.rng.below(failing.len()))).clone();
+            let mut candidate = view.row(failing.nth(self.chooser.rng.below(failing.len()))).clone();
             let drawn = region.draw(&self.chooser.sizes, &mut self.chooser.rng);
-            for (value, other) in wish.0.iter_mut().zip(drawn.0) {
+            for (value, other) in candidate.0.iter_mut().zip(drawn.0) {
                 *value = if self.chooser.rng.below(5) == 0 { other } else { *value };
             }
             let row = if is_flaky {
-                self.chooser.like(&wish, region, &[])
+                self.chooser.like(&candidate, region, &[])
             } else {
                 self.chooser
-                    .new_like(view, &wish, region, masking)
-                    .or_else(|| self.chooser.new_like(view, &wish, region, &[]))
+                    .new_like(view, &candidate, region, masking)
+                    .or_else(|| self.chooser.new_like(view, &candidate, region, &[]))
             };
             // Where every run inside has failed, the tries are better spread, to meet a cause that is much like these.
             let row = row.map(|row| {

@@ -113,8 +113,9 @@ impl Planner {
         allowance: Allowance,
         plan: &mut Plan,
     ) -> bool {
-        let long = view.failures.iter().map(|own| search.causes.long(Effect::Failure(own.id))).sum();
-        plan.add("repeat", repeats(view, allowance.repeats(long)));
+        let long_causes =
+            view.failures.iter().map(|failure| search.causes.count_long(Effect::Failure(failure.id))).sum();
+        plan.add("repeat", repeats(view, allowance.repeats(long_causes)));
         self.settle_short_causes(search, view, allowance, plan);
         grow(search, view, allowance, plan, true);
         if plan.is_full() {
@@ -163,8 +164,10 @@ impl Planner {
         plan: &mut Plan,
     ) {
         let has = |is_long: bool| {
-            let mut causes = search.causes.all.iter().filter(|own| own.effect != Effect::Skip);
-            causes.any(|own| search.causes.is_long(own) == is_long && (!is_long || own.stage == Stage::Tried))
+            let mut causes = search.causes.all.iter().filter(|cause| cause.effect != Effect::Skip);
+            causes.any(|cause| {
+                search.causes.is_long(cause) == is_long && (!is_long || cause.stage == Stage::Tried)
+            })
         };
         if plan.is_full() || !allowance.may_repeat || !has(true) || !has(false) {
             return;
@@ -180,7 +183,9 @@ impl Planner {
             // What fails each time must wait for its cause.
             let mut open = search.open(view, allowance);
             let explained = view.inside_any(&search.causes.regions());
-            open.retain(|own| view.covering(&own.0).minus(&explained).len() < allowance.patience());
+            open.retain(|interaction| {
+                view.covering(&interaction.0).minus(&explained).len() < allowance.patience()
+            });
             uncover(search, view, open, plan);
         }
         self.try_short_causes(search, view, allowance, plan);
@@ -194,8 +199,8 @@ impl Planner {
         allowance: Allowance,
         plan: &mut Plan,
     ) {
-        for failure in view.failures.iter().filter(|own| own.is_described()) {
-            if search.causes.long(Effect::Failure(failure.id)) > 0 {
+        for failure in view.failures.iter().filter(|failure| failure.is_described()) {
+            if search.causes.count_long(Effect::Failure(failure.id)) > 0 {
                 outline(search, view, failure, search.tries(failure, allowance), plan);
             }
         }
@@ -251,8 +256,8 @@ impl Planner {
 
     /// Spends spare runs on the search for more causes: around each failure, and everywhere.
     fn roam(&mut self, search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, plan: &mut Plan) {
-        for failure in view.failures.iter().filter(|own| own.is_described()) {
-            let is_plain = search.causes.long(Effect::Failure(failure.id)) == 0;
+        for failure in view.failures.iter().filter(|failure| failure.is_described()) {
+            let is_plain = search.causes.count_long(Effect::Failure(failure.id)) == 0;
             outline(search, view, failure, allowance.sample() / if is_plain { 4 } else { 1 }, plan);
         }
         let new = self.draws(search).iter().filter(|row| !view.has_run(row));
@@ -273,7 +278,7 @@ impl Planner {
         // The first pair of a group asks for the runs of them all.
         let clash = search.causes.clash_of(cause).filter(|_| !is_spare);
         let is_spoken_for =
-            clash.is_some_and(|clash| search.causes.all[..index].iter().any(|own| clash.has(own)));
+            clash.is_some_and(|clash| search.causes.all[..index].iter().any(|cause| clash.has(cause)));
         let is_of_a_clash = clash.is_some();
         if cause.effect == Effect::Skip || cause.region.combinations() > MOST_FAULTS || is_spoken_for {
             return;
@@ -331,7 +336,7 @@ impl Planner {
                     plan.add("rate", rows);
                 }
             }
-            for failure in view.failures.iter().filter(|own| own.is_described() && !is_spare) {
+            for failure in view.failures.iter().filter(|failure| failure.is_described() && !is_spare) {
                 outline(search, view, failure, search.tries(failure, allowance), plan);
             }
             if plan.is_full() || !allowance.has_spare() {
@@ -342,10 +347,16 @@ impl Planner {
 }
 
 /// Tries each new cause beside the other values, and each other value of its factors in its place.
-fn grow(search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, plan: &mut Plan, long_too: bool) {
+fn grow(
+    search: &mut Search<'_>,
+    view: &View<'_>,
+    allowance: Allowance,
+    plan: &mut Plan,
+    includes_long: bool,
+) {
     for index in 0..search.causes.all.len() {
         let cause = &search.causes.all[index];
-        if cause.stage > Stage::Tried || plan.is_full() || search.causes.is_long(cause) && !long_too {
+        if cause.stage > Stage::Tried || plan.is_full() || search.causes.is_long(cause) && !includes_long {
             continue;
         }
         // A group has a trial of its own.
@@ -387,7 +398,7 @@ fn uncover(search: &mut Search<'_>, view: &View<'_>, open: Vec<Interaction>, pla
 pub(super) fn summarise(search: &mut Search<'_>, view: &View<'_>, allowance: Allowance) {
     let merge = |search: &mut Search<'_>| summary::merge(&mut search.causes, &mut search.chooser);
     let is_fitted = allowance.spare == 0 && allowance.may_repeat;
-    for effect in view.failures.iter().map(|own| Effect::Failure(own.id)) {
+    for effect in view.failures.iter().map(|failure| Effect::Failure(failure.id)) {
         if is_fitted && !search.causes.unexplained(view, effect).is_empty() {
             fit::fit(&mut search.causes, view, &search.chooser.sizes, effect);
         }
@@ -407,7 +418,7 @@ fn outline(search: &mut Search<'_>, view: &View<'_>, failure: &Seen<'_>, tries: 
 
 /// A failure that shows only at times has no fault, but it has a region.
 fn outline_flaky(search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, plan: &mut Plan) {
-    for failure in view.failures.iter().filter(|own| own.is_described()) {
+    for failure in view.failures.iter().filter(|failure| failure.is_described()) {
         let mut outline = Outline::new(view, &mut search.chooser, failure);
         if allowance.may_repeat
             && allowance.spent < DRAWS / 2 + allowance.spare.min(2 * DRAWS)

@@ -1,4 +1,4 @@
-//! Wishes for rows that put a fault beside values that it has not met together.
+//! Candidates for rows that put a fault beside values that it has not met together.
 
 use super::chooser::Chooser;
 use super::evidence::View;
@@ -58,7 +58,7 @@ impl Prober {
         // More rows than this have nearly every pair, and would only slow the search.
         beside.drain(..beside.len().saturating_sub(LOOKS / 4));
         let beside = Columns::new(&chooser.sizes, beside);
-        // A value that cannot be had would take its factor in every wish, and keep out the other values' pairs.
+        // A value that cannot be had would take its factor in every candidate, and keep out the other values' pairs.
         let mut cells = chooser.free_values(fault);
         cells.retain(|&cell| {
             !beside.with(cell).is_empty()
@@ -73,7 +73,7 @@ impl Prober {
 
     /// A row with as many new combinations of up to `depth` values as fit, and those combinations.
     /// Single values come first, then the pairs of small factors, which are the likeliest exceptions.
-    pub(super) fn wish(&mut self, chooser: &mut Chooser<'_>, depth: usize) -> (Row, Vec<Vec<Cell>>) {
+    pub(super) fn candidate(&mut self, chooser: &mut Chooser<'_>, depth: usize) -> (Row, Vec<Vec<Cell>>) {
         let mut draft =
             Draft { row: chooser.any_row(), is_taken: vec![false; chooser.sizes.len()], sought: Vec::new() };
         chooser.rng.shuffle(&mut self.cells);
@@ -157,7 +157,7 @@ impl Prober {
         };
         // Two rounds, as a late choice can make an early one worse.
         for &cell in
-            self.cells.iter().chain(&self.cells).filter(|own| inside.term(own.factor.into()).is_none())
+            self.cells.iter().chain(&self.cells).filter(|cell| inside.term(cell.factor.into()).is_none())
         {
             let old = Cell { value: row.0[cell.factor as usize], ..cell };
             if cell != old && gain(&row, cell) > gain(&row, old) {

@@ -48,8 +48,8 @@ pub(super) struct Search<'m> {
 /// The effects that the runs have shown: each failure, the commonest first, and then skips.
 pub(super) fn effects(view: &View<'_>) -> Vec<Effect> {
     let mut failures = view.failures.iter().listed();
-    crate::order::sort_by_key(&mut failures, |own| std::cmp::Reverse(own.runs.len()));
-    failures.into_iter().map(|own| Effect::Failure(own.id)).chain([Effect::Skip]).listed()
+    crate::order::sort_by_key(&mut failures, |failure| std::cmp::Reverse(failure.runs.len()));
+    failures.into_iter().map(|failure| Effect::Failure(failure.id)).chain([Effect::Skip]).listed()
 }
 
 /// Whether the `runs` that hold a guess have other values in common, which could be the cause instead.
@@ -65,8 +65,8 @@ impl<'m> Search<'m> {
         wanted: &dyn Fn(&[Cell]) -> bool,
     ) -> Result<Self> {
         let mut chooser = Chooser::new(model)?;
-        let wish = Row(vec![0; model.factors().len()]);
-        let first = chooser.nearest(&wish, &Region::default(), &[]).unwrap_or(wish);
+        let candidate = Row(vec![0; model.factors().len()]);
+        let first = chooser.nearest(&candidate, &Region::default(), &[]).unwrap_or(candidate);
         Ok(Self {
             chooser,
             causes: Causes::new(t),
@@ -84,13 +84,13 @@ impl<'m> Search<'m> {
 
     /// The run that is a failure's example, once no value of it can be put back.
     pub(super) fn example(&self, failure: usize) -> Option<usize> {
-        self.examples.iter().find(|own| own.shrink.effect == Effect::Failure(failure))?.run
+        self.examples.iter().find(|example| example.shrink.effect == Effect::Failure(failure))?.run
     }
 
     /// The share of the valid rows that fail by a cause. Of a merged one, only those count that no other has.
     fn size(&mut self, view: &View<'_>, cause: &Cause) -> f64 {
-        let is_exact = |own: &&Cause| cause.stage == Stage::Merged && own.stage != Stage::Merged;
-        let exact = self.causes.all.iter().filter(is_exact).map(|own| own.region.clone()).listed();
+        let is_exact = |other: &&Cause| cause.stage == Stage::Merged && other.stage != Stage::Merged;
+        let exact = self.causes.all.iter().filter(is_exact).map(|cause| cause.region.clone()).listed();
         let runs = view.inside(&cause.region).minus(&view.inside_any(&exact));
         let passed = runs.shared(&view.passed) as f64 / runs.len().max(1) as f64;
         self.chooser.share(&cause.region, &exact) * (1.0 - passed)
@@ -99,7 +99,7 @@ impl<'m> Search<'m> {
     /// The causes of an effect that no other is commoner than.
     pub(super) fn commonest(&mut self, view: &View<'_>, effect: Effect) -> Vec<Region> {
         let (mut most, mut regions) = (0.0, Vec::new());
-        for cause in self.causes.all.iter().filter(|own| own.effect == effect).cloned().listed() {
+        for cause in self.causes.all.iter().filter(|cause| cause.effect == effect).cloned().listed() {
             let size = self.size(view, &cause);
             if size > most {
                 (most, regions) = (size, Vec::new());
@@ -137,12 +137,12 @@ impl<'m> Search<'m> {
             let at = self
                 .examples
                 .iter()
-                .position(|own| own.shrink.effect == effect)
+                .position(|example| example.shrink.effect == effect)
                 .unwrap_or(self.examples.len());
-            if self.examples.get(at).is_some_and(|own| own.is_done) {
+            if self.examples.get(at).is_some_and(|example| example.is_done) {
                 continue;
             }
-            let region = self.examples.get(at).map_or(Region::default(), |own| own.region.clone());
+            let region = self.examples.get(at).map_or(Region::default(), |example| example.region.clone());
             let runs = view.inside(&region).and(&failure.runs);
             let nearest = view.nearest(&runs, &self.first).expect("a failure has a run");
             let start = Shrink::new(view, effect, nearest, self.first.clone(), &self.chooser.sizes);
@@ -156,12 +156,13 @@ impl<'m> Search<'m> {
                 *shrink = start;
             }
 
-            let is_its = |own: &&Cause| {
-                own.is_hinted && own.effect == effect && view.row(shrink.run).covers(&own.seed)
+            let is_its = |cause: &&Cause| {
+                cause.is_hinted && cause.effect == effect && view.row(shrink.run).covers(&cause.seed)
             };
-            let hint = self.causes.all.iter().filter(is_its).map(|own| own.seed.clone()).next();
-            let hinted =
-                hint.as_ref().and_then(|own| self.chooser.nearest(&self.first, &Region::of(&own.0), &[]));
+            let hint = self.causes.all.iter().filter(is_its).map(|cause| cause.seed.clone()).next();
+            let hinted = hint
+                .as_ref()
+                .and_then(|interaction| self.chooser.nearest(&self.first, &Region::of(&interaction.0), &[]));
             if let Some(row) = hinted.filter(|row| !view.has_run(row)) {
                 rows.push(vec![row]);
                 continue;
@@ -194,9 +195,11 @@ impl<'m> Search<'m> {
     fn take_hints(&mut self, view: &View<'_>) {
         for failure in &view.failures {
             let place = failure.sightings.runs[0].1.location.as_ref();
-            for (_, hint) in self.hints.iter().filter(|own| Some(&own.0) == place && !view.clears(&own.1.0)) {
+            for (_, hint) in
+                self.hints.iter().filter(|hint| Some(&hint.0) == place && !view.clears(&hint.1.0))
+            {
                 let cause = Cause::new(hint.clone(), Effect::Failure(failure.id), Stage::Tried);
-                if let Some(known) = self.causes.all.iter_mut().find(|own| own.region == cause.region) {
+                if let Some(known) = self.causes.all.iter_mut().find(|other| other.region == cause.region) {
                     known.is_hinted = true;
                 } else if self.chooser.allows(&cause.region, &self.causes.regions()) {
                     self.causes.all.push(Cause { is_hinted: true, ..cause });
@@ -208,11 +211,18 @@ impl<'m> Search<'m> {
     /// Whether the unexplained runs of an effect are followed up, even if only long causes fit them.
     pub(super) fn is_chased(&self, view: &View<'_>, effect: Effect, allowance: Allowance) -> bool {
         // A caller with bare outcomes is promised faults.
-        let is_bare =
-            view.failures.iter().any(|own| Effect::Failure(own.id) == effect && !own.is_described());
-        let refuted =
-            self.causes.refuted.iter().filter(|own| own.effect == effect && self.causes.is_long(own)).count();
-        is_bare || !self.causes.has_merged(effect) && allowance.may_chase(self.causes.long(effect), refuted)
+        let is_bare = view
+            .failures
+            .iter()
+            .any(|failure| Effect::Failure(failure.id) == effect && !failure.is_described());
+        let refuted = self
+            .causes
+            .refuted
+            .iter()
+            .filter(|cause| cause.effect == effect && self.causes.is_long(cause))
+            .count();
+        is_bare
+            || !self.causes.has_merged(effect) && allowance.may_chase(self.causes.count_long(effect), refuted)
     }
 
     /// Follows up to `most` unexplained runs, each of which becomes a cause or stands as a guess. Gives
@@ -222,7 +232,7 @@ impl<'m> Search<'m> {
         view: &View<'_>,
         allowance: Allowance,
         most: usize,
-        long_too: bool,
+        includes_long: bool,
     ) -> (Vec<Vec<Row>>, bool) {
         let mut waiting = std::mem::take(&mut self.leads);
         let mut put_off = view.none();
@@ -244,7 +254,7 @@ impl<'m> Search<'m> {
                 }
 
                 let known =
-                    waiting.iter_mut().position(|own| own.effect == effect && own.advance(view, &wanted));
+                    waiting.iter_mut().position(|lead| lead.effect == effect && lead.advance(view, &wanted));
                 let lead =
                     known.map_or_else(|| self.new_lead(view, effect, &wanted), |at| waiting.remove(at));
                 let none_of_a_group = clash::none_of(&self.causes, view, effect, view.row(lead.run));
@@ -252,7 +262,7 @@ impl<'m> Search<'m> {
                 let seed =
                     none_of_a_group.unwrap_or_else(|| guess(view, effect, lead.run, &unexplained, self.t));
                 let holding = view.covering(&seed.0).and(&unexplained);
-                if seed.strength() > self.t && !long_too {
+                if seed.strength() > self.t && !includes_long {
                     put_off = put_off.or(&holding);
                     self.leads.extend(known.map(|_| lead));
                     continue;
@@ -278,7 +288,7 @@ impl<'m> Search<'m> {
                 }
             }
         }
-        self.leads.extend(waiting.into_iter().filter(|_| !long_too));
+        self.leads.extend(waiting.into_iter().filter(|_| !includes_long));
         (rows, true)
     }
 
@@ -286,7 +296,7 @@ impl<'m> Search<'m> {
     fn new_lead(&mut self, view: &View<'_>, effect: Effect, runs: &RowSet) -> Shrink {
         let clearing = view.clearing(effect, &[]);
         let does_not_pass = view.evidence.position(&self.first).is_some_and(|run| !clearing.has(run))
-            || self.causes.all.iter().any(|own| own.region.holds(&self.first));
+            || self.causes.all.iter().any(|cause| cause.region.holds(&self.first));
         let passing = view.nearest(&clearing, &self.first).filter(|_| does_not_pass);
         let base = passing.map_or(&self.first, |run| view.row(run));
         // Of the first few guesses, the one that would explain the largest share is followed.
@@ -324,8 +334,11 @@ impl<'m> Search<'m> {
     pub(super) fn open(&mut self, view: &View<'_>, allowance: Allowance) -> Vec<Interaction> {
         let avoided = self.causes.regions();
         let mut open = self.sweep.open(view, &mut self.chooser, &avoided);
-        for cause in
-            self.causes.all.iter().filter(|own| own.effect != Effect::Skip && own.stage != Stage::Merged)
+        for cause in self
+            .causes
+            .all
+            .iter()
+            .filter(|cause| cause.effect != Effect::Skip && cause.stage != Stage::Merged)
         {
             let faults = if cause.region.combinations() > super::allowance::MOST_FAULTS {
                 Vec::new()
@@ -339,7 +352,9 @@ impl<'m> Search<'m> {
         }
         // Where skips have no pattern, what they hid is counted, and not sought for ever.
         if !self.is_chased(view, Effect::Skip, allowance) {
-            open.retain(|own| view.covering(&own.0).shared(&view.skipped) < allowance.patience());
+            open.retain(|interaction| {
+                view.covering(&interaction.0).shared(&view.skipped) < allowance.patience()
+            });
         }
         open
     }
@@ -350,8 +365,9 @@ impl<'m> Search<'m> {
         let given_up = view.among(&self.given_up);
         for effect in effects(view).into_iter().filter(|&effect| effect != Effect::Skip) {
             let runs = self.causes.unexplained(view, effect).and(&given_up);
-            let is_stubborn =
-                |own: &&Interaction| view.covering(&own.0).shared(&runs) >= allowance.patience();
+            let is_stubborn = |interaction: &&Interaction| {
+                view.covering(&interaction.0).shared(&runs) >= allowance.patience()
+            };
             if let Some(seed) = open.iter().find(is_stubborn) {
                 self.causes.all.push(Cause::new(seed.clone(), effect, Stage::Tried));
                 return true;

@@ -48,8 +48,8 @@ pub(super) struct Shares<'a, 'm> {
 
 impl Shares<'_, '_> {
     pub(super) fn add_to(&mut self, diagnosis: &mut Diagnosis, causes: &Causes) {
-        let skips = causes.all.iter().filter(|own| own.effect == Effect::Skip);
-        let skips = skips.map(|own| own.region.clone()).listed();
+        let skips = causes.all.iter().filter(|cause| cause.effect == Effect::Skip);
+        let skips = skips.map(|cause| cause.region.clone()).listed();
         for (position, failure) in diagnosis.failures.iter_mut().enumerate() {
             self.share_out(position, &skips, failure);
         }
@@ -67,7 +67,9 @@ impl Shares<'_, '_> {
         }
         // Where it meets a cause of another failure, a run shows only the one that comes first.
         let mut avoided = taken.to_vec();
-        for other in self.findings.iter().filter(|own| own.failure != position && own.is_confirmed) {
+        for other in
+            self.findings.iter().filter(|finding| finding.failure != position && finding.is_confirmed)
+        {
             let both = inside.and(&view.inside(&other.region));
             avoided.extend((2 * both.shared(showing) < both.len()).then(|| other.region.clone()));
         }
@@ -84,7 +86,7 @@ impl Shares<'_, '_> {
         let view = self.view;
         let mut taken = skips.to_vec();
         let mut waiting = Vec::new();
-        for finding in self.findings.iter().filter(|own| own.failure == position).rev() {
+        for finding in self.findings.iter().filter(|finding| finding.failure == position).rev() {
             waiting.push((finding, self.size(finding, position, &taken), taken.len()));
         }
         // A size only falls as more is taken, so only the largest is brought up to date.
@@ -100,13 +102,14 @@ impl Shares<'_, '_> {
             sizes.push((finding, size));
         }
 
-        let stated = self.findings.iter().map(|own| own.region.clone()).chain(skips.iter().cloned()).listed();
+        let stated =
+            self.findings.iter().map(|finding| finding.region.clone()).chain(skips.iter().cloned()).listed();
         let everything = view.inside(&Region::default());
         let outside =
             if self.is_exhausted { &everything } else { self.unbiased }.minus(&view.inside_any(&stated));
         let rate = outside.shared(&view.failures[position].runs) as f64 / outside.len().max(1) as f64;
         let left = if rate > 0.0 { rate * self.chooser.share(&Region::default(), &stated) } else { 0.0 };
-        let whole = (left + sizes.iter().map(|own| own.1).sum::<f64>()).max(f64::MIN_POSITIVE);
+        let whole = (left + sizes.iter().map(|size| size.1).sum::<f64>()).max(f64::MIN_POSITIVE);
         for (finding, size) in sizes {
             let (when, share) = (finding.region.public(), percent(size / whole));
             match finding.rate {
@@ -123,11 +126,11 @@ impl Shares<'_, '_> {
     /// Sets aside the causes under which most runs fail.
     fn advise(&mut self, diagnosis: &mut Diagnosis) {
         let mut regions: Vec<Region> = Vec::new();
-        for own in self.findings {
+        for finding in self.findings {
             // More than half, by a margin that so few runs call for.
-            let is_mostly = own.rate.is_none_or(|(failed, runs)| 2 * failed >= runs + runs.isqrt());
-            if is_mostly && !regions.iter().any(|wider| wider.contains(&own.region)) {
-                regions.push(own.region.clone());
+            let is_mostly = finding.rate.is_none_or(|(failed, runs)| 2 * failed >= runs + runs.isqrt());
+            if is_mostly && !regions.iter().any(|wider| wider.contains(&finding.region)) {
+                regions.push(finding.region.clone());
             }
         }
         // To set everything aside is no advice.

@@ -9,20 +9,20 @@ use crate::listing::Listing;
 
 /// Merges long causes of one failure, those that add the fewest rows first, until they fit in a verdict.
 pub(super) fn merge(causes: &mut Causes, chooser: &mut Chooser<'_>) {
-    for cause in causes.all.iter_mut().filter(|own| own.effect != Effect::Skip) {
+    for cause in causes.all.iter_mut().filter(|cause| cause.effect != Effect::Skip) {
         if cause.region.combinations() > MOST_FAULTS {
             cause.stage = Stage::Merged;
         }
     }
     loop {
         let listed = (0..causes.all.len()).filter(|&at| causes.all[at].effect != Effect::Skip).listed();
-        let long = listed.iter().copied().filter(|&at| causes.is_long(&causes.all[at])).listed();
+        let long_causes = listed.iter().copied().filter(|&at| causes.is_long(&causes.all[at])).listed();
         if listed.len() <= MOST_CAUSES {
             return;
         }
         let mut best: Option<(f64, usize, Region)> = None;
-        for (position, &second) in long.iter().enumerate() {
-            for &first in &long[..position] {
+        for (position, &second) in long_causes.iter().enumerate() {
+            for &first in &long_causes[..position] {
                 let a = &causes.all[first];
                 let b = &causes.all[second];
                 if a.effect != b.effect {
@@ -38,8 +38,8 @@ pub(super) fn merge(causes: &mut Causes, chooser: &mut Chooser<'_>) {
         }
         let Some((_, first, region)) = best else { return };
         let merged = Cause { region, stage: Stage::Merged, ..causes.all[first].clone() };
-        let kept = causes.all.iter().filter(|own| {
-            own.effect != merged.effect || !causes.is_long(own) || !merged.region.contains(&own.region)
+        let kept = causes.all.iter().filter(|cause| {
+            cause.effect != merged.effect || !causes.is_long(cause) || !merged.region.contains(&cause.region)
         });
         causes.all = kept.cloned().listed();
         causes.all.push(merged);

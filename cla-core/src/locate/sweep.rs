@@ -27,10 +27,10 @@ pub(super) struct Sweep {
 pub(super) fn is_open(
     view: &View<'_>,
     chooser: &mut Chooser<'_>,
-    own: &Interaction,
+    interaction: &Interaction,
     avoided: &[Region],
 ) -> bool {
-    !view.clears(&own.0) && chooser.allows(&Region::of(&own.0), avoided)
+    !view.clears(&interaction.0) && chooser.allows(&Region::of(&interaction.0), avoided)
 }
 
 impl Sweep {
@@ -71,8 +71,9 @@ impl Sweep {
     pub(super) fn hidden(&mut self, view: &View<'_>, chooser: &mut Chooser<'_>) -> usize {
         self.catch_up(view);
         let pending = self.pending.iter().map(|&id| self.space.interaction(id as usize));
-        let is_hidden = |own: &Interaction| {
-            view.covering(&own.0).shared(&view.failed) == 0 && chooser.allows(&Region::of(&own.0), &[])
+        let is_hidden = |interaction: &Interaction| {
+            view.covering(&interaction.0).shared(&view.failed) == 0
+                && chooser.allows(&Region::of(&interaction.0), &[])
         };
         pending.filter(is_hidden).count()
     }
@@ -106,8 +107,9 @@ pub(super) fn pack(
 ) -> Vec<Row> {
     // Interactions of large factors exclude each other most, so they come first.
     chooser.rng.shuffle(&mut open);
-    order::sort_by_key(&mut open, |own| Region::of(&own.0).volume(&chooser.sizes).to_bits());
-    let negative = |own: &Interaction| own.0.iter().copied().find(|&cell| view.is_negative(cell));
+    order::sort_by_key(&mut open, |interaction| Region::of(&interaction.0).volume(&chooser.sizes).to_bits());
+    let negative =
+        |interaction: &Interaction| interaction.0.iter().copied().find(|&cell| view.is_negative(cell));
 
     let mut rows = Vec::new();
     while !open.is_empty() && rows.len() < limit {
@@ -137,7 +139,7 @@ pub(super) fn pack(
             .new_row(view, &inside, avoided)
             .or_else(|| chooser.new_row(view, &Region::of(&first.0), avoided));
         if let Some(row) = row {
-            open.retain(|own| !row.covers(own) || negative(own) != negative(&first));
+            open.retain(|interaction| !row.covers(interaction) || negative(interaction) != negative(&first));
             rows.push(row);
         }
     }

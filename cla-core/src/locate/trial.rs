@@ -84,14 +84,13 @@ impl<'a, 'm> Trial<'a, 'm> {
         let mut unseen = self.unseen_values(&self.sole.clone());
         unseen.retain(|&(cell, _)| !rows.iter().any(|row| cell.is_in(&row.0)));
         while let Some(&(first, is_alone)) = unseen.first() {
-            let wish = self.prober.wish(self.chooser, 2).0;
+            let mut candidate = self.prober.candidate(self.chooser, 2).0;
             let inside = self.region.with(first.factor.into(), vec![first.value]);
             let avoided = if is_alone { &self.others[..] } else { &[] };
-            let mut wish = wish;
             if !is_alone {
-                unseen.iter().rev().for_each(|(cell, _)| wish.0[cell.factor as usize] = cell.value);
+                unseen.iter().rev().for_each(|(cell, _)| candidate.0[cell.factor as usize] = cell.value);
             }
-            let mut row = self.chooser.new_like(self.view, &wish, &inside, avoided);
+            let mut row = self.chooser.new_like(self.view, &candidate, &inside, avoided);
             if is_alone {
                 row = row.map(|row| self.prober.improved(self.chooser, self.view, row, &inside, avoided));
             }
@@ -149,8 +148,8 @@ impl<'a, 'm> Trial<'a, 'm> {
         let sizes = &self.chooser.sizes;
         let corners = [Row(vec![0; sizes.len()]), Row(sizes.iter().map(|size| size - 1).listed())];
         let mut rows = Vec::new();
-        for wish in corners {
-            let row = self.chooser.nearest(&wish, &self.region, &self.others);
+        for candidate in corners {
+            let row = self.chooser.nearest(&candidate, &self.region, &self.others);
             rows.extend(row.filter(|row| !self.view.has_run(row) && !rows.contains(row)));
         }
         rows
@@ -172,7 +171,7 @@ impl<'a, 'm> Trial<'a, 'm> {
             let factor = cell.factor.into();
             let mut values = inside
                 .term(factor)
-                .map_or((0..self.chooser.sizes[factor]).listed(), |own| own.values.clone());
+                .map_or((0..self.chooser.sizes[factor]).listed(), |term| term.values.clone());
             values.retain(|&value| value != cell.value && !self.view.is_negative(Cell { value, ..cell }));
             let narrower = inside.with(factor, values.clone());
             if !values.is_empty() && self.chooser.allows(&narrower, &self.others) {
@@ -183,8 +182,8 @@ impl<'a, 'm> Trial<'a, 'm> {
         if has_been_had(&shunned) || self.view.inside(&inside).shared(&self.view.skipped) >= SKIPS {
             return None;
         }
-        let wish = self.prober.wish(self.chooser, 2).0;
-        self.chooser.new_like(self.view, &wish, &inside, &self.others)
+        let candidate = self.prober.candidate(self.chooser, 2).0;
+        self.chooser.new_like(self.view, &candidate, &inside, &self.others)
     }
 
     /// Up to `limit` new rows that put it beside new combinations of `depth` values, until `runs` hold it
@@ -192,19 +191,19 @@ impl<'a, 'm> Trial<'a, 'm> {
     pub(super) fn probing_rows(&mut self, runs: usize, depth: usize, limit: usize) -> Vec<Row> {
         let wanted = runs.saturating_sub(self.unmasked_runs()).min(limit);
         let mut rows = Vec::new();
-        // Some wishes cannot be granted, so there are a few more tries than rows.
+        // Some candidates are not valid, so there are a few more tries than rows.
         for _ in 0..wanted + wanted.min(SKIPS) {
-            let (wish, sought) = self.prober.wish(self.chooser, depth);
+            let (candidate, sought) = self.prober.candidate(self.chooser, depth);
             if rows.len() == wanted || sought.is_empty() {
                 break;
             }
             let inside = sought[0]
                 .iter()
-                .fold(self.region.clone(), |own, cell| own.with(cell.factor.into(), vec![cell.value]));
+                .fold(self.region.clone(), |region, cell| region.with(cell.factor.into(), vec![cell.value]));
             let row = self
                 .chooser
-                .like(&wish, &inside, &self.others)
-                .or_else(|| self.chooser.like(&wish, &self.region, &self.others));
+                .like(&candidate, &inside, &self.others)
+                .or_else(|| self.chooser.like(&candidate, &self.region, &self.others));
             let is_telling = |row: &Row| sought.iter().any(|cells| crate::model::holds(&row.0, cells));
             if let Some(mut row) = row.filter(|row| is_telling(row) && !self.view.has_run(row)) {
                 if depth == 2 {
@@ -218,10 +217,11 @@ impl<'a, 'm> Trial<'a, 'm> {
     }
 
     /// Any new row, while fewer than `runs` hold it and no other cause. Tight constraints refuse most
-    /// wishes, though the exception may be among the few rows that are left.
+    /// candidates, though the exception may be among the few rows that are left.
     pub(super) fn further_row(&mut self, runs: usize, depth: usize) -> Option<Row> {
-        let (wish, _) = (self.unmasked_runs() < runs).then(|| self.prober.wish(self.chooser, depth))?;
-        self.chooser.new_like(self.view, &wish, &self.region, &self.others)
+        let (candidate, _) =
+            (self.unmasked_runs() < runs).then(|| self.prober.candidate(self.chooser, depth))?;
+        self.chooser.new_like(self.view, &candidate, &self.region, &self.others)
     }
 
     /// Whether an exception at some pair of other values would have gone unseen with more than this chance.
@@ -285,7 +285,7 @@ impl<'a, 'm> Trial<'a, 'm> {
 
         let avoided = [&self.others[..], std::slice::from_ref(&self.region)].concat();
         let mut assumptions = self.chooser.assumptions(&Region::default(), &avoided);
-        let wish = self.chooser.any_row();
+        let candidate = self.chooser.any_row();
         let row = self.chooser.solver.with_choices(&choices, |solver, switch| {
             assumptions.push(switch);
             solver.allows(&assumptions).then_some(())?;
@@ -296,7 +296,7 @@ impl<'a, 'm> Trial<'a, 'm> {
                     kept.pop();
                 }
             }
-            solver.nearest(&kept, &assumptions, &wish.0, 0)
+            solver.nearest(&kept, &assumptions, &candidate.0, 0)
         });
         let row = row.filter(|row| !self.view.has_run(row))?;
         let held = implied.iter().copied().filter(|cell| cell.is_in(&row.0)).listed();

@@ -19,8 +19,8 @@ fn number(number: &Number) -> String {
     }
 }
 
-fn term(own: &Term) -> String {
-    match own {
+fn term(value: &Term) -> String {
+    match value {
         Term::Constant(constant) => format!("k {}", number(constant)),
         Term::Factor(factor, numbers) => list(&format!("f {}", factor.index()), numbers, number),
         Term::Apply(left, operator, right) => {

@@ -54,8 +54,8 @@ impl Factor {
     /// Every name of every value, aliases last.
     #[doc(hidden)]
     pub fn spellings(&self) -> impl Iterator<Item = (ValueId, &str)> {
-        let own = self.values.iter().enumerate().map(|(index, name)| (ValueId::new(index), name.as_str()));
-        own.chain(self.aliases.iter().map(|(value, alias)| (*value, alias.as_str())))
+        let names = self.values.iter().enumerate().map(|(index, name)| (ValueId::new(index), name.as_str()));
+        names.chain(self.aliases.iter().map(|(value, alias)| (*value, alias.as_str())))
     }
 
     /// The value with this name or alias.

@@ -128,7 +128,7 @@ impl Model {
         const MOST_GROUPS: u64 = 100_000;
         self.size_of(factor)?;
         let others: Vec<FactorId> =
-            (0..self.factors.len()).map(FactorId::new).filter(|&own| own != factor).listed();
+            (0..self.factors.len()).map(FactorId::new).filter(|&other| other != factor).listed();
         let partners = strength.saturating_sub(1).min(others.len());
         if subsets::count(others.len(), partners) > MOST_GROUPS {
             return Err(Error::limit(format!(

@@ -147,7 +147,7 @@ impl Interaction {
     }
 
     pub(crate) fn without(&self, cell: Cell) -> Self {
-        Self(self.0.iter().copied().filter(|&own| own != cell).listed())
+        Self(self.0.iter().copied().filter(|&other| other != cell).listed())
     }
 }
 

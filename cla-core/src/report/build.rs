@@ -77,9 +77,9 @@ impl Report {
             hidden: diagnosis.hidden,
             exact: diagnosis.exact,
             coverage: Vec::new(),
-            failures: diagnosis.failures.iter().map(|own| failure(model, own, rerun)).listed(),
-            faults: diagnosis.faults.iter().map(|own| fault(model, own, rerun)).listed(),
-            set_aside: diagnosis.set_aside.iter().map(|own| Choices::new(model, own)).listed(),
+            failures: diagnosis.failures.iter().map(|other| failure(model, other, rerun)).listed(),
+            faults: diagnosis.faults.iter().map(|other| fault(model, other, rerun)).listed(),
+            set_aside: diagnosis.set_aside.iter().map(|terms| Choices::new(model, terms)).listed(),
             set_aside_share: diagnosis.set_aside_share,
             counted: diagnosis.counted,
             flaky: diagnosis.flaky.iter().map(|row| Settings::of_row(model, row)).listed(),
@@ -104,16 +104,16 @@ fn fault(model: &Model, fault: &Fault, rerun: &dyn Fn(&Row) -> Option<String>) -
 
 fn failure(model: &Model, failure: &Failure, rerun: &dyn Fn(&Row) -> Option<String>) -> ReportedFailure {
     let symptom = &failure.symptom;
-    let cause = |own: &Cause| ReportedCause {
-        when: Choices::new(model, &own.when),
-        share: own.share,
-        runs: own.runs,
+    let cause = |cause: &Cause| ReportedCause {
+        when: Choices::new(model, &cause.when),
+        share: cause.share,
+        runs: cause.runs,
     };
-    let often = |own: &Often| ReportedOften {
-        when: Choices::new(model, &own.when),
-        failed: own.failed,
-        runs: own.runs,
-        share: own.share,
+    let often = |often: &Often| ReportedOften {
+        when: Choices::new(model, &often.when),
+        failed: often.failed,
+        runs: often.runs,
+        share: often.share,
     };
     ReportedFailure {
         message: symptom.headline().to_owned(),

@@ -20,7 +20,7 @@ pub(super) struct Finding<'r> {
 impl Report {
     /// The faults of one failure or of none: those that are findings, or the suspects.
     fn faults_of(&self, failure: Option<usize>, are_findings: bool) -> Vec<&ReportedFault> {
-        let known = |fault: &ReportedFault| fault.failure.filter(|&own| own < self.failures.len());
+        let known = |fault: &ReportedFault| fault.failure.filter(|&failure| failure < self.failures.len());
         self.faults
             .iter()
             .filter(|fault| known(fault) == failure && self.is_finding(fault) == are_findings)
@@ -41,13 +41,13 @@ impl Report {
             let is_its = |fault: &&ReportedFault| {
                 fault.interaction.iter().len() == terms.len() && satisfy(&fault.interaction, &terms)
             };
-            let own = faults.iter().copied().filter(is_its).listed();
+            let its_faults = faults.iter().copied().filter(is_its).listed();
             faults.retain(|fault| !is_its(fault));
-            if !own.is_empty() {
+            if !its_faults.is_empty() {
                 all.push(Line {
                     terms,
                     group: Vec::new(),
-                    faults: own,
+                    faults: its_faults,
                     share: Some(cause.share),
                     runs: cause.runs,
                 });
@@ -59,7 +59,7 @@ impl Report {
         for group in groups.iter_mut().filter(|group| group.runs > 0 && self.name_of(position) == self.name) {
             let holds = |run: &&ReportedRun| {
                 run.result == Outcome::Fail
-                    && group.faults.iter().any(|own| run.values.contains(&own.interaction))
+                    && group.faults.iter().any(|fault| run.values.contains(&fault.interaction))
             };
             let mut runs = self.runs.iter().filter(holds).map(|run| run.values.to_string()).listed();
             order::sort(&mut runs);
@@ -82,7 +82,7 @@ impl Report {
             };
             findings.push(Finding { line, often: Some(often) });
         }
-        order::sort_by_key(&mut findings, |own| std::cmp::Reverse(own.line.share));
+        order::sort_by_key(&mut findings, |finding| std::cmp::Reverse(finding.line.share));
         findings
     }
 
@@ -109,7 +109,8 @@ impl Report {
         // A rate from drawn runs makes the whole an estimate, and so every share of it.
         let is_counted = self.counted
             && (self.exact
-                || failure.is_some_and(|own| own.often.is_empty() && !own.ragged && unexplained == 0));
+                || failure
+                    .is_some_and(|failure| failure.often.is_empty() && !failure.ragged && unexplained == 0));
         for finding in told.iter().take(MOST_CAUSES) {
             *out += &self.finding_line(self.name_of(position), finding);
             also.iter().for_each(|also| field(out, "also", also));
@@ -166,7 +167,8 @@ impl Report {
     #[doc(hidden)]
     pub fn known_bugs(&self, line: &dyn Fn(&str) -> String) -> Option<String> {
         let share = percentage(self.set_aside_share, self.counted);
-        let lines = self.set_aside.iter().map(|own| format!("\n{}", line(&self.condition(&own.terms()))));
+        let lines =
+            self.set_aside.iter().map(|choices| format!("\n{}", line(&self.condition(&choices.terms()))));
         let lines = Some(lines.listed().concat()).filter(|lines| !lines.is_empty())?;
         Some(format!("to set aside {share} of all configurations until this is fixed, add{lines}"))
     }
@@ -192,8 +194,8 @@ fn write_equivalents(line: &Line<'_>, out: &mut String) {
     let pairs =
         line.faults.iter().flat_map(|fault| fault.equivalent.iter().map(|other| (&fault.interaction, other)));
     let pairs: Vec<_> = pairs.listed();
-    for &(own, other) in pairs.iter().take(SHOWN_EQUIVALENTS) {
-        let from = if line.faults.len() > 1 { format!(" from {}", expression(own)) } else { String::new() };
+    for &(fault, other) in pairs.iter().take(SHOWN_EQUIVALENTS) {
+        let from = if line.faults.len() > 1 { format!(" from {}", expression(fault)) } else { String::new() };
         field(
             out,
             "same as",

@@ -32,9 +32,9 @@ impl Choices {
 
 /// Whether some values are among those of each term.
 pub(super) fn satisfy(settings: &Settings, terms: &Terms<'_>) -> bool {
-    terms
-        .iter()
-        .all(|(factor, values)| settings.iter().any(|(own, value)| own == *factor && values.contains(&value)))
+    terms.iter().all(|(factor, values)| {
+        settings.iter().any(|(name, value)| name == *factor && values.contains(&value))
+    })
 }
 
 impl<'r> Line<'r> {
@@ -62,7 +62,7 @@ fn merged(mut lines: Vec<Line<'_>>) -> Vec<Line<'_>> {
         let mut merged = Vec::<Line<'_>>::new();
         for line in lines {
             let disjoint = |kept: &Line<'_>, at: usize| {
-                line.terms[at].1.iter().all(|own| !kept.terms[at].1.contains(own))
+                line.terms[at].1.iter().all(|value| !kept.terms[at].1.contains(value))
             };
             match merged
                 .iter_mut()
@@ -98,16 +98,20 @@ pub fn lines<'r>(faults: &[&'r ReportedFault]) -> Vec<Line<'r>> {
         }
         let mut group = clash(fault).map_or(Vec::new(), Vec::from);
         for &factor in clashes.iter().flatten().filter(|_| clash(fault).is_some()) {
-            if group.iter().all(|&own| clashes.contains(&[own, factor]) || clashes.contains(&[factor, own])) {
+            if group
+                .iter()
+                .all(|&member| clashes.contains(&[member, factor]) || clashes.contains(&[factor, member]))
+            {
                 group.push(factor);
             }
         }
-        if group.len() < SMALLEST_GROUP[usize::from(group.iter().any(|own| own.1 != "true"))] {
+        if group.len() < SMALLEST_GROUP[usize::from(group.iter().any(|setting| setting.1 != "true"))] {
             rest.push(Line::new(fault));
             continue;
         }
-        let is_inside =
-            |own: &&ReportedFault| clash(own).is_some_and(|pair| pair.iter().all(|own| group.contains(own)));
+        let is_inside = |fault: &&ReportedFault| {
+            clash(fault).is_some_and(|pair| pair.iter().all(|setting| group.contains(setting)))
+        };
         groups.push(Line {
             terms: Vec::new(),
             faults: faults.iter().copied().filter(is_inside).listed(),
@@ -157,6 +161,6 @@ impl Report {
 
     fn has_a_value_with_a_bar(&self, factor: &str) -> bool {
         let mut values = self.runs.iter().take(self.rows.max(1)).flat_map(|run| run.values.iter());
-        values.any(|(own, value)| own == factor && value.contains('|'))
+        values.any(|(name, value)| name == factor && value.contains('|'))
     }
 }

@@ -232,7 +232,7 @@ impl Report {
     /// The fault, if any, that a failing run holds and that `factor` has a part in.
     #[doc(hidden)]
     pub fn blame(&self, run: &ReportedRun, factor: &str) -> Option<&ReportedFault> {
-        let names_it = |fault: &&ReportedFault| fault.interaction.iter().any(|(own, _)| own == factor);
+        let names_it = |fault: &&ReportedFault| fault.interaction.iter().any(|(name, _)| name == factor);
         self.faults
             .iter()
             .filter(names_it)

@@ -19,7 +19,7 @@ const SHOWN_NOTES: usize = 10;
 
 impl ReportedFailure {
     fn terms(&self) -> Terms<'_> {
-        self.only_when.as_ref().map_or(Vec::new(), |own| own.terms())
+        self.only_when.as_ref().map_or(Vec::new(), |choices| choices.terms())
     }
 
     fn headline(&self, name: &str, out: &mut String) {
@@ -79,19 +79,19 @@ impl Report {
         let positions = [failure].into_iter().chain((0..self.failures.len()).map(Some)).chain([None]);
         let mut findings = positions
             .flat_map(|position| self.findings(position).into_iter().take(crate::locate::MOST_CAUSES));
-        let held = findings.find(|own| {
-            own.line.group.is_empty() && satisfy(row, &own.line.terms)
-                || own.line.faults.iter().any(|fault| row.contains(&fault.interaction))
+        let held = findings.find(|finding| {
+            finding.line.group.is_empty() && satisfy(row, &finding.line.terms)
+                || finding.line.faults.iter().any(|fault| row.contains(&fault.interaction))
         });
         match (held, failure) {
             (Some(finding), _) => out += &self.finding_line(&self.name, &finding),
             (None, Some(position)) => {
-                let own = &self.failures[position];
-                own.headline(&self.name, &mut out);
-                self.write_example(own, &mut out);
-                if !own.terms().is_empty() {
-                    field(&mut out, "only when", &self.condition(&own.terms()));
-                } else if own.example.is_none() {
+                let other = &self.failures[position];
+                other.headline(&self.name, &mut out);
+                self.write_example(other, &mut out);
+                if !other.terms().is_empty() {
+                    field(&mut out, "only when", &self.condition(&other.terms()));
+                } else if other.example.is_none() {
                     self.write_suspects(failure, &mut out);
                 }
             }
@@ -122,7 +122,7 @@ impl Report {
             (!others.is_empty()).then(|| format!("{} ({} tests in all)", named(&others), others.len() + 1));
         let mut findings = self.findings(Some(position));
         let has_other_causes = findings.len() > block.causes.len();
-        findings.retain(|own| block.causes.contains(&self.finding_line("", own)));
+        findings.retain(|finding| block.causes.contains(&self.finding_line("", finding)));
         if is_brief && !findings.is_empty() {
             return self.write_findings(Some(position), &findings, also.as_deref(), out);
         }
@@ -141,7 +141,7 @@ impl Report {
                 "fails beside other tests and passes alone, so no values are blamed"
             }
             _ if failure.test.is_some()
-                && failure.example.as_ref().is_some_and(|own| own.iter().len() == 0) =>
+                && failure.example.as_ref().is_some_and(|settings| settings.iter().len() == 0) =>
             {
                 "fails at the first values"
             }
@@ -159,7 +159,7 @@ impl Report {
         if !has_other_causes {
             self.write_example(failure, out);
         }
-        let of_a_fault = || findings.iter().find_map(|own| own.line.faults.first()?.rerun.as_ref());
+        let of_a_fault = || findings.iter().find_map(|finding| finding.line.faults.first()?.rerun.as_ref());
         if let Some(rerun) =
             of_a_fault().filter(|_| has_other_causes).or(failure.rerun.as_ref()).or_else(of_a_fault)
         {
@@ -197,12 +197,13 @@ impl Report {
     }
 
     fn write_failures(&self, out: &mut String) {
-        let is_a_suite = self.failures.iter().any(|own| own.test.is_some());
+        let is_a_suite = self.failures.iter().any(|failure| failure.test.is_some());
         let blocks = self.blocks();
         for (at, block) in blocks.iter().enumerate() {
             let lines = if is_a_suite { out.lines().count() } else { 0 };
             if lines >= MOST_LINES[1] {
-                let tests = self.tests_of(blocks[at..].iter().flat_map(|own| own.failures.iter().copied()));
+                let tests =
+                    self.tests_of(blocks[at..].iter().flat_map(|block| block.failures.iter().copied()));
                 let more = counted(blocks.len() - at, "more failure");
                 *out += &format!("cla: and {more}; run one test to see its own, or read the JSON report\n");
                 return field(
@@ -223,7 +224,7 @@ impl Report {
             Verdict::Located => return String::new(),
             // In a suite, each test's own state is said.
             Verdict::AlwaysFails | Verdict::Flaky | Verdict::SharedState
-                if self.failures.iter().any(|own| own.test.is_some()) =>
+                if self.failures.iter().any(|failure| failure.test.is_some()) =>
             {
                 return String::new();
             }
@@ -257,7 +258,7 @@ impl Report {
         // A stored report may not say what confirms each cause.
         let confirmed = self.verdict == Verdict::Located
             && self.faults.iter().all(|fault| fault.confirmed)
-            && self.failures.iter().flat_map(|own| &own.causes).all(|own| own.runs == 0);
+            && self.failures.iter().flat_map(|failure| &failure.causes).all(|cause| cause.runs == 0);
         field(out, if confirmed && !self.faults.is_empty() { "confirmed" } else { "runs" }, &self.tally());
         if self.exact {
             field(out, "exact", "every valid configuration was run");
@@ -277,7 +278,7 @@ impl Report {
         let notes = self
             .notes
             .iter()
-            .filter(|&note| self.failures.iter().all(|own| !own.notes.contains(note)))
+            .filter(|&note| self.failures.iter().all(|failure| !failure.notes.contains(note)))
             .listed();
         let unshown = SHOWN_NOTES / 2..notes.len().saturating_sub(SHOWN_NOTES / 2);
         for (at, note) in notes.into_iter().enumerate() {

@@ -45,7 +45,7 @@ pub fn named(tests: &[String]) -> String {
         for test in tests {
             let words = words_of(test);
             let start = words[..kept.min(words.len().saturating_sub(1))].concat();
-            match patterns.iter_mut().find(|own| own.0 == start) {
+            match patterns.iter_mut().find(|pattern| pattern.0 == start) {
                 Some(pattern) => pattern.2 += 1,
                 None => patterns.push((start, test, 1)),
             }

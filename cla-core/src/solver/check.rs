@@ -200,7 +200,7 @@ fn undefined(expr: &Expr) -> Option<Expr> {
             let goes_on =
                 |part: &Expr| if matches!(expr, Expr::All(_)) { part.clone() } else { !part.clone() };
             let reached = |(at, part)| {
-                undefined(part).map(|own| Expr::All(parts[..at].iter().map(goes_on).chain([own]).listed()))
+                undefined(part).map(|expr| Expr::All(parts[..at].iter().map(goes_on).chain([expr]).listed()))
             };
             let cases: Vec<Expr> = parts.iter().enumerate().filter_map(reached).listed();
             (!cases.is_empty()).then_some(Expr::Any(cases))

@@ -117,7 +117,9 @@ impl Solver {
     /// lemma, there are none exactly when the sets are indistinguishable.
     pub(crate) fn separate(&mut self, a: &[Interaction], b: &[Interaction]) -> Option<Vec<Lit>> {
         for (covered, avoided) in [(a, b), (b, a)] {
-            for interaction in covered.iter().filter(|own| !avoided.iter().any(|other| own.contains(other))) {
+            for interaction in
+                covered.iter().filter(|interaction| !avoided.iter().any(|other| interaction.contains(other)))
+            {
                 let base = self.lits(&interaction.0);
                 // One interaction is avoided a cell at a time, which adds nothing to the solver.
                 let ways: Vec<Vec<Lit>> = match avoided {
@@ -133,14 +135,14 @@ impl Solver {
         None
     }
 
-    /// The valid row that has `cells`, satisfies `assumptions` and is otherwise like `wish`, with
-    /// the factors from `first` on getting their wish first. The answer depends on what is
+    /// The valid row that has `cells`, satisfies `assumptions` and is otherwise like `candidate`, with
+    /// the factors from `first` on keeping their values first. The answer depends on what is
     /// satisfiable alone, never on the solver's heuristics, so it is the same everywhere.
     pub(crate) fn nearest(
         &mut self,
         cells: &[Cell],
         assumptions: &[Lit],
-        wish: &[u16],
+        candidate: &[u16],
         first: usize,
     ) -> Option<Row> {
         let mut fixed = [&self.lits(cells)[..], assumptions].concat();
@@ -148,7 +150,7 @@ impl Solver {
             return None;
         }
         let mut witness = self.cnf.read(&self.row);
-        let mut row = wish.to_vec();
+        let mut row = candidate.to_vec();
         cells.iter().for_each(|cell| row[cell.factor as usize] = cell.value);
         let count = row.len();
         for factor in (0..count).map(|offset| (first + offset) % count) {

@@ -78,11 +78,12 @@ impl Parser<'_> {
         if let Some((a, b)) = named {
             // Numbers that are written in other ways are compared as numbers, unless their names agree.
             let by_name = self.same_value(*a, *b, left.tokens.start);
-            let (Ok(own), Ok(other)) = (self.numbers(*a), self.numbers(*b)) else { return by_name };
+            let (Ok(numbers), Ok(other)) = (self.numbers(*a), self.numbers(*b)) else { return by_name };
             let is_alike = |x: usize, y: usize| self.factor(*a).values()[x] == self.factor(*b).values()[y];
-            let agree =
-                |x: usize| (0..other.len()).all(|y| is_alike(x, y) == Relation::Eq.holds(own[x], other[y]));
-            if by_name.is_ok() && (0..own.len()).all(agree) {
+            let agree = |x: usize| {
+                (0..other.len()).all(|y| is_alike(x, y) == Relation::Eq.holds(numbers[x], other[y]))
+            };
+            if by_name.is_ok() && (0..numbers.len()).all(agree) {
                 return by_name;
             }
         }

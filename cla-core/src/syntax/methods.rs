@@ -39,11 +39,11 @@ fn only_what_is_written_plainly_is_told() {
     let empty = ["\"\"", "b\"\"", "&[]", "vec![]", "vec![1; 0]", "Vec::<u8>::new()", "\"\".to_owned()"];
     let full = ["\"a\"", "r#\"a\"#", "&[0]", "vec![0; 2]", "String::from(\"a\")"];
     assert!(
-        empty.iter().all(|own| is_empty(own) == Some(true))
-            && full.iter().all(|own| is_empty(own) == Some(false))
+        empty.iter().all(|text| is_empty(text) == Some(true))
+            && full.iter().all(|text| is_empty(text) == Some(false))
     );
-    assert!(["TEXT", "text()", "vec![0; N]", "Ring::new()"].iter().all(|own| is_empty(own).is_none()));
+    assert!(["TEXT", "text()", "vec![0; N]", "Ring::new()"].iter().all(|text| is_empty(text).is_none()));
     let some = ["Some(1)", "Option::Some(None)", "None", "None::<u8>", "find(1)", "Some(1).and(x)"]
-        .map(|own| answer("is_some", own));
+        .map(|text| answer("is_some", text));
     assert_eq!(some, [Some(true), Some(true), Some(false), Some(false), None, None]);
 }

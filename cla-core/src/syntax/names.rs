@@ -32,7 +32,7 @@ pub(super) fn values(
     let mut found: Vec<((usize, bool), ValueId)> = Vec::new();
     let length = extent(words, &ends);
     let literal = leading_number(words)
-        .filter(|&(_, own)| own >= length)
+        .filter(|&(_, end)| end >= length)
         .or_else(|| Some((constant::fold(&words[..length])?, length)));
     for (value, spelling) in factor.spellings() {
         let name = lex::words(spelling);
@@ -42,7 +42,7 @@ pub(super) fn values(
             }
         }
         let equal = literal.filter(|&(written, _)| {
-            constant::of_text(spelling).is_some_and(|own| Relation::Eq.holds(written, own))
+            constant::of_text(spelling).is_some_and(|number| Relation::Eq.holds(written, number))
         });
         found.extend(equal.map(|(_, length)| ((length, false), value)));
         if words.first().is_some_and(|first| first.starts_with('"') && *first == format!("{spelling:?}")) {

@@ -239,11 +239,11 @@ impl<'a> Parser<'a> {
         let factor = self.factor(id);
         let mut values = Vec::new();
         for (at, value) in factor.values().iter().enumerate() {
-            let mut spellings = factor.spellings().filter(|(own, _)| own.index() == at);
+            let mut spellings = factor.spellings().filter(|(value, _)| value.index() == at);
             let Some(holds) = spellings.find_map(|(_, spelling)| methods::answer(name, spelling)) else {
-                let own = factor.name();
+                let factor_name = factor.name();
                 let message = format!(
-                    "`{name}()` cannot be told from how `{value}` is written; list the values, as in `matches!({own}, a | b)`"
+                    "`{name}()` cannot be told from how `{value}` is written; list the values, as in `matches!({factor_name}, a | b)`"
                 );
                 return Err(self.error(self.at + 1..self.at + 2, message));
             };
@@ -259,7 +259,7 @@ impl<'a> Parser<'a> {
             ["if", "!", "=", ..] => false,
             ["if", next, ..] => {
                 self.tokens[self.at].span.len() == 2
-                    && next.starts_with(|own| lex::is_word(own) || "!(".contains(own))
+                    && next.starts_with(|letter| lex::is_word(letter) || "!(".contains(letter))
             }
             _ => false,
         }
@@ -357,7 +357,7 @@ impl<'a> Parser<'a> {
             )
         };
         let number = |(at, value): (usize, &String)| {
-            let mut spellings = factor.spellings().filter(|(own, _)| own.index() == at);
+            let mut spellings = factor.spellings().filter(|(value, _)| value.index() == at);
             constant::of_text(value)
                 .or_else(|| spellings.find_map(|(_, name)| constant::of_text(name)))
                 .ok_or_else(|| not_a_number(value))

@@ -68,7 +68,7 @@ pub fn interactions(rows: &[Row], t: usize) -> Vec<Interaction> {
 }
 
 pub fn is_within(inner: &Interaction, outer: &Interaction) -> bool {
-    inner.iter().all(|value| outer.iter().any(|own| own == value))
+    inner.iter().all(|value| outer.iter().any(|other| other == value))
 }
 
 /// The independent sets of valid interactions that a kind of CLA speaks of.

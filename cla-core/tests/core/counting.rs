@@ -25,8 +25,8 @@ fn counts_and_shares_are_those_of_brute_force_under_any_condition() {
     let mut rng = Rng::seed_from_u64(1);
     for model in models::small(300, 7).into_iter().chain([phone(), with_negatives()]) {
         let (valid, mut census) = (brute::valid_rows(&model), Census::new(&model).unwrap());
-        let factors = model.factors().iter().take_while(|own| own.name().starts_with('f'));
-        let named = unconstrained(&factors.map(|own| own.values().len()).collect::<Vec<_>>());
+        let factors = model.factors().iter().take_while(|factor| factor.name().starts_with('f'));
+        let named = unconstrained(&factors.map(|factor| factor.values().len()).collect::<Vec<_>>());
         for condition in (0..6).map(|_| random_expr(&named, &mut rng, 2)).chain([ANY]) {
             let count = valid.iter().filter(|row| condition.holds(row)).count();
             assert_eq!(census.count::<usize>(&condition), Some(count), "{condition:?} in {model:?}");

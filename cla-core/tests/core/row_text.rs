@@ -32,10 +32,10 @@ fn every_row_reads_back_whole_and_for_each_function_by_itself() {
     let model = with(&factors);
     for row in brute::all_rows(&model) {
         let text = write_row(&model, &row);
-        assert_eq!(read_row(&model, &text, Share::Whole).map(|own| own.0), Ok(row.clone()), "{text}");
+        assert_eq!(read_row(&model, &text, Share::Whole).map(|read| read.0), Ok(row.clone()), "{text}");
         for (factor, value) in factors.iter().zip(row.indices()) {
-            let own = read_row(&with(&[*factor]), &text, Share::Part(&[]));
-            assert_eq!(own, Ok((Row::from_indices([value]), value > 0)), "{text}");
+            let read = read_row(&with(&[*factor]), &text, Share::Part(&[]));
+            assert_eq!(read, Ok((Row::from_indices([value]), value > 0)), "{text}");
         }
     }
 }
@@ -43,7 +43,7 @@ fn every_row_reads_back_whole_and_for_each_function_by_itself() {
 #[test]
 fn a_prefix_wins_and_the_end_of_a_path_must_name_one_value() {
     let model = with(&[("size", &["1", "2", "3"]), ("kind", &["A::X", "B::X", "B::Y"])]);
-    let read = |text: &str| read_row(&model, text, Share::Part(&["Writer.".to_owned()])).map(|own| own.0);
+    let read = |text: &str| read_row(&model, text, Share::Part(&["Writer.".to_owned()])).map(|read| read.0);
     assert_eq!(read("Writer.size=2,size=3,Reader.size=1, kind = Y"), Ok(Row::from_indices([1, 2])));
     assert!(read("kind=X").unwrap_err().contains("`X` is not a value of `kind`"));
     assert!(read("size=1,size=2").unwrap_err().contains("twice"));

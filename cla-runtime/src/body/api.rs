@@ -100,7 +100,7 @@ pub fn next_factors_start_at(position: usize) {
 /// The values that the current run gives a `#[factors]` function, from its first on, if it has those factors.
 pub(crate) fn shared_values(id: u64) -> Option<Vec<u16>> {
     let of = |attempt: &Attempt| {
-        let mut starts = attempt.shared().iter().filter(|own| own.0 == id).map(|own| own.1);
+        let mut starts = attempt.shared().iter().filter(|taken| taken.0 == id).map(|taken| taken.1);
         let asked = attempt.state().next_factors.take_if(|asked| starts.clone().any(|start| start == *asked));
         let start = asked.or(starts.next())?;
         attempt.state().calls += 1;
@@ -111,7 +111,9 @@ pub(crate) fn shared_values(id: u64) -> Option<Vec<u16>> {
     }
     // libtest names a test's thread after it. Any other thread may be a run's.
     let is_a_test = std::thread::current().name().is_some_and(|name| name.contains("::"));
-    for attempt in super::sharing().iter().filter(|own| own.shared().iter().any(|own| own.0 == id)) {
+    for attempt in
+        super::sharing().iter().filter(|attempt| attempt.shared().iter().any(|taken| taken.0 == id))
+    {
         if attempt.owns_the_process {
             return of(attempt);
         }

@@ -92,7 +92,7 @@ impl Watch {
                 latest
                     .iter()
                     .filter(|(number, _)| *number >= self.first_elsewhere)
-                    .map(|(_, own)| own.clone()),
+                    .map(|(_, symptom)| symptom.clone()),
             );
         }
         caught.retain(|_| is_echo);

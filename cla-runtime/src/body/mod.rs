@@ -194,7 +194,7 @@ impl Attempt {
         }
         let result = self.step(test);
         if !self.shared().is_empty() {
-            sharing().retain(|own| !Arc::ptr_eq(own, self));
+            sharing().retain(|attempt| !Arc::ptr_eq(attempt, self));
         }
         let mut state = std::mem::take(&mut *self.state());
 
@@ -207,7 +207,7 @@ impl Attempt {
             (Err(payload), None) => {
                 // A payload that was resumed, as from another thread, comes with no place of its own.
                 let unwound = Symptom::panic(text_of(&*payload).unwrap_or("Box<dyn Any>"));
-                let position = state.panics.iter().rposition(|own| own.message == unwound.message);
+                let position = state.panics.iter().rposition(|symptom| symptom.message == unwound.message);
                 (Some(position.map_or(unwound, |position| state.panics.remove(position))), Some(payload))
             }
         };

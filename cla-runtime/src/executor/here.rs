@@ -62,7 +62,11 @@ pub(crate) fn make_up_for(runner: &Runner, skipped: &Row, trace: &Trace) -> Othe
     setup.is_covering = has_a_failure(&events);
     for include in plan.includes {
         let condition = include.expr();
-        let first = runner.scope().selected_rows().into_iter().find(|&own| condition.holds(&plan.row(own)));
+        let first = runner
+            .scope()
+            .selected_rows()
+            .into_iter()
+            .find(|&selected_row| condition.holds(&plan.row(selected_row)));
         setup.includes.extend((first == Some(runner.position)).then(|| (include.text.to_owned(), condition)));
     }
     setup.add_test(None, &[], &[]).expect("it has no conditions");
@@ -141,7 +145,7 @@ fn revise(runner: &Runner, events: &[std::sync::Arc<Event>]) {
     let mut has_failed = false;
     for event in events {
         match &**event {
-            Event::Done(own) => stop = Some(own),
+            Event::Done(reason) => stop = Some(reason),
             Event::Row { position, trace, .. } => {
                 has_failed |= *position == runner.position && trace.failure().is_some()
             }
@@ -197,12 +201,12 @@ fn is_held_by_another(runner: &Runner) -> bool {
         command.args(&words[1..]).args(arguments).env(ASKED, "1").current_dir(HARNESS.folder());
         crate::process::output(command, std::time::Instant::now() + runner.patience())
     };
-    let own = runner.plan.test_name(runner.position);
+    let this_test = runner.plan.test_name(runner.position);
     let is_shared = name.starts_with("known_bug_of_") && HARNESS.variable(ASKED).is_none();
     let listing = if is_shared { ask(&["--list", name]).unwrap_or_default() } else { String::new() };
     let mut others = listing
         .lines()
         .filter_map(|line| line.strip_suffix(": test"))
-        .filter(|test| test.ends_with(name) && *test != own);
+        .filter(|test| test.ends_with(name) && *test != this_test);
     others.any(|test| ask(&["--exact", test]).is_ok_and(|output| output.contains(" 1 passed")))
 }

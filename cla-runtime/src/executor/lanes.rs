@@ -150,7 +150,7 @@ impl<'h> Lanes<'h> {
         let next = AtomicUsize::new(0);
         let finished = Mutex::new(wants.iter().map(|_| None).listed());
         let runs = self.runs;
-        let temporary = self.temporary.as_ref().map(|own| &*own.path);
+        let temporary = self.temporary.as_ref().map(|scratch| &*scratch.path);
         let work = |lane: usize| {
             loop {
                 let at = next.fetch_add(1, Ordering::Relaxed);

@@ -60,7 +60,7 @@ pub(super) fn lead(runner: &Runner, runs: &AtomicUsize) -> Ended {
                 runner
                     .scope()
                     .deadline()
-                    .is_some_and(|own| std::time::Instant::now() + runner.own_time.get() > own)
+                    .is_some_and(|time| std::time::Instant::now() + runner.own_time.get() > time)
             };
             lanes.await_rows();
             while let Some(position) =
@@ -125,7 +125,8 @@ fn execute(runner: &Runner, diagnoser: &mut Diagnoser<'_>, lanes: &mut Lanes<'_>
 /// the start. Each will still run its own body when its turn comes.
 fn ahead_of_the_harness(runner: &Runner, wants: Vec<Want>, lanes: &Lanes<'_>, known: usize) -> Vec<Want> {
     let running = runner.running();
-    let is_free = |want: &&Want| runner.plan.position(&want.row).is_none_or(|own| !running.contains(&own));
+    let is_free =
+        |want: &&Want| runner.plan.position(&want.row).is_none_or(|position| !running.contains(&position));
     let free = runner.scope().width().saturating_sub(running.len()).max(1);
     let mut chosen = wants.iter().rev().filter(is_free).take(free).cloned().listed();
     if chosen.is_empty() {
@@ -135,7 +136,7 @@ fn ahead_of_the_harness(runner: &Runner, wants: Vec<Want>, lanes: &Lanes<'_>, kn
     // A row may have ended since the journal was read.
     let events = runner.journal.read();
     let unrun = replay::unrun(runner, &events[known..]);
-    chosen.retain(|want| runner.plan.position(&want.row).is_some_and(|own| unrun.contains(&own)));
+    chosen.retain(|want| runner.plan.position(&want.row).is_some_and(|position| unrun.contains(&position)));
     chosen
 }
 
@@ -145,8 +146,10 @@ fn left_to_the_harness(runner: &Runner) -> Vec<usize> {
     let mut events = runner.journal.read();
     events.retain(|event| matches!(**event, Event::Row { .. }));
     let mut positions = replay::unrun(runner, &events);
-    let mut access =
-        runner.scope().access_all(&positions.iter().map(|&own| runner.plan.row(own)).listed()).into_iter();
+    let mut access = runner
+        .scope()
+        .access_all(&positions.iter().map(|&position| runner.plan.row(position)).listed())
+        .into_iter();
     positions.retain(|position| access.next() == Some(Access::Allowed) && !running.contains(position));
     positions
 }
@@ -181,7 +184,7 @@ fn finish_exploration(runner: &Runner, lanes: &Lanes<'_>) {
         shares(runner, &events)
             .iter()
             .zip(sharers(runner))
-            .rposition(|(share, own)| share.is_none() && !running.contains(own))
+            .rposition(|(share, sharer)| share.is_none() && !running.contains(sharer))
     };
     let stopwatch = Stopwatch::start();
     while let Some(share) =

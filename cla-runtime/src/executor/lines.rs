@@ -104,7 +104,7 @@ impl Ended {
         let mut parts = rows.into_iter().filter_map(part).listed();
         // A share's failures are among those of the whole.
         let shares = sharers(runner).iter().zip(shares(runner, &events));
-        parts.extend(shares.filter(|own| own.1.is_some()).map(|own| (*own.0, String::new())));
+        parts.extend(shares.filter(|share| share.1.is_some()).map(|share| (*share.0, String::new())));
 
         runner.journal.append(Event::Done(self.stop.clone()));
         // Another failing row may get further.
@@ -127,9 +127,11 @@ pub(super) fn already_told(runner: &Runner) -> Option<String> {
             Event::Verdict(verdict) => told = Some(verdict),
             Event::Waiting(position) => waits += usize::from(*position == runner.position),
             Event::Row { position, trace, .. } if *position == runner.position => {
-                own_place = trace.failure().map(|own| &own.location).or(own_place);
+                own_place = trace.failure().map(|symptom| &symptom.location).or(own_place);
             }
-            Event::Probe { trace, .. } => fresh_places.extend(trace.failure().map(|own| &own.location)),
+            Event::Probe { trace, .. } => {
+                fresh_places.extend(trace.failure().map(|symptom| &symptom.location))
+            }
             _ => {}
         }
     }
@@ -142,7 +144,7 @@ pub(super) fn already_told(runner: &Runner) -> Option<String> {
     let is_the_others_doing = own_place.is_some_and(|place| !fresh_places.contains(&place))
         && runner.company() == cla_core::__private::Company::Shared
         && events.iter().any(has_passed_alone);
-    part.map(|own| own.1.clone()).or(is_the_others_doing.then(|| Conclusion::PASSES_ALONE.to_owned()))
+    part.map(|found| found.1.clone()).or(is_the_others_doing.then(|| Conclusion::PASSES_ALONE.to_owned()))
 }
 
 /// Whether a row has too many values to say anything at a glance.

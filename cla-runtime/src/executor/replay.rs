@@ -30,8 +30,8 @@ pub(super) fn setup(runner: &Runner, model: Model, array: Vec<Row>) -> Setup {
 pub(super) fn whole_setup(runner: &Runner, model: Model) -> Setup {
     let mut setup = setup(runner, model, runner.plan.rows());
     setup.coverage = runner.plan.coverage.to_vec();
-    let whole = exploration(runner).ok().flatten().filter(|own| own.is_whole());
-    setup.valid_rows = whole.map(|own| own.runs() + runner.plan.len() as u64);
+    let whole = exploration(runner).ok().flatten().filter(|exploration| exploration.is_whole());
+    setup.valid_rows = whole.map(|exploration| exploration.runs() + runner.plan.len() as u64);
     if runner.variables.locate == Locate::Rows {
         setup.depth = Depth::Rows("CLA_LOCATE=rows");
     }
@@ -46,7 +46,7 @@ pub(super) fn failed_setup(runner: &Runner) -> Setup {
         width: runner.scope().width(),
         spare_runs: runner.variables.spare_runs,
         time: runner.variables.budget,
-        deadline: runner.scope().deadline().map(|own| own.saturating_duration_since(HARNESS.start.time)),
+        deadline: runner.scope().deadline().map(|time| time.saturating_duration_since(HARNESS.start.time)),
         ends_hangs: true,
         ..Limits::default()
     };
@@ -71,7 +71,7 @@ pub(super) fn unrun(runner: &Runner, events: &[Arc<Event>]) -> Vec<usize> {
             Event::Probe { row, why: Why::Row, .. } => runner.plan.position(row),
             _ => None,
         };
-        position.and_then(|position| has_run.get_mut(position)).into_iter().for_each(|own| *own = true);
+        position.and_then(|position| has_run.get_mut(position)).into_iter().for_each(|flag| *flag = true);
     }
     (0..has_run.len()).filter(|&position| !has_run[position]).listed()
 }
@@ -80,7 +80,7 @@ pub(super) fn unrun(runner: &Runner, events: &[Arc<Event>]) -> Vec<usize> {
 pub(super) fn shares<'e>(runner: &Runner, events: &'e [Arc<Event>]) -> Vec<Option<&'e Explored>> {
     let count = exploration(runner).ok().flatten().map_or(0, |_| sharers(runner).len());
     let mut shares = vec![None::<&Explored>; count];
-    let worth = |own: &Explored| own.reached - own.left_out;
+    let worth = |explored: &Explored| explored.reached - explored.left_out;
     for event in events {
         let Event::Explored(explored) = &**event else { continue };
         if let Some(best) = shares
@@ -131,7 +131,7 @@ pub(super) fn replay_the_rest(runner: &Runner, diagnoser: &mut Diagnoser<'_>) {
     let events = runner.journal.read();
     let rows = unrun(runner, &events).into_iter().map(|position| runner.plan.row(position)).listed();
     let access = if rows.is_empty() { Vec::new() } else { runner.scope().access_all(&rows) };
-    for (row, access) in rows.into_iter().zip(access).filter(|own| own.1 != Access::Allowed) {
+    for (row, access) in rows.into_iter().zip(access).filter(|with_access| with_access.1 != Access::Allowed) {
         diagnoser.record(refusal(row, Why::Row, access));
     }
 

@@ -15,12 +15,12 @@ impl<'p> Layout<'p> {
     pub(crate) fn of(executable: &'p Path) -> Option<Self> {
         let above = |levels: usize| executable.ancestors().nth(levels);
         let name = |levels: usize| above(levels)?.file_name()?.to_str();
-        let is_hash = |text: &str| text.len() == 16 && text.chars().all(|own| own.is_ascii_hexdigit());
+        let is_hash = |text: &str| text.len() == 16 && text.chars().all(|letter| letter.is_ascii_hexdigit());
         let is_new = name(4) == Some("build") && name(2).is_some_and(is_hash);
         let profile = if is_new { 5 } else { 2 };
 
         // Cargo tags the root, so a folder that is merely named like a triple is not taken for one.
-        let has_triple = name(profile + 1).is_some_and(|own| own.matches('-').count() >= 2);
+        let has_triple = name(profile + 1).is_some_and(|folder| folder.matches('-').count() >= 2);
         let outer = above(profile + 2).filter(|outer| has_triple && outer.join(".rustc_info.json").exists());
         let is_cargos = is_new || matches!(name(1), Some("deps" | "examples"));
         Some(Self { root: outer.or(above(profile + 1))?, profile: name(profile).filter(|_| is_cargos) })

@@ -56,7 +56,7 @@ impl Nextest {
         let folder = HARNESS.folder();
         let nearest = folder
             .ancestors()
-            .find(|own| own.join(".config/nextest.toml").exists() || own.join("Cargo.lock").exists());
+            .find(|path| path.join(".config/nextest.toml").exists() || path.join("Cargo.lock").exists());
         let root = HARNESS
             .variable("NEXTEST_WORKSPACE_ROOT")
             .map_or(nearest.unwrap_or(&folder).to_owned(), PathBuf::from);
@@ -102,7 +102,7 @@ impl Nextest {
             self.selection
                 .values(&["--tool-config-file"])
                 .iter()
-                .map(|own| format!("--tool-config-file={own}")),
+                .map(|file| format!("--tool-config-file={file}")),
         );
         flags
     }
@@ -163,10 +163,10 @@ fn limit(file: &Toml, table: &[&str]) -> Option<Option<Duration>> {
 fn duration(text: &str) -> Option<Duration> {
     let text = text.replace(char::is_whitespace, "");
     let mut seconds = 0.0;
-    let is_number = |own: char| own.is_ascii_digit() || own == '.';
+    let is_number = |letter: char| letter.is_ascii_digit() || letter == '.';
     let mut rest = &*text;
     while !rest.is_empty() {
-        let (number, after) = rest.split_at(rest.find(|own| !is_number(own))?);
+        let (number, after) = rest.split_at(rest.find(|letter| !is_number(letter))?);
         let (unit, after) = after.split_at(after.find(is_number).unwrap_or(after.len()));
         let scale = match unit {
             "ns" | "nsec" | "nanos" => 1e-9,

@@ -23,14 +23,14 @@ pub(super) fn is_this_platform(plan: &Plan, text: &str) -> Option<bool> {
     if text.trim_start().starts_with("cfg") {
         return Some(holds(text, &ask_the_compiler(plan, "cfg")?));
     }
-    let own = if plan.origin.target.is_empty() {
+    let other = if plan.origin.target.is_empty() {
         ask_the_compiler(plan, "host-tuple")?
     } else {
         plan.origin.target.to_owned()
     };
     // A variable's name has the triple in capitals, with `_` between its parts.
     let plain = |triple: &str| triple.trim().to_lowercase().replace(['-', '.'], "_");
-    Some(plain(text) == plain(&own))
+    Some(plain(text) == plain(&other))
 }
 
 /// `facts` has a line for each `name` or `name="value"` that holds.
@@ -40,9 +40,9 @@ fn holds(predicate: &str, facts: &str) -> bool {
         return predicate == "true" || facts.lines().any(|fact| fact == predicate.replace(' ', ""));
     };
     let mut depth = 0;
-    let parts = inner.split(|own| {
-        depth += i32::from(own == '(') - i32::from(own == ')');
-        own == ',' && depth == 0
+    let parts = inner.split(|letter| {
+        depth += i32::from(letter == '(') - i32::from(letter == ')');
+        letter == ',' && depth == 0
     });
     let mut parts = parts.filter(|part| !part.trim().is_empty());
     match operator.trim() {

@@ -138,7 +138,10 @@ fn build(plan: &Plan) -> Vec<String> {
         words.extend(features(origin.features, &manifest));
     }
     words.extend(
-        given.iter().flat_map(|given| given.values(&["--config"])).map(|own| format!("--config={own}")),
+        given
+            .iter()
+            .flat_map(|given| given.values(&["--config"]))
+            .map(|setting| format!("--config={setting}")),
     );
     words.extend((!origin.target.is_empty()).then(|| format!("--target={}", origin.target)));
     words

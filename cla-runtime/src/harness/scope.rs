@@ -61,9 +61,9 @@ fn deadline(limits: impl Iterator<Item = Option<Duration>>) -> Option<Instant> {
 impl Scope {
     /// `folder` is where the run's processes share nextest's answers.
     pub(crate) fn new(plan: &'static Plan, position: usize, folder: Option<PathBuf>) -> Self {
-        let mut names: Vec<String> = (0..plan.names.len()).map(|own| plan.test_name(own)).listed();
+        let mut names: Vec<String> = (0..plan.names.len()).map(|position| plan.test_name(position)).listed();
         let label = plan.label(position);
-        let unnumbered = label.replace(|own: char| own.is_ascii_digit(), "x");
+        let unnumbered = label.replace(|letter: char| letter.is_ascii_digit(), "x");
         names.push(format!("{}_x", names[position]));
         names.push(format!("{}::{}", plan.path(), plan.names[position].replacen(label, &unnumbered, 1)));
         let ruled = rules().iter().map(|_| OnceCell::new()).listed();
@@ -84,11 +84,11 @@ impl Scope {
         let filtersets = selection().values(FILTERSETS);
         let is_default_ignored = selection().has(&["--ignore-default-filter"]);
         let mut selected = vec![true; names.len()];
-        if NEXTEST
-            .as_ref()
-            .is_some_and(|own| !filtersets.is_empty() || own.has_a_default_filter() && !is_default_ignored)
-        {
-            let mut arguments: Vec<&str> = filtersets.into_iter().flat_map(|own| ["-E", own]).listed();
+        if NEXTEST.as_ref().is_some_and(|nextest| {
+            !filtersets.is_empty() || nextest.has_a_default_filter() && !is_default_ignored
+        }) {
+            let mut arguments: Vec<&str> =
+                filtersets.into_iter().flat_map(|filterset| ["-E", filterset]).listed();
             arguments.extend(is_default_ignored.then_some("--ignore-default-filter"));
             selected = self.ask(&arguments, names)?;
         }
@@ -135,10 +135,10 @@ impl Scope {
 
     /// The rows that the harness is to run, on one machine or another.
     pub(crate) fn selected_rows(&self) -> Vec<usize> {
-        let is_selected = |&own: &usize| {
-            let is_ignored = self.plan.attributes_of(&self.plan.row(own)).ignored;
-            own == self.position
-                || self.suits(is_ignored) && self.selected().as_ref().map_or(true, |selected| selected[own])
+        let is_selected = |&row: &usize| {
+            let is_ignored = self.plan.attributes_of(&self.plan.row(row)).ignored;
+            row == self.position
+                || self.suits(is_ignored) && self.selected().as_ref().map_or(true, |selected| selected[row])
         };
         (0..self.plan.len()).filter(is_selected).listed()
     }
@@ -146,7 +146,7 @@ impl Scope {
     /// Whether the command line picks just this one of the function's tests.
     pub(crate) fn is_singled_out(&self) -> bool {
         let is_alone = |selected: &Vec<bool>| {
-            (0..self.plan.names.len()).all(|own| selected[own] == (own == self.position))
+            (0..self.plan.names.len()).all(|row| selected[row] == (row == self.position))
         };
         self.plan.names.len() > 1 && self.selected().as_ref().is_ok_and(is_alone)
     }
@@ -194,7 +194,7 @@ impl Scope {
     }
 
     fn is_even(&self, answer: &[bool]) -> bool {
-        answer[..self.plan.names.len()].iter().all(|&own| own == answer[self.position])
+        answer[..self.plan.names.len()].iter().all(|&for_row| for_row == answer[self.position])
     }
 
     /// The answer for `names`, from that for the tests if it is enough.
@@ -204,7 +204,7 @@ impl Scope {
         let tests = self.plan.names.len();
         let is_a_list =
             known[self.position] && !known[tests] && (self.position >= self.plan.len() || !known[tests + 1]);
-        let of_a_test = |name: &String| self.names.iter().position(|own| own == name).map(|at| known[at]);
+        let of_a_test = |name: &String| self.names.iter().position(|other| other == name).map(|at| known[at]);
         if self.is_even(known) || is_a_list || names.iter().all(|name| of_a_test(name).is_some()) {
             return Ok(names.iter().map(|name| of_a_test(name).unwrap_or(known[self.position])).listed());
         }
@@ -213,8 +213,10 @@ impl Scope {
 
     fn judge(&self, names: &[String]) -> Result<Vec<Access>, String> {
         let selected = self.extend(self.selected(), names, &|names| self.select(names))?;
-        let mut access: Vec<Access> =
-            selected.into_iter().map(|own| if own { Access::Allowed } else { Access::Filtered }).listed();
+        let mut access: Vec<Access> = selected
+            .into_iter()
+            .map(|is_selected| if is_selected { Access::Allowed } else { Access::Filtered })
+            .listed();
         for (at, rule) in rules().iter().enumerate().filter(|(_, rule)| rule.provides || rule.separates) {
             let is_ours = self.ruled(at).as_ref()?[self.position];
             let ruled = self.extend(self.ruled(at), names, &|names| self.rule(rule, names))?;

@@ -53,8 +53,9 @@ impl ThisTest {
             .map(|(name, value)| (name.to_owned(), Some(value)))
             .listed();
         let (Some(target), Some(folder)) = (Self::target(), HARNESS.variable("CARGO_MANIFEST_DIR")) else {
-            let program = HARNESS.executable.iter().map(|own| own.display().to_string());
-            let arguments = std::env::args_os().skip(1).map(|own| own.to_string_lossy().into_owned());
+            let program = HARNESS.executable.iter().map(|path| path.display().to_string());
+            let arguments =
+                std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned());
             return Shell::NATIVE.command(&variables, &program.chain(arguments).listed());
         };
         let mut words = [cargo(), vec!["test".to_owned()]].concat();

@@ -22,9 +22,9 @@ impl Toml {
 
     fn below<'t>(&'t self, path: &[&str]) -> Vec<(&'t [String], &'t str)> {
         let mut found = Vec::new();
-        for (own, value) in &self.0 {
-            if own.len() >= path.len() && own.iter().zip(path).all(|(own, wanted)| own == wanted) {
-                found.push((&own[path.len()..], value.as_str()));
+        for (keys, value) in &self.0 {
+            if keys.len() >= path.len() && keys.iter().zip(path).all(|(key, wanted)| key == wanted) {
+                found.push((&keys[path.len()..], value.as_str()));
             }
         }
         found
@@ -53,13 +53,14 @@ impl Toml {
         let mut words: Vec<String> = self.items(path).into_iter().map(str::to_owned).listed();
         let mut quote = None;
         let mut is_in_a_word = false;
-        for own in self.get(path).unwrap_or_default().chars() {
-            let was_in_a_word = std::mem::replace(&mut is_in_a_word, quote.is_some() || !own.is_whitespace());
+        for letter in self.get(path).unwrap_or_default().chars() {
+            let was_in_a_word =
+                std::mem::replace(&mut is_in_a_word, quote.is_some() || !letter.is_whitespace());
             words.extend((is_in_a_word && !was_in_a_word).then(String::new));
             match (quote, words.last_mut()) {
-                (None, _) if own == '"' || own == '\'' => quote = Some(own),
-                (Some(open), _) if own == open => quote = None,
-                (_, Some(word)) if is_in_a_word => word.push(own),
+                (None, _) if letter == '"' || letter == '\'' => quote = Some(letter),
+                (Some(open), _) if letter == open => quote = None,
+                (_, Some(word)) if is_in_a_word => word.push(letter),
                 _ => {}
             }
         }
@@ -97,7 +98,7 @@ impl Parser<'_> {
             if self.eat("[[") {
                 table = self.key()?;
                 lists.push(table.clone());
-                table.push((lists.iter().filter(|own| **own == table).count() - 1).to_string());
+                table.push((lists.iter().filter(|list| **list == table).count() - 1).to_string());
                 self.eat("]]");
             } else if self.eat("[") {
                 let key = self.key()?;
@@ -149,7 +150,7 @@ impl Parser<'_> {
 
     fn bare(&mut self, ends: &str) -> Option<String> {
         let (word, rest) =
-            self.rest.split_at(self.rest.find(|own| ends.contains(own)).unwrap_or(self.rest.len()));
+            self.rest.split_at(self.rest.find(|letter| ends.contains(letter)).unwrap_or(self.rest.len()));
         self.rest = rest;
         (!word.is_empty()).then(|| word.trim().to_owned())
     }

@@ -18,8 +18,11 @@ impl Write for Comparer<'_> {
     fn write_str(&mut self, mut text: &str) -> fmt::Result {
         if self.rest.is_empty() {
             let expected = &self.expected[self.alike..];
-            let unlike =
-                || text.char_indices().find(|&(at, own)| !expected[at..].starts_with(own)).map(|own| own.0);
+            let unlike = || {
+                text.char_indices()
+                    .find(|&(at, letter)| !expected[at..].starts_with(letter))
+                    .map(|found| found.0)
+            };
             let length = if expected.starts_with(text) { text.len() } else { unlike().unwrap_or(text.len()) };
             (self.alike, text) = (self.alike + length, &text[length..]);
         }
@@ -39,11 +42,11 @@ fn path(text: &str) -> String {
             _ if is_quoted => {}
             b'[' | b'(' | b'{' => open.push((byte, 0)),
             b']' | b')' | b'}' => drop(open.pop()),
-            b',' => open.last_mut().into_iter().for_each(|own| own.1 += 1),
+            b',' => open.last_mut().into_iter().for_each(|bracket| bracket.1 += 1),
             _ => {}
         }
     }
-    open.iter().filter(|own| own.0 == b'[').map(|own| format!("[{}]", own.1)).collect()
+    open.iter().filter(|bracket| bracket.0 == b'[').map(|bracket| format!("[{}]", bracket.1)).collect()
 }
 
 #[inline]
@@ -56,9 +59,9 @@ pub(super) fn described(expected: &str, result: &dyn Debug) -> String {
     if after.is_empty() && comparer.rest.is_empty() {
         return format!("{HEADLINE}\nthey print alike, but `==` says that they differ");
     }
-    let start = before.char_indices().rev().nth(CONTEXT - 1).map_or(0, |own| own.0);
+    let start = before.char_indices().rev().nth(CONTEXT - 1).map_or(0, |found| found.0);
     let around = |rest: &str| {
-        let end = rest.char_indices().nth(CONTEXT).map(|own| own.0);
+        let end = rest.char_indices().nth(CONTEXT).map(|found| found.0);
         let dots = |is_cut: bool| if is_cut { "…" } else { "" };
         format!(
             "{}{}{}{}",
@@ -70,7 +73,7 @@ pub(super) fn described(expected: &str, result: &dyn Debug) -> String {
         .replace('\n', "\\n")
     };
     let place = Some(path(before))
-        .filter(|own| !own.is_empty())
+        .filter(|steps| !steps.is_empty())
         .unwrap_or(format!("byte {} of the text", before.len()));
     format!(
         "{HEADLINE}\nfirst at {place}\nfirst values: {}\nthis row:     {}",

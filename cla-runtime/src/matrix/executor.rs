@@ -126,11 +126,11 @@ impl Executor<'_> {
     #[inline]
     fn chosen(&self, variables: &Variables) -> Result<Option<Want>, String> {
         let is_for_another =
-            || HARNESS.variable("CLA_MATRIX").is_some_and(|own| own != self.matrix.shape.digest());
+            || HARNESS.variable("CLA_MATRIX").is_some_and(|digest| digest != self.matrix.shape.digest());
         let Some(text) = variables.row.as_ref().filter(|_| !is_for_another()) else { return Ok(None) };
         let model = self.setup.whole.as_ref().unwrap_or(&self.setup.model);
         // It may be for a `#[factors]` function, or for a later matrix.
-        if text.trim() != ".." && read_row(model, text, Share::Part(&[])).is_ok_and(|own| !own.1) {
+        if text.trim() != ".." && read_row(model, text, Share::Part(&[])).is_ok_and(|read| !read.1) {
             show_now("cla: CLA_ROW names no factor of this matrix, so all of its rows are run\n");
             return Ok(None);
         }
@@ -140,7 +140,7 @@ impl Executor<'_> {
             cases = vec![
                 names
                     .iter()
-                    .position(|own| *own == name)
+                    .position(|other| *other == name)
                     .ok_or(format!("CLA_CASE: no case is called `{name}`"))?,
             ];
         }
@@ -258,7 +258,8 @@ impl Executor<'_> {
             runs.push(self.run(want, &mut stopwatch, start)?);
         }
         let key = format!("{} {place} {} {}", setup.name, self.matrix.shape.digest(), runs.len());
-        let has_passed = |run: &Run| run.endings.iter().all(|own| own.1 == cla_core::__private::Ending::Pass);
+        let has_passed =
+            |run: &Run| run.endings.iter().all(|ending| ending.1 == cla_core::__private::Ending::Pass);
         if setup.known_bugs.is_empty()
             && runs.iter().all(has_passed)
             && GREEN.with_borrow(|green| green.contains(&key))
@@ -292,7 +293,7 @@ impl Executor<'_> {
         let mut causes: Vec<(String, Vec<&String>)> = Vec::new();
         for (at, failure) in report.failures.iter().enumerate() {
             for condition in report.confirmed_conditions(at) {
-                let known = causes.iter().position(|own| own.0 == condition).unwrap_or(causes.len());
+                let known = causes.iter().position(|cause| cause.0 == condition).unwrap_or(causes.len());
                 causes.extend((known == causes.len()).then(|| (condition, Vec::new())));
                 causes[known].1.extend(&failure.test);
             }
@@ -312,18 +313,18 @@ impl Executor<'_> {
 /// Names and patterns that match the `chosen` cases, and no other.
 #[inline]
 fn patterns(chosen: &[&String], all: &[String]) -> Vec<String> {
-    let others = all.iter().filter(|own| !chosen.contains(own)).listed();
+    let others = all.iter().filter(|name| !chosen.contains(name)).listed();
     let mut patterns: Vec<String> = Vec::new();
     for &name in chosen {
-        if patterns.iter().any(|own| matches(own, name)) {
+        if patterns.iter().any(|pattern| matches(pattern, name)) {
             continue;
         }
         let mut starts = name
             .match_indices(|letter: char| !letter.is_alphanumeric())
             .map(|(at, end)| &name[..at + end.len()]);
         let is_theirs = |start: &&str| {
-            !others.iter().any(|own| own.starts_with(start))
-                && chosen.iter().any(|&own| own != name && own.starts_with(start))
+            !others.iter().any(|other| other.starts_with(start))
+                && chosen.iter().any(|&other| other != name && other.starts_with(start))
         };
         patterns.push(
             Some("")

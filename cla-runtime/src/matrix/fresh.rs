@@ -32,7 +32,7 @@ impl Request {
     pub(super) fn received() -> Option<Self> {
         let text = HARNESS.variable(REQUEST).filter(|_| !IS_ANSWERING.load(Ordering::Relaxed))?;
         let [matrix, row, cases] = text.split(' ').listed()[..] else { return None };
-        let cases = cases.split(',').filter_map(|own| own.parse().ok()).listed();
+        let cases = cases.split(',').filter_map(|case| case.parse().ok()).listed();
         Some(Self { matrix: matrix.to_owned(), row: read_indices(row)?, cases })
     }
 

@@ -116,8 +116,8 @@ impl Matrix {
         mut predicate: impl FnMut(H::Values) -> bool,
     ) -> &mut Self {
         let factors = handles.factors();
-        let combinations = factors.iter().fold(1_usize, |all, own| all.saturating_mul(own.size));
-        if let Some(foreign) = factors.iter().find(|own| own.matrix != self.id) {
+        let combinations = factors.iter().fold(1_usize, |all, factor| all.saturating_mul(factor.size));
+        if let Some(foreign) = factors.iter().find(|factor| factor.matrix != self.id) {
             self.shape.refuse(&handle::of_another_matrix(&foreign.name));
         } else if combinations > MOST_ASKED {
             self.shape.refuse(&format!(
@@ -129,11 +129,12 @@ impl Matrix {
             let mut clauses = Vec::new();
             for number in 0..combinations / last.size {
                 let mut rest = number;
-                let mut positions = others.iter().map(|own| (rest % own.size, rest /= own.size).0).listed();
+                let mut positions =
+                    others.iter().map(|factor| (rest % factor.size, rest /= factor.size).0).listed();
                 let mut parts = others
                     .iter()
                     .zip(&positions)
-                    .map(|(own, &at)| Expr::is(FactorId::new(own.factor), ValueId::new(at)))
+                    .map(|(factor, &at)| Expr::is(FactorId::new(factor.factor), ValueId::new(at)))
                     .listed();
                 positions.push(0);
                 let is_refused = |&at: &usize| {
@@ -162,7 +163,7 @@ impl Matrix {
     /// The same for some of the cases of [`Matrix::run_cases`]. In their names, `*` stands for any text.
     #[track_caller]
     pub fn known_bug_for(&mut self, cases: impl IntoIterator<Item = impl ToString>, text: &str) -> &mut Self {
-        let cases = cases.into_iter().map(|own| own.to_string()).listed();
+        let cases = cases.into_iter().map(|case| case.to_string()).listed();
         self.shape.known_bugs.push((Some(cases), Rule::new(Condition::Text(text.to_owned()))));
         self
     }
@@ -202,7 +203,9 @@ impl Matrix {
     /// Where that would panic.
     #[track_caller]
     pub fn try_run<R: BodyResult>(&self, mut body: impl FnMut(&Row) -> R) -> Result<(), MatrixError> {
-        Executor::execute(self, None, false, &mut |row, _| body(row).failure().map(|own| Symptom::new(&own)))
+        Executor::execute(self, None, false, &mut |row, _| {
+            body(row).failure().map(|message| Symptom::new(&message))
+        })
     }
 
     /// Checks that `body` gives the same result for every row as it does at the first values.
@@ -222,7 +225,7 @@ impl Matrix {
             let differs = *expected != result;
             let message = differs
                 .then(|| difference::described(text.get_or_insert_with(|| format!("{expected:?}")), &result));
-            message.map(|own| Symptom::new(&own).at(place.to_string()))
+            message.map(|text| Symptom::new(&text).at(place.to_string()))
         }));
     }
 
@@ -240,7 +243,7 @@ impl Matrix {
         let (names, cases): (Vec<String>, Vec<C>) =
             cases.into_iter().map(|(name, case)| (name.to_string(), case)).unzip();
         let mut body =
-            |row: &Row, case: usize| body(row, &cases[case]).failure().map(|own| Symptom::new(&own));
+            |row: &Row, case: usize| body(row, &cases[case]).failure().map(|message| Symptom::new(&message));
         or_panic(Executor::execute(self, Some(labels(&names)), false, &mut body));
     }
 }

@@ -132,7 +132,7 @@ impl Shape {
             .model
             .factors()
             .iter()
-            .map(|own| format!("{}={};", own.name(), own.values().join(",")))
+            .map(|factor| format!("{}={};", factor.name(), factor.values().join(",")))
             .listed();
         format!("{:08x}", checksum(names.concat().as_bytes()) as u32)
     }
@@ -174,12 +174,12 @@ impl Shape {
         let mut setup = Setup::new(name, model, planned.rows.clone(), goal);
         (setup.whole, setup.known_bugs, setup.coverage) = (Some(whole), known_bugs, planned.coverage.clone());
         (setup.is_covering, setup.shares_a_process) = (true, true);
-        for case in cases.map_or(vec![None], |cases| cases.iter().map(|own| Some(&**own)).listed()) {
+        for case in cases.map_or(vec![None], |cases| cases.iter().map(|case| Some(&**case)).listed()) {
             let is_its = |&at: &usize| {
                 self.known_bugs[at]
                     .0
                     .as_ref()
-                    .is_none_or(|all| all.iter().any(|own| matches(own, case.unwrap_or_default())))
+                    .is_none_or(|all| all.iter().any(|pattern| matches(pattern, case.unwrap_or_default())))
             };
             let cause =
                 |_| format!("cla: {place}: the known bugs of `{}` leave it no row", case.unwrap_or(name));
@@ -193,13 +193,13 @@ impl Shape {
 fn plan(model: &Model, goal: Goal) -> Result<Arc<Planned>, Error> {
     static PLANNED: Mutex<Vec<Arc<Planned>>> = Mutex::new(Vec::new());
     let key = (
-        model.factors().iter().map(|own| own.values().len()).listed(),
+        model.factors().iter().map(|factor| factor.values().len()).listed(),
         goal.strength(),
         model.constraints().to_vec(),
     );
     // The lock is held, so that tests which start together do not each plan the same rows.
     let mut known = PLANNED.lock().unwrap_or_else(PoisonError::into_inner);
-    if let Some(planned) = known.iter().find(|own| own.key == key) {
+    if let Some(planned) = known.iter().find(|earlier| earlier.key == key) {
         return Ok(Arc::clone(planned));
     }
     let steps = AtomicUsize::new(0);

@@ -7,7 +7,7 @@ const NEGLIGIBLE: Duration = Duration::from_millis(2);
 /// How long a thread has been ready to run, with no core free. Only Linux tells.
 pub(crate) fn time_in_the_queue(thread: &str) -> Duration {
     let figures = std::fs::read_to_string(format!("/proc/{thread}/schedstat")).unwrap_or_default();
-    Duration::from_nanos(figures.split(' ').nth(1).and_then(|own| own.parse().ok()).unwrap_or(0))
+    Duration::from_nanos(figures.split(' ').nth(1).and_then(|figure| figure.parse().ok()).unwrap_or(0))
 }
 
 /// For the thread that started it.

@@ -93,23 +93,23 @@ fn take_turn(mut runner: Runner) -> Result<Option<Payload>, String> {
         runner.journal = Journal::new(&runner.test.memory, sharing::journal_folder(plan));
     }
     let running = begin(&runner);
-    let own = match plan.purpose(position) {
+    let its_row = match plan.purpose(position) {
         Purpose::KnownBug(which) => return executor::check_known_bug(&runner, which).map(|()| None),
         Purpose::Explorer => None,
         Purpose::Row => Some(plan.row(position)),
     };
-    let is_another = |own: usize| own != position && HARNESS.picks(&plan.test_name(own));
+    let is_another = |other: usize| other != position && HARNESS.picks(&plan.test_name(other));
     let asks_first =
         if HARNESS.nextest_run.is_some() { is_explored } else { !(0..plan.names.len()).any(is_another) };
     // If another process holds the lock, this one was started by the row's own body.
     if let Some(row) =
-        own.as_ref().filter(|_| running.is_none() || asks_first && runner.scope().is_singled_out())
+        its_row.as_ref().filter(|_| running.is_none() || asks_first && runner.scope().is_singled_out())
     {
         return Ok(alone(&runner, row, runner.run(row, Audience::Harness)));
     }
 
     let exploration = explore::exploration(&runner)?;
-    let own = own.map(|row| {
+    let other = its_row.map(|row| {
         let ending = runner.run_timed(&row, Audience::Harness);
         runner.own_time.set(ending.trace.time);
         let mut calls = runner.test.memory.calls.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
@@ -118,16 +118,16 @@ fn take_turn(mut runner: Runner) -> Result<Option<Payload>, String> {
         (row, ending)
     });
     let is_diagnosed = runner.variables.locate != Locate::Off;
-    let own = match own {
+    let result = match other {
         Some((row, ending)) if !ending.trace.passed() && is_diagnosed && runner.scope().is_singled_out() => {
             return Ok(alone(&runner, &row, ending));
         }
-        own => own,
+        other => other,
     };
-    let others = run_others(&runner, own.as_ref().map(|(row, ending)| (row, &ending.trace)), exploration);
+    let others = run_others(&runner, result.as_ref().map(|(row, ending)| (row, &ending.trace)), exploration);
     drop(running);
     let gap = others.gap.map(|gap| complaint(&gap));
-    Ok(finish(&runner, own, others.first_failure).or(gap))
+    Ok(finish(&runner, result, others.first_failure).or(gap))
 }
 
 /// Marks the test as running. It waits first while a leader in this process runs fresh ones, which
@@ -154,9 +154,13 @@ fn begin(runner: &Runner) -> Option<Held> {
 }
 
 /// Records the test's own run, runs what it hid if it was skipped, and explores its share.
-fn run_others(runner: &Runner, own: Option<(&Row, &Trace)>, exploration: Option<&Exploration>) -> OtherRuns {
+fn run_others(
+    runner: &Runner,
+    its_run: Option<(&Row, &Trace)>,
+    exploration: Option<&Exploration>,
+) -> OtherRuns {
     let mut others = OtherRuns::default();
-    if let Some((row, trace)) = own {
+    if let Some((row, trace)) = its_run {
         if trace.end == End::Skip {
             others = executor::make_up_for(runner, row, trace);
         }
@@ -168,8 +172,8 @@ fn run_others(runner: &Runner, own: Option<(&Row, &Trace)>, exploration: Option<
         });
     }
     let has_failed =
-        others.first_failure.is_some() || own.is_some_and(|(_, trace)| trace.failure().is_some());
-    let share = explore::sharers(runner).iter().position(|&own| own == runner.position);
+        others.first_failure.is_some() || its_run.is_some_and(|(_, trace)| trace.failure().is_some());
+    let share = explore::sharers(runner).iter().position(|&sharer| sharer == runner.position);
     // The leader of a diagnosis may have explored it already.
     let Some((exploration, share)) =
         exploration.zip(share).filter(|&(all, share)| !explore::is_explored(runner, all, share))
@@ -184,10 +188,14 @@ fn run_others(runner: &Runner, own: Option<(&Row, &Trace)>, exploration: Option<
 }
 
 /// `other` is a configuration that the test ran besides its own, and that failed.
-fn finish(runner: &Runner, own: Option<(Row, Ending)>, mut other: Option<(Row, Trace)>) -> Option<Payload> {
+fn finish(
+    runner: &Runner,
+    its_run: Option<(Row, Ending)>,
+    mut other: Option<(Row, Trace)>,
+) -> Option<Payload> {
     let is_diagnosed = runner.variables.locate != Locate::Off;
-    let has_a_row = own.is_some();
-    if let Some((row, Ending { trace, payload: Some(payload), .. })) = own {
+    let has_a_row = its_run.is_some();
+    if let Some((row, Ending { trace, payload: Some(payload), .. })) = its_run {
         if is_diagnosed {
             eprint!("\n{}{}", verdict(runner), executor::own_lines(runner, "this row", &row, &trace));
         }

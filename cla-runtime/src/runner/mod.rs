@@ -49,7 +49,10 @@ static UNDER_WAY: Mutex<Vec<(&'static Test, usize, Arc<Attempt>)>> = Mutex::new(
 /// The attempt that a test function is making.
 pub(crate) fn entered(test: &'static Test, position: usize) -> Option<Arc<Attempt>> {
     let under_way = UNDER_WAY.lock().unwrap_or_else(PoisonError::into_inner);
-    under_way.iter().rfind(|own| std::ptr::eq(own.0, test) && own.1 == position).map(|own| Arc::clone(&own.2))
+    under_way
+        .iter()
+        .rfind(|running| std::ptr::eq(running.0, test) && running.1 == position)
+        .map(|running| Arc::clone(&running.2))
 }
 
 pub(crate) struct Runner {
@@ -106,8 +109,9 @@ impl Runner {
 
     /// The function's tests that are running their own configurations, and the rows that are being run for theirs.
     pub(crate) fn running(&self) -> Vec<usize> {
-        let is_running =
-            |&own: &usize| self.journal.is_held(Lock::Running(own)) || self.journal.is_held(Lock::Lent(own));
+        let is_running = |&position: &usize| {
+            self.journal.is_held(Lock::Running(position)) || self.journal.is_held(Lock::Lent(position))
+        };
         (0..self.plan.names.len()).filter(is_running).listed()
     }
 
@@ -165,20 +169,18 @@ impl Runner {
         match self
             .launcher()
             .map_err(NoOutcome::CannotRun)
-            .and_then(|own| self.request(row, own, audience).run())
+            .and_then(|launcher| self.request(row, launcher, audience).run())
         {
             Ok(Run { trace, output, died }) => {
                 crate::unvaried::pass_on(self.plan, &output);
                 if audience == Audience::Harness {
                     eprint!("{output}");
-                    trace
-                        .failure()
-                        .filter(|_| died)
-                        .iter()
-                        .for_each(|own| eprintln!("{}", own.message.lines().next().unwrap_or_default()));
+                    trace.failure().filter(|_| died).iter().for_each(|symptom| {
+                        eprintln!("{}", symptom.message.lines().next().unwrap_or_default())
+                    });
                 }
                 Ending {
-                    payload: trace.failure().map(|own| Box::new(own.message.clone()) as _),
+                    payload: trace.failure().map(|symptom| Box::new(symptom.message.clone()) as _),
                     trace,
                     was_unsure: false,
                     calls: None,
@@ -286,7 +288,7 @@ fn run(test: &'static Test, position: usize, function: Function, attempt: Arc<At
         Function::Wrapped(mut attributes) => {
             under_way().push((test, position, Arc::clone(&attempt)));
             let ending = attempt.run(&mut attributes);
-            under_way().retain(|own| !Arc::ptr_eq(&own.2, &attempt));
+            under_way().retain(|running| !Arc::ptr_eq(&running.2, &attempt));
             ending
         }
     }

@@ -109,7 +109,7 @@ impl Event {
             Self::Row { trace, .. } | Self::Probe { trace, .. } | Self::InPlaceOfSkipped { trace, .. } => {
                 vec![trace]
             }
-            Self::Explored(explored) => explored.unusual.iter().map(|own| &own.0).collect(),
+            Self::Explored(explored) => explored.unusual.iter().map(|unusual| &unusual.0).collect(),
             _ => Vec::new(),
         }
     }

@@ -90,7 +90,7 @@ impl Drop for Held {
     fn drop(&mut self) {
         self.file.iter().for_each(process::unlock);
         let mut shared = self.memory.open();
-        if let Some(at) = shared.held.iter().position(|&own| own == self.lock) {
+        if let Some(at) = shared.held.iter().position(|&lock| lock == self.lock) {
             shared.held.remove(at);
         }
         if self.lock == Lock::Leader {

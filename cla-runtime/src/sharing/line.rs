@@ -88,16 +88,16 @@ impl Fields {
                 unusual.iter().fold(self, |fields, (trace, numbers)| {
                     numbers
                         .iter()
-                        .fold(fields.trace(trace).word(&numbers.len()), |fields, own| fields.word(own))
+                        .fold(fields.trace(trace).word(&numbers.len()), |fields, number| fields.word(number))
                 })
             }
             Event::Waiting(position) => self.word(&"waiting").word(position),
             Event::Restart => self.word(&"overlapped"),
             Event::Done(Some(Stop::NoProcess(why))) => self.word(&"done process").text(why),
             Event::Done(Some(Stop::Unlike(how))) => self.word(&"done unlike").text(how),
-            Event::Done(stop) => {
-                self.word(&"done").word(&STOPS.iter().find(|own| own.0 == *stop).map_or("", |own| own.1))
-            }
+            Event::Done(stop) => self
+                .word(&"done")
+                .word(&STOPS.iter().find(|named| named.0 == *stop).map_or("", |named| named.1)),
             Event::Verdict(VerdictText { parts }) => {
                 self.word(&"told").word(&parts.len());
                 parts.iter().fold(self, |fields, (position, part)| fields.word(position).text(part))
@@ -166,7 +166,7 @@ impl<'a> Reader<'a> {
 
     fn company(&mut self) -> Option<Company> {
         let word = self.word()?;
-        Some(COMPANIES.iter().find(|own| own.1 == word)?.0)
+        Some(COMPANIES.iter().find(|named| named.1 == word)?.0)
     }
 
     fn event(&mut self) -> Option<Event> {
@@ -202,7 +202,7 @@ impl<'a> Reader<'a> {
             "done" => Event::Done(match self.word()? {
                 "process" => Some(Stop::NoProcess(self.text()?)),
                 "unlike" => Some(Stop::Unlike(self.text()?)),
-                word => STOPS.iter().find(|own| own.1 == word)?.0.clone(),
+                word => STOPS.iter().find(|named| named.1 == word)?.0.clone(),
             }),
             "told" => Event::Verdict(VerdictText {
                 parts: self.list(|reader| Some((reader.number()? as usize, reader.text()?)))?,

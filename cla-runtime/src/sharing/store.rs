@@ -58,7 +58,7 @@ fn prune(journals: &Path, current: &Path) {
     let entries = fs::read_dir(journals).into_iter().flatten().flatten();
     let ours = entries
         .filter(|entry| entry.file_name().to_string_lossy().starts_with("run-") && entry.path() != current);
-    let changed = |entry: &fs::DirEntry| entry.metadata().and_then(|own| own.modified()).ok();
+    let changed = |entry: &fs::DirEntry| entry.metadata().and_then(|metadata| metadata.modified()).ok();
     // Processes that prune at once must agree on the order, so it is not by age.
     let mut runs: Vec<(Option<SystemTime>, PathBuf)> =
         ours.map(|entry| (changed(&entry), entry.path())).listed();

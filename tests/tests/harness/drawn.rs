@@ -52,10 +52,9 @@ fn profile(rng: &mut Rng, name: &str, parent: Option<&str>) -> (String, Option<b
     let mut text = format!("[profile.{name}]\n");
     text.extend(parent.map(|parent| format!("inherits = '{parent}'\n")));
     let leaves_out = rng.random_bool(0.3).then(|| rng.random_bool(0.6));
-    text.extend(
-        leaves_out
-            .map(|own| format!("default-filter = '{}'\n", pick(rng, if own { NO_SERVER } else { WITH_ALL }))),
-    );
+    text.extend(leaves_out.map(|excludes| {
+        format!("default-filter = '{}'\n", pick(rng, if excludes { NO_SERVER } else { WITH_ALL }))
+    }));
     text.extend(rng.random_bool(0.3).then(|| limit(rng)));
     text.extend(rng.random_bool(0.15).then_some("retries = 1\n"));
     for _ in 0..pick(rng, &[0, 0, 1, 1, 2]) {
@@ -87,7 +86,7 @@ fn draw(seed: u64) -> Draw {
     for (name, parent) in [("default", None), ("base", None), ("ci", Some("base"))] {
         let (text, leaves_out) = profile(rng, name, parent);
         configuration += &text;
-        default_filters.extend(leaves_out.map(|own| (name, own)));
+        default_filters.extend(leaves_out.map(|excludes| (name, excludes)));
     }
     let name = pick(rng, &["default", "base", "ci", "ci"]);
     let mut flags = vec![pick(rng, &["-P", "--profile="]).to_owned() + name];
@@ -167,7 +166,7 @@ fn check(seed: u64) {
     assert_eq!(plain.passed, located.passed, "{context}");
     for (test, passed) in results(&located) {
         assert!(
-            expected.get(test).is_none_or(|&own| own == passed),
+            expected.get(test).is_none_or(|&was_expected| was_expected == passed),
             "{test} has another result, for {context}"
         );
     }

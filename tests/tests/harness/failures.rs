@@ -67,7 +67,7 @@ tests! {
     fn runs_that_nobody_sees_make_no_backtrace(harness) {
         let scene = scene(harness).with("RUST_BACKTRACE", 1);
         scene.run("sees_the_backtrace_setting").assert_finds(PLANTED).assert_says("stack backtrace");
-        let has = |line: &str| scene.lines("backtraces").iter().any(|own| own == line);
+        let has = |line: &str| scene.lines("backtraces").iter().any(|other| other == line);
         assert!(has("(true, \"0\")") && !has("(true, \"1\")"));
     }
 }

@@ -48,7 +48,7 @@ tests! {
     fn green_matrices_pass_and_mistakes_are_named(harness) {
         let scene = Scene::of(harness, "matrix");
         scene.run_these(&["green", "known_bugs_hold", "mistakes"]).assert_passes();
-        assert!(scene.reports().len() == 3 && scene.reports().iter().all(|own| own["verdict"] == "pass"));
+        assert!(scene.reports().len() == 3 && scene.reports().iter().all(|report| report["verdict"] == "pass"));
         run(harness, "known_bug_is_fixed").assert_finds(&[]).assert_says("fixed").assert_says("`a == 1` at suite/tests/matrix.rs");
         run(harness, "skips_all").assert_finds(&[]).assert_says("skipped every row");
     }

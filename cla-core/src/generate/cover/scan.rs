@@ -77,7 +77,7 @@ impl Scan {
         self.agreement.resize(grid.len * span, 0);
         let planes = &grid.planes[..];
         let agreement = &mut self.agreement[..];
-        let own = &planes[index * stride..(index + 1) * stride];
+        let of_row = &planes[index * stride..(index + 1) * stride];
         for word in 0..words {
             let mut rows = self.sets[self.chosen.len() * words + word];
             self.work += u64::from(rows.count_ones()) * (2 + stride as u64) / 2;
@@ -88,7 +88,7 @@ impl Scan {
                     let mut differs = 0;
                     let mut plane = at;
                     while plane < stride {
-                        differs |= own[plane] ^ planes[other * stride + plane];
+                        differs |= of_row[plane] ^ planes[other * stride + plane];
                         plane += span;
                     }
                     agreement[other * span + at] = !differs;
@@ -196,11 +196,11 @@ impl Scan {
             let mut rows = self.sets[(subject.t - 1) * subject.words + word];
             while rows != 0 && left != 0 {
                 let other = 64 * word + rows.trailing_zeros() as usize;
-                let own = left & self.agreement[other * subject.grid.span + at];
-                if own != 0 {
-                    self.note(subject, at, own, other);
+                let agreeing = left & self.agreement[other * subject.grid.span + at];
+                if agreeing != 0 {
+                    self.note(subject, at, agreeing, other);
                 }
-                left ^= own;
+                left ^= agreeing;
                 rows = rows & (rows - 1);
                 self.work += 1;
             }

@@ -59,11 +59,11 @@ impl<T: Targets> Encoding for Grid<'_, T> {
         let mut settling = self.covers(conflict.target);
         if conflict.other != NONE {
             let other = self.covers(conflict.other);
-            for (own, other) in settling.iter_mut().zip(other) {
+            for (literal, other) in settling.iter_mut().zip(other) {
                 let differ = self.cnf.fresh();
-                self.cnf.clause([!differ, *own, other]);
-                self.cnf.clause([!differ, !*own, !other]);
-                *own = differ;
+                self.cnf.clause([!differ, *literal, other]);
+                self.cnf.clause([!differ, !*literal, !other]);
+                *literal = differ;
             }
         }
         self.cnf.clause(settling);

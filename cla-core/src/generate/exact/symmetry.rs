@@ -71,7 +71,7 @@ pub(super) fn break_symmetries<T: Targets>(
                         cnf,
                         rows.iter()
                             .zip(&swapped)
-                            .map(|(own, other)| (own.values(factor), other.values(factor))),
+                            .map(|(row, other)| (row.values(factor), other.values(factor))),
                     );
                     break;
                 }

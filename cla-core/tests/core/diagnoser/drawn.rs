@@ -31,8 +31,8 @@ fn draw(seed: u64, trouble: f64) -> World {
         Test {
             bugs: bugs.into_iter().flatten().collect(),
             skips: maybe(rng, trouble / 2.0, 2),
-            flake: maybe(rng, trouble / 2.0, 2).map(|own| (own, rng.random_range(0.05..0.4))),
-            clash: maybe(rng, trouble, 2).map(|own| (own, rng.random())),
+            flake: maybe(rng, trouble / 2.0, 2).map(|expr| (expr, rng.random_range(0.05..0.4))),
+            clash: maybe(rng, trouble, 2).map(|expr| (expr, rng.random())),
             takes_the_lock: rng.random_bool(trouble),
             crash: maybe(rng, trouble / 3.0, 2),
             needs_the_harness: maybe(rng, trouble / 3.0, 2),
@@ -61,13 +61,13 @@ fn assert_true(world: &World, conclusion: &Conclusion, seed: u64) {
     let context = || {
         format!(
             "seed {seed}: {:#?}\n{report}",
-            world.tests.iter().map(|own| format!("{own:?}")).collect::<Vec<_>>()
+            world.tests.iter().map(|test| format!("{test:?}")).collect::<Vec<_>>()
         )
     };
     for (at, ending) in world.runs.iter().flat_map(|run| &run.endings) {
         let Ending::Fail(symptoms) = ending else { continue };
-        let is_it = |own: &cla_core::ReportedFailure| {
-            own.test == Some(format!("t{at}")) && own.location == symptoms[0].location
+        let is_it = |failure: &cla_core::ReportedFailure| {
+            failure.test == Some(format!("t{at}")) && failure.location == symptoms[0].location
         };
         assert!(conclusion.is_red && report.verdict != Verdict::Pass, "{}", context());
         assert!(report.failures.iter().any(is_it), "{symptoms:?} is dropped, {}", context());
@@ -76,16 +76,17 @@ fn assert_true(world: &World, conclusion: &Conclusion, seed: u64) {
     for (at, test) in world.tests.iter().enumerate() {
         // Where only our runs have been, and have always failed, no run can tell that from a bug.
         let has_a_result =
-            |own: &(usize, Ending)| own.0 == at && matches!(own.1, Ending::Pass | Ending::Fail(_));
+            |ending: &(usize, Ending)| ending.0 == at && matches!(ending.1, Ending::Pass | Ending::Fail(_));
         let harness =
             || world.runs.iter().filter(|run| run.by_harness && run.endings.iter().any(has_a_result));
-        let unseen = test.needs_the_harness.as_ref().filter(|own| !harness().any(|run| own.holds(&run.row)));
+        let unseen =
+            test.needs_the_harness.as_ref().filter(|expr| !harness().any(|run| expr.holds(&run.row)));
         for fault in confirmed(report, &format!("t{at}")) {
             let mut rows = valid.iter().filter(|row| holds(&world.setup.model, row, &fault));
             assert!(
                 rows.all(|row| test.is_broken(row)
                     || test.is_skipped(row)
-                    || unseen.is_some_and(|own| own.holds(row))),
+                    || unseen.is_some_and(|expr| expr.holds(row))),
                 "t{at}: {fault} is innocent, {}",
                 context()
             );
@@ -94,9 +95,15 @@ fn assert_true(world: &World, conclusion: &Conclusion, seed: u64) {
     let stated: Vec<_> = report
         .failures
         .iter()
-        .flat_map(|own| own.causes.iter().map(|own| &own.when).chain(own.often.iter().map(|own| &own.when)))
+        .flat_map(|failure| {
+            failure
+                .causes
+                .iter()
+                .map(|cause| &cause.when)
+                .chain(failure.often.iter().map(|often| &often.when))
+        })
         .collect();
-    assert!(report.set_aside.iter().all(|own| stated.contains(&own)), "{}", context());
+    assert!(report.set_aside.iter().all(|choices| stated.contains(&choices)), "{}", context());
 }
 
 fn seeds(usual: u64) -> std::ops::Range<u64> {

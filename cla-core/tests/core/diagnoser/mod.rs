@@ -13,10 +13,10 @@ use crate::models::unconstrained;
 
 /// The confirmed faults of a test, as conditions.
 fn confirmed(report: &Report, test: &str) -> Vec<String> {
-    let is_its = |own: &&cla_core::ReportedFault| {
-        own.confirmed && report.failures[own.failure.unwrap()].test.as_deref() == Some(test)
+    let is_its = |fault: &&cla_core::ReportedFault| {
+        fault.confirmed && report.failures[fault.failure.unwrap()].test.as_deref() == Some(test)
     };
-    report.faults.iter().filter(is_its).map(|own| expression(&own.interaction)).collect()
+    report.faults.iter().filter(is_its).map(|fault| expression(&fault.interaction)).collect()
 }
 
 fn holds(model: &Model, row: &Row, condition: &str) -> bool {
@@ -53,7 +53,7 @@ fn a_poisoned_lock_is_shared_state_and_hides_no_cause() {
     let mut world = World::new(&model, tests);
     let report = world.diagnose(usize::MAX, false).report;
     assert_eq!([confirmed(&report, "t0"), confirmed(&report, "t1")], [[PAIR], ["f4 == 1"]]);
-    let victims = report.failures.iter().filter(|own| own.verdict == Some(Verdict::SharedState));
+    let victims = report.failures.iter().filter(|failure| failure.verdict == Some(Verdict::SharedState));
     assert!(victims.count() == 51 && world.extra_runs() < 150, "{report}");
 }
 

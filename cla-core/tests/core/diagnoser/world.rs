@@ -35,7 +35,7 @@ impl Test {
     }
 
     pub fn is_skipped(&self, row: &Row) -> bool {
-        self.skips.as_ref().is_some_and(|own| own.holds(row))
+        self.skips.as_ref().is_some_and(|expr| expr.holds(row))
     }
 }
 
@@ -72,7 +72,7 @@ impl World {
 
     fn run(&mut self, want: &Want, beside: &[&Want]) -> Run {
         let by_harness = !self.setup.can_select || matches!(want.why, Why::Row | Why::Explore);
-        let holds = |condition: Option<&Expr>| condition.is_some_and(|own| own.holds(&want.row));
+        let holds = |condition: Option<&Expr>| condition.is_some_and(|expr| expr.holds(&want.row));
         let (mut is_poisoned, mut is_lost) = (false, self.rng.random_bool(self.loss));
         let mut endings = Vec::new();
         for &at in &want.tests {
@@ -80,10 +80,9 @@ impl World {
             let fail = |line: usize, message: &str| {
                 Ending::Fail(vec![Symptom::panic(message).at(format!("t{at}.rs:{line}"))])
             };
-            let clashes = test
-                .clash
-                .as_ref()
-                .filter(|own| holds(Some(&own.0)) && beside.iter().any(|other| own.0.holds(&other.row)));
+            let clashes = test.clash.as_ref().filter(|clash| {
+                holds(Some(&clash.0)) && beside.iter().any(|other| clash.0.holds(&other.row))
+            });
             let ending = match test.bugs.iter().position(|bug| bug.holds(&want.row)) {
                 _ if is_lost => Ending::Lost,
                 _ if test.is_skipped(&want.row) => Ending::Skip,
@@ -94,12 +93,12 @@ impl World {
                     fail(92, "abort")
                 }
                 Some(bug) => fail(bug, "wrong"),
-                None if clashes.is_some_and(|own| own.1) => fail(0, "wrong"),
+                None if clashes.is_some_and(|clash| clash.1) => fail(0, "wrong"),
                 None if clashes.is_some() => fail(93, "locked"),
                 None if test
                     .flake
                     .as_ref()
-                    .is_some_and(|own| holds(Some(&own.0)) && self.rng.random_bool(own.1)) =>
+                    .is_some_and(|flake| holds(Some(&flake.0)) && self.rng.random_bool(flake.1)) =>
                 {
                     fail(94, "late")
                 }

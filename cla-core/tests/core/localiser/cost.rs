@@ -38,10 +38,10 @@ fn a_long_fault_among_many_factors_costs_far_fewer_runs_than_there_are_factors()
     assert!(extras.iter().sum::<usize>() <= 5 * 60, "{extras:?}");
 }
 
-/// A value that forces the real cause looks like one, and in a ragged failure a row that is meant to clear
+/// A value that forces the real cause looks like one, and in an irregular failure a row that is meant to clear
 /// some values may never pass. Neither may be asked about without end.
 #[test]
-fn a_diagnosis_settles_among_forced_values_and_ragged_failures() {
+fn a_diagnosis_settles_among_forced_values_and_irregular_failures() {
     let shapes = [
         "A && (B || C || D)",
         "A && B || C && D",

@@ -12,8 +12,8 @@ use super::{PAIRS, named};
 use crate::brute;
 use crate::models::{constrained, quick, unconstrained};
 
-const DEAR: usize = 0;
-const CHEAP: usize = 1_000;
+const NO_SPARE_RUNS: usize = 0;
+const SPARE_RUNS: usize = 1_000;
 
 /// Gives the diagnosis and its extra runs, and calls `after_each` with the localiser on the way.
 pub fn follow(
@@ -83,7 +83,7 @@ fn what_is_confirmed_is_true_wherever_the_diagnosis_stops() {
         let run = |row: &Row| {
             if fails.holds(row) { Observation::Fail(symptoms.clone()) } else { Observation::Pass }
         };
-        follow(&model, DEAR, run, |localiser| {
+        follow(&model, NO_SPARE_RUNS, run, |localiser| {
             let diagnosis = localiser.diagnosis();
             for fault in diagnosis.faults.iter().filter(|fault| fault.confirmed) {
                 let is_true = valid.iter().all(|row| !row.covers(&fault.interaction) || fails.holds(row));
@@ -99,13 +99,14 @@ fn what_is_confirmed_is_true_wherever_the_diagnosis_stops() {
 fn each_failure_gets_the_smallest_box_around_it() {
     let model = unconstrained(&[3, 3, 4, 2, 2, 3, 2]);
     let bugs = [("f1 == 0 && f4 == 1 && f2 + f3 > 1", "too wide"), ("f1 > 0 && f6 == 2", "no header")];
-    for spare in [DEAR, CHEAP] {
+    for spare in [NO_SPARE_RUNS, SPARE_RUNS] {
         let (diagnosis, _) = follow(&model, spare, system(&model, &bugs), |_| ());
         assert_eq!((diagnosis.verdict, diagnosis.failures.len()), (Verdict::Located, 2));
         for (condition, message) in bugs {
-            let failure = diagnosis.failures.iter().find(|own| own.symptom.message == message).unwrap();
+            let failure =
+                diagnosis.failures.iter().find(|failure| failure.symptom.message == message).unwrap();
             // With no spare runs, the values around a short cause are tried too little to say that nothing else fails.
-            if (spare, message) == (DEAR, "no header") {
+            if (spare, message) == (NO_SPARE_RUNS, "no header") {
                 assert_eq!((&failure.only_when, failure.causes.len()), (&None, 1));
             } else {
                 assert!(inside(&model, failure) == around(&model, condition), "{failure:?}");
@@ -115,10 +116,11 @@ fn each_failure_gets_the_smallest_box_around_it() {
 }
 
 #[test]
-fn a_ragged_failure_is_outlined_in_few_runs_and_not_listed() {
+fn an_irregular_failure_is_outlined_in_few_runs_and_not_listed() {
     let model = unconstrained(&[2, 3, 4, 4, 4, 4, 3]);
     let condition = "f1 == 1 && f2 != 0 && (f3 * 7 + f4 * 5 + f5 * 3 + f6 + f7 * f3) % 4 != 0";
-    let (diagnosis, extra) = follow(&model, DEAR, system(&model, &[(condition, "overflow")]), |_| ());
+    let (diagnosis, extra) =
+        follow(&model, NO_SPARE_RUNS, system(&model, &[(condition, "overflow")]), |_| ());
     assert!(inside(&model, &diagnosis.failures[0]) == around(&model, condition));
     assert!(
         diagnosis.failures[0].ragged && diagnosis.faults.is_empty() && extra < 200,
@@ -137,10 +139,10 @@ fn a_ragged_failure_is_outlined_in_few_runs_and_not_listed() {
 }
 
 #[test]
-fn a_pair_with_an_exception_is_not_taken_for_ragged() {
+fn a_pair_with_an_exception_is_not_taken_for_irregular() {
     let model = unconstrained(&[6, 6, 3, 3, 4, 2]);
     let condition = "f3 == 1 && f4 == 2 && !(f1 == 3 && f2 == 1)";
-    let (diagnosis, _) = follow(&model, CHEAP, system(&model, &[(condition, "boom")]), |_| ());
+    let (diagnosis, _) = follow(&model, SPARE_RUNS, system(&model, &[(condition, "boom")]), |_| ());
     let blamed = Expr::Any(diagnosis.faults.iter().map(|fault| Expr::from(&fault.interaction)).collect());
     let truth = model.parse(condition).unwrap();
     assert!(brute::all_rows(&model).iter().all(|row| blamed.holds(row) == truth.holds(row)), "{diagnosis:?}");
@@ -156,7 +158,7 @@ fn one_assertion_is_one_failure_whatever_its_message_quotes() {
         let symptom = Symptom::panic(&message).at("src/lib.rs:7");
         if fails.holds(row) { Observation::Fail(vec![symptom]) } else { Observation::Pass }
     };
-    let (diagnosis, _) = follow(&model, CHEAP, run, |_| ());
+    let (diagnosis, _) = follow(&model, SPARE_RUNS, run, |_| ());
     assert_eq!(diagnosis.failures.len(), 1);
     assert_eq!(named(&model, &diagnosis), ["f1=2 f2=0"]);
 }
@@ -170,13 +172,14 @@ fn an_example_was_run_and_needs_each_value_that_it_changes() {
         let faults = brute::interactions(&valid, 1 + case % 4);
         let conditions: Vec<Expr> = faults.iter().sample(&mut rng, 3).into_iter().map(Expr::from).collect();
         let message =
-            |row: &Row| conditions.iter().position(|own| own.holds(row)).map(|at| ["red", "blue"][at % 2]);
+            |row: &Row| conditions.iter().position(|expr| expr.holds(row)).map(|at| ["red", "blue"][at % 2]);
         let mut runs = Vec::new();
         let run = |row: &Row| {
             runs.push(row.clone());
-            message(row).map_or(Observation::Pass, |own| Observation::Fail(vec![Symptom::panic(own)]))
+            message(row).map_or(Observation::Pass, |text| Observation::Fail(vec![Symptom::panic(text)]))
         };
-        let (diagnosis, _) = follow(&model, if case % 3 == 0 { CHEAP } else { DEAR }, run, |_| ());
+        let (diagnosis, _) =
+            follow(&model, if case % 3 == 0 { SPARE_RUNS } else { NO_SPARE_RUNS }, run, |_| ());
         for failure in &diagnosis.failures {
             let example = failure.example.as_ref().expect("a finished diagnosis has every example");
             assert!(runs.contains(example) && message(example) == Some(&failure.symptom.message));
@@ -198,18 +201,20 @@ fn shares_and_advice_agree_with_a_count_of_all_rows() {
     let model = unconstrained(&[2, 2, 2, 2, 2, 3, 3, 4, 4]);
     let condition =
         "f1 == 1 && f2 == 1 || f6 == 2 && f8 == 3 && f3 == 0 || f7 == 1 && f9 > 1 && f4 == 1 && f5 == 1";
-    let (diagnosis, _) = follow(&model, CHEAP, system(&model, &[(condition, "differs")]), |_| ());
+    let (diagnosis, _) = follow(&model, SPARE_RUNS, system(&model, &[(condition, "differs")]), |_| ());
     let (fails, all) = (model.parse(condition).unwrap(), brute::all_rows(&model));
     let failing: Vec<&Row> = all.iter().filter(|row| fails.holds(row)).collect();
-    assert!(all.iter().all(|row| diagnosis.set_aside.iter().any(|own| holds(own, row)) == fails.holds(row)));
+    assert!(
+        all.iter().all(|row| diagnosis.set_aside.iter().any(|terms| holds(terms, row)) == fails.holds(row))
+    );
     assert!(usize::from(diagnosis.set_aside_share).abs_diff(100 * failing.len() / all.len()) <= 3);
 
     let causes = &diagnosis.failures[0].causes;
     assert!(causes.len() == 3 && causes.is_sorted_by(|a, b| a.share >= b.share), "{causes:?}");
     for (at, cause) in causes.iter().enumerate() {
-        let own =
-            failing.iter().filter(|row| causes.iter().position(|own| holds(&own.when, row)) == Some(at));
-        assert!(usize::from(cause.share).abs_diff(100 * own.count() / failing.len()) <= 5, "{causes:?}");
+        let its_rows =
+            failing.iter().filter(|row| causes.iter().position(|cause| holds(&cause.when, row)) == Some(at));
+        assert!(usize::from(cause.share).abs_diff(100 * its_rows.count() / failing.len()) <= 5, "{causes:?}");
     }
 }
 
@@ -220,7 +225,7 @@ fn a_failure_that_shows_at_times_never_gets_a_wrong_fault_and_mostly_gets_its_bo
     for seed in 0..100 {
         let mut rng = Rng::seed_from_u64(seed);
         let run = |row: &Row| if rng.random_bool(0.7) { steady(row) } else { Observation::Pass };
-        let (diagnosis, _) = follow(&model, CHEAP, run, |_| ());
+        let (diagnosis, _) = follow(&model, SPARE_RUNS, run, |_| ());
         assert!(named(&model, &diagnosis).iter().all(|fault| fault == "f1=1 f4=1"), "seed {seed}");
         for failure in &diagnosis.failures {
             boxes[usize::from(inside(&model, failure) == around(&model, condition))] += 1;
@@ -238,7 +243,7 @@ fn every_pair_that_a_skip_hid_gets_a_run_or_is_counted() {
             passed.extend((!skips.holds(row)).then(|| row.clone()));
             if skips.holds(row) { Observation::Skip } else { Observation::Pass }
         };
-        let (diagnosis, _) = follow(&model, DEAR, run, |_| ());
+        let (diagnosis, _) = follow(&model, NO_SPARE_RUNS, run, |_| ());
         let all = brute::all_rows(&model);
         let possible =
             brute::interactions(&all.iter().filter(|row| !skips.holds(row)).cloned().collect::<Vec<_>>(), 2);

@@ -17,7 +17,7 @@ fn the_runs_grow_with_a_groups_size_and_not_with_its_pairs() {
     for (size, most) in [(4, 31), (8, 55), (16, 151)] {
         let model = unconstrained(&vec![2; size + 8]);
         let (diagnosis, _, extra) = diagnose(&model, PAIRS(), |row| on(row, size) > 1);
-        assert_eq!(diagnosis.faults.iter().filter(|own| own.confirmed).count(), size * (size - 1) / 2);
+        assert_eq!(diagnosis.faults.iter().filter(|fault| fault.confirmed).count(), size * (size - 1) / 2);
         assert!(diagnosis.verdict == Verdict::Located && extra <= most, "{extra} runs for {size}");
     }
     for (size, most) in [(4, 21), (8, 39), (16, 116)] {
@@ -71,7 +71,7 @@ fn wrong(model: &Model, diagnosis: &Diagnosis, fails: impl Fn(&Row) -> bool) -> 
     diagnosis
         .faults
         .iter()
-        .filter(|own| own.confirmed && passing.iter().any(|row| row.covers(&own.interaction)))
+        .filter(|fault| fault.confirmed && passing.iter().any(|row| row.covers(&fault.interaction)))
         .count()
 }
 

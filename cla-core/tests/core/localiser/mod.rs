@@ -61,7 +61,7 @@ fn assert_confirmed(model: &Model, runs: &Runs, fault: &Interaction) {
         "{fault:?}"
     );
     let valid = brute::valid_rows(model);
-    let has_failed_twice = |row: &Row| failed.iter().filter(|&own| own == row).count() > 1;
+    let has_failed_twice = |row: &Row| failed.iter().filter(|&other| other == row).count() > 1;
     assert!(failed.iter().any(has_failed_twice), "{fault:?} may be chance");
     for skipped in fault.iter() {
         let rest = Interaction::new(fault.iter().filter(|&value| value != skipped));
@@ -73,7 +73,7 @@ fn assert_confirmed(model: &Model, runs: &Runs, fault: &Interaction) {
 /// No other fault can be why it failed beside some value, and some run has as few as can be of their values.
 fn assert_seen_alone(model: &Model, runs: &Runs, faults: &[Interaction], fault: &Interaction) {
     let alone = |mut rows: Vec<Row>| {
-        rows.retain(|row| faults.iter().all(|own| row.covers(own) == (own == fault)));
+        rows.retain(|row| faults.iter().all(|interaction| row.covers(interaction) == (interaction == fault)));
         rows
     };
     let (failed, valid) = (alone(with_outcome(runs, Outcome::Fail)), alone(brute::valid_rows(model)));
@@ -85,7 +85,8 @@ fn assert_seen_alone(model: &Model, runs: &Runs, faults: &[Interaction], fault: 
             .filter(|&(factor, value)| row.value(factor) == value)
             .collect()
     };
-    let is_least = |run: BTreeSet<_>| valid.iter().map(theirs).all(|own| own == run || !own.is_subset(&run));
+    let is_least =
+        |run: BTreeSet<_>| valid.iter().map(theirs).all(|other| other == run || !other.is_subset(&run));
     assert!(failed.iter().map(theirs).any(is_least), "{fault:?} in {model:?}");
 }
 

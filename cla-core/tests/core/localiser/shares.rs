@@ -23,10 +23,10 @@ fn assert_shares_are_counts(model: &Model, bugs: &[(&str, &str)]) -> (Diagnosis,
         let shows = |row: &&Row| run(row).symptoms().first() == Some(&failure.symptom);
         let failing: Vec<&Row> = valid.iter().filter(shows).collect();
         for (at, cause) in failure.causes.iter().enumerate() {
-            let own = failing
+            let its_rows = failing
                 .iter()
-                .filter(|row| failure.causes.iter().position(|own| holds(&own.when, row)) == Some(at));
-            assert_eq!(cause.share, percent(own.count(), failing.len()), "{}", text(model, &diagnosis));
+                .filter(|row| failure.causes.iter().position(|cause| holds(&cause.when, row)) == Some(at));
+            assert_eq!(cause.share, percent(its_rows.count(), failing.len()), "{}", text(model, &diagnosis));
         }
         assert!(failure.causes.is_sorted_by(|a, b| a.share >= b.share));
     }
@@ -89,7 +89,7 @@ fn with_no_spare_runs_an_only_when_is_not_too_narrow() {
         });
         let (diagnosis, _) = follow(&model, 0, system(&model, &[(&condition, "differs")]), |_| ());
         let fails = model.parse(&condition).unwrap();
-        for terms in diagnosis.failures.iter().flat_map(|own| &own.only_when) {
+        for terms in diagnosis.failures.iter().flat_map(|failure| &failure.only_when) {
             stated[usize::from(valid.iter().any(|row| fails.holds(row) && !holds(terms, row)))] += 1;
         }
     }

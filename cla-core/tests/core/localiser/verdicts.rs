@@ -24,7 +24,7 @@ fn one_short_fault_is_found_with_its_whole_class() {
         for goal in [Goal::locating(t), Goal::covering(t)] {
             let fault = brute::sets(&model, kind).into_iter().choose(&mut rng).unwrap();
             let (diagnosis, runs, extra) =
-                diagnose(&model, goal, |row| fault.iter().any(|own| row.covers(own)));
+                diagnose(&model, goal, |row| fault.iter().any(|interaction| row.covers(interaction)));
             match (fault.is_empty(), brute::rho(&valid, &fault).contains(&false)) {
                 (true, _) => assert_eq!((diagnosis.verdict, extra), (Verdict::Pass, 0)),
                 (_, false) => assert_eq!(diagnosis.verdict, Verdict::AlwaysFails),
@@ -65,7 +65,9 @@ fn whatever_fails_the_verdict_is_confirmed_and_complete() {
             assert_complete(&model, &runs, &blamed(&diagnosis), 2);
             // Nothing is promised of a long fault that no run shows on its own.
             let shown = |fault: &Interaction| {
-                runs.iter().any(|(row, _)| faults.iter().all(|own| row.covers(own) == (own == fault)))
+                runs.iter().any(|(row, _)| {
+                    faults.iter().all(|interaction| row.covers(interaction) == (interaction == fault))
+                })
             };
             if !faults.iter().all(|fault| fault.strength() <= 2 || shown(fault)) {
                 continue;
@@ -171,10 +173,13 @@ fn each_cause_has_all_of_its_tries_apart_from_the_others() {
     let model = unconstrained(&[2; 20]);
     let pair = |a: &str, b: &str| model.interaction([(a, "1"), (b, "1")]).unwrap();
     let pairs = [pair("f1", "f2"), pair("f3", "f4"), pair("f5", "f6")];
-    let (diagnosis, runs, _) = diagnose(&model, PAIRS(), |row| pairs.iter().any(|own| row.covers(own)));
+    let (diagnosis, runs, _) =
+        diagnose(&model, PAIRS(), |row| pairs.iter().any(|interaction| row.covers(interaction)));
     assert_eq!(diagnosis.faults.iter().filter(|fault| fault.confirmed).count(), 3);
     for pair in &pairs {
-        let is_alone = |row: &&cla_core::Row| pairs.iter().all(|own| row.covers(own) == (own == pair));
+        let is_alone = |row: &&cla_core::Row| {
+            pairs.iter().all(|interaction| row.covers(interaction) == (interaction == pair))
+        };
         let alone: std::collections::HashSet<_> = runs.iter().map(|run| &run.0).filter(is_alone).collect();
         assert!(alone.len() >= 8, "{pair:?} was alone in {} runs", alone.len());
     }
@@ -221,8 +226,12 @@ fn around_a_long_fault_every_exchange_of_one_value_is_tried() {
         let passed = with_outcome(&diagnose(&model, PAIRS(), |row| row.covers(&fault)).1, Outcome::Pass);
         let cleared = brute::interactions(&passed, 3);
         let mut neighbours = brute::interactions(&brute::all_rows(&model), 3);
-        neighbours.retain(|own| own.iter().filter(|value| values.contains(value)).count() == 2);
-        assert!(neighbours.len() == 42 && neighbours.iter().all(|own| cleared.contains(own)), "{fault:?}");
+        neighbours
+            .retain(|interaction| interaction.iter().filter(|value| values.contains(value)).count() == 2);
+        assert!(
+            neighbours.len() == 42 && neighbours.iter().all(|interaction| cleared.contains(interaction)),
+            "{fault:?}"
+        );
     }
 }
 
@@ -244,7 +253,12 @@ fn from_too_few_rows_each_fault_fails_alone_and_the_search_is_complete() {
         let faults = blamed(&diagnosis);
         assert_complete(&model, &runs, &faults, 2);
         for fault in &diagnosis.faults {
-            assert!(faults.iter().all(|own| fault.witness.covers(own) == (*own == fault.interaction)));
+            assert!(
+                faults
+                    .iter()
+                    .all(|interaction| fault.witness.covers(interaction)
+                        == (*interaction == fault.interaction))
+            );
         }
         // An equivalent has other values, and may be the form that was put to the test.
         if diagnosis.faults.iter().all(|fault| fault.equivalent.is_empty()) {
@@ -267,7 +281,7 @@ fn among_few_valid_rows_one_that_passes_clears_a_value() {
             for value in brute::interactions(std::slice::from_ref(passing), 1) {
                 let diagnosis = diagnose(&model, PAIRS(), |row| row.covers(&value) && row != passing).0;
                 cases += 1;
-                for fault in diagnosis.faults.iter().filter(|own| own.confirmed) {
+                for fault in diagnosis.faults.iter().filter(|fault| fault.confirmed) {
                     assert!(fault.interaction != value, "{value:?} passes in {passing:?} of {model:?}");
                 }
             }

@@ -97,8 +97,8 @@ pub(crate) fn finish(private: &TokenStream, call: TokenStream) -> TokenStream {
 
 fn parameter_name(parameter: &GenericParam) -> Option<&Ident> {
     match parameter {
-        GenericParam::Type(own) => Some(&own.ident),
-        GenericParam::Const(own) => Some(&own.ident),
+        GenericParam::Type(param) => Some(&param.ident),
+        GenericParam::Const(param) => Some(&param.ident),
         GenericParam::Lifetime(_) => None,
     }
 }
@@ -111,7 +111,9 @@ impl Call<'_> {
     /// Whether the argument's type comes from its value, so that two values may differ in type.
     fn is_open(&self, argument: &Argument) -> bool {
         argument.future == Some(Future::Given)
-            || mentions(&argument.ty, &|name| name == "impl" || self.inferred.iter().any(|own| own == name))
+            || mentions(&argument.ty, &|name| {
+                name == "impl" || self.inferred.iter().any(|inferred| inferred == name)
+            })
     }
 
     fn statements(&self) -> Result<TokenStream> {
@@ -143,7 +145,7 @@ impl Call<'_> {
 
     /// The function's generics, less those that are inferred.
     fn generics(&self) -> Generics {
-        let is_inferred = |name: &str| self.inferred.iter().any(|own| own == name);
+        let is_inferred = |name: &str| self.inferred.iter().any(|inferred| inferred == name);
         let mut generics = self.function.body.sig.generics.clone();
         let kept = |parameter: &GenericParam| {
             parameter_name(parameter).is_none_or(|name| !is_inferred(&name.to_string()))
@@ -185,12 +187,12 @@ impl Call<'_> {
                 _ => self
                     .choices(later)
                     .into_iter()
-                    .flat_map(|own| own.1)
+                    .flat_map(|choice| choice.1)
                     .any(|code| uses_as_a_variable(code, &name.to_string())),
             })
         };
-        let own = self.function.arguments[at].binding.as_ref().filter(is_used);
-        own.cloned().unwrap_or_else(|| Ident::new(&format!("value_{at}"), Span::mixed_site()))
+        let bound = self.function.arguments[at].binding.as_ref().filter(is_used);
+        bound.cloned().unwrap_or_else(|| Ident::new(&format!("value_{at}"), Span::mixed_site()))
     }
 
     /// One value, as the body takes it.
@@ -211,7 +213,10 @@ impl Call<'_> {
     /// The value of an open argument, among the `chosen` values of the open factors.
     fn chosen(&self, argument: &Argument, chosen: &[(usize, usize)]) -> TokenStream {
         let (factor, codes) = self.choices(argument).expect("an open argument follows a factor");
-        self.converted(argument, &codes[chosen.iter().find(|own| own.0 == factor).map_or(0, |own| own.1)])
+        self.converted(
+            argument,
+            &codes[chosen.iter().find(|choice| choice.0 == factor).map_or(0, |choice| choice.1)],
+        )
     }
 
     /// Binds an argument's variable. `chosen` has the values of the open factors, where they are known.
@@ -290,7 +295,7 @@ impl Call<'_> {
         // The open arguments come last, and with them whatever follows one that a value uses.
         let arguments = &function.arguments;
         let open_factor = |at: usize| {
-            self.choices(&arguments[at]).filter(|_| self.is_open(&arguments[at])).map(|own| own.0)
+            self.choices(&arguments[at]).filter(|_| self.is_open(&arguments[at])).map(|choice| choice.0)
         };
         let is_used = |at: usize| Some(self.local(at)) == arguments[at].binding;
         let first_used = (0..arguments.len())

@@ -72,12 +72,13 @@ impl Function {
                 _ => function.body.attrs.push(attribute.clone()),
             }
         }
-        let attributes = item
-            .sig
-            .inputs
-            .iter()
-            .filter_map(|own| if let FnArg::Typed(own) = own { Some(&own.attrs) } else { None });
-        if let Some(list) = attributes.flatten().find(|own| is_list(own) || own.path().is_ident("factors")) {
+        let attributes =
+            item.sig.inputs.iter().filter_map(|fn_arg| {
+                if let FnArg::Typed(fn_arg) = fn_arg { Some(&fn_arg.attrs) } else { None }
+            });
+        if let Some(list) =
+            attributes.flatten().find(|attribute| is_list(attribute) || attribute.path().is_ident("factors"))
+        {
             return Err(Error::new_spanned(
                 list,
                 "the arguments of a `#[factors]` function are ordinary; write `values!(..)` in its body",
@@ -145,10 +146,15 @@ impl Function {
             .map(|case| case.row_attributes.or(&self.general))
             .listed();
         // A runtime that is named before a case serves the rows that have none too.
-        if let Some(with_test) = self.attributes_by_case.iter().find(|own| own.has_test).cloned() {
+        if let Some(with_test) =
+            self.attributes_by_case.iter().find(|attributes| attributes.has_test).cloned()
+        {
             let tests = with_test.on_rows.iter().position(crate::attributes::is_test).unwrap_or(0);
-            for row_attributes in
-                self.attributes_by_case.iter_mut().chain([&mut self.general]).filter(|own| !own.has_test)
+            for row_attributes in self
+                .attributes_by_case
+                .iter_mut()
+                .chain([&mut self.general])
+                .filter(|attributes| !attributes.has_test)
             {
                 row_attributes.on_rows.insert(0, with_test.on_rows[tests].clone());
                 row_attributes.has_test = true;
@@ -162,14 +168,14 @@ impl Function {
     fn read_generics(&mut self, item: &ItemFn, cfg: &Cfg) -> Result<()> {
         for parameter in &item.sig.generics.params {
             let (name, attributes, role, ty) = match parameter {
-                GenericParam::Type(own) => (&own.ident, &own.attrs, Role::Type, None),
-                GenericParam::Const(own) => (&own.ident, &own.attrs, Role::Const, Some(&own.ty)),
+                GenericParam::Type(param) => (&param.ident, &param.attrs, Role::Type, None),
+                GenericParam::Const(param) => (&param.ident, &param.attrs, Role::Const, Some(&param.ty)),
                 GenericParam::Lifetime(_) => continue,
             };
             let attributes = cfg.opened(attributes)?;
-            let has_a_list = attributes.iter().any(|(own, is_on)| *is_on && is_list(own));
+            let has_a_list = attributes.iter().any(|(attribute, is_on)| *is_on && is_list(attribute));
             // With no list, it is inferred from the values of the arguments.
-            if !has_a_list && item.sig.inputs.iter().any(|argument| matches!(argument, FnArg::Typed(own) if mentions(&own.ty, &|word| name == word))) {
+            if !has_a_list && item.sig.inputs.iter().any(|argument| matches!(argument, FnArg::Typed(typed) if mentions(&typed.ty, &|word| name == word))) {
                 continue;
             }
             if !has_a_list && ty.is_none() {
@@ -203,7 +209,7 @@ impl Function {
             };
             let opened = cfg.opened(&input.attrs)?;
             let attributes: Vec<Attribute> =
-                opened.iter().filter(|own| own.1).map(|own| own.0.clone()).listed();
+                opened.iter().filter(|marked| marked.1).map(|marked| marked.0.clone()).listed();
             if !cfg.keeps(&attributes)? {
                 continue;
             }
@@ -222,7 +228,7 @@ impl Function {
                     *start = self.factors.len();
                     let attribute = attributes
                         .iter()
-                        .find(|own| own.path().is_ident("factors"))
+                        .find(|attribute| attribute.path().is_ident("factors"))
                         .expect("it made the source");
                     self.read_shared(input, attribute, &descriptions[self.shared.len()])?;
                 }
@@ -260,7 +266,7 @@ impl Function {
     }
 
     fn add_factor(&mut self, factor: Factor) -> Result<()> {
-        let is_shared = |own: &Factor| own.role == Role::Inline;
+        let is_shared = |factor: &Factor| factor.role == Role::Inline;
         if self
             .factors
             .iter()
@@ -298,7 +304,7 @@ impl Function {
         let function = prefix
             .as_ref()
             .or(path.segments.last().map(|last| &last.ident))
-            .map(|own| slug(&own.to_string()))
+            .map(|ident| slug(&ident.to_string()))
             .unwrap_or_default();
         let mut bugs = 0;
         for (kind, text, expr) in description.rules {
@@ -367,14 +373,14 @@ fn strip(mut item: ItemFn) -> ItemFn {
     item.attrs.retain(stays_on_the_body);
     for parameter in &mut item.sig.generics.params {
         match parameter {
-            GenericParam::Type(own) => own.attrs.retain(stays_on_the_body),
-            GenericParam::Const(own) => own.attrs.retain(stays_on_the_body),
+            GenericParam::Type(param) => param.attrs.retain(stays_on_the_body),
+            GenericParam::Const(param) => param.attrs.retain(stays_on_the_body),
             GenericParam::Lifetime(_) => {}
         }
     }
     for argument in &mut item.sig.inputs {
-        if let FnArg::Typed(own) = argument {
-            own.attrs.retain(stays_on_the_body);
+        if let FnArg::Typed(typed) = argument {
+            typed.attrs.retain(stays_on_the_body);
         }
     }
     // Factors are arguments, so advice on the shape of a signature does not apply.

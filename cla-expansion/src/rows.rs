@@ -64,8 +64,8 @@ pub(crate) fn module(
     let attributes = || function.attributes_by_case.iter().flat_map(|row_attributes| &row_attributes.on_rows);
     // A bare `#[test]` may be one that the user imported, which a glob import would make ambiguous.
     let alias = &names.test;
-    let own = attributes().map(Attribute::path).find(|path| path.is_ident("test"));
-    let import = own.map(|own| quote!(#[cfg(test)] use #own as #alias;));
+    let users = attributes().map(Attribute::path).find(|path| path.is_ident("test"));
+    let import = users.map(|path| quote!(#[cfg(test)] use #path as #alias;));
     let alias = &names.private;
     let has_attributes = attributes().next().is_some();
     let (runner, glob) = has_attributes
@@ -104,11 +104,12 @@ fn test(
     }
 
     // Off WebAssembly, this attribute makes no test unless it is told how.
-    let is_wasm_only = |own: &Attribute| {
-        last_segment(own) == "wasm_bindgen_test" && !mentions(own, &|word| word == "unsupported")
+    let is_wasm_only = |attribute: &Attribute| {
+        last_segment(attribute) == "wasm_bindgen_test" && !mentions(attribute, &|word| word == "unsupported")
     };
     let asyncness = function.body.sig.asyncness;
-    let plain_test = match &row_attributes.on_rows.iter().filter(|own| is_test(own)).listed()[..] {
+    let plain_test = match &row_attributes.on_rows.iter().filter(|attribute| is_test(attribute)).listed()[..]
+    {
         _ if !row_attributes.has_test => quote!(#[::core::prelude::v1::test]),
         [only] if is_wasm_only(only) && asyncness.is_none() => {
             quote!(#[cfg_attr(not(target_family = "wasm"), ::core::prelude::v1::test)])
@@ -123,7 +124,8 @@ fn test(
 
     // A lock stays outside the runner, so that it is held through a diagnosis. All else goes inside,
     // so that what it does to a run is seen, and a time limit is for one run.
-    let is_outside = |own: &&Attribute| matches!(&*last_segment(own), "serial" | "parallel" | "ignore");
+    let is_outside =
+        |attribute: &&Attribute| matches!(&*last_segment(attribute), "serial" | "parallel" | "ignore");
     let (outside, inside): (Vec<&Attribute>, Vec<&Attribute>) = attributes.iter().partition(is_outside);
     if inside.is_empty() {
         return quote!(#should_panic #plain_test #(#outside)* fn #name() { super::#data.run(#position, super::#call); });
@@ -148,7 +150,7 @@ fn test(
 pub fn wrap(arguments: TokenStream, item: TokenStream) -> TokenStream {
     let function = syn::parse2::<ItemFn>(item.clone())
         .ok()
-        .filter(|own| own.sig.asyncness.is_none() && own.sig.inputs.is_empty());
+        .filter(|item_fn| item_fn.sig.asyncness.is_none() && item_fn.sig.inputs.is_empty());
     let (Some(mut function), [data, _, position, _, private]) =
         (function, &arguments.into_iter().listed()[..])
     else {

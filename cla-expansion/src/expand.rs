@@ -104,12 +104,18 @@ fn plan_value(
     let Options { t, d, seed, covering, isolate, explore, .. } = options;
     let isolate =
         *isolate || function.attributes_by_case.iter().any(|row_attributes| row_attributes.timeout.is_some());
-    let mut attributes =
-        function.attributes_by_case.iter().flat_map(|own| &own.on_rows).chain(&function.on_call);
+    let mut attributes = function
+        .attributes_by_case
+        .iter()
+        .flat_map(|attributes| &attributes.on_rows)
+        .chain(&function.on_call);
     let serial = attributes.any(|attribute| last_segment(attribute).ends_with("serial"));
     let explore = explore.as_ref().map_or("0", |(text, _)| text);
     let case = option(function.case.map(|at| quote!(#at)));
-    let cases = function.attributes_by_case.iter().map(|own| row_attributes_value(own, options, private));
+    let cases = function
+        .attributes_by_case
+        .iter()
+        .map(|attributes| row_attributes_value(attributes, options, private));
     let name = function.body.sig.ident.to_string();
     let Invocation { root, features, target } = Invocation::current();
     quote!(#private::Plan {

@@ -33,18 +33,19 @@ fn listed(factor: &Factor, which: Values) -> impl Iterator<Item = &Value> {
 pub(crate) fn bare_model(function: &Function, which: Values) -> Result<Model> {
     let mut model = Model::new();
     for factor in &function.factors {
-        let mut own = cla_core::Factor::new(&factor.name, listed(factor, which).map(|value| &value.label));
+        let mut other_factor =
+            cla_core::Factor::new(&factor.name, listed(factor, which).map(|value| &value.label));
         for (at, value) in listed(factor, which).enumerate() {
             let qualified =
                 factor.qualifier.as_ref().map(|qualifier| format!("{qualifier}::{}", value.label));
             let alias =
                 value.alias.clone().filter(|alias| listed(factor, which).all(|other| other.label != *alias));
-            own = qualified
+            other_factor = qualified
                 .into_iter()
                 .chain(alias)
-                .fold(own, |own, alias| own.with_alias(ValueId::new(at), alias));
+                .fold(other_factor, |factor, alias| factor.with_alias(ValueId::new(at), alias));
         }
-        model.add_factor(own).map_err(|error| Error::new(factor.span, error))?;
+        model.add_factor(other_factor).map_err(|error| Error::new(factor.span, error))?;
     }
     Ok(model)
 }
@@ -64,7 +65,7 @@ impl<'f> Glossary<'f> {
                 let mut labels = Vec::new();
                 let mut positions = Vec::new();
                 for label in listed(factor, Values::All).map(|value| Text::new(&value.parts[column]).string) {
-                    positions.push(labels.iter().position(|own| *own == label).unwrap_or(labels.len()));
+                    positions.push(labels.iter().position(|other| *other == label).unwrap_or(labels.len()));
                     labels.extend((positions.last() == Some(&labels.len())).then_some(label));
                 }
                 meanings.extend(

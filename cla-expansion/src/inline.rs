@@ -151,7 +151,7 @@ impl Reader<'_> {
                     }
                     .filter(|name| name != "_");
                 }
-                TokenTree::Ident(word) if ["fn", "const", "static"].iter().any(|own| word == own) => {
+                TokenTree::Ident(word) if ["fn", "const", "static"].iter().any(|keyword| word == keyword) => {
                     let is_a_type = place.is_in_a_let || word != "fn" && !starts;
                     place.is_in_an_item |= !is_a_type && matches!(rest.first(), Some(TokenTree::Ident(_)));
                 }
@@ -171,7 +171,7 @@ impl Reader<'_> {
     /// If one of our macros is called at this token: the number of tokens in the path before it, and its list.
     fn call_at<'t>(&self, tokens: &'t [TokenTree], at: usize) -> Option<(usize, &'t Group)> {
         let [TokenTree::Ident(name), bang, TokenTree::Group(list), ..] = &tokens[at..] else { return None };
-        let name = MACROS.into_iter().find(|own| name == own).filter(|_| is_punct(Some(bang), '!'))?;
+        let name = MACROS.into_iter().find(|known| name == known).filter(|_| is_punct(Some(bang), '!'))?;
         let is_after_a_path =
             |at: usize| at >= 2 && is_punct(tokens.get(at - 1), ':') && is_punct(tokens.get(at - 2), ':');
         if !is_after_a_path(at) {
@@ -272,7 +272,7 @@ pub(crate) fn variant_pattern(expr: &Expr) -> Result<TokenStream> {
             let inner = args
                 .first()
                 .filter(|_| mentions(func, &|word| word == "Some"))
-                .and_then(|own| variant_pattern(own).ok());
+                .and_then(|expr| variant_pattern(expr).ok());
             let inner = inner.unwrap_or(quote!(..));
             Ok(quote!(#func(#inner)))
         }

@@ -42,7 +42,8 @@ impl Text {
 
     /// An error at the tokens that `bytes` touch, or at the last token if they are past the end.
     pub(crate) fn error(&self, bytes: Range<usize>, message: impl std::fmt::Display) -> Option<syn::Error> {
-        let mut touched = self.spans.iter().filter(|(own, _)| own.start < bytes.end && bytes.start < own.end);
+        let mut touched =
+            self.spans.iter().filter(|(span, _)| span.start < bytes.end && bytes.start < span.end);
         let first = touched.next().or(self.spans.last())?;
         let [first, last] =
             [first, touched.next_back().unwrap_or(first)].map(|(_, span)| Ident::new("x", *span));

@@ -40,17 +40,19 @@ pub(crate) fn sources() -> Arc<Vec<String>> {
         return read(&package.join("tests"), &|_| true);
     }
     let root = package.join(root);
-    let own = std::fs::read_to_string(&root).unwrap_or_default();
+    let root_text = std::fs::read_to_string(&root).unwrap_or_default();
     // The other files beside an integration test are crates of their own, unless it names them.
     let keeps = |path: &Path| {
         path == root
-            || path.file_stem().is_some_and(|stem| own.contains(&format!("mod {};", stem.to_string_lossy())))
+            || path
+                .file_stem()
+                .is_some_and(|stem| root_text.contains(&format!("mod {};", stem.to_string_lossy())))
     };
     Arc::clone(KEPT.get_or_init(|| read(root.parent().unwrap_or(&package), &keeps)))
 }
 
 fn words(text: &str) -> impl Iterator<Item = &str> {
-    text.split(|own: char| !own.is_alphanumeric() && own != '_').filter(|word| !word.is_empty())
+    text.split(|letter: char| !letter.is_alphanumeric() && letter != '_').filter(|word| !word.is_empty())
 }
 
 /// Each `use` of a file that brings in `name`.
@@ -75,7 +77,7 @@ pub(crate) fn is_the_users_macro(name: &str, function: &str, runner: &str) -> bo
     let own_files: Vec<&String> =
         sources.iter().filter(|text| text.contains(&format!("fn {function}"))).listed();
     let (ours, others): (Vec<&str>, Vec<&str>) =
-        own_files.iter().flat_map(|text| imports(text, name)).partition(|own| is_ours(own));
+        own_files.iter().flat_map(|text| imports(text, name)).partition(|import| is_ours(import));
     // The runner defines ours, and its doctests use them.
     let is_the_runner = std::env::var("CARGO_PKG_NAME").is_ok_and(|package| package == "cla-runner");
     ours.is_empty() && !is_the_runner && (!others.is_empty() || sources.iter().any(defines))
@@ -106,7 +108,7 @@ fn has_associated(tokens: TokenStream, is_in_an_impl: bool, name: &str, body: &s
             TokenTree::Group(block) if block.delimiter() == Delimiter::Brace => {
                 let head = &tokens[start..at];
                 let after =
-                    |word: &str| head.iter().position(|own| is_word(Some(own), word)).map(|at| at + 1);
+                    |word: &str| head.iter().position(|token| is_word(Some(token), word)).map(|at| at + 1);
                 let is_it = is_in_an_impl && after("fn").is_some_and(|at| is_word(head.get(at), name));
                 let opens_one = after("fn").is_none() && after("impl").or(after("trait")).is_some();
                 if is_it && packed(block) == body || has_associated(block.stream(), opens_one, name, body) {

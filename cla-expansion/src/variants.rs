@@ -69,11 +69,11 @@ impl Variants {
         // A variant with data cannot follow `<Type>::`, so it follows the type's path.
         let mut qualifier = None;
         let mut path = quote!(<#ty>);
-        if let Type::Path(own) = ungroup_type(ty) {
-            qualifier = own.path.segments.last().map(|segment| segment.ident.to_string());
-            let mut own = own.clone();
-            own.path.segments.iter_mut().for_each(|segment| segment.arguments = PathArguments::None);
-            path = own.into_token_stream();
+        if let Type::Path(named) = ungroup_type(ty) {
+            qualifier = named.path.segments.last().map(|segment| segment.ident.to_string());
+            let mut other = named.clone();
+            other.path.segments.iter_mut().for_each(|segment| segment.arguments = PathArguments::None);
+            path = other.into_token_stream();
         }
 
         let option = quote!(::core::option::Option);
@@ -108,7 +108,7 @@ impl Variants {
             });
         }
         // A variant that is off here may be there all the same.
-        let check = (!is_open && written.iter().all(|own| own.2)).then(|| quote!(#ty, #(#patterns)|*));
+        let check = (!is_open && written.iter().all(|item| item.2)).then(|| quote!(#ty, #(#patterns)|*));
         Ok(Self { all, qualifier: qualifier.filter(|_| inner.is_none()), check })
     }
 }

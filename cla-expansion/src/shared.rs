@@ -17,7 +17,7 @@ use crate::factor::{Factor, Role, Value};
 const STANDARD_MACROS: &str = "assert bench cfg cfg_attr column concat dbg derive env file format include line matches panic print test todo vec write";
 
 pub(crate) fn macro_name(function: &Ident) -> Ident {
-    if STANDARD_MACROS.split(' ').any(|own| function == own) {
+    if STANDARD_MACROS.split(' ').any(|name| function == name) {
         format_ident!("__cla_{}", function)
     } else {
         function.clone()
@@ -69,9 +69,13 @@ impl Request {
         let mut requests = Vec::new();
         for input in &item.sig.inputs {
             let FnArg::Typed(argument) = input else { continue };
-            let attributes: Vec<Attribute> =
-                cfg.opened(&argument.attrs)?.into_iter().filter(|own| own.1).map(|own| own.0).listed();
-            let attribute = attributes.iter().find(|own| own.path().is_ident("factors"));
+            let attributes: Vec<Attribute> = cfg
+                .opened(&argument.attrs)?
+                .into_iter()
+                .filter(|marked| marked.1)
+                .map(|marked| marked.0)
+                .listed();
+            let attribute = attributes.iter().find(|attribute| attribute.path().is_ident("factors"));
             if let (Some(attribute), true) = (attribute, cfg.keeps(&attributes)?) {
                 requests.push(Self::of(argument, attribute)?.path);
             }
@@ -128,7 +132,8 @@ impl Description {
     /// Errors about its factors point at `place`.
     pub(crate) fn read(description: &Group, place: &impl ToTokens, span: Span) -> Option<Self> {
         let [id, factors, rules] = &groups(description.stream())[..] else { return None };
-        let mut own = Self { id: texts(id).first()?.parse().ok()?, factors: Vec::new(), rules: Vec::new() };
+        let mut description =
+            Self { id: texts(id).first()?.parse().ok()?, factors: Vec::new(), rules: Vec::new() };
         for written in groups(factors.stream()) {
             let mut factor = Factor::new(texts(&written).pop()?, Role::Inline, span);
             for value in groups(written.stream()).iter().map(texts) {
@@ -143,12 +148,12 @@ impl Description {
                     place: place.to_token_stream(),
                 });
             }
-            own.factors.push(factor);
+            description.factors.push(factor);
         }
         for rule in groups(rules.stream()) {
             let [attribute, text, code] = <[String; 3]>::try_from(texts(&rule)).ok()?;
-            own.rules.push((attribute, text, Expr::from_code(&code)?));
+            description.rules.push((attribute, text, Expr::from_code(&code)?));
         }
-        Some(own)
+        Some(description)
     }
 }

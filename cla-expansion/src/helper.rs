@@ -122,7 +122,11 @@ fn condition_text(attribute: &str, condition: TokenStream) -> Result<String> {
 
 /// `#[constraint]` or `#[known_bug]` on a plain test: it tells `cargo cla test` of the condition.
 pub fn expand_condition(attribute: &str, condition: TokenStream, mut item: ItemFn) -> Result<TokenStream> {
-    if item.attrs.iter().any(|own| ["cla_test", "factors"].contains(&&*crate::syntax::last_segment(own))) {
+    if item
+        .attrs
+        .iter()
+        .any(|attribute| ["cla_test", "factors"].contains(&&*crate::syntax::last_segment(attribute)))
+    {
         let problem = "put this below `#[cla_test]` or `#[factors]`";
         return Err(Error::new(proc_macro2::Span::call_site(), problem));
     }

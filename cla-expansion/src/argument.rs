@@ -89,7 +89,7 @@ impl Argument {
             }
             _ => Ok(Future::Awaited),
         });
-        let mut own = Self {
+        let mut other = Self {
             name,
             binding,
             ty: (*argument.ty).clone(),
@@ -99,19 +99,19 @@ impl Argument {
             is_traced: find(attributes, "notrace").is_none(),
             place: argument.pat.to_token_stream(),
         };
-        own.source = own.source(argument, attributes)?;
+        other.source = other.source(argument, attributes)?;
         match find(attributes, "strength") {
-            Some(strength) if !matches!(own.source, Source::Factor(_) | Source::Column(_)) => {
+            Some(strength) if !matches!(other.source, Source::Factor(_) | Source::Column(_)) => {
                 Err(Error::new_spanned(strength, "`#[strength]` goes on a factor; give this argument values"))
             }
-            _ => Ok(own),
+            _ => Ok(other),
         }
     }
 
     fn source(&self, argument: &PatType, attributes: &[Attribute]) -> Result<Source> {
         let from = find(attributes, "from");
         let with = find(attributes, "with");
-        let list = attributes.iter().find(|own| is_list(own));
+        let list = attributes.iter().find(|attribute| is_list(attribute));
         let case = find(attributes, "case");
         let supplied = find(attributes, "ignore");
         let shared = find(attributes, "factors");
@@ -147,13 +147,13 @@ impl Argument {
         }
 
         // As in rstest, one leading underscore is not part of a fixture's name.
-        let own_name = self.binding.as_ref().map(|own| {
+        let own_name = self.binding.as_ref().map(|ident| {
             let bare = self
                 .name
                 .strip_prefix('_')
                 .filter(|rest| !rest.starts_with('_'))
                 .and_then(|rest| syn::parse_str::<Ident>(rest).ok());
-            bare.map_or(own.clone(), |bare| Ident::new(&bare.to_string(), own.span()))
+            bare.map_or(ident.clone(), |bare| Ident::new(&bare.to_string(), ident.span()))
         });
         let fixture = match (from, own_name) {
             (Some(from), _) => from.parse_args::<Path>()?.into_token_stream(),

@@ -67,9 +67,9 @@ pub(crate) fn switched_off(item: &ItemFn, seen: &[Case], cfg: &Cfg) -> Vec<Case>
             let mut cases: Vec<Case> = written
                 .filter_map(|(attribute, _)| Case::parse(&attribute.meta, RowAttributes::default(), cfg).ok())
                 .listed();
-            if seen.iter().all(|own| cases.iter().any(|case| is_same(own, case))) {
+            if seen.iter().all(|other| cases.iter().any(|case| is_same(other, case))) {
                 cases.retain(|case| {
-                    !seen.iter().any(|own| is_same(own, case))
+                    !seen.iter().any(|other| is_same(other, case))
                         && case.arguments.len() == seen[0].arguments.len()
                 });
                 return cases.into_iter().map(|case| Case { is_on: false, ..case }).listed();

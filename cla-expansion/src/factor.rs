@@ -126,7 +126,7 @@ impl Factor {
     }
 
     pub(crate) fn parse(mut self, written: Written<'_>) -> Result<Self> {
-        let on = || written.attributes.iter().filter(|own| own.1).map(|own| &own.0);
+        let on = || written.attributes.iter().filter(|attribute| attribute.1).map(|marked| &marked.0);
         self.strength = strength(on())?;
         let mut lists = on().filter(|attribute| is_list(attribute));
         let Some(list) = lists.next() else {
@@ -144,7 +144,8 @@ impl Factor {
         }
 
         let mut entries = Vec::new();
-        for (other, _) in written.attributes.iter().filter(|(own, is_on)| !is_on && is_list(own)) {
+        for (other, _) in written.attributes.iter().filter(|(attribute, is_on)| !is_on && is_list(attribute))
+        {
             entries.extend(self.read(other, written)?.into_iter().map(|(value, _)| (value, false)));
         }
         self.all_variants = None;
@@ -163,23 +164,27 @@ impl Factor {
 
     /// Names the parts of its values after the bindings of an argument's pattern.
     pub(crate) fn bind_columns(&mut self, pattern: &Pat) {
-        let name = |own: &Pat| Text::new(own).string.replace("mut ", "");
+        let name = |pat: &Pat| Text::new(pat).string.replace("mut ", "");
         match pattern {
             Pat::Tuple(syn::PatTuple { elems, .. }) | Pat::TupleStruct(syn::PatTupleStruct { elems, .. }) => {
                 self.columns = elems.iter().map(name).listed();
             }
-            Pat::Struct(own) => {
-                self.columns = own.fields.iter().map(|field| name(&field.pat)).listed();
+            Pat::Struct(pattern_struct) => {
+                self.columns = pattern_struct.fields.iter().map(|field| name(&field.pat)).listed();
                 for value in self.values.iter_mut().chain(&mut self.off) {
                     let written = syn::parse2::<syn::ExprStruct>(value.code.clone())
-                        .map(|own| own.fields)
+                        .map(|expr_struct| expr_struct.fields)
                         .unwrap_or_default();
                     let text = |member: &syn::Member| member.to_token_stream().to_string();
                     let part = |field: &syn::FieldPat| {
-                        written.iter().find(|own| text(&own.member) == text(&field.member))
+                        written.iter().find(|other| text(&other.member) == text(&field.member))
                     };
-                    value.parts =
-                        own.fields.iter().filter_map(part).map(|own| own.expr.to_token_stream()).listed();
+                    value.parts = pattern_struct
+                        .fields
+                        .iter()
+                        .filter_map(part)
+                        .map(|field| field.expr.to_token_stream())
+                        .listed();
                 }
             }
             _ => {}

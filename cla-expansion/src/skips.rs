@@ -28,7 +28,7 @@ pub(crate) fn mark(body: &mut ItemFn) {
         .block
         .stmts
         .iter_mut()
-        .filter(|own| can_return && macro_name(own).is_some_and(|name| name == "assume"))
+        .filter(|stmt| can_return && macro_name(stmt).is_some_and(|name| name == "assume"))
     {
         let Stmt::Macro(syn::StmtMacro { mac: syn::Macro { path, tokens, .. }, .. }) = statement else {
             continue;

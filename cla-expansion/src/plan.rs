@@ -37,7 +37,7 @@ impl Rule {
         Self {
             text: condition.text.string.clone(),
             expr,
-            shared: condition.shared.as_ref().map(|own| own.1.clone()),
+            shared: condition.shared.as_ref().map(|shared| shared.1.clone()),
         }
     }
 }
@@ -195,8 +195,8 @@ impl<'f> Planner<'f> {
                 .function
                 .known_bugs
                 .iter()
-                .find(|own| own.text.string == *text)
-                .map(|own| &own.attribute);
+                .find(|condition| condition.text.string == *text)
+                .map(|condition| &condition.attribute);
             model.add_constraint(!expr.clone()).map_err(|error| Error::new_spanned(written, error))?;
             model.dead_values().map_err(|error| match error.kind() {
                 ErrorKind::Contradiction => Error::new_spanned(
@@ -277,18 +277,19 @@ fn check_dead_values(
         let conflict =
             |model: &Model| model.conflicts_with(&wanted).map_err(|error| refusal(function, &error));
         let name = &function.factors[factor.index()].name;
-        let own = &function.factors[factor.index()].values[value.index()];
+        let chosen = &function.factors[factor.index()].values[value.index()];
         let cause = because_of(function, &conflict(model)?.unwrap_or_default());
-        let message = format!("no valid row has `{name} == {}`, so it would go untested{cause}", own.label);
+        let message =
+            format!("no valid row has `{name} == {}`, so it would go untested{cause}", chosen.label);
         if conflict(&strict)?.is_some() {
             let advice = format!(
                 "remove the value, loosen a constraint, or say that it is meant with `#[constraint(!({name} == {}))]`",
-                own.label
+                chosen.label
             );
-            return Err(Error::new_spanned(&own.place, format!("{message}\n{advice}")));
+            return Err(Error::new_spanned(&chosen.place, format!("{message}\n{advice}")));
         }
-        warnings.push((syn::spanned::Spanned::span(&own.place), message));
-        listed.push(format!("`{name} == {}`", own.label));
+        warnings.push((syn::spanned::Spanned::span(&chosen.place), message));
+        listed.push(format!("`{name} == {}`", chosen.label));
     }
     if let [(first, _), _, ..] = warnings[..] {
         let message =
@@ -300,7 +301,7 @@ fn check_dead_values(
 
 fn names(expr: &Expr, factor: FactorId, value: ValueId) -> bool {
     match expr {
-        Expr::In(own, values) => *own == factor && values.contains(&value),
+        Expr::In(named, values) => *named == factor && values.contains(&value),
         Expr::Not(inner) => names(inner, factor, value),
         Expr::All(parts) | Expr::Any(parts) => parts.iter().any(|part| names(part, factor, value)),
         _ => false,

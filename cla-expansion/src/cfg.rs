@@ -113,7 +113,9 @@ impl Cfg {
             let inner: Vec<Attribute> =
                 metas.into_iter().map(|meta| Attribute { meta, ..attribute.clone() }).listed();
             let holds = self.holds(predicate);
-            opened.extend(self.opened(&inner)?.into_iter().map(|(own, is_on)| (own, is_on && holds)));
+            opened.extend(
+                self.opened(&inner)?.into_iter().map(|(attribute, is_on)| (attribute, is_on && holds)),
+            );
         }
         Ok(opened)
     }
