@@ -28,17 +28,17 @@ class Api:
     def plain(self, value: Any) -> Any:
         """A signature, less what no caller sees: ids, the names of arguments, and how a type was imported."""
         if isinstance(value, list):
-            return [self.plain(own) for own in value]
+            return [self.plain(item) for item in value]
         if not isinstance(value, dict):
             return value
         if "is_c_variadic" in value:
             value = value | {"inputs": [[name == "self", kind] for name, kind in value["inputs"]]}
         if "path" in value:
             value = value | {"path": value["path"].split("::")[-1]}
-        return {key: self.plain(own) for key, own in value.items() if key not in LEFT_OUT}
+        return {key: self.plain(item) for key, item in value.items() if key not in LEFT_OUT}
 
     def found(self, ids: list[int | None]) -> list[Item]:
-        return [self.items[str(own)] for own in ids if str(own) in self.items]
+        return [self.items[str(item_id)] for item_id in ids if str(item_id) in self.items]
 
     def lines(self, item: Item, path: str) -> Iterator[str]:
         [(kind, inner)] = item["inner"].items()

@@ -22,7 +22,7 @@ BUILD = ["cargo", "test", "--no-run", "--test", "matrix"]
 def function(attribute: str, sizes: list[int], constraints: list[str]) -> str:
     arguments = ", ".join(f"#[values({', '.join(map(str, range(size)))})] p{at}: u32" for at, size in enumerate(sizes))
     total = " + ".join(f"p{at}" for at in range(len(sizes)))
-    return f"{attribute}\n" + "".join(f"#[constraint({own})]\n" for own in constraints) + f"fn matrix({arguments}) {{ assert!({total} < 1000); }}\n"
+    return f"{attribute}\n" + "".join(f"#[constraint({text})]\n" for text in constraints) + f"fn matrix({arguments}) {{ assert!({total} < 1000); }}\n"
 
 
 def casa(path: Path) -> tuple[list[int], list[str]]:
@@ -50,7 +50,7 @@ def cold_builds(crates: list[Path]) -> list[tuple[float, float]]:
         return succeed(BUILD, crate)
 
     rounds = [[build(crate) for crate in crates] for _ in range(5)]
-    return [(statistics.median(own.seconds for own in builds), statistics.median(own.cpu_seconds for own in builds)) for builds in zip(*rounds)]
+    return [(statistics.median(build.seconds for build in builds), statistics.median(build.cpu_seconds for build in builds)) for builds in zip(*rounds)]
 
 
 def added_cpu(crate: Path) -> float:

@@ -38,7 +38,7 @@ def sizes(options: argparse.Namespace, published: dict[str, dict[str, str]]) -> 
         print_row([*cells, f"{megabytes:.0f}"])
     for effort in options.efforts:
         for column in columns:
-            ratios = [own / int(published[name][column]) for name, own in rows[effort].items()]
+            ratios = [count / int(published[name][column]) for name, count in rows[effort].items()]
             print(f"- `{effort}` against `{column}`: geometric mean {geometric_mean(ratios):.3f}, at most {max(ratios):.3f}.")
 
 

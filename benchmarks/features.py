@@ -35,7 +35,7 @@ def main() -> None:
             raise SystemExit(cla.errors)
         report = json.loads(cla.output)
         failing = re.search(r"failed to run (\d+) commands", hack.errors)
-        builds = [f"{own['rows']} + {own['extra_runs']}" for own in (report, json.loads(jobs.output))]
+        builds = [f"{result['rows']} + {result['extra_runs']}" for result in (report, json.loads(jobs.output))]
         hack_cells = [hack.errors.count("info: running `"), failing[1] if failing else 0, *hack_costs]
         print_row([folder.name, len(report["runs"][0]["values"]), *hack_cells, builds[0], len(report["faults"]), *costs, builds[1], *jobs_costs])
         findings += [f"{folder.name}: {report['verdict']}", *(f"  {fault['interaction']} {fault.get('error')!r}" for fault in report["faults"])]

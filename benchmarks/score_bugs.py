@@ -148,14 +148,14 @@ def build(bugs: list[Bug], seeds: int, arguments: str, scratch: Path) -> dict[st
 
 
 def summary(name: str, scores: list[Score]) -> list[object]:
-    red = [own for own in scores if own.covers is not None]
-    cells: list[object] = [name, len(scores) - len(red), f"{mean(own.places_hit for own in scores):.2f}"]
+    red = [result for result in scores if result.covers is not None]
+    cells: list[object] = [name, len(scores) - len(red), f"{mean(result.places_hit for result in scores):.2f}"]
     return cells if not red else [
-        *cells, sum(own.verdict == "incomplete" for own in red),
-        f"{sum(own.wrong for own in red)} of {sum(own.confirmed for own in red)}",
-        f"{mean(own.covers or 0 for own in red):.3f}", f"{mean(own.tight or 0 for own in red):.3f}",
-        f"{median(own.bodies for own in red):.0f}", f"{median(own.seconds for own in red):.1f}",
-        f"{max(own.seconds for own in red):.1f}", f"{max(own.output_bytes for own in red) / 1000:.0f}",
+        *cells, sum(result.verdict == "incomplete" for result in red),
+        f"{sum(result.wrong for result in red)} of {sum(result.confirmed for result in red)}",
+        f"{mean(result.covers or 0 for result in red):.3f}", f"{mean(result.tight or 0 for result in red):.3f}",
+        f"{median(result.bodies for result in red):.0f}", f"{median(result.seconds for result in red):.1f}",
+        f"{max(result.seconds for result in red):.1f}", f"{max(result.output_bytes for result in red) / 1000:.0f}",
     ]
 
 

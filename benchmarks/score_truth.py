@@ -150,15 +150,15 @@ def summary(name: str, scores: list[Score]) -> str:
 
 
 def main() -> None:
-    own, flags = sys.argv[1:], []
-    if "--" in own:
-        own, flags = own[: own.index("--")], own[own.index("--") + 1 :]
+    words, flags = sys.argv[1:], []
+    if "--" in words:
+        words, flags = words[: words.index("--")], words[words.index("--") + 1 :]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sets", type=Path, nargs="+")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--json", action="store_true")
     parser.add_argument("--each", action="store_true", help="a line for each case too")
-    arguments = parser.parse_args(own)
+    arguments = parser.parse_args(words)
     binary, everything = cargo_cla(), []
     for path in arguments.sets:
         scores = [

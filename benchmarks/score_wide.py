@@ -154,14 +154,14 @@ def build(case: Case, seeds: int, scratch: Path) -> list[str]:
 
 def summary(scores: list[Score]) -> list[object]:
     def average(field: str) -> str:
-        return f"{mean(getattr(own, field) for own in scores):.2f}"
+        return f"{mean(getattr(result, field) for result in scores):.2f}"
 
     return [
-        scores[0].case, average("fails"), sum(own.verdict == "located" for own in scores), average("explained"),
-        f"{sum(own.wrong for own in scores)} of {sum(own.confirmed for own in scores)}", average("examples"),
-        max(own.causes for own in scores), average("set_aside"), average("silenced"),
-        f"{median(own.extra_runs for own in scores):.0f}", f"{max(own.seconds for own in scores):.0f}",
-        max(own.output_bytes for own in scores) // 1000, max(own.longest_line for own in scores),
+        scores[0].case, average("fails"), sum(result.verdict == "located" for result in scores), average("explained"),
+        f"{sum(result.wrong for result in scores)} of {sum(result.confirmed for result in scores)}", average("examples"),
+        max(result.causes for result in scores), average("set_aside"), average("silenced"),
+        f"{median(result.extra_runs for result in scores):.0f}", f"{max(result.seconds for result in scores):.0f}",
+        max(result.output_bytes for result in scores) // 1000, max(result.longest_line for result in scores),
     ]
 
 

@@ -53,9 +53,9 @@ class Bench:
         return Array(rows, int(bound[1]) if bound else rows, run)
 
     def compare(self, label: str, rows: dict[Path, int], column: str) -> None:
-        pairs = [(own, int(self.figure(model, column))) for model, own in rows.items() if self.figure(model, column).isdigit()]
-        below, above = sum(own < other for own, other in pairs), sum(own > other for own, other in pairs)
-        print(f"- {label} against `{column}`: geometric mean {geometric_mean(own / other for own, other in pairs):.3f}, {below} below, {above} above.")
+        pairs = [(ours, int(self.figure(model, column))) for model, ours in rows.items() if self.figure(model, column).isdigit()]
+        below, above = sum(ours < other for ours, other in pairs), sum(ours > other for ours, other in pairs)
+        print(f"- {label} against `{column}`: geometric mean {geometric_mean(ours / other for ours, other in pairs):.3f}, {below} below, {above} above.")
 
     def check_counts(self, model: Path) -> None:
         found = json.loads(succeed([self.binary, "explain", model, "--json"]).output)
@@ -101,7 +101,7 @@ class Bench:
         if self.options.chart:
             series = {"plain annealer": {model: int(self.figure(model, "reference_rows")) for model in self.models}} | {f"cla, {effort}": rows[effort] for effort in (efforts[0], efforts[-1])}
             printed = [model for model in self.models if self.figure(model, "paper_min_rows").isdigit()]
-            ratios = {name: {model.stem: own[model] / int(self.figure(model, "paper_min_rows")) for model in printed} for name, own in series.items()}
+            ratios = {name: {model.stem: counts[model] / int(self.figure(model, "paper_min_rows")) for model in printed} for name, counts in series.items()}
             self.options.chart.write_text(chart.dot_plot("Rows, as a share of the paper's best", ratios))
 
     def covering(self) -> None:

@@ -40,8 +40,8 @@ def main() -> None:
                 return sum(succeed(command, crate, {"CLA_ROW": row}).seconds for row in rows)
 
             rounds = [(succeed(ours, crate).seconds, for_each_row([executable]), for_each_row(["cargo", "test", "--test", "matrix"])) for _ in range(5)]
-            own, direct, by_cargo = (statistics.median(times) for times in zip(*rounds))
-            print_row([count, micros // 1000, len(rows), f"{own:.2f}", f"{direct:.2f}", f"{own / direct:.2f}", f"{by_cargo:.2f}", f"{own / by_cargo:.2f}"])
+            ours, direct, by_cargo = (statistics.median(times) for times in zip(*rounds))
+            print_row([count, micros // 1000, len(rows), f"{ours:.2f}", f"{direct:.2f}", f"{ours / direct:.2f}", f"{by_cargo:.2f}", f"{ours / by_cargo:.2f}"])
 
 
 if __name__ == "__main__":

@@ -98,10 +98,11 @@ pub(super) fn last_words(output: &str) -> Option<Symptom> {
 pub fn telling_line(output: &str) -> Option<String> {
     let mut lines = output.lines().map(str::trim).filter(|line| !line.is_empty());
     let speaks = |line: &&str| ["error", "panicked"].iter().any(|word| line.to_lowercase().contains(word));
-    let is_own = |line: &&str| speaks(line) && !SUMMARIES.iter().any(|summary| line.starts_with(summary));
+    let is_specific =
+        |line: &&str| speaks(line) && !SUMMARIES.iter().any(|summary| line.starts_with(summary));
     let building = ["Compiling ", "Checking ", "Downloaded "];
     let mut telling = lines.clone().filter(|line| !building.iter().any(|start| line.starts_with(start)));
-    telling.clone().find(is_own).or_else(|| telling.find(speaks)).or(lines.next_back()).map(shortened)
+    telling.clone().find(is_specific).or_else(|| telling.find(speaks)).or(lines.next_back()).map(shortened)
 }
 
 /// How a test's process ended, where the harness says nothing of it.

@@ -15,6 +15,64 @@ fn the_rustc_example_gives_the_output_shown() {
     }
 }
 
+/// Runs commands as if they were pasted into a shell, with the programs in the folder's `bin` first on the path.
+#[cfg(unix)]
+fn paste(folder: &Folder, commands: &str) -> crate::support::Ran {
+    let script = format!("PATH=$PWD/bin:$PATH\n{}", commands.replace("cargo cla", r#""$0""#));
+    folder.program("sh").args(["-c", &script, env!("CARGO_BIN_EXE_cargo-cla")]).output().unwrap().into()
+}
+
+#[test]
+#[cfg(unix)]
+fn the_commands_for_suites_and_for_reports_give_the_verdict() {
+    let folder = Folder::new();
+    folder.write("app.pict", "db: pg, lite\ntls: on, off\nworkers: 1, 2, 4");
+    let npm = r#"[ $CLA_FACTOR_DB$CLA_FACTOR_TLS = liteoff ] && failure='<failure message="no"/>'
+        echo "<testsuite><testcase name='serves'>$failure</testcase></testsuite>" > out.xml; [ -z "$failure" ]"#;
+    folder.write("bin/npm", format!("#!/bin/sh\n{npm}"));
+    paste(&folder, "chmod +x bin/npm").exits(0);
+    folder.write(
+        "Cargo.toml",
+        "[workspace]\n[package]\nname = 'app'\nedition = '2024'\n[lib]\ndoctest = false",
+    );
+    let value = |name: &str| format!(r#"std::env::var("CLA_FACTOR_{name}").unwrap()"#);
+    let check = format!(r#"assert!({} != "lite" || {} == "on")"#, value("DB"), value("TLS"));
+    folder.write("src/lib.rs", format!("#[test] fn serves() {{ {check} }}"));
+
+    let cause = "serves fails when db == lite && tls == off";
+    for command in blocks("command-line.md", "sh")[1].lines() {
+        paste(&folder, &command.replace("app.pict", "app.pict --spare-runs 0")).exits(1).prints(cause);
+    }
+    for command in blocks("reports.md", "sh")[0].lines() {
+        let printed = paste(&folder, command).out;
+        let shown = if command.contains("--html") { folder.read("report.html") } else { printed };
+        assert!(shown.replace("&amp;", "&").contains("db == lite && tls == off"), "{command}: {shown}");
+    }
+}
+
+#[test]
+#[cfg(unix)]
+fn the_commands_for_features_find_a_fault() {
+    use crate::packages::{add_package, breaks};
+    use crate::project::harnesses;
+
+    let folder = Folder::new();
+    folder.write("Cargo.toml", "[workspace]\nmembers = ['server']\nresolver = '3'");
+    let source = breaks(r#"feature = "tls", not(feature = "std")"#) + "#[test] fn starts() {}";
+    add_package(&folder, "server", "std = []\ntls = []\n[lib]\ndoctest = false", &source);
+    let has_nextest = harnesses().len() > 1;
+    for command in
+        blocks("features.md", "sh")[0].lines().filter(|line| has_nextest || !line.contains("nextest"))
+    {
+        let ran = paste(&folder, &format!("cd server; {command}"));
+        match ran.code {
+            Some(0) if command.contains("--list") => ran.prints("std\ttls"),
+            Some(2) if command.contains("--targets") => ran.refuses("rustup target add"),
+            _ => ran.exits(1).prints("fails when std == false && tls == true"),
+        };
+    }
+}
+
 #[test]
 fn the_models_shown_are_read_with_no_warning() {
     for model in blocks("models.md", "ini") {
@@ -42,11 +100,7 @@ fn the_recipe_for_partitions_ends_with_the_fault_and_no_next_row() {
     let folder = Folder::new();
     folder.write("app.pict", "os: linux, mac, windows\ndb: pg, lite\ntls: on, off\nworkers: 1, 2, 4");
     folder.write("check", r#"test "$CLA_FACTOR_OS $CLA_FACTOR_TLS" != "mac off""#);
-    let follow = |commands: &str| {
-        let script = commands.replace("cargo cla", r#""$0""#).replace("./check", "sh check");
-        let output = folder.program("sh").args(["-c", &script, env!("CARGO_BIN_EXE_cargo-cla")]).output();
-        String::from_utf8(output.unwrap().stdout).unwrap()
-    };
+    let follow = |commands: &str| paste(&folder, &commands.replace("./check", "sh check")).out;
     let recipe = blocks("many-machines.md", "sh");
     let mut printed = follow(&recipe[0]);
     assert!(printed.contains("incomplete"), "{printed}");

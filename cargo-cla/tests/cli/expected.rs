@@ -24,6 +24,10 @@ fn the_tutorial_goes_from_nothing_to_green_and_red_is_then_news() {
         project.cla(&format!("test {harness}")).exits(0).prints(&text[1]).prints("2 expected failures");
     }
 
+    let nightly = &blocks("suites.md", "yaml")[0];
+    let nightly = nightly.split_once("run: cargo cla").unwrap().1.split_once(">>").unwrap().0;
+    project.cla(nightly).exits(0).prints("pass");
+
     // A bug that needs two options, in a test that has an entry; and the old one fixed.
     project.replace("src/lib.rs", "chunks(self.block_size)", "chunks(self.block_size.min(255))");
     let planted = "assert!(self.checksum || self.block_size > 1 || data.len() < 9);\nlet mut packed =";

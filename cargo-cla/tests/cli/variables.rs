@@ -7,7 +7,7 @@ const LIBRARY: &str = r#"
 /// ```
 /// assert!(std::env::var("MODE").is_err());
 /// ```
-pub fn is(name: &str, value: &str) -> bool { std::env::var(name).is_ok_and(|own| own == value) }
+pub fn is(name: &str, value: &str) -> bool { std::env::var(name).is_ok_and(|found| found == value) }
 
 #[test] fn formats() { assert!(!(is("TZ", "Asia/Kolkata") && std::env::var("NO_COLOR").is_err())) }
 #[test] fn passes() { let _ = option_env!("BUILT_IN"); }

@@ -280,7 +280,7 @@ impl Conclusion<'_, '_> {
             if cause.region.combinations() == 1 {
                 finding.region = Region::of(&interaction.0);
             }
-            let symptom = own_symptom(&view.failures[failure], trial.sole());
+            let symptom = sole_symptom(&view.failures[failure], trial.sole());
             let witness = view.row(witness).clone();
             faults.push(Fault {
                 interaction,
@@ -330,7 +330,7 @@ impl Conclusion<'_, '_> {
 }
 
 /// The symptom of a fault's `sole` runs, if they all have one kind of message, and its failure has others too.
-fn own_symptom(failure: &Seen<'_>, sole: &RowSet) -> Option<super::Symptom> {
+fn sole_symptom(failure: &Seen<'_>, sole: &RowSet) -> Option<super::Symptom> {
     let (inside, others): (Vec<_>, Vec<_>) =
         failure.sightings.runs.iter().partition(|sighting| sole.has(sighting.0));
     let first = inside.first()?;

@@ -143,7 +143,7 @@ impl<'m> Localiser<'m> {
         Self { may_repeat: false, ..self }
     }
 
-    /// For cheap runs: until there have been this many extra ones, more is run than the verdict
+    /// For quick tests: until there have been this many extra ones, more is run than the verdict
     /// needs, to find rare values of a failure and rare exceptions to a fault. The default is none.
     #[must_use]
     pub fn with_spare_runs(self, spare: usize) -> Self {

@@ -173,10 +173,11 @@ impl Prober {
     /// Gives each factor that is not taken the value, of those `met`, that makes the most new triples.
     fn add_triples(&self, draft: &mut Draft, met: &[Cell]) {
         for factor in (0..draft.is_taken.len()).filter(|&factor| !draft.is_taken[factor]) {
-            let is_own = |cell: &Cell| usize::from(cell.factor) == factor;
-            let others = met.iter().copied().filter(|cell| !is_own(cell) && cell.is_in(&draft.row.0));
+            let is_of_factor = |cell: &Cell| usize::from(cell.factor) == factor;
+            let others = met.iter().copied().filter(|cell| !is_of_factor(cell) && cell.is_in(&draft.row.0));
             let partners = others.take(PARTNERS).listed();
-            let choices = met.iter().copied().filter(is_own).map(|cell| self.new_triples(cell, &partners));
+            let choices =
+                met.iter().copied().filter(is_of_factor).map(|cell| self.new_triples(cell, &partners));
             if let Some(&triple) = choices.most_by(Vec::len).unwrap_or_default().first() {
                 draft.row.0[factor] = triple[0].value;
                 draft.sought.push(triple.to_vec());
