@@ -118,7 +118,7 @@ impl<'a> Acceptor<'a> {
                 .position(|member| member.label == *label && matches!(member.role, Role::Varied { .. }));
             let (accepted, refusal) = match test {
                 Some(_) => self.judge(report, &failures),
-                None => (Vec::new(), Some("no test that is varied")),
+                None => (Vec::new(), Some("not a test whose values are varied")),
             };
             refusal
                 .into_iter()

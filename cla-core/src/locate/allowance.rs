@@ -18,12 +18,10 @@ pub(super) const LARGEST_SAMPLE: usize = SPARE_FACTOR * SAMPLE;
 const LARGE_SAMPLE: usize = 2 * SAMPLE;
 /// The runs that are aimed at a fault's exceptions, for each sign that it may have one.
 const AIMED_RUNS: usize = SAMPLE / 2;
-/// The fewest runs that hold a short fault. A few longer ones can pass for it, so it needs more than a sample.
-const FEWEST_FOR_A_SHORT_FAULT: usize = 21;
+/// The runs that must hold a short fault. A few longer ones can pass for it, so it needs more than a sample.
+pub(super) const RUNS_FOR_A_SHORT_FAULT: usize = 21;
 /// The fewest runs that hold a failure's only cause. It is all that the user will act on.
 const FEWEST_FOR_A_LONE_CAUSE: usize = 12;
-/// A lone cause meets each value of the largest factor twice, and gets so many runs more.
-const BEYOND_TWO_ROUNDS: usize = 4;
 /// So many causes share one set of aimed runs, so that the runs do not grow with their number.
 const CAUSES_THAT_SHARE: usize = 3;
 /// The share of the spare runs that may look for causes. The rest make sure of them.
@@ -51,16 +49,12 @@ pub(super) const TRIES_OUTSIDE: usize = 7;
 /// has such a pair in place of one of the known values goes unseen.
 pub(super) const UNMET_OUTSIDE: f64 = 0.15;
 
-/// The runs that must hold a short fault. The `rows` of the array that hold it were not aimed at its exceptions.
-pub(super) fn runs_to_confirm_short(rows: usize) -> usize {
-    (rows + AIMED_RUNS).clamp(FEWEST_FOR_A_SHORT_FAULT, LARGE_SAMPLE)
-}
-
 /// The runs that must hold a fault, in search of an exception. Its failure has so many `causes` and `long_causes`,
 /// and the `largest` of the other factors has so many values.
 pub(super) fn runs_to_confirm(causes: usize, long_causes: usize, largest: usize) -> usize {
     match long_causes {
-        0 if causes == 1 => (2 * largest + BEYOND_TWO_ROUNDS).max(FEWEST_FOR_A_LONE_CAUSE),
+        // It meets each value twice.
+        0 if causes == 1 => (2 * largest).max(FEWEST_FOR_A_LONE_CAUSE),
         0 => AIMED_RUNS / causes.div_ceil(CAUSES_THAT_SHARE),
         // Each long cause makes an exception likelier.
         _ => (AIMED_RUNS * (long_causes + 1)).min(LARGE_SAMPLE),

@@ -1,7 +1,7 @@
 //! The runs without which a fault is not confirmed.
 
 use super::allowance::{
-    Allowance, DOUBT, MOST_CAUSES, TRIES_OUTSIDE, runs_to_confirm, runs_to_confirm_short,
+    Allowance, DOUBT, MOST_CAUSES, RUNS_FOR_A_SHORT_FAULT, TRIES_OUTSIDE, runs_to_confirm,
     runs_to_dispel_doubt,
 };
 use super::causes::Stage;
@@ -49,7 +49,7 @@ impl Search<'_> {
         let largest = free.map(|factor| self.chooser.sizes[factor].into()).max().unwrap_or(0);
         let is_short = self.is_short(fault);
         let runs = if is_short {
-            runs_to_confirm_short(self.array.iter().filter(|row| row.covers(fault)).count())
+            RUNS_FOR_A_SHORT_FAULT
         } else {
             runs_to_confirm(siblings, self.causes.count_long_beside(index), largest)
         };

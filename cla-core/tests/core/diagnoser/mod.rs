@@ -54,7 +54,7 @@ fn a_poisoned_lock_is_shared_state_and_hides_no_cause() {
     let report = world.diagnose(usize::MAX, false).report;
     assert_eq!([confirmed(&report, "t0"), confirmed(&report, "t1")], [[PAIR], ["f4 == 1"]]);
     let victims = report.failures.iter().filter(|failure| failure.verdict == Some(Verdict::SharedState));
-    assert!(victims.count() == 51 && world.extra_runs() < 150, "{report}");
+    assert!(victims.count() == 51 && world.extra_runs() <= 85, "{report}");
 }
 
 #[test]

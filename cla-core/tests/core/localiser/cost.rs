@@ -35,7 +35,7 @@ fn a_long_fault_among_many_factors_costs_far_fewer_runs_than_there_are_factors()
         assert_eq!(blamed(&diagnosis), [fault]);
         extras.push(extra);
     }
-    assert!(extras.iter().sum::<usize>() <= 5 * 60, "{extras:?}");
+    assert!(extras.iter().sum::<usize>() <= 223, "{extras:?}");
 }
 
 /// A value that forces the real cause looks like one, and in an irregular failure a row that is meant to clear
@@ -134,7 +134,7 @@ fn spare_runs_reach_every_pair_beside_a_fault_and_stop() {
 type Bug = fn([bool; 4]) -> bool;
 
 /// The search may take other rows, but not become costlier or less exact. The ceilings on runs, one at
-/// a time and in batches, are about 3% above what it takes. The mistakes are exceptions that no run held.
+/// a time and in batches, are at most a tenth above what it takes. The mistakes are exceptions that no run held.
 #[test]
 fn each_kind_of_fault_stays_within_its_runs_and_its_mistakes() {
     let model =
@@ -147,7 +147,7 @@ fn each_kind_of_fault_stays_within_its_runs_and_its_mistakes() {
         ("three values", |[a, b, c, _]| a && b && c, [540, 395], 0),
         ("four values", |[a, b, c, d]| a && b && c && d, [705, 742], 0),
         ("a pair, unless another", |[a, b, c, d]| a && b && (c || d), [1616, 752], 0),
-        ("any two of four", |has| has.iter().filter(|&&has| has).count() > 1, [1495, 1430], 0),
+        ("any two of four", |has| has.iter().filter(|&&has| has).count() > 1, [873, 1060], 0),
     ];
     for (name, bug, most_runs, most_mistakes) in kinds {
         let (mut rng, mut runs, mut mistakes) = (Rng::seed_from_u64(4), [0, 0], 0);

@@ -123,7 +123,7 @@ fn an_irregular_failure_is_outlined_in_few_runs_and_not_listed() {
         follow(&model, NO_SPARE_RUNS, system(&model, &[(condition, "overflow")]), |_| ());
     assert!(inside(&model, &diagnosis.failures[0]) == around(&model, condition));
     assert!(
-        diagnosis.failures[0].ragged && diagnosis.faults.is_empty() && extra < 200,
+        diagnosis.failures[0].ragged && diagnosis.faults.is_empty() && extra <= 198,
         "{extra} runs: {diagnosis:?}"
     );
     let (fails, all) = (model.parse(condition).unwrap(), brute::all_rows(&model));

@@ -15,7 +15,7 @@ fn random_failures_are_flaky_and_blame_nothing() {
         let (diagnosis, runs, extra) = diagnose(&model, PAIRS(), |_| rng.random::<f64>() < chance);
         let failed = !with_outcome(&runs, Outcome::Fail).is_empty();
         assert_eq!(diagnosis.verdict, if failed { Verdict::Flaky } else { Verdict::Pass }, "seed {seed}");
-        assert!(diagnosis.faults.is_empty() && extra < 80, "seed {seed}: {extra}");
+        assert!(diagnosis.faults.is_empty() && extra <= 54, "seed {seed}: {extra}");
         assert_eq!(diagnosis.flaky.len(), usize::from(failed));
         assert!(diagnosis.flaky.iter().all(|row| runs.contains(&(row.clone(), Outcome::Pass))
             && runs.contains(&(row.clone(), Outcome::Fail))));
