@@ -1,5 +1,5 @@
 //! Replays recorded bugs through the localiser alone, for what a test's output does not show: how
-//! soon each failure has its `only when` with no spare runs, and the time spent planning with many.
+//! soon each failure has its example with no spare runs, and the time spent planning with many.
 //!
 //! `cargo run -p cla-benchmarks --bin recorded -- BUG.json...`
 
@@ -49,15 +49,15 @@ impl Bug {
         }
     }
 
-    /// The extra runs after which every failure so far first has its `only when`. `None` if the array is green.
-    fn runs_to_outline(&self, rows: &[Row]) -> Result<Option<usize>, cla_core::Error> {
+    /// The extra runs after which every failure so far first has its example. `None` if the array is green.
+    fn runs_to_examples(&self, rows: &[Row]) -> Result<Option<usize>, cla_core::Error> {
         let mut localiser = Localiser::new(&self.model, rows, Goal::default())?;
         let mut runs = 0;
         while let Some(row) = localiser.next_rows(1).pop() {
             localiser.observe(&row, &self.run(&row))?;
             runs += 1;
             let failures = if runs < rows.len() { Vec::new() } else { localiser.diagnosis().failures };
-            if !failures.is_empty() && failures.iter().all(|failure| failure.only_when.is_some()) {
+            if !failures.is_empty() && failures.iter().all(|failure| failure.example.is_some()) {
                 return Ok(Some(runs - rows.len()));
             }
         }
@@ -77,7 +77,7 @@ impl Bug {
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!(
-        "| bug | median runs to `only when` | most | most planning, with spare runs (s) |\n|---|--:|--:|--:|"
+        "| bug | median runs to the examples | most | most planning, with spare runs (s) |\n|---|--:|--:|--:|"
     );
     let mut all = Vec::new();
     for path in std::env::args().skip(1) {
@@ -88,7 +88,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         for seed in 0..SEEDS {
             let rows =
                 Generator::new(&bug.model, Goal::default()).effort(Effort::Quick).seed(seed).generate()?.rows;
-            runs.extend(bug.runs_to_outline(&rows)?);
+            runs.extend(bug.runs_to_examples(&rows)?);
             planning = planning.max(bug.planning_time(&rows)?);
         }
         println!("| {path} | {} | {:.2} |", median_and_most(&mut runs), planning.as_secs_f64());

@@ -15,10 +15,11 @@ use rand::rngs::Xoshiro256PlusPlus as Rng;
 
 const CASES: usize = 40;
 
-/// Extra runs to the first example, and to the whole answer; and whether that is the fault.
+/// Extra runs to the first example, to a confirmed fault, and to the whole answer; and whether that is the fault.
 #[derive(Clone, Copy)]
 struct Cost {
     example: usize,
+    confirmed: usize,
     verdict: usize,
     is_exact: bool,
 }
@@ -27,10 +28,14 @@ fn localise(model: &Model, rows: &[Row], fault: &Interaction) -> Result<Cost, Er
     let mut localiser = Localiser::new(model, rows, Goal::locating(2))?;
     let failure = Observation::Fail(vec![Symptom::panic("injected")]);
     let mut runs = 0;
-    let mut example = None;
+    let (mut example, mut confirmed) = (None, None);
     while let Some(row) = localiser.next_rows(1).pop() {
         if !localiser.examples().is_empty() {
             example.get_or_insert(runs - rows.len());
+        }
+        if example.is_some() && confirmed.is_none() {
+            let is_confirmed = localiser.diagnosis().faults.iter().any(|fault| fault.confirmed);
+            confirmed = is_confirmed.then(|| runs - rows.len());
         }
         localiser.observe(&row, if row.covers(fault) { &failure } else { &Observation::Pass })?;
         runs += 1;
@@ -38,7 +43,12 @@ fn localise(model: &Model, rows: &[Row], fault: &Interaction) -> Result<Cost, Er
     let verdict = runs - rows.len();
     let faults = localiser.diagnosis().faults;
     let is_exact = matches!(&faults[..], [found] if found.interaction == *fault);
-    Ok(Cost { example: example.unwrap_or(verdict), verdict, is_exact })
+    Ok(Cost {
+        example: example.unwrap_or(verdict),
+        confirmed: confirmed.unwrap_or(verdict),
+        verdict,
+        is_exact,
+    })
 }
 
 /// Zeller and Hildebrandt's ddmin: a part of `changes` that fails, and does not without any one of them.
@@ -76,7 +86,8 @@ fn delta_debug(rows: &[Row], fault: &Interaction) -> Cost {
     };
     let needed = ddmin((0..start.len()).filter(|&factor| start[factor] != 0).collect(), &mut fails);
     let example = known.len() - rows.len();
-    Cost { example, verdict: example + start.len() - needed.len(), is_exact: true }
+    let verdict = example + start.len() - needed.len();
+    Cost { example, confirmed: verdict, verdict, is_exact: true }
 }
 
 fn mean(costs: &[Cost], figure: fn(&Cost) -> usize) -> f64 {
@@ -85,9 +96,9 @@ fn mean(costs: &[Cost], figure: fn(&Cost) -> usize) -> f64 {
 
 fn main() -> Result<ExitCode, Error> {
     println!(
-        "| factors | values | to the example: cla | ddmin | to the verdict: cla | exact | ddmin, then each factor |"
+        "| factors | values | to the example: cla | ddmin | to a confirmed cause: cla | ddmin, then each factor | to the whole verdict | exact |"
     );
-    println!("|--:|--:|--:|--:|--:|--:|--:|");
+    println!("|--:|--:|--:|--:|--:|--:|--:|--:|");
     let mut rng = Rng::seed_from_u64(1);
     let mut is_sooner = true;
     for factors in [10, 40, 120] {
@@ -107,11 +118,12 @@ fn main() -> Result<ExitCode, Error> {
                 theirs.push(delta_debug(&rows, &fault));
             }
             let examples = [&ours, &theirs].map(|costs| mean(costs, |cost| cost.example));
-            let verdicts = [&ours, &theirs].map(|costs| mean(costs, |cost| cost.verdict));
+            let causes = [&ours, &theirs].map(|costs| mean(costs, |cost| cost.confirmed));
+            let verdict = mean(&ours, |cost| cost.verdict);
             let exact = 100.0 * mean(&ours, |cost| usize::from(cost.is_exact));
             println!(
-                "| {factors} | {strength} | {:.1} | {:.1} | {:.0} | {exact:.0}% | {:.0} |",
-                examples[0], examples[1], verdicts[0], verdicts[1]
+                "| {factors} | {strength} | {:.1} | {:.1} | {:.0} | {:.0} | {verdict:.0} | {exact:.0}% |",
+                examples[0], examples[1], causes[0], causes[1]
             );
             is_sooner &= examples[0] < examples[1];
         }

@@ -7,7 +7,7 @@ use super::allowance::UNMET_OUTSIDE;
 use super::chooser::Chooser;
 use super::evidence::View;
 use super::failures::Seen;
-use super::probe::Prober;
+use super::probe::{Prober, least_unmet_share};
 use super::region::Region;
 use crate::listing::Listing;
 use crate::model::{Cell, Row};
@@ -94,20 +94,18 @@ impl<'a, 'm> Outline<'a, 'm> {
             self.edges.iter().map(|edge| edge.passed + (edge.masked + edge.skipped) / 2).listed();
         let mut rows: Vec<Row> = Vec::new();
         let is_solid = !is_flaky && self.shown == self.inside;
+        let can_meet_the_pairs = least_unmet_share(&self.chooser.sizes, 2 * tries) <= UNMET_OUTSIDE;
         // There it is not their number that tells, as many are much alike, but the pairs that they hold.
         for (count, edge) in counts
             .iter_mut()
             .zip(&self.edges)
-            .filter(|counted| is_solid && tries > 1 && *counted.0 < 2 * tries)
+            .filter(|counted| is_solid && can_meet_the_pairs && tries > 1 && *counted.0 < 2 * tries)
             .listed()
         {
             let tried = view.inside(&edge.region).iter().map(|run| view.row(run)).listed();
-            let unmet = Prober::new(self.chooser, &edge.region, masking, tried).unmet_share(
-                self.chooser,
-                &edge.region,
-                masking,
-            );
-            *count = if unmet > UNMET_OUTSIDE { tries - 1 } else { tries };
+            let prober = Prober::new(self.chooser, &edge.region, masking, tried);
+            *count =
+                tries - usize::from(prober.leaves_unmet(UNMET_OUTSIDE, self.chooser, &edge.region, masking));
         }
         while let Some(at) = (0..counts.len())
             .filter(|&at| counts[at] < tries && rows.len() < limit)

@@ -131,8 +131,11 @@ impl Planner {
             if plan.is_full() || !is_explained {
                 return false;
             }
-            if is_wide {
+            if !is_wide {
                 self.outline_long_causes(search, view, allowance, plan);
+                if plan.is_full() {
+                    return false;
+                }
             }
             let open =
                 if is_wide { search.open(view, allowance) } else { search.open_exchanges(view, allowance) };
@@ -200,9 +203,19 @@ impl Planner {
         plan: &mut Plan,
     ) {
         for failure in view.failures.iter().filter(|failure| failure.is_described()) {
-            if search.causes.count_long(Effect::Failure(failure.id)) > 0 {
-                outline(search, view, failure, search.tries(failure, allowance), plan);
+            let effect = Effect::Failure(failure.id);
+            if search.causes.count_long(effect) == 0 {
+                continue;
             }
+            // The tries are many, and a lone cause need not wait for them to be confirmed.
+            let lone = search.causes.all.iter().position(|cause| cause.effect == effect);
+            if let Some(index) = lone.filter(|&at| {
+                search.causes.count(effect) == 1 && search.causes.all[at].stage != Stage::Merged
+            }) {
+                self.unsettle(&search.causes);
+                self.try_faults(search, view, allowance, plan, index, false);
+            }
+            outline(search, view, failure, search.tries(failure, allowance), plan);
         }
     }
 

@@ -48,6 +48,18 @@ fn weight(sizes: &[u16], a: Cell, b: Cell) -> f64 {
     1.0 / (f64::from(sizes[a.factor as usize]) * f64::from(sizes[b.factor as usize]))
 }
 
+/// The least share of the pairs that so many rows leave unmet, as each holds one pair of any two factors.
+pub(super) fn least_unmet_share(sizes: &[u16], rows: usize) -> f64 {
+    let (mut unmet, mut all) = (0.0, f64::MIN_POSITIVE);
+    for (at, &a) in sizes.iter().enumerate() {
+        for &b in &sizes[at.saturating_sub(NEIGHBOURS)..at] {
+            unmet += (1.0 - rows as f64 / (f64::from(a) * f64::from(b))).max(0.0);
+            all += 1.0;
+        }
+    }
+    unmet / all
+}
+
 impl Prober {
     pub(super) fn new(
         chooser: &mut Chooser<'_>,
@@ -110,28 +122,40 @@ impl Prober {
         (draft.row, draft.sought)
     }
 
-    /// The share of the pairs of other values that could be beside the fault, and that no row has had. Each
-    /// pair of factors counts alike, whatever their sizes.
-    pub(super) fn unmet_share(&self, chooser: &mut Chooser<'_>, fault: &Region, avoided: &[Region]) -> f64 {
-        let (mut unmet, mut all) = (0.0, f64::MIN_POSITIVE);
+    /// Whether more than this `share` of the pairs of other values could be beside the fault, and no row has had them.
+    /// Each pair of factors counts alike, whatever their sizes.
+    pub(super) fn leaves_unmet(
+        &self,
+        share: f64,
+        chooser: &mut Chooser<'_>,
+        fault: &Region,
+        avoided: &[Region],
+    ) -> bool {
+        let (mut met, mut unmet, mut constrained) = (0.0, 0.0, Vec::new());
         for &a in &self.cells {
             for &b in self
                 .cells
                 .iter()
                 .filter(|b| (1..=NEIGHBOURS as u16).contains(&b.factor.wrapping_sub(a.factor)))
             {
-                let weight = weight(&chooser.sizes, a, b);
-                let with = |region: &Region, cell: Cell| region.with(cell.factor.into(), vec![cell.value]);
-                let is_met = self.beside.with(a).shared(self.beside.with(b)) > 0;
-                let is_free =
-                    !chooser.solver.is_bound(a.factor.into()) || !chooser.solver.is_bound(b.factor.into());
-                if is_met || is_free || chooser.allows(&with(&with(fault, a), b), avoided) {
-                    all += weight;
-                    unmet += if is_met { 0.0 } else { weight };
+                if self.beside.with(a).shared(self.beside.with(b)) > 0 {
+                    met += weight(&chooser.sizes, a, b);
+                } else if chooser.is_constrained(a.factor.into()) && chooser.is_constrained(b.factor.into()) {
+                    constrained.push((a, b));
+                } else {
+                    unmet += weight(&chooser.sizes, a, b);
                 }
             }
         }
-        unmet / all
+        // The solver is asked about no more pairs than the answer needs.
+        let with = |region: &Region, cell: Cell| region.with(cell.factor.into(), vec![cell.value]);
+        while unmet <= share * (met + unmet) {
+            let Some((a, b)) = constrained.pop() else { return false };
+            if chooser.allows(&with(&with(fault, a), b), avoided) {
+                unmet += weight(&chooser.sizes, a, b);
+            }
+        }
+        true
     }
 
     /// A new `row`, in which each factor that `inside` leaves free has in turn taken the value with the most new pairs.

@@ -226,7 +226,7 @@ impl<'a, 'm> Trial<'a, 'm> {
 
     /// Whether an exception at some pair of other values would have gone unseen with more than this chance.
     pub(super) fn leaves_more_doubt_than(&mut self, doubt: f64) -> bool {
-        self.prober.unmet_share(self.chooser, &self.region, &self.others) > doubt
+        self.prober.leaves_unmet(doubt, self.chooser, &self.region, &self.others)
     }
 
     fn unmasked_runs(&self) -> usize {

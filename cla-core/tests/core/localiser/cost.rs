@@ -38,6 +38,27 @@ fn a_long_fault_among_many_factors_costs_far_fewer_runs_than_there_are_factors()
     assert!(extras.iter().sum::<usize>() <= 223, "{extras:?}");
 }
 
+/// The tries for `only when` grow with the sizes of the fault's factors, and a slow test may have no time for them.
+#[test]
+fn a_lone_long_fault_is_confirmed_before_the_values_outside_it_are_tried() {
+    let model = unconstrained(&[8, 6, 5, 3, 8, 2, 5, 6, 3, 4, 7, 2]);
+    let rows = quick(&model, PAIRS());
+    let fault = Interaction::new([0, 1, 2, 3].map(FactorId::new).map(|id| (id, rows[9].value(id))));
+    let failure = Observation::Fail(vec![Symptom::panic("long")]);
+    let mut localiser = Localiser::new(&model, &rows, PAIRS()).unwrap();
+    let (mut runs, mut confirmed_after) = (0, None);
+    while let Some(row) = localiser.next_rows(1).pop() {
+        localiser.observe(&row, if row.covers(&fault) { &failure } else { &Observation::Pass }).unwrap();
+        runs += 1;
+        if confirmed_after.is_none() && localiser.diagnosis().faults.iter().any(|fault| fault.confirmed) {
+            confirmed_after = Some(runs - rows.len());
+        }
+    }
+    assert_eq!(blamed(&localiser.diagnosis()), [fault]);
+    let extra = runs - rows.len();
+    assert!(confirmed_after.unwrap() <= 86 && extra <= 209, "{confirmed_after:?} of {extra}");
+}
+
 /// A value that forces the real cause looks like one, and in an irregular failure a row that is meant to clear
 /// some values may never pass. Neither may be asked about without end.
 #[test]
