@@ -16,7 +16,8 @@ use cla_core::{
 use inject::{KINDS, Kind, possible};
 use rand::SeedableRng;
 
-const MOST_RUNS: usize = 20_000;
+/// Where a diagnosis is given up, as each way in gives one up.
+const MOST_EXTRA_RUNS: usize = 2_000;
 /// About what the test runner allows a test that takes a few milliseconds.
 const SPARE_RUNS: usize = 1_000;
 
@@ -88,7 +89,7 @@ fn localise(
     let mut localiser = Localiser::new(model, rows, goal)?.with_spare_runs(spare);
     let mut runs = 0;
     let failure = Observation::Fail(vec![Symptom::panic("injected")]);
-    while let Some(row) = localiser.next_rows(1).pop().filter(|_| runs < MOST_RUNS) {
+    while let Some(row) = localiser.next_rows(1).pop().filter(|_| runs < rows.len() + MOST_EXTRA_RUNS) {
         localiser.observe(&row, if fails.holds(&row) { &failure } else { &Observation::Pass })?;
         runs += 1;
     }
@@ -129,7 +130,7 @@ fn one_factor_at_a_time(model: &Model, rows: &[Row], fails: &Expr) -> Answer {
 fn main() -> Result<ExitCode, Box<dyn Error>> {
     let mut arguments = std::env::args().skip(1);
     let folder = arguments.next().ok_or("usage: cla-benchmarks FOLDER [CASES]")?;
-    let cases: usize = arguments.next().map_or(Ok(20), |cases| cases.parse())?;
+    let cases: usize = arguments.next().map_or(Ok(10), |cases| cases.parse())?;
     let mut paths: Vec<PathBuf> =
         std::fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<_>>()?;
     paths.retain(|path| path.extension().is_some_and(|extension| extension == "model"));
