@@ -258,7 +258,7 @@ impl Conclusion<'_, '_> {
             let is_of_a_clash = self.search.causes.clash_of(&cause).is_some();
             let has_had_its_runs = !is_of_a_clash
                 && (self.search.tried.contains(&fault)
-                    || self.search.required_rows(view, self.allowance, index, &fault).is_empty());
+                    || self.search.required_rows(view, self.allowance, index, &fault, 1).is_empty());
             let mut trial = Trial::new(view, &mut self.search.chooser, &self.search.causes, index, &fault);
             let mut confirmed = is_needed
                 && (standing.iter().any(|clash| clash.has(&cause))

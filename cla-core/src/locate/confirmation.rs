@@ -27,13 +27,14 @@ impl Search<'_> {
         2 + usize::from(self.is_short(fault))
     }
 
-    /// The rows without which a fault of the cause at `index` is not confirmed.
+    /// The rows without which a fault of the cause at `index` is not confirmed. Once there are `enough`, more may follow.
     pub(super) fn required_rows(
         &mut self,
         view: &View<'_>,
         allowance: Allowance,
         index: usize,
         fault: &Interaction,
+        enough: usize,
     ) -> Vec<Row> {
         let cause = &self.causes.all[index].clone();
         if let Some(clash) = self.causes.clash_of(cause) {
@@ -82,11 +83,16 @@ impl Search<'_> {
         if is_short || siblings > 1 || trial.leaves_more_doubt_than(DOUBT) {
             rows.extend(trial.probing_rows(runs.saturating_sub(rows.len()), depth, runs));
         }
-        if rows.is_empty() && siblings == 1 && trial.leaves_more_doubt_than(DOUBT) {
-            rows = trial.probing_rows(runs_to_dispel_doubt(self.array.len()), depth, 1);
+        // These are planned together, so that a slow test can run them side by side.
+        while rows.len() < enough && siblings == 1 && trial.leaves_more_doubt_than(DOUBT) {
+            let most = runs_to_dispel_doubt(self.array.len()).saturating_sub(rows.len());
+            let Some(row) = trial.probing_rows(most, depth, 1).pop() else { break };
+            rows.push(row);
         }
-        if rows.is_empty() && is_short {
-            rows.extend(trial.further_row(runs, depth));
+        while rows.len() < enough && is_short {
+            let row = trial.further_row(runs.saturating_sub(rows.len()), depth);
+            let Some(row) = row.filter(|row| !rows.contains(row)) else { break };
+            rows.push(row);
         }
         // A cause that is rare beside the others lies mostly inside them, and is worth fewer of these runs.
         let draws = (2.0 * runs as f64 * (share * MOST_CAUSES as f64).min(1.0)).ceil() as usize;

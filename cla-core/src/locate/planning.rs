@@ -308,7 +308,7 @@ impl Planner {
                 let mut trial = Trial::new(view, &mut search.chooser, &search.causes, index, &fault);
                 trial.probing_rows(most, depth, plan.room())
             } else {
-                search.required_rows(view, allowance, index, &fault)
+                search.required_rows(view, allowance, index, &fault, plan.limit - plan.rows.len())
             };
             if rows.is_empty() && !is_of_a_clash {
                 search.tried.extend((!search.tried.contains(&fault)).then_some(fault));

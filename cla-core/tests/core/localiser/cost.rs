@@ -59,6 +59,28 @@ fn a_lone_long_fault_is_confirmed_before_the_values_outside_it_are_tried() {
     assert!(confirmed_after.unwrap() <= 86 && extra <= 209, "{confirmed_after:?} of {extra}");
 }
 
+/// A slow test's time is that of its rounds of runs.
+#[test]
+fn the_runs_that_confirm_a_value_or_a_pair_can_go_side_by_side() {
+    let model = unconstrained(&[2, 3, 2, 4, 2, 3].repeat(5));
+    let (rows, failure) = (quick(&model, PAIRS()), Observation::Fail(vec![Symptom::panic("slow")]));
+    let mut rounds = 0;
+    for condition in ["f1 == 1 && f8 == 2", "f3 == 0 && f5 == 1", "f4 == 3", "f4 < 2 || f2 == 1 && f7 == 0"] {
+        let fails = model.parse(condition).unwrap();
+        let mut localiser = Localiser::new(&model, &rows, PAIRS()).unwrap();
+        let mut next = rows.clone();
+        while !next.is_empty() {
+            for row in &next {
+                localiser.observe(row, if fails.holds(row) { &failure } else { &Observation::Pass }).unwrap();
+            }
+            next = localiser.next_rows(8);
+            rounds += usize::from(!next.is_empty());
+        }
+        assert_eq!(localiser.diagnosis().verdict, Verdict::Located, "{condition}");
+    }
+    assert!(rounds <= 18, "{rounds}");
+}
+
 /// A value that forces the real cause looks like one, and in an irregular failure a row that is meant to clear
 /// some values may never pass. Neither may be asked about without end.
 #[test]
