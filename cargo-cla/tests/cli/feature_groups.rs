@@ -39,6 +39,11 @@ fn builds_and_faults(folder: &crate::support::Folder) -> (usize, usize) {
     let report = folder.run("features --json");
     let faults = report.exits(1).json()["faults"].as_array().unwrap().clone();
     assert!(report.json()["verdict"] == "located" && faults.iter().all(|fault| fault["confirmed"] == true));
+    for fault in &faults {
+        let failure = &report.json()["failures"][fault["failure"].as_u64().unwrap() as usize];
+        let error = fault["error"].as_str().unwrap();
+        assert!(error.starts_with(failure["message"].as_str().unwrap()), "another fault's error: {fault}");
+    }
     (report.json()["runs"].as_array().unwrap().len(), faults.len())
 }
 

@@ -277,10 +277,17 @@ impl Diagnoser<'_> {
         let other = Report::observed("", group.model, Runs { array: &[], extra: &[] }, &diagnosis, &rerun);
         for (mut reported, fault) in other.faults.into_iter().zip(&diagnosis.faults) {
             reported.failure = reported.failure.map(|position| position + report.failures.len());
-            reported.error = failing(&fault.witness)
-                .filter(|_| name.is_none())
-                .and_then(|run| describe.gist(run))
-                .or(reported.error);
+            if let (None, Some(run)) = (name, failing(&fault.witness)) {
+                // The gist is a run's first error, which may be another fault's.
+                let observed = log.observation(run, test);
+                let caused = fault.failure.map(|position| &diagnosis.failures[position].symptom);
+                reported.error = match (caused, observed.symptoms().first()) {
+                    (Some(caused), Some(first)) if caused.location != first.location => {
+                        reported.error.or(Some(caused.headline().to_owned()))
+                    }
+                    _ => describe.gist(run).or(reported.error),
+                };
+            }
             report.faults.push(reported);
         }
         let blamed = judged.diagnosis.failures.len();
