@@ -14,6 +14,7 @@ use super::log::{Function, News};
 use super::roster::{member, roster};
 use super::runner::{Limit, Outcomes, Runner, Setting};
 use super::survey::Survey;
+use super::variables::without_backtraces;
 use crate::exec::{Ran, Record, Request, Subject};
 use crate::results::{TestResult, Tests};
 use crate::roster::{Role, Roster};
@@ -106,7 +107,10 @@ impl Subject for Suite<'_> {
         let limit =
             limits.timeout.map_or(Limit::None, if self.has_a_timeout { Limit::Given } else { Limit::Hang });
         let first = self.factors.first_row();
-        let values = &|package: &str| self.factors.environment(row, package);
+        let values = &|package: &str| match is_a_row {
+            true => self.factors.environment(row, package),
+            false => without_backtraces(self.factors.environment(row, package)),
+        };
         let first_values = &|package: &str| self.factors.environment(&first, package);
         let outcomes =
             self.runner.run(&tests, &Setting { values, first_values, log, limit, is_the_first: false })?;

@@ -11,6 +11,18 @@ const UNSET: &str = "unset";
 /// Variables to set, or with no value to remove.
 pub(super) type Environment = Vec<(String, Option<String>)>;
 
+/// Stops panics from printing backtraces, which can take ten times as long as the tests. A backtrace
+/// that a test captures itself stays as the user has set it, and so does a variable that is a factor.
+pub(super) fn without_backtraces(mut environment: Environment) -> Environment {
+    let [of_panics, of_captures] = ["RUST_BACKTRACE", "RUST_LIB_BACKTRACE"];
+    let is_varied = environment.iter().any(|(name, _)| name == of_panics || name == of_captures);
+    if let (Ok(setting), false) = (std::env::var(of_panics), is_varied) {
+        environment.push((of_captures.to_owned(), Some(std::env::var(of_captures).unwrap_or(setting))));
+        environment.push((of_panics.to_owned(), Some("0".to_owned())));
+    }
+    environment
+}
+
 #[derive(Clone)]
 pub struct Variable {
     pub(super) name: String,

@@ -1,5 +1,7 @@
 //! Factors that are environment variables.
 
+use std::collections::BTreeSet;
+
 use crate::project::{Project, by_test, harnesses, runner};
 use crate::support::{Ran, blocks};
 
@@ -60,4 +62,34 @@ fn a_workspaces_variables_mix_with_the_factors_of_a_members_library() {
     assert_eq!(by_test(&ran), ["both {level:9,MODE:fast}"]);
     let rerun = ran.json()["failures"][0]["rerun"].to_string();
     assert!(["MODE=", "CLA_ROW=", "mixed-inner/cla"].iter().all(|part| rerun.contains(part)), "{rerun}");
+}
+
+#[test]
+fn only_rows_print_backtraces_unless_the_variable_is_a_factor() {
+    let project = Project::new("backtraces", "");
+    let tests = r#"use std::backtrace::{Backtrace, BacktraceStatus};
+        #[test] fn captures() {
+            assert!(Backtrace::capture().status() == BacktraceStatus::Captured, "none");
+            assert!(std::env::var("A").unwrap() != "2", "two");
+        }"#;
+    project.write("src/lib.rs", tests);
+    let run = |words: &str| {
+        let mut command = project.program(env!("CARGO_BIN_EXE_cargo-cla"), &format!("test --lib {words}"));
+        Ran::from(command.env("RUST_BACKTRACE", "1").env_remove("RUST_LIB_BACKTRACE").output().unwrap())
+    };
+    let ran = run("--env A=0,1,2 --env B=0,1,2 --env C=0,1,2 --env D=0,1,2");
+    ran.prints("captures fails when A == 2\n");
+    let folder = ran.out.lines().find_map(|line| line.split_once("each run is in ")).unwrap().1;
+    let logs = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let mut seen = BTreeSet::new();
+    for (path, text) in logs.filter_map(|path| Some((path.clone(), std::fs::read_to_string(path).ok()?))) {
+        if text.contains("panicked at") && path.extension().is_some_and(|extension| extension == "log") {
+            let is_a_row = path.file_name().unwrap().to_string_lossy().starts_with("row");
+            seen.insert((is_a_row, text.contains("stack backtrace:")));
+        }
+    }
+    assert_eq!(seen, BTreeSet::from([(true, true), (false, false)]));
+
+    let varied = run("--json --env A=0,1 --env B=0,1,2 --env C=0,1,2 --env RUST_BACKTRACE=1,0");
+    assert_eq!(by_test(&varied), ["captures {RUST_BACKTRACE:0}"]);
 }
