@@ -37,7 +37,7 @@ pub enum Command {
     /// Run a command for each row, and locate what fails
     Run(Run),
     /// Run a project's tests for each row of the `#[factors]` functions that they call
-    #[command(override_usage = "cargo cla test [OPTIONS] [CARGO ARGS] [-- TEST ARGS]")]
+    #[command(override_usage = "cargo cla test [OPTIONS] [CARGO ARGS] [-- TEST ARGS]", mut_args = first_what_a_suite_needs)]
     Test(Test),
     /// Find which Cargo features break the build
     Features(Features),
@@ -50,6 +50,16 @@ pub enum Command {
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
         words: Vec<String>,
     },
+}
+
+/// Moves the flags that a suite's owner needs to the top of the help.
+fn first_what_a_suite_needs(flag: clap::Arg) -> clap::Arg {
+    let first = ["accept", "budget", "explore", "nextest", "env", "row", "timeout", "markdown"];
+    match first.iter().position(|&name| flag.get_id() == name) {
+        Some(at) => flag.help_heading(None).display_order(at),
+        None if flag.get_id() == "jobs" => flag.help_heading("Running"),
+        None => flag,
+    }
 }
 
 fn positive() -> RangedU64ValueParser<usize> {
@@ -126,6 +136,9 @@ pub struct ViewOptions {
 #[derive(Args)]
 #[command(next_help_heading = "Running")]
 pub struct RunOptions {
+    /// The time for all runs, after the first build. What is known by then is reported
+    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    pub budget: Option<Duration>,
     /// A run that takes longer fails, and its whole process group is killed
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     pub timeout: Option<Duration>,
@@ -295,6 +308,9 @@ pub struct Test {
     /// Run the tests through nextest
     #[arg(long)]
     pub nextest: bool,
+    /// Run the tests once at these values, as in `level=9,cache=false,..`, with the harness's own output and status
+    #[arg(long, value_name = "VALUES", conflicts_with_all = ["accept", "budget", "explore", "partition", "resume", "timeout", "out", "json", "markdown", "html"])]
+    pub row: Option<String>,
     /// Vary an environment variable, as in `TZ=UTC,Asia/Kolkata`; `unset` is not set [also in [package.metadata.cla.env]]
     #[arg(long, value_name = "NAME=A,B")]
     pub env: Vec<String>,

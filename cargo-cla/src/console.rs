@@ -3,8 +3,9 @@
 use std::fmt::{self, Display};
 use std::io::{ErrorKind, Write};
 use std::ops::Range;
-use std::sync::mpsc;
-use std::time::Duration;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{LazyLock, Mutex, mpsc};
+use std::time::{Duration, Instant};
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use anstyle::{AnsiColor, Style};
@@ -87,8 +88,19 @@ pub fn error(error: &anyhow::Error) {
     }
 }
 
-/// Where there is no terminal, as in a CI log, a long step says this often how far it is.
-const LOG_EVERY: Duration = Duration::from_secs(5);
+/// Where there is no terminal, as in a CI log, progress is told after this long, and then at four times the time so far.
+const FIRST_PROGRESS: Duration = Duration::from_secs(10);
+/// There, only so many findings are told before the verdict.
+const MOST_NEWS: usize = 3;
+
+fn is_progress_due() -> bool {
+    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+    static NEXT: Mutex<Duration> = Mutex::new(FIRST_PROGRESS);
+    let (mut next, now) = (NEXT.lock().expect("no thread panics with it"), START.elapsed());
+    let is_due = now >= *next;
+    *next = if is_due { 4 * now } else { *next };
+    is_due
+}
 
 /// A bar or a spinner, which clears itself when dropped.
 pub struct Progress {
@@ -101,6 +113,16 @@ impl std::ops::Deref for Progress {
 
     fn deref(&self) -> &ProgressBar {
         &self.bar
+    }
+}
+
+impl Progress {
+    /// Tells of a finding before the verdict.
+    pub fn tell(&self, news: impl Display) {
+        static TOLD: AtomicUsize = AtomicUsize::new(0);
+        if !self.is_hidden() || TOLD.fetch_add(1, Ordering::Relaxed) < MOST_NEWS {
+            self.suspend(|| note(news));
+        }
     }
 }
 
@@ -122,9 +144,14 @@ pub fn progress(length: Option<usize>, message: &'static str) -> Progress {
     let (logger, dropped) = mpsc::sync_channel(0);
     let logged = bar.clone();
     std::thread::spawn(move || {
-        while logged.is_hidden() && dropped.recv_timeout(LOG_EVERY) == Err(mpsc::RecvTimeoutError::Timeout) {
-            let steps = length.map_or(String::new(), |length| format!(": {} of {length}", logged.position()));
-            note(format_args!("{}{steps} ({} s)", logged.message(), logged.elapsed().as_secs()));
+        while logged.is_hidden()
+            && dropped.recv_timeout(Duration::from_secs(1)) == Err(mpsc::RecvTimeoutError::Timeout)
+        {
+            if is_progress_due() {
+                let steps =
+                    length.map_or(String::new(), |length| format!(": {} of {length}", logged.position()));
+                note(format_args!("{}{steps} ({} s)", logged.message(), logged.elapsed().as_secs()));
+            }
         }
     });
     Progress { bar, _logger: logger }

@@ -19,6 +19,13 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 
 fn main() -> ExitCode {
+    suite::stand_in().unwrap_or_else(run).unwrap_or_else(|error| {
+        console::error(&error);
+        ExitCode::from(if interrupt::stop_awaiting() { interrupt::STATUS } else { 2 })
+    })
+}
+
+fn run() -> anyhow::Result<ExitCode> {
     // Cargo passes the subcommand's name on as the first argument.
     let mut arguments: Vec<_> = std::env::args_os().collect();
     if arguments.get(1).is_some_and(|first| first == "cla") {
@@ -31,12 +38,5 @@ fn main() -> ExitCode {
         let words = arguments.split_off(2);
         arguments.extend(suite::separate(test, words));
     }
-    match commands::dispatch(cli::Cli::parse_from(arguments).command) {
-        Ok(commands::Status::Success) => ExitCode::SUCCESS,
-        Ok(commands::Status::Found) => ExitCode::from(1),
-        Err(error) => {
-            console::error(&error);
-            ExitCode::from(if error.is::<exec::Interrupted>() { 130 } else { 2 })
-        }
-    }
+    commands::dispatch(cli::Cli::parse_from(arguments).command).map(ExitCode::from)
 }

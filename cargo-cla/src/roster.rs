@@ -1,5 +1,7 @@
 //! The tests of one diagnosis, each with its own conditions.
 
+use std::time::Duration;
+
 use anyhow::{Context, Result};
 use cla_core::__private::{KnownBug, Setup};
 use cla_core::{Expr, Report, Row};
@@ -33,12 +35,14 @@ pub struct Member {
     /// Which of a command's test binaries it is in, from 0.
     pub part: usize,
     pub role: Role,
+    /// How long it takes, if it has been seen to end.
+    pub time: Option<Duration>,
 }
 
 impl Member {
     pub fn new(name: &str, role: Role) -> Self {
         let (label, name) = (name.to_owned(), name.to_owned());
-        Self { label, name, binary: Vec::new(), package: String::new(), part: 0, role }
+        Self { label, name, binary: Vec::new(), package: String::new(), part: 0, role, time: None }
     }
 }
 
@@ -48,6 +52,27 @@ pub struct Roster {
     pub known_bugs: Vec<KnownBug>,
     /// The packages that may have tests which are not among the members.
     pub filtered: Vec<String>,
+}
+
+/// The turn of each test, so that quick ones have their verdicts before slow ones use the `budget` up. The first turn
+/// is of the tests whose `rows` together take a small share of it. Each later one has four times as much.
+pub fn turns(tests: &[&Member], rows: usize, budget: Duration) -> Vec<usize> {
+    let cost = |test: &Member| match test.role {
+        Role::Varied { .. } => test.time.unwrap_or(budget).as_secs_f64() * rows as f64,
+        _ => 0.0,
+    };
+    let all: f64 = tests.iter().map(|test| cost(test)).sum();
+    // Each turn's rows run the earlier tests again, so a turn must be far less than the whole.
+    let ends =
+        [32.0, 8.0, 2.0].map(|part| budget.as_secs_f64() / part).into_iter().filter(|end| 4.0 * end < all);
+    let mut order: Vec<usize> = (0..tests.len()).collect();
+    order.sort_by(|&a, &b| cost(tests[a]).total_cmp(&cost(tests[b])));
+    let (mut turns, mut so_far) = (vec![0; tests.len()], 0.0);
+    for test in order {
+        so_far += cost(tests[test]);
+        turns[test] = ends.clone().filter(|&end| so_far > end).count();
+    }
+    turns
 }
 
 impl Roster {

@@ -1,7 +1,5 @@
 //! The packages that a command line selects, and the `metadata.cla` tables that hold for them.
 
-use std::collections::BTreeSet;
-
 use anyhow::{Context, Result, anyhow, bail};
 use cargo_metadata::{Metadata, MetadataCommand, Package};
 use cla_core::__private::hint;
@@ -35,6 +33,8 @@ pub struct Selection {
 pub struct Workspace {
     pub metadata: Metadata,
     pub selected: Vec<Package>,
+    /// The manifest that Cargo starts from, if it is a member's.
+    pub current: Option<cargo_metadata::camino::Utf8PathBuf>,
 }
 
 /// A `metadata.cla` table whose keys are all known.
@@ -66,10 +66,12 @@ impl Table {
     }
 }
 
-/// Whether a package is one that a name, a glob, a `name@version` or a full id stands for.
+/// Whether a package is one that a name, a glob, a `name@version`, a URL or a full id stands for.
 fn is_named(package: &Package, spec: &str) -> bool {
-    let (name, version) = spec.split_once('@').unwrap_or((spec, ""));
-    spec == package.id.repr
+    let short = spec.rsplit('#').next().unwrap_or(spec);
+    let (name, version) = short.split_once(['@', ':']).unwrap_or((short, ""));
+    spec.contains("://") && package.id.repr.split('#').next().is_some_and(|place| place.ends_with(spec))
+        || spec == package.id.repr
         || glob::Pattern::new(name).is_ok_and(|pattern| pattern.matches(&package.name))
             && package.version.to_string().starts_with(version)
 }
@@ -98,7 +100,12 @@ impl Workspace {
         } else {
             selected.retain(|package| is_among(&selection.wanted, package));
         }
-        Ok(Self { selected: selected.into_iter().cloned().collect(), metadata })
+        let start = selection.manifest.as_deref().unwrap_or(".".as_ref()).canonicalize()?;
+        let manifests = metadata.packages.iter().map(|package| &package.manifest_path);
+        let around = manifests
+            .filter(|path| path.with_file_name("").canonicalize().is_ok_and(|it| start.starts_with(it)));
+        let current = around.max_by_key(|path| path.as_str().len()).cloned();
+        Ok(Self { selected: selected.into_iter().cloned().collect(), current, metadata })
     }
 
     /// Says so if no member has this name.
@@ -118,24 +125,4 @@ impl Workspace {
         let root = self.metadata.workspace_root.join("Cargo.toml");
         Table::new(&self.metadata.workspace_metadata["cla"], format!("{root}: [workspace.metadata.cla]"))
     }
-
-    /// Cargo's arguments that switch [`FEATURE`] on, in the selected packages and the members that they depend on.
-    pub fn features(&self) -> Vec<String> {
-        let has_it = |package: &&Package| package.features.contains_key(FEATURE);
-        let mut words: BTreeSet<String> =
-            self.selected.iter().filter(has_it).map(|package| feature_of(&package.name)).collect();
-        for dependency in self.selected.iter().flat_map(|package| &package.dependencies) {
-            let is_it = |package: &&Package| package.manifest_path.parent() == dependency.path.as_deref();
-            let member = self.metadata.packages.iter().filter(has_it).find(is_it);
-            if member.is_some_and(|package| !self.selected.contains(package)) && !dependency.optional {
-                words.insert(feature_of(dependency.rename.as_ref().unwrap_or(&dependency.name)));
-            }
-        }
-        words.into_iter().collect()
-    }
-}
-
-/// Cargo's argument that switches [`FEATURE`] on.
-pub fn feature_of(package: &str) -> String {
-    format!("--features={package}/{FEATURE}")
 }

@@ -102,7 +102,7 @@ pub mod __private {
     pub use crate::report::{
         Line, counted, expression, field, json_string, lines, named, row_name, shortened,
     };
-    pub use crate::row_text::{Share, read_row, write_row};
+    pub use crate::row_text::{Share, names_in_row, read_row, write_row};
     pub use crate::shell::{NO_SNAPSHOT_UPDATES, Shell};
     pub use crate::suggest::{hint, nearest};
 }

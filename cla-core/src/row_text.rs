@@ -29,6 +29,17 @@ fn setting_length(text: &str) -> usize {
     text.len()
 }
 
+/// The name in each setting of the text.
+pub fn names_in_row(mut text: &str) -> Vec<&str> {
+    let mut names = Vec::new();
+    while !matches!(text.trim(), "" | "..") {
+        let (setting, rest) = text.split_at(setting_length(text));
+        names.extend(setting.split('=').next().map(str::trim));
+        text = rest.get(1..).unwrap_or_default();
+    }
+    names
+}
+
 fn write_value(factor: &Factor, position: usize) -> String {
     let value = &factor.values()[position];
     let is_whole = setting_length(&format!("{value},")) == value.len() && value.trim() == value;

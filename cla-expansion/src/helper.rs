@@ -148,6 +148,12 @@ pub fn expand_module_condition(
         let problem = "this goes on a module with a body; for one in a file, use `cla-expected.toml`";
         return Err(Error::new_spanned(&item.ident, problem));
     };
-    items.push(parse_quote!(const _: () = { #[used] static MARK: &::core::primitive::str = #mark; };));
+    // Before Rust 1.89, an ELF linker drops a `#[used]` static unless it is in a section that is always kept.
+    items.push(parse_quote!(const _: () = {
+        extern "C" fn keep() { let _ = ::core::hint::black_box(#mark); }
+        #[used]
+        #[cfg_attr(any(target_os = "linux", target_os = "freebsd"), unsafe(link_section = ".init_array"))]
+        static MARK: extern "C" fn() = keep;
+    };));
     Ok(quote!(#item))
 }

@@ -1,5 +1,6 @@
 //! The course that `run`, `test` and `features` share: set the diagnosis up, execute it, and write what was asked.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use anyhow::Result;
@@ -100,7 +101,10 @@ fn conclude(
     let mut acceptor = Acceptor::new(accept, &setup.model, first_row);
     let first_report = last.report.clone();
     for _ in 0..MOST_ACCEPTS {
-        if executor.subject.is_outdated() || !acceptor.update(&mut executor.expected, &applied, &last)? {
+        if executor.subject.is_outdated()
+            || crate::interrupt::check().is_err()
+            || !acceptor.update(&mut executor.expected, &applied, &last)?
+        {
             break;
         }
         (last, applied) = executor.diagnose(setup)?;
@@ -125,7 +129,7 @@ impl Finished {
             Some(text) => console::print_verdict(&text)?,
             None => {}
         }
-        Ok(Status::found_if(self.is_red))
+        Ok(Status::of_runs(self.is_red))
     }
 
     /// Whether `--accept` is the next thing to try.
@@ -148,7 +152,13 @@ fn write_results(options: &RunOptions, model: &Model, records: &[Record]) -> Res
     let column = ["result", "outcome"].into_iter().find(is_free).unwrap_or("cla result");
     let mut columns = [header(model), vec![column]].concat();
     columns.extend(["message", "location"].into_iter().filter(|_| options.messages));
-    let rows = records.iter().filter(|record| !record.is_selected).map(|record| {
+    // Where a row's tests ran in turns, only all of them can pass it.
+    let is_partial = |record: &Record| record.tests.as_ref().is_some_and(|tests| tests.is_partial);
+    let failed: HashSet<&Row> =
+        records.iter().filter(|it| is_partial(it) && it.has_failed()).map(|it| &it.row).collect();
+    let is_whole =
+        |record: &&Record| record.has_failed() || !is_partial(record) && !failed.contains(&record.row);
+    let rows = records.iter().filter(|record| !record.is_selected).filter(is_whole).map(|record| {
         let mut cells = [model.values(&record.row), vec![record.result()]].concat();
         let first = record.observation.symptoms().first();
         let how = [

@@ -84,6 +84,7 @@ pub fn features(options: &Features) -> Result<Status> {
             folders: &folders,
             root: real.metadata.workspace_root.as_std_path(),
             real: package,
+            budget: options.running.budget,
         };
         let Some(finished) = errors.keep(&package.name, run(&builds, rows, options, &directory))? else {
             continue;
@@ -96,7 +97,7 @@ pub fn features(options: &Features) -> Result<Status> {
     if !errors.packages.is_empty() {
         bail!("there is no verdict on {}; see the errors above", errors.packages.join(", "));
     }
-    Ok(Status::found_if(any_failed))
+    Ok(Status::of_runs(any_failed))
 }
 
 /// One member's error must not lose the verdicts on the others.
@@ -108,7 +109,7 @@ struct Errors {
 impl Errors {
     fn keep<T>(&mut self, package: &str, result: Result<T>) -> Result<Option<T>> {
         match result {
-            Err(error) if self.are_kept && !error.is::<exec::Interrupted>() => {
+            Err(error) if self.are_kept && !error.is::<crate::interrupt::Stopped>() => {
                 console::error(&error);
                 self.packages.push(package.to_owned());
                 Ok(None)
@@ -235,7 +236,9 @@ fn run(builds: &Builds<'_>, rows: &[Row], options: &Features, directory: &Path) 
         accept: None,
     };
     let mut finished = execute(job, &options.running)?;
-    builds.check_that_features_matter(&finished.records)?;
+    if crate::interrupt::check().is_ok() {
+        builds.check_that_features_matter(&finished.records)?;
+    }
     finished.report.notes.splice(..0, notes.clone());
     features::advice::add_notes(&mut finished.report, graph);
     Ok(finished)

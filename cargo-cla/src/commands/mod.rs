@@ -28,7 +28,7 @@ pub fn dispatch(command: Command) -> Result<Status> {
         Command::Locate(options) => locate::locate(&options),
         Command::Run(options) => run::run(&options),
         Command::Test(options) => test::test(&options),
-        Command::Capture { words } => crate::suite::capture(&words).map(|()| Status::Success),
+        Command::Capture { words } => crate::suite::capture(&words, false).map(|()| Status::Success),
         Command::Features(options) => features::features(&options),
         Command::Report(options) => report::report(&options),
         Command::Completions { shell } => {

@@ -49,6 +49,7 @@ pub fn run(options: &Run) -> Result<Status> {
         expected: vec![options.expecting.file()?.map_or_else(|| File::read(&beside, None, false), Ok)?],
         accept: options.expecting.accept,
     };
+    crate::interrupt::start_budget(options.running.budget);
     let mut finished = execute(job, &options.running)?;
     if finished.has_causes_to_accept() {
         finished

@@ -1,25 +1,47 @@
 //! Shows verdicts and writes tables, as the flags ask.
 
 use std::path::Path;
+use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use cla_core::{Fault, Model, Report, Row, Verdict};
 
 use crate::cli::ViewOptions;
-use crate::console;
 use crate::input::Spec;
 use crate::output::{self, Format};
+use crate::{console, interrupt};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Status {
     Success,
     /// A fault was found, or the array is not what was asked.
     Found,
+    /// That of the harness, or of an interrupt.
+    Other(ExitCode),
+}
+
+impl From<Status> for ExitCode {
+    fn from(status: Status) -> Self {
+        match status {
+            Status::Success => Self::SUCCESS,
+            Status::Found => Self::from(1),
+            Status::Other(code) => code,
+        }
+    }
 }
 
 impl Status {
     pub fn found_if(found: bool) -> Self {
         if found { Self::Found } else { Self::Success }
+    }
+
+    /// The status of a command that makes runs.
+    pub fn of_runs(is_red: bool) -> Self {
+        if interrupt::stop_awaiting() {
+            Self::Other(interrupt::STATUS.into())
+        } else {
+            Self::found_if(is_red)
+        }
     }
 
     pub fn of(reports: &[Report]) -> Self {

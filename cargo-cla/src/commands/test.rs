@@ -8,16 +8,21 @@ use super::array::build;
 use super::execute::{Finished, Job, execute};
 use super::show::Status;
 use crate::cli::Test;
-use crate::expected::{FILE_NAME, File};
-use crate::suite::{CargoArguments, Factors, Runner, Suite, Survey, Variable};
+use crate::expected::{Accept, FILE_NAME, File};
+use crate::suite::{CargoArguments, Factors, Runner, Suite, Survey, Variable, run_row, supply};
 use crate::workspace::Workspace;
-use crate::{console, exec};
+use crate::{console, exec, interrupt};
 
-const HOW_TO_START: &str = "put `#[cla_runner::factors]` on the helper that builds the tests' options, and give each option its values, the usual one first:
+const HOW_TO_START: &str =
+    "pass the options that the tests use through one, and give each its values, the usual one first:
 
+    #[cfg(cla)]
+    let options = varied(options);
+
+    #[cfg(cla)]
     #[cla_runner::factors]
-    fn options() -> Options {
-        Options { level: values!(3, 0, 9), checksum: values!(true, false) }
+    fn varied(options: Options) -> Options {
+        Options { level: values!(3, 0, 9), checksum: values!(true, false), ..options }
     }
 
 or vary an environment variable, as with `--env TZ=UTC,Asia/Kolkata`";
@@ -26,21 +31,45 @@ pub fn test(options: &Test) -> Result<Status> {
     let mut arguments = CargoArguments::new(&options.cargo, &options.tests)?;
     let place = vec![std::env::current_dir()?.display().to_string(), format!("test {}", options.nextest)];
     let identity = [place, arguments.cargo.clone(), arguments.tests.clone()].concat();
-    let workspace = Workspace::new(&arguments.selection())?;
+    let mut workspace = Workspace::new(&arguments.selection())?;
+    // So that bad input is found before the build.
     let variables = Variable::all(&workspace, &options.env)?;
-    // So that a bad file is found before the build.
     expected(options, &workspace)?;
-    arguments.cargo.extend(workspace.features());
+    supply(&mut arguments, &workspace)?;
+    if let Some(row) = &options.row {
+        return run_row(row, &arguments, &variables, options.nextest).map(Status::Other);
+    }
     let directory = exec::cla_directory(Some(workspace.metadata.target_directory.as_std_path()));
-    let runner = Runner::new(arguments, &workspace, options.nextest, &directory)?;
-    let survey = Survey::new(&runner, &variables, options.jobs, options.running.timeout)?;
+    let timeout = options.running.timeout;
+    let runner = Runner::new(arguments, &workspace, options.nextest, timeout.is_some(), &directory)?;
+    // Cargo has the last word on which packages are meant.
+    let built = workspace
+        .metadata
+        .packages
+        .iter()
+        .filter(|it| runner.packages().any(|name| name == it.name.as_str()));
+    workspace
+        .selected
+        .extend(built.filter(|it| !workspace.selected.contains(it)).cloned().collect::<Vec<_>>());
+    let variables = Variable::all(&workspace, &options.env)?;
+    interrupt::start_budget(options.running.budget);
+    let survey = Survey::new(&runner, &variables, options.jobs, timeout)?;
 
     let mut functions = survey.functions.clone();
     let mut finished = loop {
         let factors = Factors::new(&functions, &variables, &survey.marks)?;
-        let suite = Suite::new(&runner, &survey, &factors, &workspace, options.running.timeout.is_some())?;
+        // A hang can be accepted only if it has been waited for.
+        let accepts_hangs = options.expecting.accept == Some(Accept::All);
+        let suite = Suite::new(&runner, &survey, &factors, &workspace, &options.env, timeout, accepts_hangs)?;
         match suite.counts() {
             (_, 0) => bail!("no test is selected"),
+            (0, _) if !functions.is_empty() || !survey.warnings.is_empty() => {
+                let named = survey.unvaried_callers().into_iter().chain(survey.warnings.iter().cloned());
+                bail!(
+                    "only `#[cla_test]`s call a `#[factors]` function, and they choose their own rows:\n{}",
+                    Vec::from_iter(named).join("\n")
+                )
+            }
             (0, all) => {
                 bail!("none of the {} calls a `#[factors]` function; {HOW_TO_START}", counted(all, "test"))
             }
@@ -68,7 +97,12 @@ pub fn test(options: &Test) -> Result<Status> {
         ));
         functions.extend(new);
     };
-    finished.report.notes.extend(advice(&finished).into_iter().chain(survey.warnings));
+    finished.report.notes.extend(
+        advice(&finished, runner.is_supplied)
+            .into_iter()
+            .chain(survey.unvaried_callers())
+            .chain(survey.warnings),
+    );
     finished.show(&directory, "test", &options.view)
 }
 
@@ -82,7 +116,7 @@ fn expected(options: &Test, workspace: &Workspace) -> Result<Vec<File>> {
     workspace.selected.iter().map(beside).collect()
 }
 
-fn advice(finished: &Finished) -> Option<String> {
+fn advice(finished: &Finished, is_supplied: bool) -> Option<String> {
     let report = &finished.report;
     let cause = report.first_confirmed_condition().filter(|_| finished.has_causes_to_accept())?;
     let crashes = if report.failures.iter().any(|failure| failure.crashed) {
@@ -90,11 +124,12 @@ fn advice(finished: &Finished) -> Option<String> {
     } else {
         ""
     };
+    let [start, end] = if is_supplied { ["cfg_attr(cla, ", ")"] } else { [""; 2] };
     Some(format!(
         "to list these failures as expected in {FILE_NAME}, run again with `--accept`{crashes}
 or mark a test or its module with one of these:
-#[cla_runner::known_bug({cause})]
-#[cla_runner::constraint(!({cause}))]"
+#[{start}cla_runner::known_bug({cause}){end}]
+#[{start}cla_runner::constraint(!({cause})){end}]"
     ))
 }
 
@@ -102,6 +137,11 @@ fn setup(options: &Test, suite: &Suite<'_>, factors: &Factors) -> Result<Setup> 
     let model = &factors.model;
     let goal = options.goal.goal(None).fitted_to(model);
     let first_row = factors.first_row();
+
+    if model.factors().is_empty() {
+        // The first run was cut short before any test had called a function.
+        return Ok(Setup::new("the suite", model.clone(), vec![first_row], goal));
+    }
 
     // The first run stands for one row.
     let mut includes: Vec<Expr> = factors.includes.iter().map(|include| include.1.clone()).collect();

@@ -7,7 +7,7 @@ use cla_core::__private::checksum;
 
 pub struct Build {
     /// Changes when any of its files does.
-    pub(super) mark: String,
+    pub mark: String,
     /// When the last of them changed.
     pub(super) time: Option<SystemTime>,
 }

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use anyhow::Result;
-use cla_core::__private::{Conclusion, Describe, Diagnoser, Ending, Run, Setup, Want, Why, counted};
+use cla_core::__private::{Conclusion, Describe, Diagnoser, Ending, Run, Setup, Stop, Want, Why, counted};
 use cla_core::{Outcome, Report, Row};
 
 use super::journal::Journal;
@@ -18,8 +18,9 @@ use super::record::Record;
 use super::subject::{Request, Subject};
 use crate::console;
 use crate::expected::{self, Applied, File};
+use crate::interrupt::{self, Stopped};
 use crate::results::{Tests, symptoms};
-use crate::roster::{Member, Role, Roster, WHOLE};
+use crate::roster::{Member, Role, Roster, WHOLE, turns};
 
 pub struct Executor<'a> {
     pub subject: &'a dyn Subject,
@@ -39,6 +40,8 @@ struct Told<'a> {
     are_listed: bool,
     can_select: bool,
     expects_failures: bool,
+    /// Whether some tests wait for a later turn.
+    has_later_turns: bool,
     /// For each run that it was told of, the position of the record.
     records: Vec<usize>,
 }
@@ -52,6 +55,7 @@ impl<'a> Told<'a> {
         for (test, Member { label: name, part, .. }) in self.tests.iter().enumerate() {
             let is_wanted = record.wanted.as_ref().is_none_or(|wanted| wanted.contains(name));
             let ending = match record.tests.as_ref().and_then(|tests| tests.results.get(name)) {
+                Some(result) if result.is_unfinished => Some(Ending::Unfinished),
                 Some(result) if self.are_listed => Some(Ending::from(result.observation())),
                 _ if self.are_listed => None,
                 _ if name == WHOLE && is_cut_short => Some(Ending::Skip),
@@ -102,6 +106,9 @@ impl Executor<'_> {
             )?;
             let tests = applied.roster.add_to(&mut setup)?;
             setup.can_select = self.subject.can_select() && (are_listed || tests.len() > 1);
+            let budget = interrupt::time_left().filter(|_| are_listed && setup.share.is_none());
+            setup.turns = budget
+                .map_or(Vec::new(), |left| turns(&tests, setup.array.len() + setup.explored.len(), left));
             let mut told = Told {
                 subject: self.subject,
                 roster: &applied.roster,
@@ -109,6 +116,7 @@ impl Executor<'_> {
                 are_listed,
                 can_select: setup.can_select,
                 expects_failures: self.expected.iter().any(File::has_entries),
+                has_later_turns: false,
                 records: Vec::new(),
             };
             let mut diagnoser = Diagnoser::new(&setup)?;
@@ -134,18 +142,30 @@ impl Executor<'_> {
                 known = self.records.len();
                 let wants =
                     if self.subject.is_outdated() { Vec::new() } else { diagnoser.wants(start.elapsed()) };
-                match wants.first().map(|want| want.why) {
+                told.has_later_turns = diagnoser.has_later_turns();
+                let stop = interrupt::check().err().filter(|_| !wants.is_empty());
+                let ran = match wants.first().map(|want| want.why).filter(|_| stop.is_none()) {
                     None => {
-                        let conclusion = self.noted(diagnoser.conclude(&Words(&told, &self.records)));
+                        stop.iter().for_each(|stop| diagnoser.stop(&Stop::CutShort(stop.0)));
+                        let mut conclusion = self.noted(diagnoser.conclude(&Words(&told, &self.records)));
+                        if stop.is_some() {
+                            let advice =
+                                "the same command with `--resume` goes on from the last finished run";
+                            conclusion
+                                .report
+                                .notes
+                                .extend(self.subject.slowest().into_iter().chain([advice.to_owned()]));
+                        }
                         return Ok((conclusion, applied));
                     }
-                    Some(Why::Row | Why::Explore) => self.run_planned(&setup, &told, wants, &news)?,
+                    Some(Why::Row | Why::Explore) => self.run_planned(&setup, &told, wants, &news),
                     Some(_) => {
                         let bar = locating.get_or_insert_with(|| console::progress(None, "locating"));
                         news.of_the_search(&mut diagnoser, &|test| told.name(test), known, bar);
-                        self.run(&setup, &told, &wants, &|record| news.of_a_run(record, bar))?;
+                        self.run(&setup, &told, &wants, &|record| news.of_a_run(record, bar))
                     }
-                }
+                };
+                ran.or_else(|error| error.downcast::<Stopped>().map(drop))?;
             }
         }
     }
@@ -282,13 +302,14 @@ impl Executor<'_> {
     }
 
     fn run_one(&self, setup: &Setup, told: &Told<'_>, want: &Want, number: usize) -> Result<Record> {
+        interrupt::check()?;
         std::thread::sleep(want.pause);
         let names: Vec<String> = want.tests.iter().map(|&test| told.tests[test].label.clone()).collect();
         let is_ours = told.can_select && !matches!(want.why, Why::Row | Why::Explore);
         let tests = Some(&names[..])
             .filter(|names| (is_ours || told.are_listed) && !names.iter().any(|name| name == WHOLE));
         let log = self.new_log(setup, want, tests, number)?;
-        let limits = Limits { timeout: want.limit, silence: None, skip_status: self.skip_status };
+        let limits = Limits { timeout: want.limit, skip_status: self.skip_status, ..Limits::default() };
         let Ran { mut outcome, mut tests, is_selected, time, .. } = self.subject.run(&Request {
             row: &want.row,
             tests,
@@ -311,6 +332,7 @@ impl Executor<'_> {
             outcome = Some(Outcome::Fail);
         }
         let is_selected = is_selected && is_ours;
+        tests.iter_mut().for_each(|tests| tests.is_partial |= told.has_later_turns);
         Ok(Record {
             wanted: is_ours.then_some(names),
             is_selected,

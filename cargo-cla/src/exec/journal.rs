@@ -16,8 +16,9 @@ use super::record::Record;
 use crate::console;
 use crate::results::Tests;
 
-/// Version 1 had no skipped runs, version 2 no tests, and version 3 no build, reason or time.
-const VERSION: u32 = 4;
+/// Version 1 had no skipped runs, version 2 no tests, version 3 no build, reason or time, and version 4 no run
+/// that was cut short.
+const VERSION: u32 = 5;
 
 #[derive(Serialize, Deserialize)]
 struct Line {
@@ -206,6 +207,6 @@ mod tests {
             (build.as_deref(), last.why, last.has_overlapped),
             (Some("0123456789abcdef"), Why::FailsAgain, true)
         );
-        assert!(open(&second.replace("\"version\":2", "\"version\":5")).is_err());
+        assert!(open(&second.replace("\"version\":2", "\"version\":6")).is_err());
     }
 }

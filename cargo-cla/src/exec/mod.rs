@@ -17,6 +17,6 @@ pub use folder::{cla_directory, report_directories, save_report};
 pub use journal::Journal;
 pub use lanes::in_parallel;
 pub use partition::Partition;
-pub use process::{Interrupted, Limits, Ran, has_timed_out, run as run_process, run_for_output};
+pub use process::{Limits, Ran, hand_over, has_timed_out, run as run_process, run_for_output};
 pub use record::Record;
 pub use subject::{Request, Subject};

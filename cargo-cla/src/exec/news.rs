@@ -8,7 +8,7 @@ use cla_core::__private::{Diagnoser, NoCommands, Why, counted, named};
 use cla_core::{Model, Row, Settings};
 
 use super::record::Record;
-use crate::console::{self, Progress};
+use crate::console::Progress;
 
 /// Until a diagnosis has taken this long, all waits for its verdict.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -48,7 +48,7 @@ impl<'a> News<'a> {
             .collect();
         if !tests.is_empty() {
             let values = self.values(&record.row);
-            bar.suspend(|| console::note(format_args!("a crash or a hang of {}: {values}", named(&tests))));
+            bar.tell(format_args!("a crash or a hang of {}: {values}", named(&tests)));
         }
     }
 
@@ -86,6 +86,6 @@ impl<'a> News<'a> {
                 lines.extend(causes.map(|cause| format!("a cause of {name}: {cause}")));
             }
         }
-        lines.iter().for_each(|line| bar.suspend(|| console::note(line)));
+        lines.iter().for_each(|line| bar.tell(line));
     }
 }

@@ -1,10 +1,9 @@
 //! Runs one command to its end, its timeout or an interrupt, and leaves nothing of it running.
 
-use std::fmt;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom, Write};
 use std::path::Path;
-use std::process::{Command, ExitStatus, Stdio};
+use std::process::{Command, ExitCode, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
@@ -14,17 +13,6 @@ use process_wrap::std::{ChildWrapper, CommandWrap};
 use crate::interrupt;
 use crate::results::Tests;
 use crate::results::symptoms::{OURS, plain};
-
-#[derive(Debug)]
-pub struct Interrupted;
-
-impl fmt::Display for Interrupted {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("interrupted; the same command with `--resume` goes on from the last finished run")
-    }
-}
-
-impl std::error::Error for Interrupted {}
 
 /// Starts the last line of the log of a run that was killed for taking too long.
 const TIMED_OUT: &str = "cla: timed out";
@@ -43,6 +31,8 @@ pub struct Limits {
     pub timeout: Option<Duration>,
     /// How long it may go on without printing.
     pub silence: Option<Duration>,
+    /// Whether we chose those limits, so that time spent waiting for a core does not count.
+    pub are_ours: bool,
     /// The exit status of a run that does not apply.
     pub skip_status: Option<i32>,
 }
@@ -61,12 +51,22 @@ pub struct Ran {
     pub status: Option<ExitStatus>,
     /// The longest time for which it printed nothing.
     pub silence: Duration,
+    /// Each length that its log was seen to reach, and when.
+    pub growth: Vec<(u64, Duration)>,
 }
 
 impl Ran {
     pub fn of_tests(tests: Tests, time: Duration) -> Self {
         let outcome = Some(Outcome::fail_if(tests.any_failed()));
-        Self { outcome, tests: Some(tests), is_selected: false, time, status: None, silence: Duration::ZERO }
+        Self {
+            outcome,
+            tests: Some(tests),
+            is_selected: false,
+            time,
+            status: None,
+            silence: Duration::ZERO,
+            growth: Vec::new(),
+        }
     }
 
     pub fn has_succeeded(&self) -> bool {
@@ -78,9 +78,10 @@ impl Ran {
     }
 }
 
-/// Commands have their own process group, so the terminal's Ctrl-C reaches only this process.
-fn check_interrupt() -> Result<()> {
-    if interrupt::has_come() { Err(Interrupted.into()) } else { Ok(()) }
+/// Runs a command in our place: with our input and output, and for our exit status.
+pub fn hand_over(command: &mut Command) -> Result<ExitCode> {
+    let status = command.status().with_context(|| format!("cannot start {:?}", command.get_program()))?;
+    Ok(ExitCode::from(status.code().and_then(|code| u8::try_from(code).ok()).unwrap_or(101)))
 }
 
 /// Asks before killing, so that the command can end what it has started outside its group.
@@ -103,23 +104,47 @@ fn time_in_the_queue(thread: &str) -> Option<Duration> {
     Some(Duration::from_nanos(figures.split(' ').nth(1)?.parse().ok()?))
 }
 
-/// As [`run`], with what the command printed, as plain text, if it failed.
-pub fn run_for_output(command: Command, log: &Path, limits: Limits) -> Result<(Ran, String)> {
-    let before = log.metadata().with_context(|| format!("cannot write {}", log.display()))?.len();
+/// The longest that any thread of a process, or of the processes that it has started, has waited so.
+fn longest_wait(process: &str) -> Duration {
+    let mut longest = Duration::ZERO;
+    for thread in std::fs::read_dir(format!("/proc/{process}/task")).into_iter().flatten().flatten() {
+        let thread = format!("{process}/task/{}", thread.file_name().display());
+        let children = std::fs::read_to_string(format!("/proc/{thread}/children")).unwrap_or_default();
+        longest = children
+            .split_whitespace()
+            .map(longest_wait)
+            .chain(time_in_the_queue(&thread))
+            .fold(longest, Ord::max);
+    }
+    longest
+}
+
+/// As [`run`], with what the command printed, as plain text, and when each of its lines ended.
+pub fn run_for_output(command: Command, log: &Path, limits: Limits) -> Result<(Ran, String, Vec<Duration>)> {
+    let mut length = log.metadata().with_context(|| format!("cannot write {}", log.display()))?.len();
     let ran = run(command, log, limits)?;
     let mut bytes = Vec::new();
     // A test may have removed the file, which changes nothing about how it ended.
-    if let Some(mut file) = File::open(log).ok().filter(|_| !ran.has_succeeded()) {
-        file.seek(SeekFrom::Start(before))?;
+    if let Ok(mut file) = File::open(log) {
+        file.seek(SeekFrom::Start(length))?;
         file.read_to_end(&mut bytes)?;
     }
-    Ok((ran, plain(&String::from_utf8_lossy(&bytes))))
+    let mut times = Vec::new();
+    for line in bytes.split_inclusive(|&byte| byte == b'\n') {
+        length += line.len() as u64;
+        times.push(
+            ran.growth
+                .get(ran.growth.partition_point(|seen| seen.0 < length))
+                .map_or(ran.time, |seen| seen.1),
+        );
+    }
+    Ok((ran, plain(&String::from_utf8_lossy(&bytes)), times))
 }
 
 /// Writes all of the command's output to `log`.
 pub fn run(mut command: Command, log: &Path, limits: Limits) -> Result<Ran> {
     let Limits { timeout, skip_status, .. } = limits;
-    check_interrupt()?;
+    interrupt::check()?;
     // Not only for appending: on Windows, many programs cannot write to such a file.
     let mut file =
         File::options().write(true).open(log).with_context(|| format!("cannot write {}", log.display()))?;
@@ -136,22 +161,29 @@ pub fn run(mut command: Command, log: &Path, limits: Limits) -> Result<Ran> {
     let our_queue = || time_in_the_queue("thread-self").unwrap_or_default();
     let ours_before = our_queue();
     let mut queued = Duration::ZERO;
-    let ran = |outcome, status, silence, queued: Duration| {
+    let ran = |outcome, status, silence, queued: Duration, growth| {
         let time = (start.elapsed() + ours_before).saturating_sub(queued + our_queue());
-        Ok(Ran { outcome, tests: None, is_selected: false, time, status, silence })
+        Ok(Ran { outcome, tests: None, is_selected: false, time, status, silence, growth })
     };
     let (mut length, mut last_output, mut silence) = (silent, start, Duration::ZERO);
+    let mut growth = Vec::new();
     loop {
         queued = time_in_the_queue(&child.id().to_string()).unwrap_or(queued);
         let status = child.try_wait()?;
-        let interrupt = check_interrupt();
+        // Commands have their own process group, so the terminal's Ctrl-C reaches only this process.
+        let interrupt = interrupt::check();
         silence = silence.max(last_output.elapsed());
         let now_long = file.metadata()?.len();
         if now_long != length {
             (length, last_output) = (now_long, Instant::now());
+            growth.push((length, start.elapsed()));
         }
-        let late = timeout.filter(|&timeout| start.elapsed() > timeout);
-        let late = late.or(limits.silence.filter(|&limit| last_output.elapsed() > limit));
+        let is_past = |since: Instant, limit: &Duration| {
+            since.elapsed() > *limit
+                && (!limits.are_ours || since.elapsed() > *limit + longest_wait(&child.id().to_string()))
+        };
+        let late =
+            timeout.filter(|it| is_past(start, it)).or(limits.silence.filter(|it| is_past(last_output, it)));
         if let (Some(status), Ok(())) = (status, &interrupt) {
             let is_silent = file.seek(SeekFrom::End(0))? == silent;
             if status.code().is_none() || is_silent && !status.success() {
@@ -163,6 +195,7 @@ pub fn run(mut command: Command, log: &Path, limits: Limits) -> Result<Ran> {
                 Some(status),
                 silence,
                 queued,
+                growth,
             );
         }
         if interrupt.is_err() || late.is_some() {
@@ -170,7 +203,7 @@ pub fn run(mut command: Command, log: &Path, limits: Limits) -> Result<Ran> {
             interrupt?;
             file.seek(SeekFrom::End(0))?;
             let _ = writeln!(file, "\n{TIMED_OUT} after {:?}", late.unwrap_or_default());
-            return ran(Some(Outcome::Fail), None, silence, queued);
+            return ran(Some(Outcome::Fail), None, silence, queued, growth);
         }
         std::thread::sleep(
             (start.elapsed() / 32).clamp(Duration::from_micros(100), Duration::from_millis(20)),

@@ -73,6 +73,11 @@ pub trait Subject: Sync {
         false
     }
 
+    /// Names the tests that have taken the most time.
+    fn slowest(&self) -> Option<String> {
+        None
+    }
+
     /// Rows that may pass although others fail, with this `output` for one.
     fn likely_rows(&self, _output: &str) -> Vec<Row> {
         Vec::new()

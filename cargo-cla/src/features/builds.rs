@@ -47,6 +47,8 @@ pub struct Builds<'a> {
     /// The root of the workspace, and the package there, which a [`Mirror`](super::Mirror) stands for.
     pub root: &'a Path,
     pub real: &'a Package,
+    /// The time for all builds after the first.
+    pub budget: Option<std::time::Duration>,
 }
 
 impl Builds<'_> {
@@ -95,6 +97,7 @@ impl Builds<'_> {
 impl Subject for Builds<'_> {
     fn run(&self, &Request { row, log, limits, .. }: &Request<'_>) -> Result<Ran> {
         let ran = self.folders.lend(|folder| exec::run_process(self.command(row, folder), log, limits))?;
+        crate::interrupt::start_budget(self.budget);
         if ran.outcome == Some(Outcome::Fail) {
             let output = symptoms::plain(&String::from_utf8_lossy(&std::fs::read(log)?));
             if lacks_required_features(&output) {

@@ -14,7 +14,8 @@ fn ask(invocation: &Invocation, question: &str, target: Option<&str>) -> Result<
     command
         .args(toolchain)
         .args(["--print", question])
-        .args(target.map(|target| format!("--target={target}")));
+        // Only Cargo knows this name for the host.
+        .args(target.filter(|&target| target != "host-tuple").map(|target| format!("--target={target}")));
     let output = command.output().context("cannot run `rustc`")?;
     let error = String::from_utf8_lossy(&output.stderr);
     let error = || anyhow!("{}", error.lines().next().unwrap_or_default().trim_start_matches("error: "));

@@ -49,8 +49,8 @@ pub struct Case {
     pub was_ended: bool,
 }
 
-/// The tests in nextest's file by their binary and name, and the time of the run less that of its scripts.
-pub fn nextest_cases(text: &str) -> (HashMap<(String, String), Case>, Duration) {
+/// The tests in nextest's file by their binary and name.
+pub fn nextest_cases(text: &str) -> HashMap<(String, String), Case> {
     let Ok(document) = Document::parse(text) else { return Default::default() };
     let time = |node: Node<'_, '_>| {
         Duration::try_from_secs_f64(
@@ -58,14 +58,10 @@ pub fn nextest_cases(text: &str) -> (HashMap<(String, String), Case>, Duration) 
         )
         .unwrap_or_default()
     };
-    let mut testing = time(document.root_element());
     let mut cases: HashMap<(String, String), Case> = HashMap::new();
     for node in document.descendants().filter(|node| node.has_tag_name("testcase")) {
         let [binary, name] =
             ["classname", "name"].map(|key| node.attribute(key).unwrap_or_default().to_owned());
-        if binary.starts_with("@setup-script:") {
-            testing = testing.saturating_sub(time(node));
-        }
         let failure =
             node.children().find(|child| child.has_tag_name("failure") || child.has_tag_name("error"));
         let kind = failure.and_then(|element| element.attribute("type")).unwrap_or_default();
@@ -84,7 +80,7 @@ pub fn nextest_cases(text: &str) -> (HashMap<(String, String), Case>, Duration) 
         let result = match failure {
             None => TestResult::new(Some(Outcome::Pass)),
             Some(_) if kind.contains("timeout") => {
-                TestResult::failed(Symptom::crash("timed out at nextest's `slow-timeout`"))
+                TestResult::failed(Symptom::hang("at nextest's `slow-timeout`"))
             }
             Some(failure) if was_ended => {
                 TestResult::failed(Symptom::crash(failure.attribute("message").unwrap_or(kind)))
@@ -103,7 +99,7 @@ pub fn nextest_cases(text: &str) -> (HashMap<(String, String), Case>, Duration) 
             cases.insert((binary, name), Case { result, time: time(node), was_ended });
         }
     }
-    (cases, testing)
+    cases
 }
 
 fn name_of(case: Node<'_, '_>) -> String {

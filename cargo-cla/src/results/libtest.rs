@@ -18,9 +18,28 @@ pub(super) fn count(summary: &str, word: &str) -> Option<usize> {
     summary.split_once(&format!(" {word}"))?.0.rsplit(' ').next()?.parse().ok()
 }
 
+/// The name and the outcome in a line like `test a::b - should panic ... ok`. One that was ignored has none.
+pub fn ended_test(line: &str) -> Option<(String, Option<Outcome>)> {
+    let (name, word) = line.strip_prefix("test ")?.rsplit_once(" ... ")?;
+    let outcome = match word.split([' ', ',']).next()? {
+        "ok" => Some(Outcome::Pass),
+        "FAILED" => Some(Outcome::Fail),
+        "ignored" => None,
+        _ => return None,
+    };
+    let modes = [" - should panic", " - compile fail", " - compile"];
+    let name = modes.iter().find_map(|mode| name.strip_suffix(mode)).unwrap_or(name);
+    Some((name.trim().to_owned(), outcome))
+}
+
 /// How a test failed, from what it printed.
 pub(super) fn symptom(output: &str) -> Symptom {
-    symptoms::last_words(output).unwrap_or_else(|| Symptom::new("the test failed"))
+    // What rustdoc says of a doctest that died, or that did not compile.
+    let death =
+        output.lines().find(|line| line.starts_with("Test executable failed") && line.contains("signal"));
+    let error = || symptoms::placed(output).into_iter().next();
+    let symptom = death.map(Symptom::crash).or_else(|| symptoms::last_words(output)).or_else(error);
+    symptom.unwrap_or_else(|| Symptom::new("the test failed"))
 }
 
 pub(super) fn read(output: &str) -> Option<Tests> {
@@ -54,8 +73,8 @@ pub(super) fn read_one_binary(output: &str) -> Tests {
     if !read_part(&lines[..end], lines.get(end).copied().unwrap_or_default(), 0, &mut tests) {
         tests.damage = Some("it ended before its results did".to_owned());
     }
-    for name in lines.iter().filter_map(|line| line.strip_prefix("test ")?.strip_suffix(" ... FAILED")) {
-        let name = name.trim_end_matches(" - should panic").to_owned();
+    for (name, _) in lines.iter().filter_map(|line| ended_test(line)).filter(|it| it.1 == Some(Outcome::Fail))
+    {
         tests.results.entry(name).or_insert_with(|| {
             TestResult::new(tests.damage.as_ref().map_or(Some(Outcome::Pass), |_| Some(Outcome::Fail)))
         });
@@ -67,16 +86,11 @@ pub(super) fn read_one_binary(output: &str) -> Tests {
 fn read_part<'o>(lines: &[&'o str], summary: &str, part: usize, tests: &mut Tests) -> bool {
     let mut passes = 0;
     for line in lines.iter().take_while(|line| !matches!(**line, "failures:" | "successes:")) {
-        let Some((name, word)) = line.strip_prefix("test ").and_then(|rest| rest.rsplit_once(" ... ")) else {
+        let Some((name, outcome)) = ended_test(line).filter(|it| it.1 != Some(Outcome::Fail)) else {
             continue;
         };
-        let outcome = match word.split([' ', ',']).next() {
-            Some("ok") => Some(Outcome::Pass),
-            Some("ignored") => None,
-            _ => continue,
-        };
         passes += usize::from(outcome.is_some());
-        tests.add(name.trim_end_matches(" - should panic"), TestResult { part, ..TestResult::new(outcome) });
+        tests.add(&name, TestResult { part, ..TestResult::new(outcome) });
     }
     let (Some(passed), Some(failed)) = (count(summary, "passed;"), count(summary, "failed;")) else {
         return false;

@@ -10,6 +10,7 @@ use std::collections::BTreeMap;
 
 use cla_core::{Observation, Outcome, Symptom};
 pub use junit::nextest_cases;
+pub use libtest::ended_test;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -19,11 +20,14 @@ pub struct TestResult {
     pub symptoms: Vec<Symptom>,
     /// Which of the run's test binaries it is in, from 0.
     pub part: usize,
+    /// Whether we did not wait for its end. It then has no outcome.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_unfinished: bool,
 }
 
 impl TestResult {
     pub fn new(outcome: Option<Outcome>) -> Self {
-        Self { outcome, symptoms: Vec::new(), part: 0 }
+        Self { outcome, symptoms: Vec::new(), part: 0, is_unfinished: false }
     }
 
     pub fn failed(symptom: Symptom) -> Self {
@@ -32,6 +36,10 @@ impl TestResult {
 
     pub fn has_failed(&self) -> bool {
         self.outcome == Some(Outcome::Fail)
+    }
+
+    pub fn has_hung(&self) -> bool {
+        self.symptoms.iter().any(Symptom::is_a_hang)
     }
 
     pub fn observation(&self) -> Observation {
@@ -62,6 +70,9 @@ pub struct Tests {
     /// It says that a filter left some tests out.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_filtered: bool,
+    /// Some tests were put off, or the time ran out before them.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_partial: bool,
     /// Why the results are not whole.
     pub damage: Option<String>,
 }

@@ -44,8 +44,8 @@ fn read_with_binaries(output: &str) -> Option<Tests> {
             // The summary names it again.
             _ if known.is_some() => continue,
             "FAIL" | "FL+LK" | "LEAK-FAIL" => TestResult::failed(symptom(&printed.join("\n"))),
-            "TIMEOUT" | "TMT" => TestResult::failed(Symptom::new("timed out")),
-            signal => TestResult::failed(Symptom::new(&format!("the test ended with {signal}"))),
+            "TIMEOUT" | "TMT" => TestResult::failed(Symptom::hang("at nextest's `slow-timeout`")),
+            signal => TestResult::failed(Symptom::crash(&format!("the test ended with {signal}"))),
         };
         // Its last try is its result.
         tests.results.insert(name.to_owned(), result);

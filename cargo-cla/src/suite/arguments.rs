@@ -21,6 +21,18 @@ pub fn separate(ours: &clap::Command, words: Vec<OsString>) -> Vec<OsString> {
                 text.len() > 2,
             ),
         };
+        // Cargo and nextest have these two flags as well, with values that ours do not take.
+        let next = words.peek().map(|next| next.to_string_lossy()).unwrap_or_default();
+        let value = if is_attached {
+            text.split_once('=').map_or(text.get(2..).unwrap_or(""), |it| it.1)
+        } else {
+            &next
+        };
+        let flag = flag.filter(|flag| match flag.get_id().as_str() {
+            "jobs" => value.starts_with(|first: char| first.is_ascii_digit()),
+            "partition" => !value.contains(':'),
+            _ => true,
+        });
         if flag.is_none() && !matches!(&*text, "-h" | "--help") {
             separated.push(format!("--cargo={text}").into());
             continue;
@@ -40,6 +52,10 @@ pub fn separate(ours: &clap::Command, words: Vec<OsString>) -> Vec<OsString> {
 pub struct CargoArguments {
     pub cargo: Vec<String>,
     pub tests: Vec<String>,
+    /// What we add for Cargo, which no person is to type.
+    pub(super) ours: Vec<String>,
+    /// Whether the members are compiled through us, so that plain Cargo builds no factors.
+    pub(super) is_wrapped: bool,
 }
 
 const TARGETS: [&str; 7] =
@@ -66,25 +82,53 @@ pub(super) fn without(words: &[String], plain: &[&str], with_values: &[&str]) ->
     (kept, values)
 }
 
+/// The words with each run of short flags taken apart, as `-rqpcore` is `-r -q -pcore`.
+fn unclustered(words: &[String]) -> Vec<String> {
+    let mut apart = Vec::new();
+    for mut word in words.iter().cloned() {
+        while word.len() > 2 && ["-q", "-r", "-v"].iter().any(|flag| word.starts_with(flag)) {
+            apart.push(format!("-{}", word.remove(1)));
+        }
+        apart.push(word);
+    }
+    apart
+}
+
 impl CargoArguments {
     pub fn new(cargo: &[String], tests: &[String]) -> Result<Self> {
         let listing = |word: &&String| ["--no-run", "--list", "--help", "-h"].contains(&word.as_str());
         if let Some(flag) = cargo.iter().chain(tests).find(listing) {
             bail!("with `{flag}` no test would be run; leave it out");
         }
+        let reusing = ["--archive-file", "--binaries-metadata"];
+        if let Some(flag) = reusing.into_iter().find(|flag| !without(cargo, &[], &[flag]).1.is_empty()) {
+            bail!("with `{flag}` the tests would not be built with their factors; leave it out");
+        }
         // Every test is run, and Cargo's messages are read as JSON.
         let stopping = ["--no-fail-fast", "--nff", "--fail-fast", "--ff"];
-        let cargo = without(cargo, &stopping, &["--max-fail", "--message-format"]).0;
-        Ok(Self { cargo, tests: without(tests, &stopping, &[]).0 })
+        let cargo = without(&unclustered(cargo), &stopping, &["--max-fail", "--message-format"]).0;
+        Ok(Self { cargo, tests: without(tests, &stopping, &[]).0, ours: Vec::new(), is_wrapped: false })
+    }
+
+    /// Cargo, with a subcommand and what we add to it.
+    pub(super) fn command(&self, subcommand: &[&str]) -> std::process::Command {
+        let mut command = cargo();
+        command.args(subcommand).args(&self.ours);
+        // These would come before our settings. The shims start what they name.
+        command.env_remove("RUSTDOC");
+        if self.is_wrapped {
+            command.env_remove("RUSTC_WORKSPACE_WRAPPER");
+        }
+        command
+    }
+
+    pub(super) fn remove(&mut self, flag: &str) {
+        self.cargo = without(&self.cargo, &[], &[flag]).0;
     }
 
     /// Cargo's arguments, less those that choose targets.
     pub(super) fn for_any_target(&self) -> Vec<String> {
         without(&self.cargo, &TARGETS, &NAMED_TARGETS).0
-    }
-
-    pub(super) fn chooses_targets(&self) -> bool {
-        self.for_any_target() != self.cargo
     }
 
     pub fn selection(&self) -> crate::workspace::Selection {

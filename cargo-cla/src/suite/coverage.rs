@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use cla_core::__private::counted;
 
-use super::harness::{DOCTESTS, Listing};
+use super::harness::Listing;
 use super::survey::Survey;
 
 /// So many binaries with tests that were not varied are named.
@@ -20,7 +20,7 @@ pub(super) fn counts(survey: &Survey) -> (usize, usize) {
 pub(super) fn cost_of_doctests(listing: &Listing, survey: &Survey) -> Option<String> {
     let mut tests = survey.facts.iter().zip(&listing.tests);
     let are_varied =
-        tests.any(|(facts, test)| facts.is_varied && listing.binaries[test.binary].id == DOCTESTS);
+        tests.any(|(facts, test)| facts.is_varied && listing.binaries[test.binary].doctests.is_some());
     let seconds = survey.doctest_time.as_secs();
     (are_varied && seconds > 0 && 2 * survey.doctest_time > survey.outcomes.time)
         .then(|| format!("the doctests take {seconds} s in each run; `--tests` leaves them out"))
@@ -63,7 +63,7 @@ pub(super) fn note(listing: &Listing, survey: &Survey) -> Option<String> {
     if plain.keys().any(is_outside)
         && (0..listing.binaries.len()).filter(is_outside).all(|binary| has_none(&binary))
     {
-        note += "\na function under `#[cfg(test)]` does not reach tests/ or doctests; one under `#[cfg(feature = \"cla\")]` does";
+        note += "\na function under `#[cfg(test)]` does not reach tests/ or doctests; one under `#[cfg(cla)]` does";
     }
     (varied < all || has_both).then_some(note)
 }

@@ -183,6 +183,21 @@ impl Factors {
         variables
     }
 
+    /// The same as `--row` takes it. Where packages each have a variable of one name, this one's is always named.
+    pub(super) fn typed_row(&self, row: &Row, package: &str) -> String {
+        let mut values: Vec<usize> = row.indices().collect();
+        let mut named = String::new();
+        for (at, variable) in (self.of_functions()..).zip(&self.variables) {
+            let name = self.whole.factors()[at].name();
+            if !variable.packages.iter().any(|other| other == package) {
+                values[at] = 0;
+            } else if name != variable.name && values[at] == 0 {
+                named += &format!("{name}=#0,");
+            }
+        }
+        named + &write_row(&self.whole, &Row::from_indices(values))
+    }
+
     /// Reads a test's condition. It may name a factor in any way that fits just one; where several have its name,
     /// those that reach the test come first. `None` if it names one that no run has reached so far.
     pub(super) fn parse(

@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::Duration;
 
 use anyhow::Result;
+use cargo_metadata::Message;
 use cla_core::Symptom;
 
 use crate::exec::{Limits, Ran};
@@ -12,9 +14,6 @@ use crate::results::TestResult;
 
 /// The names on one command line take at most this many bytes, which Windows allows.
 pub(super) const LONGEST_NAMES: usize = if cfg!(windows) { 24_000 } else { 100_000 };
-
-/// The name of the doctests, which are one binary and one test.
-pub(super) const DOCTESTS: &str = "doctests";
 
 pub(super) struct Binary {
     /// As nextest names it.
@@ -26,6 +25,8 @@ pub(super) struct Binary {
     pub(super) selection: Vec<String>,
     /// The files that change when it does.
     pub(super) files: Vec<PathBuf>,
+    /// If it is a crate's doctests: the names of all, whatever is selected.
+    pub(super) doctests: Option<Vec<String>>,
     /// Whether a filter has left out some of its tests.
     pub(super) is_filtered: bool,
     /// The names of the tests that it has and the harness leaves out, as they are ignored.
@@ -41,12 +42,14 @@ impl Binary {
             "bin" | "example" | "bench" => {
                 (format!("{package}::{kind}/{name}"), vec![format!("--{kind}"), name.to_owned()])
             }
+            "doc" => (format!("{package}::doctests"), vec!["--doc".to_owned()]),
             _ => (package.to_owned(), vec!["--lib".to_owned()]),
         };
         Self {
             id,
             package: package.to_owned(),
             crate_name: name.replace('-', "_"),
+            doctests: None,
             ignored: Vec::new(),
             selection,
             files: vec![path.to_owned()],
@@ -66,6 +69,16 @@ pub(super) struct Test {
 pub(super) struct Listing {
     pub(super) binaries: Vec<Binary>,
     pub(super) tests: Vec<Test>,
+    /// What Cargo said of the build.
+    pub(super) messages: Vec<Message>,
+}
+
+/// Cargo's messages among some output.
+pub(super) fn messages(output: &[u8]) -> Vec<Message> {
+    Message::parse_stream(output)
+        .flatten()
+        .filter(|message| !matches!(message, Message::TextLine(_)))
+        .collect()
 }
 
 /// One process that is asked for.
@@ -75,7 +88,9 @@ pub(super) struct Order<'a> {
     /// Gives a command its variables.
     pub(super) prepare: &'a dyn Fn(&mut Command),
     pub(super) log: &'a Path,
+    /// For the process, and for each test where the harness can end one.
     pub(super) limits: Limits,
+    pub(super) limit_of_a_test: Option<Duration>,
 }
 
 /// What came of it. Its exit status is evidence, and what it said is a hint.
@@ -89,8 +104,10 @@ pub(super) struct Attempt {
     pub(super) says_tests_failed: bool,
     /// Whether those results account for that.
     pub(super) is_accounted_for: bool,
-    /// The tests that were running when it passed its limit, where the harness tells.
-    pub(super) overdue: Vec<usize>,
+    /// The tests that were running when it was ended at a limit, as far as that is known.
+    pub(super) running: Vec<usize>,
+    /// About how long each of its tests ran, in their order.
+    pub(super) times: Vec<Duration>,
     /// How it failed, in the words of a harness that is not read for results.
     pub(super) complaint: Option<Symptom>,
 }
@@ -107,13 +124,11 @@ pub(super) trait Harness: Sync {
     /// An error is ours or the project's, and no test's.
     fn attempt(&self, order: &Order<'_>) -> Result<Attempt>;
 
-    /// Whether Cargo gives the tests a variable another value than the one that we have, as far as that is known.
-    fn sets(&self, _variable: &str) -> bool {
-        false
-    }
+    /// Whether Cargo's `[env]` gives the tests this variable.
+    fn sets(&self, variable: &str) -> bool;
 
-    /// The words of a plain command that runs one test, or the tests of one binary, or all.
-    fn command(&self, binary: Option<usize>, test: Option<&str>) -> Vec<String>;
+    /// The harness's arguments that run one test, or the tests of one binary, or all.
+    fn arguments(&self, binary: Option<usize>, test: Option<&str>) -> Vec<String>;
 }
 
 /// Divides tests so that no command line is too long, where each takes so many bytes besides its name.

@@ -2,7 +2,7 @@
 //!
 //! Cargo is asked three things. Its JSON messages name the binaries. Its verbose dry run has the runner
 //! that it would put before each. And with this program as the runner, it shows each one's folder,
-//! variables and arguments. So every later run starts as Cargo would start it, and costs no look at the build.
+//! variables and arguments; in place of rustdoc, those of the doctests. So every later run starts as Cargo would start it, and costs no look at the build.
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -14,6 +14,7 @@ use cargo_metadata::{Artifact, Message};
 use serde::{Deserialize, Serialize};
 
 use super::arguments::{CargoArguments, cargo, without};
+use super::harness::messages;
 
 /// The first argument with which Cargo starts us in place of a test binary.
 pub const CAPTURE: &str = "__capture";
@@ -25,34 +26,53 @@ struct Start {
     folder: PathBuf,
     variables: Vec<(OsString, OsString)>,
     words: Vec<String>,
+    is_rustdoc: bool,
+}
+
+/// Whether Cargo has been started only to show how it starts the tests.
+pub(super) fn is_captured() -> bool {
+    std::env::var_os(STARTS).is_some()
 }
 
 /// `words` are the command that Cargo would have run.
-pub fn capture(words: &[String]) -> Result<()> {
+pub fn capture(words: &[String], is_rustdoc: bool) -> Result<()> {
     let path = std::env::var_os(STARTS).context("no file is named")?;
     let start = Start {
         folder: std::env::current_dir()?,
         variables: std::env::vars_os().collect(),
         words: words.to_vec(),
+        is_rustdoc,
     };
     let mut file = std::fs::File::options().append(true).open(path)?;
     Ok(writeln!(file, "{}", serde_json::to_string(&start)?)?)
 }
 
 pub(super) struct Launch {
-    pub(super) artifact: Artifact,
-    runner: Vec<String>,
+    /// `None` for a crate's doctests.
+    pub(super) artifact: Option<Artifact>,
+    /// The user's filter and arguments, as Cargo would pass them.
+    pub(super) arguments: Vec<String>,
+    /// Its words are the whole command, up to those.
     start: Start,
 }
 
 impl Launch {
-    pub(super) fn path(&self) -> &Path {
-        Path::new(&self.start.words[0])
+    fn of_a_binary(mut start: Start, artifact: &Artifact, runner: &[String]) -> Self {
+        let arguments = start.words.split_off(1);
+        start.words.splice(..0, runner.iter().cloned());
+        Self { artifact: Some(artifact.clone()), arguments, start }
     }
 
-    /// The user's filter and arguments, as Cargo would pass them.
-    pub(super) fn arguments(&self) -> &[String] {
-        &self.start.words[1..]
+    /// Where Cargo has given rustdoc us as the runner, it gets the real `runner`.
+    fn of_doctests(mut start: Start, runner: &[String]) -> Self {
+        let arguments;
+        (start.words, arguments) = without(&start.words, &[], &["--test-args"]);
+        if start.words.iter().any(|word| word == CAPTURE) {
+            start.words = without(&start.words, &[], &["--test-runtool", "--test-runtool-arg"]).0;
+            let flags = ["--test-runtool"].into_iter().chain(std::iter::repeat("--test-runtool-arg"));
+            start.words.extend(flags.zip(runner).map(|(flag, word)| format!("{flag}={word}")));
+        }
+        Self { artifact: None, arguments, start }
     }
 
     pub(super) fn variable(&self, name: &str) -> Option<String> {
@@ -63,58 +83,71 @@ impl Launch {
             .map(|variable| variable.1.to_string_lossy().into_owned())
     }
 
-    /// With no arguments yet.
-    pub(super) fn command(&self) -> Command {
-        let words = [&self.runner[..], &self.start.words[..1]].concat();
+    pub(super) fn command(&self, arguments: &[String]) -> Command {
+        let Start { folder, variables, words, is_rustdoc } = &self.start;
         let mut command = Command::new(&words[0]);
-        command
-            .args(&words[1..])
-            .current_dir(&self.start.folder)
-            .env_clear()
-            .envs(self.start.variables.iter().cloned());
+        command.args(&words[1..]).current_dir(folder).env_clear().envs(variables.iter().cloned());
+        command.args(
+            arguments.iter().map(|word| format!("{}{word}", if *is_rustdoc { "--test-args=" } else { "" })),
+        );
         command
     }
 }
 
-/// The binaries that `cargo test` would run, in its order.
-pub(super) fn build(arguments: &CargoArguments, scratch: &Path) -> Result<Vec<Launch>> {
-    let mut command = cargo();
-    command.args(["test", "--no-run", "--message-format=json-render-diagnostics"]).args(&arguments.cargo);
-    let output = command.stderr(Stdio::inherit()).output().context("cannot start Cargo")?;
+/// What `cargo test` would start, in its order, and Cargo's messages on the build.
+pub(super) fn build(arguments: &CargoArguments, scratch: &Path) -> Result<(Vec<Launch>, Vec<Message>)> {
+    let file = scratch.join("starts");
+    let mut command = arguments.command(&["test", "--message-format=json-render-diagnostics"]);
+    // Cargo refuses `--no-run` for doctests. Those are captured, and so do not run.
+    if arguments.has("--doc") {
+        std::fs::write(&file, "")?;
+        command.env(STARTS, &file);
+    } else {
+        command.arg("--no-run");
+    }
+    let output =
+        command.args(&arguments.cargo).stderr(Stdio::inherit()).output().context("cannot start Cargo")?;
     if !output.status.success() {
         bail!("Cargo could not build the tests, as shown above");
     }
+    let messages = messages(&output.stdout);
     let mut built = Vec::new();
-    for message in Message::parse_stream(&output.stdout[..]) {
-        match message? {
-            Message::CompilerArtifact(artifact) if artifact.executable.is_some() => built.push(artifact),
+    for message in &messages {
+        match message {
+            Message::CompilerArtifact(artifact) if artifact.executable.is_some() => {
+                built.push(artifact.clone())
+            }
             _ => {}
         }
     }
 
-    let runners = runners(arguments, &built)?;
+    let runners = if arguments.has("--doc") { Vec::new() } else { runners(arguments, &built)? };
+    let path = |built: &Artifact| built.executable.as_ref().and_then(|path| path.canonicalize().ok());
+    let paths: Vec<_> = runners.iter().map(|runner| path(runner.0)).collect();
     let mut launches = Vec::new();
-    for start in starts(arguments, scratch, &runners)? {
-        let path = start.folder.join(&start.words[0]).canonicalize()?;
-        let is_it = |built: &&(&Artifact, Vec<String>)| {
-            built
-                .0
-                .executable
-                .as_ref()
-                .is_some_and(|executable| executable.canonicalize().is_ok_and(|other| other == path))
-        };
-        let (artifact, runner) =
-            runners.iter().find(is_it).context("Cargo ran a binary that it did not name")?;
-        launches.push(Launch { artifact: (*artifact).clone(), runner: runner.clone(), start });
+    for start in starts(arguments, &file, &runners)? {
+        if start.is_rustdoc {
+            let target = without(&start.words, &[], &["--target"]).1.pop().unwrap_or_default();
+            let runner =
+                runners.iter().find(|it| it.0.executable.iter().any(|path| path.as_str().contains(&target)));
+            launches.push(Launch::of_doctests(start, runner.map_or(&[], |runner| &runner.1)));
+            continue;
+        }
+        let path = start.folder.join(&start.words[0]).canonicalize().ok();
+        let at = paths
+            .iter()
+            .position(|other| *other == path)
+            .context("Cargo ran a binary that it did not name")?;
+        launches.push(Launch::of_a_binary(start, runners[at].0, &runners[at].1));
     }
-    if launches.len() != runners.len() {
+    let shown = launches.iter().filter(|launch| launch.artifact.is_some()).count();
+    if shown != runners.len() {
         bail!(
-            "Cargo would run {} test binaries, and showed how it starts {}; please report this",
-            runners.len(),
-            launches.len()
+            "Cargo would run {} test binaries, and showed how it starts {shown}; please report this",
+            runners.len()
         );
     }
-    Ok(launches)
+    Ok((launches, messages))
 }
 
 /// Each binary that is to be run, with the words before it.
@@ -122,8 +155,9 @@ fn runners<'b>(
     arguments: &CargoArguments,
     built: &'b [Artifact],
 ) -> Result<Vec<(&'b Artifact, Vec<String>)>> {
-    let words = without(&arguments.cargo, &["-q", "--quiet", "-v", "-vv", "--verbose"], &["--color"]).0;
-    let output = cargo().args(["test", "--no-run", "--verbose", "--color=never"]).args(words).output()?;
+    let words = without(&arguments.cargo, &["-q", "--quiet", "-v", "--verbose"], &["--color"]).0;
+    let output =
+        arguments.command(&["test", "--no-run", "--verbose", "--color=never"]).args(words).output()?;
     let text = String::from_utf8_lossy(&output.stderr);
     if !output.status.success() {
         bail!("Cargo could not say how it starts the tests:\n{text}");
@@ -150,7 +184,7 @@ fn runners<'b>(
 
 /// The words before `executable` in a command that Cargo has printed. It quotes the arguments, but not the program.
 fn runner_of(line: &str, executable: &str) -> Option<Vec<String>> {
-    if line.starts_with(executable) {
+    if line.strip_prefix(executable).is_some_and(|rest| rest.is_empty() || rest.starts_with(' ')) {
         return Some(Vec::new());
     }
     let spaces = || line.match_indices(' ').map(|space| space.0);
@@ -175,14 +209,14 @@ fn runner_of(line: &str, executable: &str) -> Option<Vec<String>> {
 
 fn starts(
     arguments: &CargoArguments,
-    scratch: &Path,
+    file: &Path,
     runners: &[(&Artifact, Vec<String>)],
 ) -> Result<Vec<Start>> {
     let ours = std::env::current_exe()?;
     let mut settings =
         vec![vec![format!("target.'cfg(all())'.runner={}", serde_json::json!([ours, CAPTURE]))]];
     let mut path = std::env::var_os("PATH").unwrap_or_default();
-    let folder = scratch.join("runner");
+    let folder = file.with_file_name("runner");
     if runners.iter().any(|runner| !runner.1.is_empty()) {
         // A triple's runner comes before any other. It replaces only one of its own form, and a string has no quoting.
         let name = format!("cla-capture{}", std::env::consts::EXE_SUFFIX);
@@ -203,20 +237,19 @@ fn starts(
         settings = vec![each(format!("'{name} {CAPTURE}'")), each(format!("['{name}', '{CAPTURE}']"))];
     }
 
-    let file = scratch.join("starts");
     let mut complaint = String::new();
-    for setting in settings.into_iter().filter(|_| !runners.is_empty()) {
-        std::fs::write(&file, "")?;
-        let mut command = cargo();
-        command.arg("test").args((!arguments.chooses_targets()).then_some("--tests")).args(&arguments.cargo);
+    for setting in if runners.is_empty() { vec![Vec::new()] } else { settings } {
+        std::fs::write(file, "")?;
+        let mut command = arguments.command(&["test"]);
+        command.args(&arguments.cargo);
         command
             .args(setting.iter().map(|value| format!("--config={value}")))
             .arg("--")
             .args(&arguments.tests);
-        let output = command.env(STARTS, &file).env("PATH", &path).stdin(Stdio::null()).output()?;
+        let output = command.env(STARTS, file).env("PATH", &path).stdin(Stdio::null()).output()?;
         complaint = String::from_utf8_lossy(&output.stderr).into_owned();
         if output.status.success() {
-            let mut starts = std::fs::read_to_string(&file)?
+            let mut starts = std::fs::read_to_string(file)?
                 .lines()
                 .map(serde_json::from_str)
                 .collect::<Result<Vec<Start>, _>>()?;
@@ -235,11 +268,7 @@ fn starts(
             return Ok(starts);
         }
     }
-    if runners.is_empty() {
-        Ok(Vec::new())
-    } else {
-        bail!("Cargo could not show how it starts the tests:\n{complaint}")
-    }
+    bail!("Cargo could not show how it starts the tests:\n{complaint}")
 }
 
 #[cfg(unix)]
@@ -249,4 +278,5 @@ fn a_runner_is_read_from_cargos_line_with_its_quotes() {
     assert_eq!(words("/a b/t filter").as_deref(), Some(""));
     assert_eq!(words(r"sh -c 'it'\''s'\!'' '' '/a b/t' filter").as_deref(), Some("sh|-c|it's!|"));
     assert_eq!(words("sh '/a b/other'"), None);
+    assert_eq!(words("/a b/t-longer"), None);
 }

@@ -1,19 +1,18 @@
 //! The tests as `cargo test` runs them: libtest's, those of other harnesses, and the doctests.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
-use std::process::Command;
 use std::time::Duration;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 
-use super::arguments::{CargoArguments, cargo, cargo_as_typed, without};
-use super::harness::{Attempt, Binary, DOCTESTS, Harness, Listing, Order, Test, in_chunks};
+use super::arguments::{CargoArguments, without};
+use super::harness::{Attempt, Binary, Harness, Listing, Order, Test, in_chunks};
 use super::launch::{self, Launch};
 use super::target::{has_its_own_harness, kind_of};
+use super::{doctests, times};
 use crate::exec::{self, Limits};
 use crate::results::{self, Tests};
-use crate::workspace::{Workspace, feature_of};
 
 /// libtest's exit status when tests have failed.
 const TESTS_FAILED: i32 = 101;
@@ -25,10 +24,8 @@ const TIME_TO_LIST: Duration = Duration::from_secs(60);
 
 pub(super) struct Libtest {
     arguments: CargoArguments,
-    /// One for each binary, but for the doctests, which come last.
+    /// One for each binary.
     launches: Vec<Launch>,
-    /// Cargo's arguments for the doctests.
-    doctests: Vec<String>,
     listing: Listing,
 }
 
@@ -51,9 +48,11 @@ fn flags(arguments: &[String], is_libtest: bool) -> Vec<String> {
 fn list(launch: &Launch, arguments: &[String], scratch: &Path) -> Result<Option<Vec<String>>> {
     let log = scratch.join("list");
     std::fs::write(&log, "")?;
-    let mut command = launch.command();
-    command.args(without(arguments, &[], &["--format", "--logfile"]).0).args(["--list", "--format", "terse"]);
-    let ran = exec::run_process(command, &log, Limits { timeout: Some(TIME_TO_LIST), ..Limits::default() })?;
+    let mut arguments = without(arguments, &[], &["--format", "--logfile"]).0;
+    arguments.extend(["--list", "--format", "terse"].map(str::to_owned));
+    // Doctests may be compiled to be listed.
+    let timeout = launch.artifact.as_ref().map(|_| TIME_TO_LIST);
+    let ran = exec::run_process(launch.command(&arguments), &log, Limits { timeout, ..Limits::default() })?;
     let text = String::from_utf8_lossy(&std::fs::read(&log)?).into_owned();
     let names = text.lines().filter_map(|line| {
         line.strip_suffix(": test").or(line.strip_suffix(": benchmark")).or(line.strip_suffix(": bench"))
@@ -68,35 +67,59 @@ fn list(launch: &Launch, arguments: &[String], scratch: &Path) -> Result<Option<
     Ok(ran.has_succeeded().then(|| names.map(bare).collect()))
 }
 
+/// How many tests it runs at once.
+fn threads(launch: &Launch) -> usize {
+    let given =
+        without(&launch.arguments, &[], &["--test-threads"]).1.pop().or(launch.variable("RUST_TEST_THREADS"));
+    given
+        .and_then(|count| count.parse().ok())
+        .unwrap_or(std::thread::available_parallelism().map_or(1, usize::from))
+}
+
 impl Libtest {
     /// Builds the tests, and lists those that the arguments select.
-    pub(super) fn new(arguments: CargoArguments, workspace: &Workspace, scratch: &Path) -> Result<Self> {
-        let launches = if arguments.has("--doc") { Vec::new() } else { launch::build(&arguments, scratch)? };
-        let mut harness =
-            Self { arguments, launches: Vec::new(), doctests: Vec::new(), listing: Listing::default() };
-        for launch in launches {
-            harness.add(launch, scratch)?;
-        }
-        harness.add_doctests(workspace);
+    pub(super) fn new(arguments: CargoArguments, scratch: &Path) -> Result<Self> {
+        let (launches, messages) = launch::build(&arguments, scratch)?;
+        let listing = Listing { messages, ..Listing::default() };
+        let mut harness = Self { arguments, launches: Vec::new(), listing };
+        launches.into_iter().try_for_each(|launch| harness.add(launch, scratch))?;
         Ok(harness)
     }
 
-    fn add(&mut self, launch: Launch, scratch: &Path) -> Result<()> {
-        let target = &launch.artifact.target;
+    fn add(&mut self, mut launch: Launch, scratch: &Path) -> Result<()> {
         let package = launch.variable("CARGO_PKG_NAME").unwrap_or_default();
-        let mut binary = Binary::new(&package, kind_of(target), &target.name, launch.path());
-        let is_libtest = !has_its_own_harness(launch.artifact.manifest_path.as_std_path(), target)?;
-        let (arguments, flags) = (launch.arguments(), flags(launch.arguments(), is_libtest));
+        let mut binary = Binary::new(&package, "doc", "", Path::new(""));
+        match &launch.artifact {
+            Some(built @ cargo_metadata::Artifact { target, executable: Some(path), .. }) => {
+                binary = Binary::new(&package, kind_of(target), &target.name, path.as_std_path());
+                binary.takes_many_names = !has_its_own_harness(built.manifest_path.as_std_path(), target)?;
+            }
+            _ => {
+                binary.files =
+                    exec::source_files(launch.variable("CARGO_MANIFEST_DIR").unwrap_or_default().as_ref())
+            }
+        }
+        let (is_libtest, are_doctests) = (binary.takes_many_names, launch.artifact.is_none());
+        if is_libtest {
+            // Its usual lines tell which tests have ended, and when.
+            launch.arguments = without(&launch.arguments, &["-q", "--quiet"], &["--format"]).0;
+        }
+        let (arguments, flags) = (&launch.arguments, flags(&launch.arguments, is_libtest));
         let with = |start: &[String], more: &[&str]| {
             let words: Vec<String> =
                 start.iter().cloned().chain(more.iter().map(|&word| word.to_owned())).collect();
             list(&launch, &words, scratch)
         };
 
-        let mut names = with(arguments, &[])?.unwrap_or_default();
-        binary.is_filtered = flags != arguments
-            && with(&flags, &[])?.is_none_or(|all| all.len() != names.len())
-            || arguments.iter().any(|word| word == "--ignored");
+        let listed = with(arguments, &[])?;
+        if are_doctests && listed.as_ref().is_some_and(Vec::is_empty) {
+            return Ok(());
+        }
+        let mut names = listed.unwrap_or_default();
+        let unfiltered = without(&flags, &["--ignored"], &[]).0;
+        let all = if unfiltered == *arguments { Some(names.clone()) } else { with(&unfiltered, &[])? };
+        binary.is_filtered = all.as_ref().is_none_or(|all| all.len() != names.len());
+        binary.doctests = are_doctests.then(|| all.unwrap_or_default());
         // libtest lists the tests that it would ignore too.
         if !names.is_empty()
             && !arguments.iter().any(|word| word == "--ignored" || word == "--include-ignored")
@@ -111,9 +134,17 @@ impl Libtest {
         let first = self.listing.tests.len();
         let at = self.listing.binaries.len();
         self.listing.tests.extend(names.into_iter().map(|name| Test { binary: at, name: Some(name) }));
-        // Stray output may have spoilt a name, and a name that is wrong selects nothing, and passes.
         let tests: Vec<usize> = (first..self.listing.tests.len()).collect();
-        for chunk in in_chunks(&self.listing, &tests, 1).into_iter().filter(|_| is_libtest) {
+        if binary
+            .doctests
+            .as_ref()
+            .is_some_and(|all| tests.iter().any(|&test| self.filters(&[test], all).is_none()))
+        {
+            self.listing.tests.truncate(first);
+        }
+        // Stray output may have spoilt a name, and a name that is wrong selects nothing, and passes.
+        let checked = if is_libtest && !are_doctests { &tests[..] } else { &[] };
+        for chunk in in_chunks(&self.listing, checked, 1) {
             let names: Vec<&str> =
                 chunk.iter().filter_map(|&test| self.listing.tests[test].name.as_deref()).collect();
             if with(&flags, &[&["--exact"], &names[..]].concat())?.is_none_or(|again| again != names) {
@@ -124,7 +155,6 @@ impl Libtest {
         if self.listing.tests.len() == first {
             self.listing.tests.push(Test { binary: at, name: None });
         }
-        binary.takes_many_names = is_libtest;
         self.listing.binaries.push(binary);
         self.launches.push(launch);
         Ok(())
@@ -132,7 +162,7 @@ impl Libtest {
 
     /// The filter that the user gave before any `--`. Cargo passes it on as a binary's first argument.
     fn filter(&self) -> Option<&String> {
-        let arguments = self.launches.first()?.arguments();
+        let arguments = &self.launches.first()?.arguments;
         arguments.first().filter(|first| {
             arguments.len() > self.arguments.tests.len()
                 && !first.starts_with('-')
@@ -140,77 +170,24 @@ impl Libtest {
         })
     }
 
-    fn add_doctests(&mut self, workspace: &Workspace) {
-        let libraries = workspace.selected.iter().filter_map(|package| {
-            Some((
-                package,
-                package
-                    .targets
-                    .iter()
-                    .find(|target| kind_of(target) == "lib" && !target.is_custom_build())?,
-            ))
-        });
-        let (documented, others): (Vec<_>, Vec<_>) = libraries.partition(|library| library.1.doctest);
-        let is_asked_for = self.arguments.has("--doc");
-        if !is_asked_for
-            && (documented.is_empty() || self.arguments.chooses_targets() || self.filter().is_some())
-        {
-            return;
-        }
-        self.doctests = self.arguments.for_any_target();
-        // `--doc` would run those of a library that has switched them off.
-        if !is_asked_for && !others.is_empty() {
-            self.doctests = without(&self.doctests, &[], &["-p", "--package", "--exclude"]).0;
-            let mut unwanted = workspace.metadata.workspace_packages();
-            unwanted.retain(|package| documented.iter().all(|other| other.0.id != package.id));
-            self.doctests.retain(|word| {
-                word != "--all"
-                    && word != "--workspace"
-                    && unwanted.iter().all(|package| *word != feature_of(&package.name))
-            });
-            self.doctests.extend(
-                ["--workspace".to_owned()]
-                    .into_iter()
-                    .chain(unwanted.iter().map(|package| format!("--exclude={}", package.name))),
-            );
-        }
-        self.doctests.push("--doc".to_owned());
-        let folders = documented.iter().filter_map(|documented_target| documented_target.1.src_path.parent());
-        let files = folders.flat_map(|folder| exec::source_files(folder.as_std_path())).collect();
-        self.listing.tests.push(Test { binary: self.listing.binaries.len(), name: None });
-        let package = documented.first().map_or("", |documented_target| &documented_target.0.name);
-        self.listing.binaries.push(Binary {
-            id: DOCTESTS.to_owned(),
-            files,
-            ..Binary::new(package, "lib", "", Path::new(""))
-        });
+    fn names(&self, tests: &[usize]) -> Vec<&str> {
+        tests.iter().filter_map(|&test| self.listing.tests[test].name.as_deref()).collect()
+    }
+
+    fn filters(&self, tests: &[usize], doctests: &[String]) -> Option<Vec<String>> {
+        doctests::filters(&self.names(tests), doctests)
+    }
+
+    /// The `given` arguments of a binary, with these `names` in place of their filters.
+    fn selecting(&self, binary: usize, given: &[String], names: &[&str]) -> Vec<String> {
+        let Binary { doctests, takes_many_names, .. } = &self.listing.binaries[binary];
+        let filters = doctests.as_ref().and_then(|all| doctests::filters(names, all));
+        let exact = || ["--exact"].iter().chain(names).map(|&word| word.to_owned()).collect();
+        [flags(given, *takes_many_names), filters.unwrap_or_else(exact)].concat()
     }
 
     fn tests_of(&self, binary: usize) -> usize {
         self.listing.tests.iter().filter(|test| test.binary == binary).count()
-    }
-
-    fn process(&self, tests: &[usize]) -> Command {
-        let binary = self.listing.tests[tests[0]].binary;
-        let Some(launch) = self.launches.get(binary) else {
-            let mut command = cargo();
-            command
-                .args(["test", "--no-fail-fast"])
-                .args(&self.doctests)
-                .arg("--")
-                .args(&self.arguments.tests);
-            return command;
-        };
-        let mut command = launch.command();
-        if tests.len() == self.tests_of(binary) {
-            command.args(launch.arguments());
-        } else {
-            command
-                .args(flags(launch.arguments(), self.listing.binaries[binary].takes_many_names))
-                .arg("--exact");
-            command.args(tests.iter().filter_map(|&test| self.listing.tests[test].name.as_ref()));
-        }
-        command
     }
 }
 
@@ -227,48 +204,81 @@ impl Harness for Libtest {
         let binary_of = |test: &usize| self.listing.tests[*test].binary;
         let batches = |tests: &[usize]| match binary_of(&tests[0]) {
             binary if tests.len() == self.tests_of(binary) => vec![tests.to_vec()],
-            binary if self.listing.binaries[binary].takes_many_names => in_chunks(&self.listing, tests, 1),
+            binary if self.listing.binaries[binary].takes_many_names => {
+                let mut chunks = in_chunks(&self.listing, tests, 1);
+                let doctests = self.listing.binaries[binary].doctests.as_ref();
+                while let Some(at) =
+                    doctests.and_then(|all| chunks.iter().position(|it| self.filters(it, all).is_none()))
+                {
+                    let half = chunks[at].len() / 2;
+                    let rest = chunks[at].split_off(half);
+                    chunks.push(rest);
+                }
+                chunks
+            }
             _ => tests.iter().map(|&test| vec![test]).collect(),
         };
         tests.chunk_by(|a, b| binary_of(a) == binary_of(b)).flat_map(batches).collect()
     }
 
     fn attempt(&self, order: &Order<'_>) -> Result<Attempt> {
-        let mut command = self.process(order.tests);
+        let at = self.listing.tests[order.tests[0]].binary;
+        let (launch, binary, names) =
+            (&self.launches[at], &self.listing.binaries[at], self.names(order.tests));
+        let mut command = match order.tests.len() == self.tests_of(at) {
+            true => launch.command(&launch.arguments),
+            false => launch.command(&self.selecting(at, &launch.arguments, &names)),
+        };
         (order.prepare)(&mut command);
-        let (ran, output) = exec::run_for_output(command, order.log, order.limits)?;
+        let (ran, output, line_times) = exec::run_for_output(command, order.log, order.limits)?;
+
+        let ended = output
+            .lines()
+            .zip(line_times)
+            .filter_map(|(line, time)| Some((results::ended_test(line)?.0, time)));
+        let ended: HashMap<String, Duration> = ended.collect();
+        let ends: Vec<Option<Duration>> = names.iter().map(|&name| ended.get(name).copied()).collect();
+        let open = order.tests.iter().zip(&ends).filter(|test| test.1.is_none()).map(|test| *test.0);
+        let is_in_order =
+            binary.takes_many_names && !launch.arguments.iter().any(|word| word.contains("shuffle"));
         let mut attempt = Attempt {
-            says_tests_failed: ran.code() == Some(TESTS_FAILED),
+            // rustdoc ends with 1 where it has compiled them together.
+            says_tests_failed: ran.code() == Some(TESTS_FAILED)
+                || binary.doctests.is_some() && ran.code() == Some(1),
+            running: open
+                .take(if ran.status.is_none() && is_in_order { threads(launch) } else { 0 })
+                .collect(),
+            times: if names.len() < 2 {
+                vec![ran.time]
+            } else {
+                times::of_a_pool(&ends, threads(launch), ran.time)
+            },
             ran,
             output,
             said: Default::default(),
             is_accounted_for: false,
-            overdue: Vec::new(),
             complaint: None,
         };
         if attempt.ran.has_succeeded() {
             return Ok(attempt);
         }
-        let read = Tests::from_one_binary(&attempt.output);
-        if self.listing.tests[order.tests[0]].name.is_none() {
-            if self.launches.get(self.listing.tests[order.tests[0]].binary).is_none()
-                && attempt.output.contains("error: could not compile")
-                && !attempt.output.contains("test result: ")
-            {
-                bail!("Cargo could not build the doctests:\n{}", attempt.output.trim());
-            }
-            let failed = Tests::from_libtest(&attempt.output)
-                .into_iter()
-                .flat_map(|all| all.results)
-                .find(|named| named.1.has_failed());
-            let named = failed.map(|(name, result)| results::in_the_name_of(&name, result));
+        if names.is_empty() {
+            let mut said = Tests::from_libtest(&attempt.output).into_iter().flat_map(|all| all.results);
+            let named = said
+                .find(|it| it.1.has_failed())
+                .map(|(name, result)| results::in_the_name_of(&name, result));
             attempt.complaint =
                 named.or_else(|| results::symptoms::symptoms(&attempt.output).into_iter().next());
             return Ok(attempt);
         }
-        for &test in order.tests {
-            let result = self.listing.tests[test].name.as_ref().and_then(|name| read.results.get(name));
-            attempt.said.extend(result.map(|result| (test, result.clone())));
+        let read = match binary.doctests {
+            Some(_) => Tests::from_libtest(&attempt.output).unwrap_or_default(),
+            None => Tests::from_one_binary(&attempt.output),
+        };
+        for (&test, name) in order.tests.iter().zip(names) {
+            let Some(mut result) = read.results.get(name).cloned() else { continue };
+            result.symptoms.iter_mut().for_each(|symptom| doctests::place(symptom, name));
+            attempt.said.insert(test, result);
         }
         let failures = |results: &mut dyn Iterator<Item = &results::TestResult>| {
             results.filter(|result| result.has_failed()).count()
@@ -285,27 +295,17 @@ impl Harness for Libtest {
         self.launches.iter().any(|launch| launch.variable(variable) != std::env::var(variable).ok())
     }
 
-    fn command(&self, binary: Option<usize>, test: Option<&str>) -> Vec<String> {
-        let mut words = cargo_as_typed("test");
-        let mut arguments = self.arguments.tests.clone();
-        match binary {
-            None => words.extend(self.arguments.cargo.clone()),
-            Some(binary) if binary == self.launches.len() => words.extend(self.doctests.clone()),
-            Some(binary) => {
-                words.extend(
-                    self.arguments
-                        .for_any_target()
-                        .into_iter()
-                        .chain(self.listing.binaries[binary].selection.clone()),
-                );
-                if let Some(test) = test {
-                    if let Some(at) = words.iter().rposition(|word| Some(word) == self.filter()) {
-                        words.remove(at);
-                    }
-                    arguments = flags(&arguments, self.listing.binaries[binary].takes_many_names);
-                    arguments.extend(["--exact".to_owned(), test.to_owned()]);
+    fn arguments(&self, binary: Option<usize>, test: Option<&str>) -> Vec<String> {
+        let (mut words, mut arguments) = (self.arguments.cargo.clone(), self.arguments.tests.clone());
+        if let Some(binary) = binary {
+            words = self.arguments.for_any_target();
+            if let Some(test) = test {
+                if let Some(at) = words.iter().rposition(|word| Some(word) == self.filter()) {
+                    words.remove(at);
                 }
+                arguments = self.selecting(binary, &arguments, &[test]);
             }
+            words.extend(self.listing.binaries[binary].selection.clone());
         }
         words.extend((!arguments.is_empty()).then(|| "--".to_owned()).into_iter().chain(arguments));
         words

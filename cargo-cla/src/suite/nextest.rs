@@ -3,15 +3,15 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::process::Stdio;
-use std::sync::Mutex;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use toml_edit::{DocumentMut, Item, TableLike};
+use cla_core::__private::parse_duration;
+use toml_edit::{DocumentMut, Item, TableLike, Value};
 
-use super::arguments::{CargoArguments, cargo, cargo_as_typed, without};
-use super::harness::{Attempt, Binary, Harness, Listing, Order, Test, in_chunks};
-use crate::exec::{self, Limits};
+use super::arguments::{CargoArguments, cargo, without};
+use super::harness::{Attempt, Binary, Harness, Listing, Order, Test, in_chunks, messages};
+use crate::exec;
 use crate::results::nextest_cases;
 use crate::workspace::Workspace;
 
@@ -19,17 +19,18 @@ use crate::workspace::Workspace;
 const OLDEST: [u64; 3] = [0, 9, 116];
 /// Its exit status when tests have failed.
 const TESTS_FAILED: i32 = 100;
+const CARGOS_FORMAT: &str = "--cargo-message-format";
 /// The bytes of a filterset for one test, besides the test's name.
 const FILTERSET: usize = 80;
-const SELECTING: [&str; 5] = ["-E", "--filterset", "--partition", "-R", "--rerun"];
+const SELECTING: [&str; 6] = ["-E", "--filterset", "--filter-expr", "--partition", "-R", "--rerun"];
 
 pub(super) struct Nextest {
     arguments: CargoArguments,
-    /// The project's configuration, less what it says of JUnit.
+    /// The project's.
     configuration: DocumentMut,
     listing: Listing,
-    /// The longest that it has taken to start its first test, which is no part of a test's limit.
-    time_to_start: Mutex<Duration>,
+    /// Whether the user has limited each test's time.
+    has_a_timeout: bool,
 }
 
 fn ask(words: &[&str]) -> Result<String> {
@@ -56,58 +57,74 @@ fn check_version() -> Result<()> {
 
 /// The flags in a subcommand's help, each with whether it takes a value.
 fn flags_of(subcommand: &str) -> Result<Vec<(String, bool)>> {
-    let mut flags = Vec::new();
-    for line in ask(&[subcommand, "--help", "--color=never"])?
-        .lines()
-        .filter(|line| line.starts_with("  -") || line.starts_with("      --"))
-    {
-        let names = line.split([' ', ',', '[', '.']).filter(|word| word.starts_with('-'));
-        flags.extend(names.map(|name| (name.to_owned(), line.contains(" <"))));
+    let mut flags: Vec<(String, bool)> = Vec::new();
+    for line in ask(&[subcommand, "--help", "--color=never"])?.lines() {
+        let takes_a_value = match flags.last() {
+            Some(last) if line.trim_start().starts_with("[alias") => last.1,
+            _ if line.starts_with("  -") || line.starts_with("      --") => line.contains(" <"),
+            _ => continue,
+        };
+        let names = line.split([' ', ',', '[', ']', '.']).filter(|word| word.starts_with('-'));
+        flags.extend(names.map(|name| (name.to_owned(), takes_a_value)));
     }
     Ok(flags)
 }
 
-/// The user's arguments, less those that only `run` takes.
+/// The user's arguments, less those that only `run` takes; and one for Cargo's messages, if it has that.
 fn for_listing(arguments: &CargoArguments) -> Result<Vec<String>> {
     let listing = flags_of("list")?;
     let mut running = flags_of("run")?;
     running.retain(|flag| listing.iter().all(|other| other.0 != flag.0));
+    // An alias that the help leaves out.
+    running.push(("--nocapture".to_owned(), false));
     let named = |takes_a_value| {
         running.iter().filter(|flag| flag.1 == takes_a_value).map(|flag| &*flag.0).collect::<Vec<_>>()
     };
-    Ok(without(&arguments.cargo, &named(false), &named(true)).0)
+    let mut words = without(&arguments.cargo, &named(false), &named(true)).0;
+    let has_it = listing.iter().any(|flag| flag.0 == CARGOS_FORMAT);
+    words.extend(has_it.then(|| format!("{CARGOS_FORMAT}=json-render-diagnostics")));
+    Ok(words)
 }
 
-fn without_junit(table: &mut dyn TableLike) {
-    table.remove("junit");
+/// Changes a table, and each one in it.
+fn change_each(table: &mut dyn TableLike, change: &dyn Fn(&mut dyn TableLike)) {
+    change(table);
     for (_, item) in table.iter_mut() {
         match item {
-            Item::ArrayOfTables(tables) => tables.iter_mut().for_each(|table| without_junit(table)),
-            Item::Value(toml_edit::Value::Array(items)) => {
+            Item::ArrayOfTables(tables) => tables.iter_mut().for_each(|table| change_each(table, change)),
+            Item::Value(Value::Array(items)) => {
                 items
                     .iter_mut()
-                    .filter_map(toml_edit::Value::as_inline_table_mut)
-                    .for_each(|table| without_junit(table));
+                    .filter_map(Value::as_inline_table_mut)
+                    .for_each(|table| change_each(table, change));
             }
-            other => other.as_table_like_mut().into_iter().for_each(without_junit),
+            other => other.as_table_like_mut().into_iter().for_each(|table| change_each(table, change)),
         }
     }
 }
 
+/// When a `slow-timeout` ends a test, if it ever does.
+fn time_allowed(setting: &Item) -> Option<Duration> {
+    let periods = setting.get("terminate-after")?.as_integer()?;
+    let period = parse_duration(setting.get("period")?.as_str()?).unwrap_or(Duration::MAX);
+    Some(period.saturating_mul(periods as u32))
+}
+
 impl Nextest {
-    pub(super) fn new(mut arguments: CargoArguments, workspace: &Workspace) -> Result<Self> {
+    pub(super) fn new(
+        mut arguments: CargoArguments,
+        workspace: &Workspace,
+        has_a_timeout: bool,
+    ) -> Result<Self> {
         check_version()?;
+        arguments.remove(CARGOS_FORMAT);
         // libtest's spelling of this flag has always been taken.
         let (tests, threads) = without(&arguments.tests, &[], &["--test-threads"]);
         arguments.cargo.extend(threads.iter().map(|count| format!("--test-threads={count}")));
         arguments.tests = tests;
 
-        let mut command = cargo();
-        command
-            .args(["nextest", "list", "--message-format=json"])
-            .args(for_listing(&arguments)?)
-            .arg("--")
-            .args(&arguments.tests);
+        let mut command = arguments.command(&["nextest", "list", "--message-format=json"]);
+        command.args(for_listing(&arguments)?).arg("--").args(&arguments.tests);
         let output = command.stdin(Stdio::null()).stderr(Stdio::inherit()).output()?;
         if !output.status.success() {
             bail!("nextest could not list the tests, as shown above");
@@ -115,7 +132,7 @@ impl Nextest {
         let text = String::from_utf8_lossy(&output.stdout);
         let listed: serde_json::Value = serde_json::from_str(text.lines().last().unwrap_or_default())
             .context("cannot read nextest's list")?;
-        let mut listing = Listing::default();
+        let mut listing = Listing { messages: messages(&output.stdout), ..Listing::default() };
         for (id, suite) in listed["rust-suites"].as_object().into_iter().flatten() {
             let text = |key: &str| suite[key].as_str().unwrap_or_default();
             let mut binary = Binary::new(
@@ -140,16 +157,41 @@ impl Nextest {
         let usual = workspace.metadata.workspace_root.join(".config/nextest.toml").into_string();
         let text = std::fs::read_to_string(arguments.values_of(&["--config-file"]).pop().unwrap_or(usual))
             .unwrap_or_default();
-        let mut configuration: DocumentMut =
-            text.trim_start_matches('\u{feff}').parse().context("cannot read nextest's configuration")?;
-        configuration
-            .get_mut("profile")
-            .and_then(Item::as_table_like_mut)
-            .into_iter()
-            .flat_map(|table| table.iter_mut())
-            .filter_map(|entry| entry.1.as_table_like_mut())
-            .for_each(without_junit);
-        Ok(Self { arguments, configuration, listing, time_to_start: Mutex::default() })
+        let configuration = text.parse().context("cannot read nextest's configuration")?;
+        Ok(Self { arguments, configuration, listing, has_a_timeout })
+    }
+
+    /// The project's configuration, with our JUnit file. nextest itself ends each try of a test at the `limit`, so
+    /// no retry or wait counts towards that. The project's own limits hold, unless the user's is shorter.
+    fn configured(&self, junit: &Path, limit: Option<Duration>) -> Result<String> {
+        let ours = |limit: Duration| {
+            format!(
+                "{{ period = '{}ms', terminate-after = 1, grace-period = '1s' }}",
+                limit.as_millis().max(1)
+            )
+        };
+        let ours = limit.map(|limit| ours(limit).parse().map(Item::Value)).transpose()?;
+        let gives_way = |setting: &Item| {
+            time_allowed(setting).is_none_or(|time| self.has_a_timeout && Some(time) > limit)
+        };
+        let mut configuration = self.configuration.clone();
+        let profiles = configuration.get_mut("profile").and_then(Item::as_table_like_mut);
+        for profile in
+            profiles.into_iter().flat_map(|all| all.iter_mut()).filter_map(|it| it.1.as_table_like_mut())
+        {
+            change_each(profile, &|table| {
+                table.remove("junit");
+                if let (Some(ours), true) = (&ours, table.get("slow-timeout").is_some_and(gives_way)) {
+                    table.insert("slow-timeout", ours.clone());
+                }
+            });
+        }
+        let usual = &mut configuration["profile"]["default"];
+        usual["junit"]["path"] = toml_edit::value(junit.to_string_lossy().as_ref());
+        if let (Some(ours), None) = (ours, usual.get("slow-timeout")) {
+            usual["slow-timeout"] = ours;
+        }
+        Ok(configuration.to_string())
     }
 
     fn filterset(&self, test: usize) -> String {
@@ -183,14 +225,11 @@ impl Harness for Nextest {
     fn attempt(&self, order: &Order<'_>) -> Result<Attempt> {
         let junit = order.log.with_extension("xml");
         let _ = std::fs::remove_file(&junit);
-        let mut configuration = self.configuration.clone();
-        configuration["profile"]["default"]["junit"]["path"] =
-            toml_edit::value(junit.to_string_lossy().as_ref());
         let file = order.log.with_extension("toml");
-        std::fs::write(&file, configuration.to_string())?;
+        std::fs::write(&file, self.configured(&junit, order.limit_of_a_test)?)?;
 
-        let mut command = cargo();
-        command.args(["nextest", "run", "--no-fail-fast", "--config-file"]).arg(&file);
+        let mut command = self.arguments.command(&["nextest", "run", "--no-fail-fast"]);
+        command.arg("--config-file").arg(&file);
         let words = without(&self.arguments.cargo, &[], &["--config-file"]).0;
         if order.tests.len() == self.listing.tests.len() {
             command.args(words);
@@ -200,46 +239,53 @@ impl Harness for Nextest {
         }
         command.arg("--").args(&self.arguments.tests);
         (order.prepare)(&mut command);
-        let time_to_start = *self.time_to_start.lock().expect("no run panics");
-        let start = Instant::now();
-        let timeout =
-            order.limits.timeout.map(|limit| limit + 2 * time_to_start + Duration::from_millis(500));
-        let (ran, output) =
-            exec::run_for_output(command, order.log, Limits { timeout, ..Limits::default() })?;
-        let (wall, xml) = (start.elapsed(), std::fs::read(&junit).unwrap_or_default());
+        let (ran, output, _) = exec::run_for_output(command, order.log, order.limits)?;
+        let xml = std::fs::read(&junit).unwrap_or_default();
         let _ = (std::fs::remove_file(&junit), std::fs::remove_file(&file));
         if ran.code().is_some_and(|code| code != 0 && code != TESTS_FAILED) {
             let lines: Vec<&str> = output.trim().lines().collect();
             bail!("nextest could not run the tests:\n{}", lines[lines.len().saturating_sub(40)..].join("\n"));
         }
 
-        let (cases, testing) = nextest_cases(&String::from_utf8_lossy(&xml));
-        *self.time_to_start.lock().expect("no run panics") =
-            time_to_start.max(wall.saturating_sub(testing) * u32::from(ran.status.is_some()));
-        let mut said = BTreeMap::new();
-        let mut overdue = Vec::new();
+        let cases = nextest_cases(&String::from_utf8_lossy(&xml));
+        let (mut said, mut running, mut times) = (BTreeMap::new(), Vec::new(), Vec::new());
         for &test in order.tests {
             let Test { binary, name } = &self.listing.tests[test];
-            let Some(case) =
-                cases.get(&(self.listing.binaries[*binary].id.clone(), name.clone().unwrap_or_default()))
-            else {
-                continue;
-            };
-            if order.limits.timeout.is_some_and(|limit| case.time >= limit) {
-                overdue.push(test);
-            } else if ran.status.is_some() || !case.was_ended {
-                said.insert(test, case.result.clone());
+            let case =
+                cases.get(&(self.listing.binaries[*binary].id.clone(), name.clone().unwrap_or_default()));
+            times.push(case.map_or(Duration::ZERO, |case| case.time));
+            match case {
+                Some(case) if case.was_ended && ran.status.is_none() => running.push(test),
+                Some(case) => _ = said.insert(test, case.result.clone()),
+                None => {}
             }
         }
-        let is_whole = said.len() + overdue.len() == order.tests.len();
         let says_tests_failed = ran.code() == Some(TESTS_FAILED);
-        let is_accounted_for = is_whole
-            && (!overdue.is_empty() || says_tests_failed && said.values().any(|result| result.has_failed()));
-        Ok(Attempt { ran, output, said, says_tests_failed, is_accounted_for, overdue, complaint: None })
+        let is_accounted_for = said.len() == order.tests.len()
+            && says_tests_failed
+            && said.values().any(|result| result.has_failed());
+        Ok(Attempt {
+            ran,
+            output,
+            said,
+            says_tests_failed,
+            is_accounted_for,
+            running,
+            times,
+            complaint: None,
+        })
     }
 
-    fn command(&self, binary: Option<usize>, test: Option<&str>) -> Vec<String> {
-        let mut words = cargo_as_typed("nextest run");
+    fn sets(&self, variable: &str) -> bool {
+        let is_given =
+            |setting: &String| setting.replace([' ', '"', '\''], "").starts_with(&format!("env.{variable}="));
+        self.arguments.values_of(&["--config"]).iter().any(is_given)
+            || cargo_config2::Config::load()
+                .is_ok_and(|configuration| configuration.env.contains_key(variable))
+    }
+
+    fn arguments(&self, binary: Option<usize>, test: Option<&str>) -> Vec<String> {
+        let mut words = Vec::new();
         let mut arguments = self.arguments.tests.clone();
         match binary {
             None => words.extend(self.arguments.cargo.clone()),
@@ -256,7 +302,7 @@ impl Harness for Nextest {
                 match (position, test) {
                     (Some(_), Some(test))
                         if is_plain
-                            && !words[2..].iter().any(|word| {
+                            && !words.iter().any(|word| {
                                 test.contains(word.as_str())
                                     && !self.listing.binaries[binary].selection.contains(word)
                             }) =>

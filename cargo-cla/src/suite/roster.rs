@@ -6,8 +6,9 @@ use anyhow::{Context, Result};
 use cargo_metadata::{Package, Target};
 use cla_core::__private::KnownBug;
 
+use super::doctests::lasting_names;
 use super::factors::Factors;
-use super::harness::{Binary, DOCTESTS, Listing};
+use super::harness::{Binary, Listing};
 use super::log::{Condition, Function};
 use super::runner::Runner;
 use super::survey::Survey;
@@ -36,10 +37,13 @@ pub(super) fn roster(
         });
     }
 
+    let doctests: Vec<_> =
+        listing.binaries.iter().map(|it| lasting_names(it.doctests.as_deref().unwrap_or_default())).collect();
     let mut declared: BTreeMap<(usize, Condition), usize> = BTreeMap::new();
     for ((test, facts), label) in listing.tests.iter().zip(&survey.facts).zip(&runner.labels) {
         let binary = &listing.binaries[test.binary];
         let name = test.name.as_ref().unwrap_or(label);
+        let name = doctests[test.binary].get(&**name).unwrap_or(name);
         if !facts.is_varied {
             // The tests of a `#[cla_test]` that has failed are one, with its name and its report.
             let reports =
@@ -81,18 +85,14 @@ pub(super) fn roster(
             }
         }
         let role = Role::Varied { constraints, known_bugs };
-        roster.members.push(Member { label: label.clone(), ..member(binary, name, role) });
+        let time = runner.times().slowest(&[roster.members.len()]);
+        roster.members.push(Member { label: label.clone(), time, ..member(binary, name, role) });
     }
 
     for binary in &listing.binaries {
         roster.members.extend(binary.ignored.iter().map(|name| member(binary, name, Role::LeftOut)));
     }
     for package in &workspace.selected {
-        if listing.binaries.iter().all(|binary| binary.id != DOCTESTS || binary.package != **package.name) {
-            roster
-                .members
-                .push(Member { package: package.name.to_string(), ..Member::new(DOCTESTS, Role::LeftOut) });
-        }
         if targets(package)
             .any(|target| binary_of(listing, package, target).is_none_or(|binary| binary.is_filtered))
         {

@@ -7,20 +7,22 @@
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 use std::process::Command;
+use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
 use anyhow::{Result, bail};
 use cla_core::__private::NO_SNAPSHOT_UPDATES;
 use cla_core::{Outcome, Symptom};
 
-use super::arguments::CargoArguments;
-use super::hangs::Hangs;
+use super::arguments::{CargoArguments, cargo_as_typed};
 use super::harness::{Attempt, Harness, Listing, Order};
 use super::libtest::Libtest;
 use super::log::{self, News};
 use super::nextest::Nextest;
-use super::variables::Environment;
+use super::times::Times;
+use super::variables::{Environment, set};
 use crate::exec::Limits;
+use crate::interrupt::{self, Stopped};
 use crate::results::{TestResult, symptoms};
 use crate::workspace::Workspace;
 
@@ -31,7 +33,11 @@ pub struct Runner {
     pub(super) scratch: tempfile::TempDir,
     /// Where generated tests leave their reports.
     directory: std::path::PathBuf,
-    hangs: Hangs,
+    /// Whether the members get their runner from us, so that plain Cargo builds no factors.
+    pub is_supplied: bool,
+    /// The start of a command that runs the tests with their factors.
+    pub(super) rerun: Vec<String>,
+    times: Mutex<Times>,
 }
 
 /// How long a process may take.
@@ -40,15 +46,24 @@ pub(super) enum Limit {
     None,
     /// What the user allows one test.
     Given(Duration),
-    /// Past this, it hangs.
-    Hang(Duration),
+    /// A generous one, past which a test hangs.
+    Hang,
+    /// The same, until one test of the run has hung. The run has then failed, and others are not waited for.
+    OneHang,
+    /// The test has outlasted this limit with these values, so a short run tells whether it does so again.
+    HungAfter(Duration),
+    /// Half of what is left of the budget. A test that needs more is put off, and has no result.
+    Share,
 }
 
 /// What the processes of one run share.
 pub(super) struct Setting<'a> {
-    /// For each package, or for all: the variables at these values, and at the first.
+    /// The variables for each package.
     pub(super) values: &'a dyn Fn(&str) -> Environment,
-    pub(super) first_values: &'a dyn Fn(&str) -> Environment,
+    /// The same for all runs at those values.
+    pub(super) key: &'a str,
+    /// Whether its test is to show what it does with nothing beside it.
+    pub(super) is_alone: bool,
     pub(super) log: &'a Path,
     pub(super) limit: Limit,
     /// Whether it is the harness's own run, which may rewrite snapshots as the user has set it to.
@@ -64,10 +79,12 @@ pub(super) struct Outcomes {
     /// What the tests wrote down: each with its binary, and its test if that is known.
     pub(super) news: Vec<(usize, Option<usize>, News)>,
     pub(super) time: Duration,
+    /// Whether the budget or an interrupt ended it before all its tests had run.
+    pub(super) is_cut_short: bool,
 }
 
 fn timed_out(limit: Duration) -> Symptom {
-    Symptom::crash(&format!("timed out after {:?}", Duration::from_millis(limit.as_millis() as u64)))
+    Symptom::hang(&format!("after {:?}", Duration::from_millis(limit.as_millis() as u64)))
 }
 
 impl Runner {
@@ -76,14 +93,22 @@ impl Runner {
         arguments: CargoArguments,
         workspace: &Workspace,
         is_nextest: bool,
+        has_a_timeout: bool,
         directory: &Path,
     ) -> Result<Self> {
         let scratch = tempfile::tempdir_in(std::path::absolute(std::env::temp_dir())?)?;
-        let harness: Box<dyn Harness> = match is_nextest {
-            true => Box::new(Nextest::new(arguments, workspace)?),
-            false => Box::new(Libtest::new(arguments, workspace, scratch.path())?),
+        let rerun = match (arguments.is_wrapped, is_nextest) {
+            (true, true) => "cla test --nextest",
+            (true, false) => "cla test",
+            (false, true) => "nextest run",
+            (false, false) => "test",
         };
-        let Listing { binaries, tests } = harness.listing();
+        let (rerun, is_supplied) = (cargo_as_typed(rerun), arguments.is_wrapped);
+        let harness: Box<dyn Harness> = match is_nextest {
+            true => Box::new(Nextest::new(arguments, workspace, has_a_timeout)?),
+            false => Box::new(Libtest::new(arguments, scratch.path())?),
+        };
+        let Listing { binaries, tests, .. } = harness.listing();
         let mut counts: HashMap<&str, usize> = HashMap::new();
         tests.iter().for_each(|test| {
             *counts.entry(test.name.as_ref().unwrap_or(&binaries[test.binary].id)).or_default() += 1
@@ -98,12 +123,23 @@ impl Runner {
             harness,
             scratch,
             directory: directory.to_owned(),
-            hangs: Hangs::default(),
+            is_supplied,
+            rerun,
+            times: Mutex::default(),
         })
     }
 
     pub(super) fn listing(&self) -> &Listing {
         self.harness.listing()
+    }
+
+    /// The packages whose tests are run.
+    pub fn packages(&self) -> impl Iterator<Item = &str> {
+        self.listing().binaries.iter().map(|binary| &*binary.package)
+    }
+
+    pub(super) fn times(&self) -> MutexGuard<'_, Times> {
+        self.times.lock().expect("no run panics")
     }
 
     /// The tests in lists that can each be one process, and that get the same variables.
@@ -122,7 +158,10 @@ impl Runner {
     pub(super) fn run(&self, tests: &[usize], setting: &Setting<'_>) -> Result<Outcomes> {
         let mut outcomes = Outcomes::default();
         for batch in self.batches(tests, setting.values) {
-            self.run_batch(&batch, setting, &mut outcomes)?;
+            match self.run_batch(&batch, setting, &mut outcomes) {
+                Err(error) if error.is::<Stopped>() => outcomes.is_cut_short = true,
+                other => _ = other?,
+            }
         }
         // A test that goes on after an `assume!` in a helper, and fails, has failed.
         for (_, test, _) in outcomes.news.iter().filter(|new| matches!(new.2, News::Skipped(true))) {
@@ -133,11 +172,11 @@ impl Runner {
     }
 
     /// One process. What its tests write down is added to `outcomes`.
-    pub(super) fn attempt(
+    fn attempt(
         &self,
         tests: &[usize],
         setting: &Setting<'_>,
-        limits: Limits,
+        (limits, limit_of_a_test): (Limits, Option<Duration>),
         outcomes: &mut Outcomes,
     ) -> Result<Attempt> {
         let listing = self.listing();
@@ -155,16 +194,32 @@ impl Runner {
             .collect();
         let prepare = |command: &mut Command| {
             command.env(log::VARIABLE, &notes).env("CLA_DIR", &self.directory).env_remove("CLA_TRACE");
-            for (name, value) in &variables {
-                match value {
-                    Some(value) => command.env(name, value),
-                    None => command.env_remove(name),
-                };
-            }
+            set(command, &variables);
         };
-        let attempt = self.harness.attempt(&Order { tests, prepare: &prepare, log: setting.log, limits })?;
-        if attempt.ran.status.is_some() && attempt.overdue.is_empty() {
-            self.hangs.note_end(self.process_of(tests), attempt.ran.time);
+        let start = std::time::Instant::now();
+        let attempt = self.harness.attempt(&Order {
+            tests,
+            prepare: &prepare,
+            log: setting.log,
+            limits,
+            limit_of_a_test,
+        });
+        // The time of a run that is ended early goes to the test that is known to be slowest.
+        let attempt = attempt.inspect_err(|_| {
+            let slowest =
+                tests.iter().max_by_key(|&&test| self.times().slowest(&[test]).unwrap_or(Duration::MAX));
+            slowest.into_iter().for_each(|&test| self.times().note_test(test, start.elapsed(), false));
+        })?;
+        for (test, &time) in tests.iter().zip(&attempt.times) {
+            let said = attempt.said.get(test);
+            self.times().note_test(
+                *test,
+                time,
+                said.map_or(attempt.ran.status.is_some(), |result| !result.has_hung()),
+            );
+        }
+        if attempt.ran.status.is_some() && !self.harness.isolates() {
+            self.times().note_process(binary, attempt.ran.time);
         }
         if let Some((_, why)) =
             attempt.output.split_once(log::CANNOT_WRITE).filter(|_| !attempt.ran.has_succeeded())
@@ -188,99 +243,149 @@ impl Runner {
             let named = positions.get(&(&*entry.binary, &**name)).copied();
             // A test may start a generated one, and is then none itself.
             let test = if matches!(entry.news, News::Generated(..)) { named } else { named.or(only) };
+            // A doctest has a process of its own, in which nothing has its name. A call is taken for that of each.
+            if let (News::Called(key), Some(_)) = (&entry.news, &listing.binaries[binary].doctests) {
+                outcomes.news.extend(tests.iter().map(|&test| (binary, Some(test), News::Called(*key))));
+            }
             outcomes.news.push((test.map_or(binary, |test| listing.tests[test].binary), test, entry.news));
         }
         outcomes.time += attempt.ran.time;
         Ok(attempt)
     }
 
-    fn limits(&self, tests: &[usize], setting: &Setting<'_>) -> Result<Limits> {
-        let first = Setting { values: setting.first_values, is_the_first: false, ..*setting };
-        let run = |limits| Ok(self.attempt(tests, &first, limits, &mut Outcomes::default())?.ran);
-        match setting.limit {
-            Limit::None => Ok(Limits::default()),
-            Limit::Given(limit) => Ok(Limits { timeout: Some(limit), ..Limits::default() }),
-            Limit::Hang(most) => self.hangs.limits(self.process_of(tests), tests, most, &run),
-        }
-    }
-
-    /// The binary whose process runs these tests. nextest's runs those of all.
-    fn process_of(&self, tests: &[usize]) -> usize {
-        if self.harness.isolates() { 0 } else { self.listing().tests[tests[0]].binary }
+    /// Those of a process, and the one of each test in it. `is_hasty` where tests are not waited for.
+    fn limits(&self, tests: &[usize], limit: Limit, is_hasty: bool) -> (Limits, Option<Duration>) {
+        let times = self.times();
+        let generous = times.hang_limit(self.listing().tests[tests[0]].binary, tests);
+        let of_a_test = match limit {
+            Limit::None => None,
+            Limit::Share => {
+                return (
+                    Limits { timeout: interrupt::time_left().map(|left| left / 2), ..Limits::default() },
+                    None,
+                );
+            }
+            Limit::Given(limit) => Some(limit),
+            Limit::Hang | Limit::OneHang if !is_hasty => generous,
+            _ => times.short_limit(tests),
+        };
+        let limits = match limit {
+            _ if self.harness.isolates() => Limits::default(),
+            Limit::Given(_) => Limits { timeout: of_a_test, ..Limits::default() },
+            _ if tests.len() == 1 => Limits { timeout: of_a_test, are_ours: true, ..Limits::default() },
+            // A test that prints while it hangs is found when the process is divided.
+            _ => Limits {
+                timeout: generous.map(|time| 3 * time),
+                silence: of_a_test,
+                are_ours: true,
+                skip_status: None,
+            },
+        };
+        (limits, of_a_test)
     }
 
     /// Says whether any process ended otherwise than by its tests' failing.
     fn run_batch(&self, tests: &[usize], setting: &Setting<'_>, outcomes: &mut Outcomes) -> Result<bool> {
-        let (suspects, others): (Vec<usize>, Vec<usize>) =
-            tests.iter().partition(|&&test| self.hangs.has_hung(test));
-        if !suspects.is_empty() && tests.len() > 1 {
-            let parts = suspects.into_iter().map(|test| vec![test]).chain(self.harness.batches(&others));
-            return self.run_parts(parts.collect(), setting, outcomes);
+        let seeks_hangs = matches!(setting.limit, Limit::Hang | Limit::OneHang);
+        let after = |limit| Setting { limit: Limit::HungAfter(limit), ..*setting };
+        for &test in tests.iter().filter(|_| seeks_hangs) {
+            let hang = self.times().hangs.get(&(test, setting.key.to_owned())).copied();
+            if let Some((limit, _)) = hang.filter(|&(_, was_alone)| was_alone || !setting.is_alone) {
+                self.run_batch(&[test], &after(limit), outcomes)?;
+                let others: Vec<usize> = tests.iter().copied().filter(|&other| other != test).collect();
+                return self.run_parts(self.harness.batches(&others), setting, outcomes).map(|_| true);
+            }
         }
 
-        let limits = self.limits(tests, setting)?;
-        let limit = limits.timeout;
-        let Attempt { ran, output, mut said, says_tests_failed, is_accounted_for, overdue, complaint } =
-            self.attempt(tests, setting, limits, outcomes)?;
+        let is_hasty = setting.limit == Limit::OneHang
+            && !self.harness.isolates()
+            && outcomes.results.values().any(TestResult::has_hung);
+        let (limits, limit) = self.limits(tests, setting.limit, is_hasty);
+        let Attempt { ran, output, mut said, says_tests_failed, is_accounted_for, running, times, complaint } =
+            self.attempt(tests, setting, (limits, limit), outcomes)?;
         let is_late = ran.status.is_none();
-        let late = || timed_out(limits.silence.min(limit).or(limit).unwrap_or_default());
-        said.extend(overdue.iter().map(|&test| (test, TestResult::failed(late()))));
-        overdue.iter().for_each(|&test| self.hangs.note_hang(&[test]));
-        if ran.has_succeeded() && overdue.is_empty() || is_accounted_for {
+        let outlasted =
+            if let Limit::HungAfter(limit) = setting.limit { limit } else { limit.unwrap_or_default() };
+        let hang = |test: usize| {
+            let mut times = self.times();
+            times.hangs.entry((test, setting.key.to_owned())).or_insert((outlasted, false)).1 |=
+                seeks_hangs || setting.is_alone;
+            TestResult::failed(timed_out(outlasted))
+        };
+        for (&test, &time) in tests.iter().zip(&times).filter(|_| limit.is_some()) {
+            said.get_mut(&test)
+                .filter(|it| it.has_hung() && Some(time) >= limit)
+                .into_iter()
+                .for_each(|it| *it = hang(test));
+        }
+        if ran.has_succeeded() || is_accounted_for {
             let result =
                 |test: &usize| said.remove(test).filter(|result| result.has_failed() && is_accounted_for);
             outcomes.results.extend(tests.iter().copied().zip(
                 tests.iter().map(result).map(|result| result.unwrap_or(TestResult::new(Some(Outcome::Pass)))),
             ));
-            return Ok(!overdue.is_empty());
+            return Ok(false);
         }
         let ending = match ran.status {
-            None => late(),
+            None => timed_out(outlasted),
             Some(status) => complaint
                 .filter(|_| status.code().is_some())
                 .unwrap_or_else(|| symptoms::death(status, &output)),
         };
+        let is_put_off = is_late && setting.limit == Limit::Share;
+        let unfinished = TestResult { is_unfinished: true, ..TestResult::new(None) };
         if let &[test] = tests {
-            if is_late {
-                self.hangs.note_hang(tests);
-            }
-            outcomes.results.insert(
-                test,
-                said.remove(&test).filter(|result| result.has_failed()).unwrap_or(TestResult::failed(ending)),
-            );
+            let result = said.remove(&test).filter(|result| result.has_failed()).or_else(|| match is_late {
+                true if is_put_off => None,
+                true => Some(if is_hasty { unfinished } else { hang(test) }),
+                false => Some(TestResult::failed(ending)),
+            });
+            outcomes.results.extend(result.map(|result| (test, result)));
             return Ok(true);
         }
 
-        // Those that have no result come first. After a hang each runs by itself, so that it has its own limit.
+        // The tests that were running while it was silent have each had all of that time.
+        let stalled =
+            is_late && ran.silence > limits.silence.or(limit.map(|limit| limit / 2)).unwrap_or_default();
+        let held = if is_put_off || stalled && seeks_hangs { &running[..] } else { &[] };
+        let mut has_an_owner = is_put_off || is_late && is_hasty;
+        for &test in held.iter().filter(|_| !is_put_off) {
+            if is_hasty {
+                outcomes.results.insert(test, unfinished.clone());
+            } else {
+                // It may only have been waiting for another.
+                let is_alone = held.len() == 1;
+                has_an_owner |=
+                    self.run_batch(&[test], &Setting { is_alone, ..after(outlasted) }, outcomes)?;
+            }
+        }
+        // Those that have no result come first.
         let is_settled = |test: &&usize| {
             said.get(test).is_some_and(|result| !result.has_failed() || !result.symptoms.is_empty())
         };
-        let (settled, open): (Vec<usize>, Vec<usize>) = tests.iter().partition(is_settled);
+        let (settled, open): (Vec<usize>, Vec<usize>) =
+            tests.iter().filter(|it| !held.contains(it)).partition(is_settled);
         outcomes.results.extend(settled.iter().map(|test| (*test, said[test].clone())));
         let halves = |tests: &[usize]| {
             tests.chunks(tests.len().div_ceil(2).max(1)).flat_map(|half| self.harness.batches(half)).collect()
         };
-        let stalled = is_late && ran.silence > limit.unwrap_or_default() / 2;
-        if stalled && matches!(setting.limit, Limit::Hang(_)) && overdue.is_empty() {
-            // It has had its time, so the tests that it held need not each be given as much.
-            self.hangs.note_hang(&[]);
-        }
         let parts = match &open[..] {
+            _ if !held.is_empty() => self.harness.batches(&open),
             _ if is_late && !self.harness.isolates() => open.iter().map(|&test| vec![test]).collect(),
             [first, rest @ ..] if !settled.is_empty() => {
                 [vec![vec![*first]], self.harness.batches(rest)].concat()
             }
             _ => halves(&open),
         };
-        let mut has_an_owner = self.run_parts(parts, setting, outcomes)? || !overdue.is_empty();
+        has_an_owner |= self.run_parts(parts, setting, outcomes)?;
         // Where tests share a process, what it said of the rest is only its word, and it has failed.
-        if !self.harness.isolates() || !has_an_owner && !is_late {
+        if !self.harness.isolates() && !is_put_off || !has_an_owner && !is_late {
             has_an_owner |= self.run_parts(halves(&settled), setting, outcomes)?;
         }
         // Tests that each keep within the limit may together take longer. That is no failure, unless they had stopped.
-        if !has_an_owner && is_late && (!stalled || self.harness.isolates()) {
+        if !has_an_owner && is_late && !stalled {
             let timeout = limit.map(|limit| limit * tests.len() as u32);
-            let again = self.attempt(tests, setting, Limits { timeout, ..limits }, outcomes)?;
+            let again = self.attempt(tests, setting, (Limits { timeout, ..limits }, limit), outcomes)?;
             has_an_owner =
                 again.ran.status.is_some() && (again.ran.has_succeeded() || again.is_accounted_for);
             said.extend(again.said.into_iter().filter(|_| again.is_accounted_for));

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Mutex;
+use std::time::Duration;
 
 use anyhow::Result;
 use cla_core::__private::Shell;
@@ -25,7 +26,9 @@ pub struct Suite<'a> {
     survey: &'a Survey,
     factors: &'a Factors,
     roster: Roster,
-    has_a_timeout: bool,
+    limit: Limit,
+    /// The user's `--env` flags.
+    flags: &'a [String],
     /// Functions that the first values did not reach. The model must be made again.
     new: Mutex<Vec<Function>>,
 }
@@ -36,10 +39,14 @@ impl<'a> Suite<'a> {
         survey: &'a Survey,
         factors: &'a Factors,
         workspace: &Workspace,
-        has_a_timeout: bool,
+        flags: &'a [String],
+        timeout: Option<Duration>,
+        waits_for_each_hang: bool,
     ) -> Result<Self> {
         let roster = roster(runner, survey, factors, workspace)?;
-        Ok(Self { runner, survey, factors, roster, has_a_timeout, new: Mutex::default() })
+        let limit =
+            timeout.map_or(if waits_for_each_hang { Limit::Hang } else { Limit::OneHang }, Limit::Given);
+        Ok(Self { runner, survey, factors, roster, limit, flags, new: Mutex::default() })
     }
 
     /// The tests that are run for each row, and all.
@@ -63,11 +70,11 @@ impl<'a> Suite<'a> {
     }
 
     fn tests_of(&self, outcomes: &Outcomes, together: impl Iterator<Item = usize>) -> Tests {
-        let mut tests = Tests::default();
+        let mut tests = Tests { is_partial: outcomes.is_cut_short, ..Tests::default() };
         for (&test, result) in &outcomes.results {
             tests.add(&self.roster.members[test].label, result.clone());
         }
-        for binary in together.chain(outcomes.unowned.keys().copied()) {
+        for binary in together.filter(|_| !outcomes.is_cut_short).chain(outcomes.unowned.keys().copied()) {
             let result = outcomes
                 .unowned
                 .get(&binary)
@@ -91,10 +98,7 @@ impl<'a> Suite<'a> {
 }
 
 impl Subject for Suite<'_> {
-    fn run(
-        &self,
-        &Request { row, tests: wanted, log, limits, is_a_row, roster }: &Request<'_>,
-    ) -> Result<Ran> {
+    fn run(&self, &Request { row, tests: wanted, log, is_a_row, roster, .. }: &Request<'_>) -> Result<Ran> {
         let listing = self.runner.listing();
         let wanted: BTreeSet<&String> = wanted.into_iter().flatten().collect();
         let together: BTreeSet<usize> =
@@ -104,16 +108,14 @@ impl Subject for Suite<'_> {
                 || together.contains(&listing.tests[test].binary) && roster.allows(test, row)
         };
         let tests: Vec<usize> = (0..listing.tests.len()).filter(is_wanted).collect();
-        let limit =
-            limits.timeout.map_or(Limit::None, if self.has_a_timeout { Limit::Given } else { Limit::Hang });
-        let first = self.factors.first_row();
         let values = &|package: &str| match is_a_row {
             true => self.factors.environment(row, package),
             false => without_backtraces(self.factors.environment(row, package)),
         };
-        let first_values = &|package: &str| self.factors.environment(&first, package);
-        let outcomes =
-            self.runner.run(&tests, &Setting { values, first_values, log, limit, is_the_first: false })?;
+        let (key, is_alone) = (&format!("{row:?}"), tests.len() == 1);
+        let outcomes = self
+            .runner
+            .run(&tests, &Setting { values, key, is_alone, log, limit: self.limit, is_the_first: false })?;
 
         for (.., news) in &outcomes.news {
             match news {
@@ -173,10 +175,21 @@ impl Subject for Suite<'_> {
         let binary = test
             .map(|found| found.0.binary)
             .or((0..listing.binaries.len()).find(|&at| Some(&*self.together(at)) == only));
-        Shell::NATIVE.command(
-            &self.factors.typed_environment(row, &listing.binaries[binary.unwrap_or(0)].package),
-            &self.runner.harness.command(binary, test.and_then(|found| found.0.name.as_deref())),
-        )
+        let package = binary
+            .map_or(self.runner.packages().next().unwrap_or_default(), |at| &listing.binaries[at].package);
+        let arguments = self.runner.harness.arguments(binary, test.and_then(|found| found.0.name.as_deref()));
+        let start = &self.runner.rerun;
+        if !self.runner.is_supplied {
+            return Shell::NATIVE
+                .command(&self.factors.typed_environment(row, package), &[&start[..], &arguments].concat());
+        }
+        let flags: Vec<String> = self.flags.iter().map(|flag| format!("--env={flag}")).collect();
+        let values = ["--row".to_owned(), self.factors.typed_row(row, package)];
+        Shell::NATIVE.command(&[], &[&start[..], &values, &flags, &arguments].concat())
+    }
+
+    fn slowest(&self) -> Option<String> {
+        self.runner.times().note(&self.runner.labels)
     }
 
     fn can_select(&self) -> bool {

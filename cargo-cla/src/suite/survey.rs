@@ -5,15 +5,15 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use cla_core::__private::hang_limit;
 use cla_core::Report;
 
-use super::harness::DOCTESTS;
+use super::compiled;
 use super::log::{Condition, Function, News};
 use super::marks::{self, Marks};
 use super::runner::{Limit, Outcomes, Runner, Setting};
 use super::variables::{Variable, environment};
-use crate::{console, exec};
+use crate::results::TestResult;
+use crate::{console, exec, interrupt};
 
 /// What is known of one test.
 #[derive(Clone, Default)]
@@ -52,19 +52,14 @@ fn check(runner: &Runner, name: &str) -> Result<()> {
             "Cargo sets `{name}` for the tests, so it cannot be varied; remove it from `[env]`, or from the factors"
         );
     }
-    for binary in runner.listing().binaries.iter().filter(|binary| binary.id != DOCTESTS) {
-        // rustc lists there each variable that the source has read.
-        let inputs = std::fs::read_to_string(binary.files[0].with_extension("d")).unwrap_or_default();
-        let mut variables =
-            inputs.lines().filter_map(|line| line.strip_prefix("# env-dep:")?.split('=').next());
-        if variables.any(|variable| variable == name) {
-            bail!(
-                "{} reads `{name}` when it is compiled, so each value needs a build; use `cargo cla run`",
-                binary.id
-            );
-        }
+    let listing = runner.listing();
+    compiled::check(&listing.messages, name)?;
+    // An old nextest does not pass on Cargo's messages.
+    let mut binaries = listing.binaries.iter().filter(|binary| binary.doctests.is_none());
+    match binaries.find(|binary| compiled::is_read_by(&binary.files[0], name)) {
+        Some(binary) => bail!("{} reads `{name}` when it is compiled, so it cannot be varied", binary.id),
+        None => Ok(()),
     }
-    Ok(())
 }
 
 impl Survey {
@@ -79,14 +74,22 @@ impl Survey {
         let listing = runner.listing();
         let all: Vec<usize> = (0..listing.tests.len()).collect();
         let batches = runner.batches(&all, first_values);
-        let limit = timeout.map_or(Limit::None, Limit::Given);
+        let chosen = timeout.map(Limit::Given).or(interrupt::time_left().map(|_| Limit::Share));
+        let limit = chosen.unwrap_or(Limit::None);
         let bar = console::progress(Some(batches.len()), "running the tests at the first values");
         let (ended, result) = exec::in_parallel(&batches, jobs, &|at, batch| {
             let log = runner.scratch.path().join(format!("first-{at}.log"));
             std::fs::write(&log, "")?;
             let outcomes = runner.run(
                 batch,
-                &Setting { values: first_values, first_values, log: &log, limit, is_the_first: true },
+                &Setting {
+                    values: first_values,
+                    key: "",
+                    is_alone: false,
+                    log: &log,
+                    limit,
+                    is_the_first: true,
+                },
             )?;
             bar.inc(1);
             Ok((outcomes, std::fs::read(log)?))
@@ -113,16 +116,23 @@ impl Survey {
             survey.outcomes.results.extend(outcomes.results);
             survey.outcomes.unowned.extend(outcomes.unowned);
             survey.outcomes.time += outcomes.time;
-            if listing.binaries[listing.tests[batch[0]].binary].id == DOCTESTS {
-                survey.doctest_time = outcomes.time;
+            survey.outcomes.is_cut_short |= outcomes.is_cut_short;
+            if listing.binaries[listing.tests[batch[0]].binary].doctests.is_some() {
+                survey.doctest_time += outcomes.time;
             }
         }
         std::fs::write(&survey.log, output)?;
 
         let log = runner.scratch.path().join("survey.log");
         std::fs::write(&log, "")?;
-        let limit = timeout.map_or(Limit::Hang(hang_limit(survey.outcomes.time)), Limit::Given);
-        let setting = Setting { values: first_values, first_values, log: &log, limit, is_the_first: false };
+        let limit = chosen.unwrap_or(Limit::OneHang);
+        let setting =
+            Setting { values: first_values, key: "", is_alone: false, log: &log, limit, is_the_first: false };
+        // Nothing shows that a test with no result calls no function.
+        for test in all.iter().filter(|test| !survey.outcomes.results.contains_key(test)) {
+            survey.facts[*test].is_varied = true;
+            survey.outcomes.is_cut_short = true;
+        }
         let mut varied = calling.clone();
         for (facts, test) in survey.facts.iter_mut().zip(&listing.tests) {
             if !first_values(&listing.binaries[test.binary].package).is_empty() && !facts.is_empty {
@@ -136,7 +146,7 @@ impl Survey {
             }
         }
         for (at, binary) in listing.binaries.iter().enumerate() {
-            let is_read = varied.contains(&at) && binary.id != DOCTESTS;
+            let is_read = varied.contains(&at) && binary.doctests.is_none();
             survey.marks.0.push(if is_read { marks::read(&binary.files[0])? } else { BTreeSet::new() });
         }
         for binary in calling.into_iter().filter(|_| !runner.harness.isolates()) {
@@ -180,6 +190,26 @@ impl Survey {
         calling
     }
 
+    /// Whether a test that did not fail in the first run has failed in another, or has not ended.
+    fn differs(&self, results: &BTreeMap<usize, TestResult>, test: usize) -> bool {
+        !self.outcomes.results.get(&test).is_some_and(TestResult::has_failed)
+            && results.get(&test).is_none_or(|result| result.has_failed() || result.is_unfinished)
+    }
+
+    /// Names each `#[cla_test]` that calls a function before its body starts, as through a fixture.
+    pub fn unvaried_callers(&self) -> BTreeSet<String> {
+        let mut notes = BTreeSet::new();
+        for facts in self.facts.iter().filter(|facts| !facts.is_varied) {
+            let called = self.functions.iter().filter(|function| facts.called.contains(&function.key));
+            for (test, Function { name, .. }) in facts.generated_by.iter().cycle().zip(called) {
+                notes.insert(format!(
+                    "{test} calls `{name}` and does not vary it; give its argument `#[factors({name})]`"
+                ));
+            }
+        }
+        notes
+    }
+
     /// A test may get the values on a thread that has another name, or from a static that another test filled.
     /// So those that were not seen to call are run without the rest, until a process of them calls nothing.
     fn find_the_callers(&mut self, runner: &Runner, binary: usize, setting: &Setting<'_>) -> Result<()> {
@@ -194,10 +224,9 @@ impl Survey {
                 let outcomes = runner.run(&batch, setting)?;
                 let is_calling = !self.learn(outcomes.news).is_empty();
                 // One that fails only here may need a test that has the values.
-                for (&test, result) in &outcomes.results {
-                    self.facts[test].is_varied |=
-                        result.has_failed() && !self.outcomes.results[&test].has_failed();
-                }
+                batch
+                    .iter()
+                    .for_each(|&test| self.facts[test].is_varied |= self.differs(&outcomes.results, test));
                 if is_calling && batch.iter().any(|&test| self.facts[test].is_varied) {
                     doubtful.push(batch);
                 } else if is_calling && batch.len() > 1 {
@@ -210,10 +239,10 @@ impl Survey {
         let callers: Vec<usize> = tests.iter().copied().filter(|&test| self.facts[test].is_varied).collect();
         let mut is_whole = !listing.binaries[binary].takes_many_names;
         if !is_whole && callers.len() < tests.len() && !callers.is_empty() {
-            let results = runner.run(&callers, setting)?.results;
-            is_whole = results
-                .iter()
-                .any(|(test, result)| result.has_failed() && !self.outcomes.results[test].has_failed());
+            let ended: Vec<usize> =
+                callers.into_iter().filter(|it| self.outcomes.results.contains_key(it)).collect();
+            let results = runner.run(&ended, setting)?.results;
+            is_whole = results.keys().any(|&test| self.differs(&results, test));
         }
         tests.into_iter().for_each(|test| self.facts[test].is_varied |= is_whole);
         Ok(())

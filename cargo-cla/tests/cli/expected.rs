@@ -1,6 +1,6 @@
 //! The file of expected failures, and the tutorial that leads to it.
 
-use crate::project::{Project, by_test, harnesses, runner};
+use crate::project::{Project, by_test, harnesses};
 use crate::support::{Folder, Ran, blocks, checked_in};
 
 const FILE: &str = "cla-expected.toml";
@@ -8,15 +8,14 @@ const FILE: &str = "cla-expected.toml";
 #[test]
 fn the_tutorial_goes_from_nothing_to_green_and_red_is_then_news() {
     let [toml, rust, sh, text] = ["toml", "rust", "sh", "text"].map(|language| blocks("suites.md", language));
-    let project = Project::new("packer", &toml[0].replace("cla-runner = { git = \"…\"", &runner()));
+    let project = Project::new("packer", &toml[0]);
     project.write("tests/packing.rs", checked_in("examples/packer/tests/packing.rs"));
     let library = checked_in("examples/packer/src/lib.rs");
     let constructor = library.find("impl Default").unwrap()..library.find("fn sum").unwrap();
     project.write("src/lib.rs", library.replace(&library[constructor], &rust[0]));
     let step = |at: usize| project.cla(sh[at].trim_start_matches("cargo"));
 
-    assert!(!project.cargo("tree").exits(0).out.contains("cla-runner"));
-    project.cargo("test --all-features --tests").exits(0);
+    assert!(!project.cargo("test --tests").exits(0).err.contains("warning"));
     step(0).exits(1).prints(&text[0]).prints("run again with `--accept`");
     step(1).exits(0).prints("added:     checksum == false");
     assert!(project.read(FILE).contains(&toml[1]), "{}", project.read(FILE));

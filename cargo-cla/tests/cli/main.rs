@@ -10,6 +10,9 @@ mod features;
 mod forms;
 #[cfg(unix)]
 mod judged;
+mod judged_builds;
+#[cfg(unix)]
+mod limits;
 mod locating;
 mod models;
 mod packages;
@@ -20,6 +23,7 @@ mod seeing;
 #[cfg(unix)]
 mod set_ups;
 mod suites;
+mod supplied;
 mod support;
 mod variables;
 mod ways_in;

@@ -80,8 +80,11 @@ fn all_that_cargo_would_run_is_run_as_cargo_would_start_it() {
     project.write("tests/suite.rs", test);
     project.write("the tools/run.sh", "echo 'banner: test'; BY='a runner' exec \"$@\"");
     project.write("other.toml", "[target.'cfg(all())']\nrunner = ['sh', 'the tools/run.sh']");
-    let expected =
-        ["doctests {level:9,cache:true}", "targets::own {level:5}", "targets::suite {cache:false}"];
+    let expected = [
+        "src/lib.rs - options (line 1) {level:9,cache:true}",
+        "targets::own {level:5}",
+        "targets::suite {cache:false}",
+    ];
     assert_eq!(by_test(&project.cla("test --json --spare-runs 0 --config other.toml")), expected);
 
     project.write("examples/broken.rs", "fn main() { missing() }");
@@ -103,6 +106,7 @@ fn nextests_limits_flags_and_scripts_mean_what_they_mean_to_it() {
         let run = |flags: &str| project.cla(&format!("test {harness} --json --spare-runs 0 {flags}"));
         assert_eq!(by_test(&run("-P strict --retries 1")), ["slow {level:9,cache:false}"]);
         assert_eq!(by_test(&run("-P lenient")), ["second_time {level:5}"]);
+        run("-P lenient --retries 1 --nocapture -j num-cpus --partition count:1/1").exits(0);
         run("-P scripted").refuses("nextest could not run the tests");
     }
 }

@@ -90,7 +90,7 @@ fn ignored_tests_known_bugs_partitions_and_suites_with_no_factors() {
     in_the_fixture(&folder, fixed).exits(1).prints("has a known bug that is fixed");
     test(&folder, "--partition 1/1 --lib").exits(1).prints("reads_back failed");
     test(&folder, "--partition 1/1 --lib --resume").exits(1).notes("resuming after");
-    test(&folder, "calls_none").refuses("put `#[cla_runner::factors]` on the helper");
+    test(&folder, "calls_none").refuses("#[cfg(cla)]");
     test(&folder, "--doc").refuses("no test is selected");
 }
 

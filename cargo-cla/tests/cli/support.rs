@@ -169,7 +169,7 @@ pub fn is_alive(process: &str) -> bool {
 
 #[cfg(unix)]
 pub fn wait_for(condition: impl Fn() -> bool) {
-    assert!((0..2_000).any(|_| condition() || {
+    assert!((0..30_000).any(|_| condition() || {
         std::thread::sleep(std::time::Duration::from_millis(10));
         false
     }));

@@ -32,11 +32,19 @@ fn a_suite_with_no_dependency_is_varied_from_its_manifest_and_from_flags() {
         }
     }
     let ran = project.cla("test --json --env TZ=UTC --env MODE=unset,fast");
-    assert_eq!(by_test(&ran), ["doctests {MODE:fast}"]);
+    assert_eq!(by_test(&ran), ["src/lib.rs - is (line 2) {MODE:fast}"]);
 
     project.cla("test --env TZ").refuses("expected a name and its values");
     project.cla("test --env TZ=a,a").refuses("has the value `a` twice");
     project.cla("test --env BUILT_IN=a,b").refuses("when it is compiled");
+    let script = r#"fn main() { println!("cargo::rerun-if-env-changed=DECLARED\ncargo::rustc-env=SET=1"); let _ = std::env::var("READ"); }"#;
+    project.write("build.rs", script);
+    project.write(".cargo/config.toml", "env.GIVEN = '1'");
+    for harness in harnesses() {
+        for (name, why) in [("DECLARED", "reads"), ("READ", "reads"), ("SET", "sets"), ("GIVEN", "sets")] {
+            project.cla(&format!("test {harness} --env {name}=a,b")).refuses(&format!("{why} `{name}`"));
+        }
+    }
     project.replace("Cargo.toml", "[false,", "[true,");
     project.cla("test").refuses("`NO_COLOR` has the value `true`");
 }

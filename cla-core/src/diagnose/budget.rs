@@ -43,6 +43,8 @@ pub enum Stop {
     OutOfTime,
     /// The harness is about to end the test.
     Deadline,
+    /// The user has ended it, in the way that the text says.
+    CutShort(&'static str),
     /// No configuration outside the array passes.
     OnlyRowsPass,
     /// Our own runs are not like the harness's, in the way that the text says.

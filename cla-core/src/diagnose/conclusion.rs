@@ -1,6 +1,7 @@
 //! The report on all the tests.
 
 use super::Diagnoser;
+use super::budget::Stop;
 use super::group::Group;
 use super::known_bug::State;
 use super::log::{Log, Mark};
@@ -12,7 +13,7 @@ use crate::coverage::Coverage;
 use crate::listing::Listing;
 use crate::locate::{Diagnosis, Failure, Fault, Observation, Verdict};
 use crate::model::{Expr, Row};
-use crate::report::{FailureIndex, Report, Runs, Settings, counted};
+use crate::report::{FailureIndex, Report, Runs, Settings, counted, named};
 
 /// A report's coverage is counted on this many runs at most.
 const MOST_COUNTED: usize = 20_000;
@@ -340,15 +341,56 @@ impl Diagnoser<'_> {
         self.setup.tests[test].name.as_deref().unwrap_or(&self.setup.name)
     }
 
+    fn names_of(&self, groups: &[&Group<'_>]) -> Vec<String> {
+        groups
+            .iter()
+            .flat_map(|group| &group.history.tests)
+            .map(|&test| self.name_of(test).to_owned())
+            .listed()
+    }
+
+    /// What a diagnosis that the user has ended has not run.
+    fn what_was_left(&self) -> Option<String> {
+        let why = self.groups.iter().find_map(|group| match group.stop {
+            Some(Stop::CutShort(why)) => Some(why),
+            _ => None,
+        })?;
+        let is_ours =
+            |&row: &usize| self.setup.share.as_ref().is_none_or(|share| share.contains(self.log.row(row)));
+        let rows = (0..self.log.planned).filter(is_ours).listed();
+        let left = |group: &Group<'_>| {
+            let is_left =
+                |&&row: &&usize| group.history.tally(row).entries.is_empty() && group.allows(&self.log, row);
+            rows.iter().filter(is_left).count()
+        };
+        let Some(most) = self.groups.iter().map(left).max().filter(|&most| most > 0) else {
+            return Some(format!("{why}, after the rows and before the last extra runs"));
+        };
+        let tests = self.names_of(&self.groups.iter().filter(|group| left(group) > 0).listed());
+        let rows = format!("{most} of {} left out", counted(rows.len(), "row"));
+        Some(match &tests[..] {
+            [only] => format!("{why}, with {rows} for {only}"),
+            _ => format!("{why}, with up to {rows} for {}:\n{}", counted(tests.len(), "test"), named(&tests)),
+        })
+    }
+
     fn complaints(&self, describe: &dyn Describe) -> Vec<String> {
-        let mut complaints = Vec::new();
+        let mut complaints = Vec::from_iter(self.what_was_left());
+        let unfinished = self.groups.iter().filter(|group| group.history.has(Mark::Unfinished));
+        let unfinished = self.names_of(&unfinished.listed());
+        complaints.extend((!unfinished.is_empty()).then(|| {
+            format!(
+                "where one test hung, these were slow too, and were not waited for:\n{}",
+                named(&unfinished)
+            )
+        }));
         for group in self.groups.iter().filter(|_| !matches!(self.setup.depth, Depth::Share(_))) {
             let history = &group.history;
             let mut name = self.name_of(history.tests[0]).to_owned();
             name.extend(
                 (history.tests.len() > 1).then(|| format!(" (and {} more)", history.tests.len() - 1)),
             );
-            let has = |mark: Mark| history.entries.iter().any(|entry| entry.mark == mark);
+            let has = |mark: Mark| history.has(mark);
             let is_whole = !matches!(self.setup.depth, Depth::MakeUpFor(..)) && self.log.array > 0;
             if has(Mark::Skip) && !has(Mark::Pass) && !group.has_failed() && self.counted[0] == 0 && is_whole
             {
@@ -402,7 +444,7 @@ impl Diagnoser<'_> {
         let is_left_out = |run: &usize| self.log.runs[*run].marks == [Mark::LeftOut];
         let left_out = rows.iter().filter(|row| !row.1.is_empty() && row.1.iter().all(is_left_out)).count();
         let unrun = rows.iter().filter(|row| row.1.is_empty()).count();
-        if unrun > 0 && self.stopped().is_some() {
+        if unrun > 0 && self.stopped().is_some_and(|stop| !matches!(stop, Stop::CutShort(_))) {
             notes.push(format!("{unrun} of the rows have not run"));
         }
         if left_out > 0 {

@@ -76,6 +76,10 @@ impl<'s> Group<'s> {
         self.history = history;
     }
 
+    pub(super) fn turn(&self) -> usize {
+        self.setup.turn_of(self.history.tests[0])
+    }
+
     pub(super) fn has_failed(&self) -> bool {
         !self.history.failures.is_empty()
     }
@@ -161,7 +165,7 @@ impl<'s> Group<'s> {
             let first = &self.history.entries[self.history.tally(entry.row).entries[0]];
             let is_drawn = matches!(first.why, Why::Explore | Why::Rest) && entry.row >= log.array;
             match entry.mark {
-                Mark::Barred | Mark::Lost => localiser.observe_untried(row),
+                Mark::Barred | Mark::Lost | Mark::Unfinished => localiser.observe_untried(row),
                 _ if is_drawn && self.history.result(entry.row) == Some(at) => {
                     localiser.observe_explored(row, &observation)
                 }
@@ -269,7 +273,7 @@ impl<'s> Group<'s> {
     /// The runs that it needs next. `likely` are rows that the executor expects to pass.
     pub(super) fn wants(&mut self, log: &Log<'_>, budget: &Budget<'_>, likely: &[Row]) -> Vec<Want> {
         self.is_charged = false;
-        let is_given_up = self.history.entries.iter().any(|entry| entry.mark == Mark::GivenUp);
+        let is_given_up = self.history.has(Mark::GivenUp);
         if budget.is_past_the_deadline()
             && self.has_failed()
             && self.stop.as_ref().is_none_or(Stop::trusts_our_runs)
@@ -352,7 +356,8 @@ impl<'s> Group<'s> {
         if let Some(row) = self.unmet_includes(log).into_iter().find_map(|include| include.1) {
             return vec![self.want(row, Why::Include)];
         }
-        if self.is_plainly_green(log) {
+        // To make up for a run that was not waited for would meet the same hang.
+        if self.is_plainly_green(log) || !self.has_failed() && self.history.has(Mark::Unfinished) {
             return Vec::new();
         }
         if self.has_failed() && self.history.entries.iter().all(|entry| entry.mark != Mark::Pass) {

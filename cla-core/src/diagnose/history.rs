@@ -117,6 +117,10 @@ impl History {
         matches!(self.weights[at], Weight::Counts | Weight::Unchecked)
     }
 
+    pub(super) fn has(&self, mark: Mark) -> bool {
+        self.entries.iter().any(|entry| entry.mark == mark)
+    }
+
     pub(super) fn failures_that(&self, weight: Weight) -> Vec<Entry> {
         self.failures.iter().filter(|&&at| self.weights[at] == weight).map(|&at| self.entries[at]).listed()
     }
@@ -160,7 +164,8 @@ impl History {
         // A run that was to be alone, and was not, is as good as lost.
         let is_spoilt = entry.why == Why::FailsAlone && entry.company != Company::Alone;
         tally.lost += usize::from(entry.mark == Mark::Lost || is_spoilt);
-        tally.is_closed |= matches!(entry.mark, Mark::LeftOut | Mark::Barred) || tally.lost >= MOST_LOST;
+        tally.is_closed |=
+            matches!(entry.mark, Mark::LeftOut | Mark::Barred | Mark::Unfinished) || tally.lost >= MOST_LOST;
         tally.has_passed |= entry.mark == Mark::Pass;
         if entry.is_ours && is_a_result {
             tally.our_result = Some(at);

@@ -131,8 +131,9 @@ impl<'s> Check<'s> {
             }
             self.passed += usize::from(marks.iter().any(|mark| mark.2 == Mark::Pass));
             self.skipped += usize::from(marks.iter().any(|mark| mark.2 == Mark::Skip));
-            self.is_barred |=
-                marks.iter().any(|mark| matches!(mark.2, Mark::Barred | Mark::Lost | Mark::GivenUp));
+            self.is_barred |= marks
+                .iter()
+                .any(|mark| matches!(mark.2, Mark::Barred | Mark::Lost | Mark::GivenUp | Mark::Unfinished));
             for (run, test, _, needless) in marks {
                 let (Some(factor), symptom) = (needless, log.runs[run].symptoms(test).first()) else {
                     continue;

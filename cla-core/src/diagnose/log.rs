@@ -22,6 +22,7 @@ pub(super) enum Mark {
     Barred,
     Lost,
     GivenUp,
+    Unfinished,
 }
 
 pub(super) struct Logged {
@@ -131,6 +132,7 @@ impl<'s> Log<'s> {
                 Ending::Barred => Mark::Barred,
                 Ending::Lost => Mark::Lost,
                 Ending::GivenUp => Mark::GivenUp,
+                Ending::Unfinished => Mark::Unfinished,
             });
         }
         for panic in run.panics.iter().filter(|_| marks == [Mark::Pass]) {

@@ -52,6 +52,8 @@ pub struct Diagnoser<'s> {
     checks: Vec<Check<'s>>,
     /// The rows of the array and of the exploration that need no more asking for.
     planned: usize,
+    /// The turn that has come.
+    turn: usize,
     /// Rows that the executor expects to pass.
     likely: Vec<Row>,
     /// Explored runs that are only counted: those that passed, and those that were skipped.
@@ -71,14 +73,22 @@ impl<'s> Diagnoser<'s> {
         if !setup.is_covering && !setup.model.factors().is_empty() {
             Localiser::new(&setup.model, &setup.array, setup.goal)?;
         }
-        let tests_of =
-            |class| (0..setup.tests.len()).filter(|&test| setup.tests[test].class == Some(class)).listed();
+        let mut groups: Vec<Group<'_>> = Vec::new();
+        for class in 0..setup.classes.len() {
+            let mut tests =
+                (0..setup.tests.len()).filter(|&test| setup.tests[test].class == Some(class)).listed();
+            crate::order::sort_by_key(&mut tests, |&test| setup.turn_of(test));
+            for tests in tests.chunk_by(|&a, &b| setup.turn_of(a) == setup.turn_of(b)) {
+                groups.push(Group::new(setup, class, tests.to_vec()));
+            }
+        }
         Ok(Self {
             setup,
             log: Log::new(setup),
-            groups: (0..setup.classes.len()).map(|class| Group::new(setup, class, tests_of(class))).listed(),
+            groups,
             checks: (0..setup.known_bugs.len()).map(|bug| Check::new(setup, bug)).listed(),
             planned: 0,
+            turn: 0,
             likely: Vec::new(),
             counted: [0; 2],
             slowest: Duration::ZERO,
@@ -182,12 +192,19 @@ impl<'s> Diagnoser<'s> {
 
     /// Ends the search, for a reason that only the executor knows.
     pub fn stop(&mut self, stop: &Stop) {
-        self.groups.iter_mut().for_each(|group| group.stop = Some(stop.clone()));
+        // A verdict that is settled keeps the reason for its own end.
+        let is_open = |group: &&mut Group<'_>| group.stop.is_none() || !matches!(stop, Stop::CutShort(_));
+        self.groups.iter_mut().filter(is_open).for_each(|group| group.stop = Some(stop.clone()));
     }
 
     /// Why the search has ended early, if it has.
     pub fn stopped(&self) -> Option<&Stop> {
-        self.groups.iter().find_map(|group| group.stop.as_ref())
+        self.groups.first()?.stop.as_ref().filter(|_| self.groups.iter().all(|group| group.stop.is_some()))
+    }
+
+    /// Whether some tests are waiting for their turn.
+    pub fn has_later_turns(&self) -> bool {
+        self.groups.iter().any(|group| group.turn() > self.turn)
     }
 
     fn failing_tests(&self) -> usize {
@@ -220,7 +237,7 @@ impl<'s> Diagnoser<'s> {
         self.now = now;
         self.catch_up();
         let mut wants = self.planned_rows();
-        for check in self.checks.iter().filter(|_| wants.is_empty()).listed() {
+        for check in self.checks.iter().filter(|_| wants.is_empty() && !self.has_later_turns()).listed() {
             if let State::Open(asked) = &check.state {
                 wants.extend(asked.iter().cloned());
             }
@@ -229,9 +246,7 @@ impl<'s> Diagnoser<'s> {
         let budget = group.budget(&self.log, 1, now);
         if self.stopped().is_none() && budget.is_past_the_deadline() {
             self.stop(&Stop::Deadline);
-        } else if self.stopped().is_none()
-            && group.history.entries.iter().any(|entry| entry.mark == Mark::GivenUp)
-        {
+        } else if self.stopped().is_none() && group.history.has(Mark::GivenUp) {
             self.stop(&Stop::OutOfTime);
         }
         wants.iter_mut().for_each(|want| want.limit = budget.limit(self.slowest, false));
@@ -249,7 +264,7 @@ impl<'s> Diagnoser<'s> {
         }
 
         let failing_tests = self.failing_tests();
-        let busy = self.groups.iter_mut().filter(|group| !group.is_idle);
+        let busy = self.groups.iter_mut().filter(|group| !group.is_idle && group.turn() <= self.turn);
         let mut busy = busy.map(|group| (group.budget(&self.log, failing_tests, now), group)).listed();
         let slowness = |budget: &Budget<'_>| {
             if budget.is_timed && budget.is_slow() { budget.each } else { Duration::ZERO }
@@ -278,6 +293,10 @@ impl<'s> Diagnoser<'s> {
                 break;
             }
         }
+        if wants.is_empty() && self.has_later_turns() {
+            (self.turn, self.planned) = (self.turn + 1, 0);
+            return self.wants(now);
+        }
         wants
     }
 
@@ -291,10 +310,15 @@ impl<'s> Diagnoser<'s> {
             let mut tests = Vec::new();
             let is_shared_out =
                 self.setup.share.as_ref().is_none_or(|share| share.contains(self.log.row(row)));
-            for group in self.groups.iter().filter(|group| is_shared_out && group.allows(&self.log, row)) {
+            let groups = self.groups.iter().filter(|group| is_shared_out && group.allows(&self.log, row));
+            for group in groups.clone().filter(|group| group.turn() == self.turn) {
                 let tally = group.history.tally(row);
                 let is_lost = tally.entries.iter().all(|&at| group.history.entries[at].mark == Mark::Lost);
                 tests.extend(group.history.tests.iter().filter(|_| is_lost && !tally.is_closed));
+            }
+            // The quicker tests that pass are their company, as they are under the harness.
+            for group in groups.filter(|group| group.turn() < self.turn && !group.has_failed()) {
+                tests.extend(if tests.is_empty() { &[][..] } else { &group.history.tests });
             }
             crate::order::sort(&mut tests);
             let why = if row < self.log.array { Why::Row } else { Why::Explore };

@@ -100,6 +100,8 @@ pub enum Ending {
     Lost,
     /// It was ended at the [`Want::limit`], where that is no failure.
     GivenUp,
+    /// It was not waited for, as another test of the run had hung.
+    Unfinished,
 }
 
 impl From<crate::locate::Observation> for Ending {
@@ -185,7 +187,7 @@ impl Run {
             Ending::LeftOut => "left out",
             Ending::Barred => "cannot be run",
             Ending::Lost => "lost",
-            Ending::GivenUp => "given up",
+            Ending::GivenUp | Ending::Unfinished => "given up",
         };
         let mut words = self.endings.iter().map(|ending| word(&ending.1)).listed();
         let failed = words.iter().filter(|&&word| word == "fail").count();

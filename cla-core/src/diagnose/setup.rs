@@ -128,6 +128,8 @@ pub struct Setup {
     pub includes: Vec<(String, Expr)>,
     /// The known bugs of all tests.
     pub known_bugs: Vec<KnownBug>,
+    /// The turn of each test, if they take turns. One turn's tests have their verdicts before the next's get their rows.
+    pub turns: Vec<usize>,
     /// Chooses the rows for includes and known bugs.
     pub seed: u64,
     /// Whether some tests can be run without the others, in a process of ours.
@@ -160,6 +162,7 @@ impl Setup {
             valid_rows: None,
             includes: Vec::new(),
             known_bugs: Vec::new(),
+            turns: Vec::new(),
             seed: 0,
             can_select: false,
             shares_a_process: false,
@@ -216,6 +219,10 @@ impl Setup {
     /// its own `report` has it.
     pub fn add_plain_test(&mut self, name: &str, report: Option<Report>) {
         self.tests.push(Test { name: Some(name.to_owned()), class: None, report });
+    }
+
+    pub(super) fn turn_of(&self, test: usize) -> usize {
+        self.turns.get(test).copied().unwrap_or(0)
     }
 
     /// Whether the model of a class is narrower than the rows'.

@@ -52,7 +52,10 @@ impl Group<'_> {
         };
         let is_admitted = (0..history.entries.len()).map(admits).listed();
         let is_standing = history.is_flaky
-            || matches!(self.stop, None | Some(Stop::OutOfRuns | Stop::OutOfTime | Stop::Deadline));
+            || matches!(
+                self.stop,
+                None | Some(Stop::OutOfRuns | Stop::OutOfTime | Stop::Deadline | Stop::CutShort(_))
+            );
         let suspects = |group: &Self| {
             let mut diagnosis =
                 group.localiser(log, &group.history.evidence(log, &|at| is_admitted[at])).decoded();
@@ -224,6 +227,7 @@ impl Group<'_> {
                 }
                 Stop::OutOfRuns => format!("the diagnosis stopped after {} extra runs; start from the example, or set CLA_BUDGET to give it longer", budget.runs),
                 Stop::Deadline => "the diagnosis stopped short of nextest's `slow-timeout`; raise that for this test, or use `cargo test`".to_owned(),
+                Stop::CutShort(_) => return None,
                 Stop::OnlyRowsPass => format!(
                     "a control failed: no configuration outside the array passes, as when snapshots are stored only under the rows' own names or values; {rows_alone}"
                 ),

@@ -57,6 +57,8 @@ pub struct Symptom {
 /// Of a longer message, this many characters are kept.
 const LONGEST_MESSAGE: usize = 2_000;
 
+const TIMED_OUT: &str = "timed out";
+
 /// What a thread says when it finds that another thread, task or test has panicked.
 const ECHOES: [&str; 9] = [
     "Any { .. }",
@@ -89,6 +91,18 @@ impl Symptom {
     /// A crash or a hang, in these words.
     pub fn crash(message: &str) -> Self {
         Self { crashed: true, ..Self::new(message) }
+    }
+
+    /// A hang. `when` says at what limit it was ended.
+    #[doc(hidden)]
+    pub fn hang(when: &str) -> Self {
+        Self::crash(&format!("{TIMED_OUT} {when}"))
+    }
+
+    /// Whether it is one of those.
+    #[doc(hidden)]
+    pub fn is_a_hang(&self) -> bool {
+        self.crashed && self.message.starts_with(TIMED_OUT)
     }
 
     /// The symptom at a place.

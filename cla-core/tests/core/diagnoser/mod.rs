@@ -197,3 +197,20 @@ fn a_wrong_hint_costs_only_runs() {
     });
     assert!(runs[1..].iter().all(|&wrong| wrong > runs[0]), "{runs:?}");
 }
+
+#[test]
+fn an_earlier_turn_has_its_verdict_before_a_later_one_runs_and_then_keeps_it_company() {
+    let model = unconstrained(&[2, 2, 3, 3, 2, 4]);
+    let tests = vec![with_bugs(&model, &["f0 == 1"]), with_bugs(&model, &[PAIR]), Test::default()];
+    let in_turns = |most| {
+        let mut world = World::new(&model, tests.clone());
+        world.setup.turns = vec![1, 0, 0];
+        (world.diagnose(most, false), world.runs)
+    };
+    let (whole, runs) = in_turns(usize::MAX);
+    assert_eq!(confirmed(&whole.report, "t0"), ["f0 == 1"]);
+    let first = runs.iter().position(|run| run.endings[0].0 == 0).unwrap();
+    assert_eq!(Vec::from_iter(runs[first].endings.iter().map(|ending| ending.0)), [0, 2]);
+    let early = in_turns(first).0.report;
+    assert_eq!((confirmed(&early, "t1"), early.verdict), (vec![PAIR.to_owned()], Verdict::Incomplete));
+}

@@ -1,0 +1,55 @@
+//! Gives a workspace's members their factors, with no change to its manifests or its lock file.
+//!
+//! | module | job |
+//! |---|---|
+//! | `members` | Which members ask for factors, by `cfg(cla)` or by the `cla` feature |
+//! | `runner` | Builds `cla-runner` from the source that this program holds |
+//! | `shim` | This program, as what Cargo starts in place of rustc and rustdoc |
+
+mod members;
+mod runner;
+mod shim;
+
+use anyhow::{Result, bail};
+use shim::Shim;
+pub use shim::stand_in;
+
+use super::arguments::CargoArguments;
+use crate::workspace::Workspace;
+
+/// Adds to Cargo's arguments what builds the members with their factors, and shows us its doctests.
+pub fn supply(arguments: &mut CargoArguments, workspace: &Workspace) -> Result<()> {
+    let (flags, featured) = members::features(workspace)?;
+    arguments.cargo.extend(flags);
+    for setting in arguments.values_of(&["--config"]) {
+        let text = std::fs::read_to_string(&setting).unwrap_or(setting);
+        let is_set = |key: &&str| text.replace(' ', "").contains(&format!("{key}="));
+        if let Some(key) = ["rustc-workspace-wrapper", "rustdoc"].into_iter().find(is_set) {
+            bail!("`build.{key}` cannot be given with `--config`; set it in .cargo/config.toml");
+        }
+    }
+    let target = arguments.values_of(&["--target-dir"]).pop().map(std::path::absolute).transpose()?;
+    let folder = target.unwrap_or(workspace.metadata.target_directory.clone().into()).join("cla");
+    let users = cargo_config2::Config::load()?.build;
+    arguments.is_wrapped = !featured.is_empty() || members::use_the_cfg(workspace);
+    let shim = Shim {
+        wrapper: users.rustc_workspace_wrapper.filter(|path| !path.as_os_str().is_empty()),
+        rustdoc: users.rustdoc.unwrap_or("rustdoc".into()),
+        runner: if arguments.is_wrapped { runner::build(arguments, &folder)? } else { Default::default() },
+        featured,
+    };
+    let [rustc, rustdoc] = shim.install(&folder.join("shims"))?;
+
+    let setting = |key: &str, path| format!("--config=build.{key}={}", serde_json::json!(path));
+    arguments.ours.push(setting("rustdoc", rustdoc));
+    arguments.ours.extend(arguments.is_wrapped.then(|| setting("rustc-workspace-wrapper", rustc)));
+    if arguments.is_wrapped && members::have_unhashed_outputs(workspace) {
+        let apart = folder.join("target");
+        arguments.remove("--target-dir");
+        arguments.ours.push(format!("--target-dir={}", apart.display()));
+        arguments
+            .ours
+            .extend(workspace.metadata.build_directory.as_ref().map(|_| setting("build-dir", apart)));
+    }
+    Ok(())
+}
