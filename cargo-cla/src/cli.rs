@@ -171,12 +171,20 @@ pub struct ExpectedOptions {
     /// Add what fails under a confirmed cause to cla-expected.toml, and remove what is stale
     #[arg(long, value_name = "WHICH", value_enum, num_args = 0..=1, require_equals = true, default_missing_value = "failures", conflicts_with = "partition")]
     pub accept: Option<Accept>,
+    /// With `--accept`, also remove the entries of tests and values that this run does not have
+    #[arg(long, requires = "accept")]
+    prune: bool,
     /// The file of expected failures [default: cla-expected.toml, beside Cargo.toml or the model]
     #[arg(long, value_name = "PATH")]
     expected: Option<PathBuf>,
 }
 
 impl ExpectedOptions {
+    /// What to accept, if anything, and whether to prune.
+    pub fn accepting(&self) -> Option<(Accept, bool)> {
+        self.accept.map(|accept| (accept, self.prune))
+    }
+
     /// The file that was named, if one was.
     pub fn file(&self) -> anyhow::Result<Option<File>> {
         self.expected.as_ref().map(|path| File::read(path, None, self.accept.is_none())).transpose()

@@ -27,8 +27,12 @@ impl Role {
 pub struct Member {
     /// Its name in a verdict.
     pub label: String,
-    /// Its name as the harness prints it.
+    /// Its name in a file of expected failures: the harness's, less any line number.
     pub name: String,
+    /// What else a file of version 1 may call it.
+    pub old_name: Option<String>,
+    /// The conditions under which it is expected to fail, and so is kept out of the diagnosis.
+    pub set_aside: Vec<Expr>,
     /// The names of its binary, if that is known: first the one that no other binary has.
     pub binary: Vec<String>,
     pub package: String,
@@ -40,9 +44,24 @@ pub struct Member {
 }
 
 impl Member {
+    /// Its name as a command prints it.
+    pub fn printed_name(&self) -> &str {
+        self.old_name.as_ref().unwrap_or(&self.name)
+    }
+
     pub fn new(name: &str, role: Role) -> Self {
         let (label, name) = (name.to_owned(), name.to_owned());
-        Self { label, name, binary: Vec::new(), package: String::new(), part: 0, role, time: None }
+        Self {
+            label,
+            name,
+            binary: Vec::new(),
+            package: String::new(),
+            part: 0,
+            role,
+            time: None,
+            old_name: None,
+            set_aside: Vec::new(),
+        }
     }
 }
 
@@ -76,29 +95,49 @@ pub fn turns(tests: &[&Member], rows: usize, budget: Duration) -> Vec<usize> {
 }
 
 impl Roster {
-    /// Whether a member is to pass with these values.
-    pub fn allows(&self, member: usize, row: &Row) -> bool {
-        let Role::Varied { constraints, known_bugs } = &self.members[member].role else { return false };
-        constraints.iter().all(|expr| expr.holds(row))
-            && known_bugs.iter().all(|&bug| !self.known_bugs[bug].condition.holds(row))
+    /// What the source asks of a member's values.
+    pub fn requirements(&self, member: usize) -> Vec<Expr> {
+        let Role::Varied { constraints, known_bugs } = &self.members[member].role else {
+            return vec![Expr::Any(Vec::new())];
+        };
+        constraints
+            .iter()
+            .cloned()
+            .chain(known_bugs.iter().map(|&bug| !self.known_bugs[bug].condition.clone()))
+            .collect()
     }
 
-    /// Adds the members that are run to a setup, and gives those. Of several with one label, the first stands for all.
-    pub fn add_to(&self, setup: &mut Setup) -> Result<Vec<&Member>> {
+    /// Whether a member is to pass with these values.
+    pub fn allows(&self, member: usize, row: &Row) -> bool {
+        self.requirements(member).iter().all(|condition| condition.holds(row))
+            && !self.members[member].set_aside.iter().any(|condition| condition.holds(row))
+    }
+
+    /// Adds the members that are run to a setup, and gives their positions. Of several with one label, the first stands for all.
+    pub fn add_to(&self, setup: &mut Setup) -> Result<Vec<usize>> {
         setup.known_bugs.clone_from(&self.known_bugs);
         let mut labels = std::collections::HashSet::new();
         let mut added = Vec::new();
-        for member in &self.members {
-            let label = &*member.label;
-            match &member.role {
+        for (at, Member { label, role, set_aside, .. }) in self.members.iter().enumerate() {
+            match role {
                 Role::LeftOut => continue,
                 _ if !labels.insert(label) => continue,
                 Role::Plain(report) => setup.add_plain_test(label, report.as_deref().cloned()),
-                Role::Varied { constraints, known_bugs } => setup
-                    .add_test(Some(label).filter(|&name| name != WHOLE), constraints, known_bugs)
-                    .with_context(|| format!("the conditions of the test {label} leave it no row"))?,
+                Role::Varied { constraints, known_bugs } => {
+                    match setup.add_test_with(
+                        Some(&**label).filter(|&name| name != WHOLE),
+                        constraints,
+                        known_bugs,
+                        set_aside,
+                    ) {
+                        // With this run's values it is expected to fail everywhere, and that is all that is checked.
+                        Err(_) if !set_aside.is_empty() => setup.add_plain_test(label, None),
+                        other => other
+                            .with_context(|| format!("the conditions of the test {label} leave it no row"))?,
+                    }
+                }
             }
-            added.push(member);
+            added.push(at);
         }
         Ok(added)
     }

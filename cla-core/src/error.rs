@@ -10,6 +10,8 @@ pub struct Error {
     message: String,
     constraints: Vec<usize>,
     span: Option<Range<usize>>,
+    /// Whether the text at that span is a factor's name that the model lacks.
+    pub(crate) is_unknown_factor: bool,
 }
 
 /// The broad cause of an [`Error`].
@@ -34,7 +36,7 @@ pub(crate) type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), constraints: Vec::new(), span: None }
+        Self { kind, message: message.into(), constraints: Vec::new(), span: None, is_unknown_factor: false }
     }
 
     pub(crate) fn invalid(message: impl Into<String>) -> Self {

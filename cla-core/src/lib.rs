@@ -95,7 +95,7 @@ pub mod __private {
     pub use crate::explore::{Exploration, Extent, Request};
     pub use crate::generate::Phase;
     pub use crate::listing::Listing;
-    pub use crate::locate::Wording;
+    pub use crate::locate::{FailureId, Wording};
     pub use crate::mark::Mark;
     pub use crate::order::sort;
     pub use crate::pattern::matches;

@@ -3,8 +3,9 @@
 use crate::listing::Listing;
 
 /// Variables to set or to remove, so that a run with other values than a test's own rewrites no snapshot.
-/// They are those of insta, expect-test, snapbox, trybuild and goldenfile.
-pub const NO_SNAPSHOT_UPDATES: [(&str, Option<&str>); 7] = [
+/// They are those of insta, expect-test, snapbox, trybuild, goldenfile and proptest.
+pub const NO_SNAPSHOT_UPDATES: [(&str, Option<&str>); 8] = [
+    ("PROPTEST_DISABLE_FAILURE_PERSISTENCE", Some("1")),
     ("INSTA_UPDATE", Some("no")),
     ("INSTA_FORCE_UPDATE", None),
     ("UPDATE_EXPECT", None),

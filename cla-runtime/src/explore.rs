@@ -115,11 +115,11 @@ pub(crate) fn explore_share(
                 if explored.skipped + explored.left_out > MOST_KEPT as u64 {
                     continue;
                 }
-                String::new()
+                None
             }
             End::Fail(last) => {
                 failures += 1;
-                wording.kind(trace.causes.first().unwrap_or(last))
+                Some(wording.id(trace.causes.first().unwrap_or(last)))
             }
         };
 

@@ -4,14 +4,14 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use anyhow::Result;
-use cla_core::__private::{Conclusion, Depth, Extent, Limits, Setup};
+use cla_core::__private::{Conclusion, Depth, Extent, Limits, Setup, Why};
 use cla_core::{Fault, Model, Report, Row};
 
 use super::show::{Status, header, show, write_file};
 use crate::cli::{RunOptions, ViewOptions};
 use crate::console;
-use crate::exec::{Build, Executor, Journal, Record, Subject, save_report};
-use crate::expected::{Accept, Acceptor, File};
+use crate::exec::{Build, Diagnosed, Executor, Journal, Record, Resume, Subject, save_report};
+use crate::expected::{Accept, Acceptor, File, Findings};
 use crate::output::{self, Format};
 
 /// Each is a process, and leaves a log.
@@ -29,9 +29,10 @@ pub struct Job<'a> {
     pub known: Vec<Record>,
     pub skip_status: Option<i32>,
     pub directory: &'a Path,
-    /// The files of expected failures, and what to add to them.
+    /// The files of expected failures.
     pub expected: Vec<File>,
-    pub accept: Option<Accept>,
+    /// What to accept, and whether to prune.
+    pub accept: Option<(Accept, bool)>,
 }
 
 pub struct Finished {
@@ -75,46 +76,69 @@ pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<Finished> {
         header(model).into_iter().map(str::to_owned).chain(options.partition.map(|share| share.to_string())),
     );
     identity.extend(skip_status.map(|status| format!("skip {status}")));
-    let (journal, resumed) =
-        Journal::open(directory, &identity, model, Build::of(&subject.files()), options.resume)?;
+    let resume = match (options.resume, accept) {
+        (true, _) => Resume::Yes,
+        (false, Some(_)) => Resume::AfterRed,
+        (false, None) => Resume::No,
+    };
+    let (journal, resumed) = Journal::open(directory, &identity, model, Build::of(&subject.files()), resume)?;
+    let (first, is_fresh) = (known.len(), resumed.is_empty());
     known.iter_mut().try_for_each(|record| journal.adopt(record))?;
     let mut executor =
         Executor { subject, journal, records: [known, resumed].concat(), skip_status, expected };
     // Written first too, so that a path that cannot be written is found before hours of runs.
     write_results(options, model, &executor.records)?;
-    let concluded = conclude(&mut executor, &setup, accept);
+    let concluded = match accept {
+        Some(accept) => conclude_accepting(&mut executor, &setup, accept, first, is_fresh),
+        None => executor.diagnose(&setup).map(|diagnosed| (diagnosed.conclusion, None)),
+    };
     write_results(options, model, &executor.records)?;
     let (Conclusion { report, is_red, faults, .. }, accepted) = concluded?;
+    if is_red && accept.is_none() {
+        executor.journal.mark_red();
+    }
     Ok(Finished { report, is_red, faults, records: executor.records, accepted })
 }
 
-/// What is accepted may have hidden other failures, so the diagnosis goes on until the files need no change.
-fn conclude(
+/// Changes the files until the next plain run would need no change, and ends as that run would. The `first` records
+/// were made before the journal was opened, and the others were made by this command if `is_fresh`.
+fn conclude_accepting(
     executor: &mut Executor<'_>,
     setup: &Setup,
-    accept: Option<Accept>,
+    (accept, prunes): (Accept, bool),
+    first: usize,
+    mut is_fresh: bool,
 ) -> Result<(Conclusion, Option<String>)> {
-    let (mut last, mut applied) = executor.diagnose(setup)?;
-    let Some(accept) = accept else { return Ok((last, None)) };
+    let mut last = executor.diagnose(setup)?;
     let first_row =
         executor.subject.first_row().unwrap_or(Row::from_indices(setup.model.factors().iter().map(|_| 0)));
-    let mut acceptor = Acceptor::new(accept, &setup.model, first_row);
-    let first_report = last.report.clone();
+    let mut acceptor = Acceptor::new(accept, prunes, &setup.model, first_row);
+    let first_report = last.conclusion.report.clone();
     for _ in 0..MOST_ACCEPTS {
-        if executor.subject.is_outdated()
-            || crate::interrupt::check().is_err()
-            || !acceptor.update(&mut executor.expected, &applied, &last)?
+        let Diagnosed { conclusion: Conclusion { report, .. }, roster, checker, failures } = &last;
+        let findings = Findings { report, roster, checker, failures, is_fresh };
+        if executor.subject.is_outdated() || !acceptor.update(&mut executor.expected, &findings)? && is_fresh
         {
             break;
         }
-        (last, applied) = executor.diagnose(setup)?;
+        // A test that is now kept away may have spoilt the runs that it failed in. Only the search for what is still
+        // not accepted is worth keeping.
+        let accepted = acceptor.accepted();
+        let kept = executor.records.split_off(first).into_iter().filter(|record| {
+            !matches!(record.why, Why::Row | Why::Explore | Why::KnownBug)
+                && !record.failed_tests().any(|test| accepted.contains(test))
+        });
+        executor.records.extend(kept);
+        (last, is_fresh) = (executor.diagnose(setup)?, true);
     }
+    let mut last = last.conclusion;
     if executor.subject.is_outdated() {
         return Ok((last, None));
     }
     // What is still red must stand out. If nothing is, what was accepted is there to be read.
     if !last.is_red && !first_report.failures.is_empty() {
-        last.report = first_report;
+        let notes = std::mem::replace(&mut last.report, first_report).notes;
+        last.report.notes = notes;
     }
     Ok((last, Some(acceptor.save(&executor.expected)?)))
 }

@@ -47,7 +47,7 @@ pub fn run(options: &Run) -> Result<Status> {
         skip_status: options.skip_status,
         directory: &directory,
         expected: vec![options.expecting.file()?.map_or_else(|| File::read(&beside, None, false), Ok)?],
-        accept: options.expecting.accept,
+        accept: options.expecting.accepting(),
     };
     crate::interrupt::start_budget(options.running.budget);
     let mut finished = execute(job, &options.running)?;

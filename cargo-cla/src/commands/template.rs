@@ -13,6 +13,7 @@ use crate::console;
 use crate::exec::{self, Ran, Request, Subject};
 use crate::input::Spec;
 use crate::results::Tests;
+use crate::roster::Member;
 
 const SCRIPTS: [&str; 6] = [".sh", ".bash", ".py", ".js", ".rb", ".pl"];
 
@@ -75,7 +76,8 @@ impl<'a> Template<'a> {
         row.indices().zip(&self.spec.values).map(|(value, values)| values[value].names[0].as_str()).collect()
     }
 
-    fn words(&self, values: &[&str], only: Option<&str>, run: &str) -> Vec<String> {
+    fn words(&self, values: &[&str], only: Option<&Member>, run: &str) -> Vec<String> {
+        let only = only.map(Member::printed_name);
         let selecting = only
             .zip(self.select)
             .into_iter()
@@ -154,7 +156,7 @@ fn parts(spec: &Spec, argument: &str, has_runs: bool) -> Result<Vec<Part>> {
 
 impl Subject for Template<'_> {
     fn run(&self, &Request { row, tests, log, limits, .. }: &Request<'_>) -> Result<Ran> {
-        let only = if let Some([only]) = tests { Some(&**only) } else { None };
+        let only = if let Some([only]) = tests { Some(*only) } else { None };
         let values = self.values(row);
         let run = log.file_stem().unwrap_or_default().to_string_lossy();
         let words = self.words(&values, only, &run);
@@ -222,7 +224,7 @@ impl Subject for Template<'_> {
         self.select.is_some()
     }
 
-    fn rerun(&self, row: &Row, only: Option<&str>) -> String {
+    fn rerun(&self, row: &Row, only: Option<&Member>) -> String {
         let values = self.values(row);
         let words = self.words(&values, only, "again");
         // A command that takes every value as an argument, and names no variable, is taken not to need them.

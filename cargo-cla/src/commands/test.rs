@@ -83,7 +83,7 @@ pub fn test(options: &Test) -> Result<Status> {
             skip_status: None,
             directory: &directory,
             expected: expected(options, &workspace)?,
-            accept: options.expecting.accept,
+            accept: options.expecting.accepting(),
         };
         let mut finished = execute(job, &options.running)?;
         let new = suite.new_functions();
@@ -97,12 +97,10 @@ pub fn test(options: &Test) -> Result<Status> {
         ));
         functions.extend(new);
     };
-    finished.report.notes.extend(
-        advice(&finished, runner.is_supplied)
-            .into_iter()
-            .chain(survey.unvaried_callers())
-            .chain(survey.warnings),
-    );
+    finished
+        .report
+        .notes
+        .extend(advice(&finished).into_iter().chain(survey.unvaried_callers()).chain(survey.warnings));
     finished.show(&directory, "test", &options.view)
 }
 
@@ -116,21 +114,12 @@ fn expected(options: &Test, workspace: &Workspace) -> Result<Vec<File>> {
     workspace.selected.iter().map(beside).collect()
 }
 
-fn advice(finished: &Finished, is_supplied: bool) -> Option<String> {
-    let report = &finished.report;
-    let cause = report.first_confirmed_condition().filter(|_| finished.has_causes_to_accept())?;
-    let crashes = if report.failures.iter().any(|failure| failure.crashed) {
-        " (`--accept=all` for crashes and hangs)"
-    } else {
-        ""
-    };
-    let [start, end] = if is_supplied { ["cfg_attr(cla, ", ")"] } else { [""; 2] };
-    Some(format!(
-        "to list these failures as expected in {FILE_NAME}, run again with `--accept`{crashes}
-or mark a test or its module with one of these:
-#[{start}cla_runner::known_bug({cause}){end}]
-#[{start}cla_runner::constraint(!({cause})){end}]"
-    ))
+fn advice(finished: &Finished) -> Option<String> {
+    let has_crashed = finished.report.failures.iter().any(|failure| failure.crashed);
+    let crashes = if has_crashed { " (`--accept=all` for crashes and hangs)" } else { "" };
+    let advice =
+        format!("to list these failures as expected in {FILE_NAME}, run again with `--accept`{crashes}");
+    finished.has_causes_to_accept().then_some(advice)
 }
 
 fn setup(options: &Test, suite: &Suite<'_>, factors: &Factors) -> Result<Setup> {

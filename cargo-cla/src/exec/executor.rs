@@ -1,14 +1,16 @@
 //! Makes the runs that a diagnosis asks for, and journals each. It decides nothing about values or verdicts.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap};
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use anyhow::Result;
-use cla_core::__private::{Conclusion, Describe, Diagnoser, Ending, Run, Setup, Stop, Want, Why, counted};
-use cla_core::{Outcome, Report, Row};
+use cla_core::__private::{
+    Conclusion, Depth, Describe, Diagnoser, Ending, Setup, Stop, Want, Why, counted,
+};
+use cla_core::{Model, Outcome, Report, Row, Verdict};
 
 use super::journal::Journal;
 use super::lanes::in_parallel;
@@ -16,10 +18,11 @@ use super::news::News;
 use super::process::{Limits, Ran};
 use super::record::Record;
 use super::subject::{Request, Subject};
+use super::told::{Told, tests_named};
 use crate::console;
-use crate::expected::{self, Applied, File};
+use crate::expected::{Checker, Claims, File};
 use crate::interrupt::{self, Stopped};
-use crate::results::{Tests, symptoms};
+use crate::results::{Tests, is_in_a_library, symptoms};
 use crate::roster::{Member, Role, Roster, WHOLE, turns};
 
 pub struct Executor<'a> {
@@ -30,88 +33,75 @@ pub struct Executor<'a> {
     pub expected: Vec<File>,
 }
 
-/// The tests of one diagnosis, and what it has been told.
-struct Told<'a> {
-    subject: &'a dyn Subject,
-    roster: &'a Roster,
-    /// Those of its members that the diagnosis has.
-    tests: Vec<&'a Member>,
-    /// Whether the subject has named them. If not, a run tells of every test, if only by its silence.
-    are_listed: bool,
-    can_select: bool,
-    expects_failures: bool,
-    /// Whether some tests wait for a later turn.
-    has_later_turns: bool,
-    /// For each run that it was told of, the position of the record.
-    records: Vec<usize>,
+/// A finished diagnosis.
+pub struct Diagnosed {
+    pub conclusion: Conclusion,
+    pub roster: Roster,
+    pub checker: Checker,
+    /// For each member, its failures that were not expected.
+    pub failures: Vec<Vec<(Row, Ending)>>,
 }
 
-impl<'a> Told<'a> {
-    fn runs(&self, record: &Record) -> Vec<Run> {
-        // A command that stops at a failure which is expected has not passed the tests that come later.
-        let is_cut_short = self.expects_failures
-            && record.tests.as_ref().is_some_and(|tests| tests.stopped_early && tests.damage.is_none());
-        let mut endings = Vec::new();
-        for (test, Member { label: name, part, .. }) in self.tests.iter().enumerate() {
-            let is_wanted = record.wanted.as_ref().is_none_or(|wanted| wanted.contains(name));
-            let ending = match record.tests.as_ref().and_then(|tests| tests.results.get(name)) {
-                Some(result) if result.is_unfinished => Some(Ending::Unfinished),
-                Some(result) if self.are_listed => Some(Ending::from(result.observation())),
-                _ if self.are_listed => None,
-                _ if name == WHOLE && is_cut_short => Some(Ending::Skip),
-                _ => (is_wanted || !record.is_selected).then(|| record.ending(name, *part)),
-            };
-            endings.extend(ending.map(|ending| (test, &**name, ending)));
-        }
-        record.runs(endings, self.can_select)
-    }
-
-    fn name(&self, test: usize) -> Option<&'a str> {
-        Some(&*self.tests[test].label).filter(|&name| name != WHOLE)
-    }
-}
-
-struct Words<'a>(&'a Told<'a>, &'a [Record]);
+struct Words<'a>(&'a Executor<'a>, &'a Told<'a>);
 
 impl Describe for Words<'_> {
     fn rerun(&self, row: &Row, test: Option<usize>) -> Option<String> {
-        let subject = self.0.subject;
-        Some(subject.rerun(row, test.and_then(|test| self.0.name(test)).filter(|_| subject.can_select())))
+        let only = test.filter(|&test| self.1.name(test).is_some() && self.0.subject.can_select());
+        Some(self.0.subject.rerun(row, only.map(|test| self.1.member(test))))
     }
 
     fn gist(&self, run: usize) -> Option<String> {
-        let output = self.1[self.0.records[run]].output();
+        let output = self.0.records[self.1.records[run]].output();
         symptoms::ending(&output).map(str::to_owned).or_else(|| self.0.subject.error(&output))
+    }
+
+    fn log(&self, run: usize) -> Option<String> {
+        let path = self.0.records[self.1.records[run]].log.as_ref()?;
+        Some(path.strip_prefix(std::env::current_dir().ok()?).unwrap_or(path).display().to_string())
     }
 }
 
+/// What is gathered from the records while one diagnosis goes on.
+struct Gathered {
+    checker: Checker,
+    failures: Vec<Vec<(Row, Ending)>>,
+    /// The rows with which some test has passed.
+    passing: BTreeSet<Row>,
+    /// The places that hints have been sought for.
+    places: BTreeSet<Option<String>>,
+}
+
 impl Executor<'_> {
-    /// Runs a diagnosis to its end. It starts again, from the same runs, when they name a test that it lacks.
-    pub fn diagnose(&mut self, without_tests: &Setup) -> Result<(Conclusion, Applied)> {
+    /// Runs a diagnosis to its end. It starts again, from the same runs, when they name a test that it lacks, or
+    /// contest one that is expected to fail.
+    pub fn diagnose(&mut self, without_tests: &Setup) -> Result<Diagnosed> {
         let start = Instant::now();
         let mut locating = None;
         let news = News::new(&without_tests.model);
+        let mut contested = BTreeSet::new();
         loop {
             let mut setup = without_tests.clone();
             let listed = self.subject.roster(&self.failed());
             let are_listed = listed.is_some();
-            let parse = |text: &str, member, package: &str| {
-                self.subject.parse(text, member, package).unwrap_or_else(|| setup.model.parse(text).map(Some))
+            let mut roster = listed.unwrap_or_else(|| self.tests_named());
+            let parse = |text: &str, member: usize| {
+                let package = &roster.members[member].package;
+                self.subject.parse(text, member, package).unwrap_or_else(|| setup.model.parse_partly(text))
             };
-            let applied = expected::apply(
-                &self.expected,
-                listed.unwrap_or_else(|| self.tests_named()),
-                &setup,
-                &parse,
-            )?;
-            let tests = applied.roster.add_to(&mut setup)?;
+            let checker = Checker::new(Claims::new(&self.expected, &roster, &setup, &parse)?);
+            for (at, member) in
+                roster.members.iter_mut().enumerate().filter(|it| !contested.contains(&it.1.label))
+            {
+                member.set_aside = checker.conditions(at);
+            }
+            let tests = roster.add_to(&mut setup)?;
             setup.can_select = self.subject.can_select() && (are_listed || tests.len() > 1);
-            let budget = interrupt::time_left().filter(|_| are_listed && setup.share.is_none());
-            setup.turns = budget
-                .map_or(Vec::new(), |left| turns(&tests, setup.array.len() + setup.explored.len(), left));
+            if let Some(left) = interrupt::time_left().filter(|_| are_listed && setup.share.is_none()) {
+                let members = Vec::from_iter(tests.iter().map(|&at| &roster.members[at]));
+                setup.turns = turns(&members, setup.array.len() + setup.explored.len(), left);
+            }
             let mut told = Told {
-                subject: self.subject,
-                roster: &applied.roster,
+                roster: &roster,
                 tests,
                 are_listed,
                 can_select: setup.can_select,
@@ -120,48 +110,52 @@ impl Executor<'_> {
                 records: Vec::new(),
             };
             let mut diagnoser = Diagnoser::new(&setup)?;
-            let (mut known, mut places) = (0, BTreeSet::new());
-            while !self.lacks_a_test(&told) {
-                for (at, record) in self.records.iter().enumerate().skip(known) {
-                    if record.has_failed() && !self.records[..at].iter().any(Record::has_failed) {
-                        diagnoser.suggest(self.subject.likely_rows(&record.output()));
-                    }
-                    let symptoms = record.observation.symptoms().iter();
-                    let new: Vec<_> =
-                        symptoms.filter(|symptom| places.insert(symptom.location.clone())).collect();
-                    for (place, hint) in
-                        if new.is_empty() { Vec::new() } else { self.subject.hints(&record.row, &new) }
-                    {
-                        diagnoser.hint(&place, hint);
-                    }
-                    for run in told.runs(record) {
-                        told.records.push(at);
-                        diagnoser.record(run);
-                    }
-                }
+            let failures = vec![Vec::new(); roster.members.len()];
+            let mut gathered =
+                Gathered { checker, failures, passing: BTreeSet::new(), places: BTreeSet::new() };
+            let mut known = 0;
+            while !self.lacks_a_test(&told, known) {
+                (known..self.records.len())
+                    .for_each(|at| self.tell(at, &mut told, &mut diagnoser, &mut gathered));
                 known = self.records.len();
-                let wants =
+                let before = contested.len();
+                contested
+                    .extend(gathered.checker.contested.iter().map(|&at| roster.members[at].label.clone()));
+                if contested.len() > before {
+                    break;
+                }
+
+                let mut wants =
                     if self.subject.is_outdated() { Vec::new() } else { diagnoser.wants(start.elapsed()) };
                 told.has_later_turns = diagnoser.has_later_turns();
+                // A command's rows run all of its tests, and so check its entries too.
+                let has_rows = wants.first().is_some_and(|want| matches!(want.why, Why::Row | Why::Explore));
+                if !self.subject.is_outdated() && (are_listed || !has_rows) {
+                    let position = |member: usize| told.tests.binary_search(&member).expect("it is varied");
+                    let checks =
+                        gathered.checker.wants(&roster, &setup, &|member| diagnoser.is_due(position(member)));
+                    let want = |(row, members): (Row, Vec<usize>)| {
+                        let want = Want::new(row, members.into_iter().map(position).collect(), Why::KnownBug);
+                        Want { reason: "expected failure", limit: setup.limits.timeout, ..want }
+                    };
+                    wants = if checks.is_empty() { wants } else { checks.into_iter().map(want).collect() };
+                }
                 let stop = interrupt::check().err().filter(|_| !wants.is_empty());
                 let ran = match wants.first().map(|want| want.why).filter(|_| stop.is_none()) {
                     None => {
                         stop.iter().for_each(|stop| diagnoser.stop(&Stop::CutShort(stop.0)));
-                        let mut conclusion = self.noted(diagnoser.conclude(&Words(&told, &self.records)));
-                        if stop.is_some() {
-                            let advice =
-                                "the same command with `--resume` goes on from the last finished run";
-                            conclusion
-                                .report
-                                .notes
-                                .extend(self.subject.slowest().into_iter().chain([advice.to_owned()]));
-                        }
-                        return Ok((conclusion, applied));
+                        let mut conclusion = diagnoser.conclude(&Words(self, &told));
+                        self.complete(&mut conclusion, &setup, &roster, &gathered, stop);
+                        let Gathered { checker, failures, .. } = gathered;
+                        return Ok(Diagnosed { conclusion, roster, checker, failures });
                     }
                     Some(Why::Row | Why::Explore) => self.run_planned(&setup, &told, wants, &news),
-                    Some(_) => {
+                    Some(why) => {
                         let bar = locating.get_or_insert_with(|| console::progress(None, "locating"));
-                        news.of_the_search(&mut diagnoser, &|test| told.name(test), known, bar);
+                        match why {
+                            Why::KnownBug => bar.set_message("checking what is expected to fail"),
+                            _ => news.of_the_search(&mut diagnoser, &|test| told.name(test), known, bar),
+                        }
                         self.run(&setup, &told, &wants, &|record| news.of_a_run(record, bar))
                     }
                 };
@@ -170,85 +164,133 @@ impl Executor<'_> {
         }
     }
 
-    fn failed(&self) -> BTreeSet<&str> {
-        let results = self
-            .records
-            .iter()
-            .filter(|record| record.has_failed())
-            .flat_map(|record| &record.tests)
-            .flat_map(|tests| &tests.results);
-        results.filter(|result| result.1.has_failed()).map(|named| &**named.0).collect()
-    }
-
-    fn lacks_a_test(&self, told: &Told<'_>) -> bool {
-        let known: BTreeSet<&str> = told.tests.iter().map(|member| &*member.label).collect();
-        if told.are_listed {
-            !self.failed().is_subset(&known)
-        } else {
-            let roster = self.tests_named();
-            roster.filtered != told.roster.filtered
-                || roster.members.len() > told.roster.members.len()
-                || roster
-                    .members
-                    .iter()
-                    .any(|member| !matches!(member.role, Role::LeftOut) && !known.contains(&*member.label))
+    /// Tells the diagnosis of a record, less what is set aside, and with what is expected as a pass.
+    fn tell(&self, at: usize, told: &mut Told<'_>, diagnoser: &mut Diagnoser<'_>, gathered: &mut Gathered) {
+        let (record, Gathered { checker, failures, passing, places }) = (&self.records[at], gathered);
+        if record.has_failed() && !self.records[..at].iter().any(Record::has_failed) {
+            diagnoser.suggest(self.subject.likely_rows(&record.output()));
         }
-    }
+        let symptoms = record.observation.symptoms().iter();
+        let new: Vec<_> = symptoms.filter(|symptom| places.insert(symptom.location.clone())).collect();
+        for (place, hint) in if new.is_empty() { Vec::new() } else { self.subject.hints(&record.row, &new) } {
+            diagnoser.hint(&place, hint);
+        }
 
-    /// The command as a whole, and the tests that have failed or are expected to. Where one can be run alone, also
-    /// those that some rows did not test.
-    fn tests_named(&self) -> Roster {
-        let runs = || self.records.iter().flat_map(|record| &record.tests);
-        let mut parts = BTreeMap::from([(WHOLE, 0)]);
-        let mut outcomes: BTreeMap<&str, [bool; 2]> = BTreeMap::new();
-        // Where passes are silent, a test may be there that no run names.
-        let is_silent = runs().any(|tests| tests.silent_parts > 0);
-        parts.extend(
-            self.expected.iter().filter(|_| is_silent).flat_map(File::whole_names).map(|name| (name, 0)),
-        );
-        for (name, result) in runs().flat_map(|tests| &tests.results) {
-            let seen = outcomes.entry(name).or_default();
-            seen[usize::from(result.outcome.is_some())] = true;
-            let is_expected = || seen[1] && self.expected.iter().any(|file| file.may_name(name));
-            if result.has_failed() || *seen == [true; 2] && self.subject.can_select() || is_expected() {
-                parts.insert(name, result.part);
+        let mut endings = Vec::new();
+        let is_alone = !told.can_select || record.wanted.as_ref().is_some_and(|tests| tests.len() == 1);
+        for (test, ending) in told.endings(record) {
+            let (member, Member { label, role, set_aside, .. }) = (told.tests[test], told.member(test));
+            checker.note(member, &record.row, &ending, is_alone);
+            let is_whole_with_a_failure = label == WHOLE && record.has_failed();
+            if ending == Ending::Pass
+                && matches!(role, Role::Varied { .. })
+                && !is_whole_with_a_failure
+                && !passing.contains(&record.row)
+            {
+                passing.insert(record.row.clone());
             }
+            if set_aside.iter().any(|condition| condition.holds(&record.row)) {
+                continue;
+            }
+            let ending = if checker.expects(member, &record.row, &ending) { Ending::Pass } else { ending };
+            failures[member]
+                .extend(matches!(ending, Ending::Fail(_)).then(|| (record.row.clone(), ending.clone())));
+            endings.push((test, &**label, ending));
         }
-        let varied =
-            parts.iter().map(|(name, &part)| Member { part, ..Member::new(name, Role::UNCONDITIONAL) });
-        // The command as a whole answers for the rest.
-        let others = outcomes
-            .keys()
-            .filter(|name| !parts.contains_key(*name))
-            .map(|name| Member::new(name, Role::LeftOut));
-        let is_filtered = is_silent || runs().all(|tests| tests.is_filtered || tests.stopped_early);
-        Roster {
-            members: varied.chain(others).collect(),
-            known_bugs: Vec::new(),
-            filtered: Vec::from_iter(is_filtered.then(String::new)),
+        // A command's other tests may have passed beside those that are told of.
+        if !told.are_listed
+            && record
+                .tests
+                .iter()
+                .flat_map(|tests| tests.results.values())
+                .any(|it| it.outcome == Some(Outcome::Pass))
+        {
+            passing.insert(record.row.clone());
+        }
+        for run in record.runs(endings, told.can_select) {
+            told.records.push(at);
+            diagnoser.record(run);
         }
     }
 
-    fn noted(&self, mut conclusion: Conclusion) -> Conclusion {
-        let notes = &mut conclusion.report.notes;
-        if self
-            .records
-            .iter()
-            .flat_map(|record| &record.tests)
-            .any(|tests| tests.stopped_early && tests.any_failed())
+    fn failed(&self) -> BTreeSet<&str> {
+        self.records.iter().flat_map(Record::failed_tests).collect()
+    }
+
+    fn tests_named(&self) -> Roster {
+        tests_named(&self.records, &self.expected, self.subject.can_select())
+    }
+
+    /// Whether the records after the `known` ones have changed which tests there are.
+    fn lacks_a_test(&self, told: &Told<'_>, known: usize) -> bool {
+        if told.are_listed {
+            let labels: BTreeSet<&str> =
+                told.tests.iter().map(|&at| &*told.roster.members[at].label).collect();
+            let mut results =
+                self.records[known..].iter().flat_map(|it| &it.tests).flat_map(|it| &it.results);
+            return results.any(|(name, result)| result.has_failed() && !labels.contains(&**name));
+        }
+        let outline = |roster: &Roster| {
+            let members =
+                roster.members.iter().map(|it| (it.label.clone(), matches!(it.role, Role::LeftOut)));
+            (Vec::from_iter(members), roster.filtered.clone())
+        };
+        outline(&self.tests_named()) != outline(told.roster)
+    }
+
+    /// Adds to a conclusion what only this executor knows.
+    fn complete(
+        &self,
+        conclusion: &mut Conclusion,
+        setup: &Setup,
+        roster: &Roster,
+        gathered: &Gathered,
+        stop: Option<Stopped>,
+    ) {
+        let (Conclusion { report, is_red, held, .. }, checker) = (conclusion, &gathered.checker);
+        let mut complaints = checker.complaints(&self.expected, roster);
+        let is_unchecked = stop.as_ref().filter(|_| !checker.is_finished());
+        complaints
+            .extend(is_unchecked.map(|stop| format!("{stop} before all expected failures were checked")));
+        *is_red |= !complaints.is_empty();
+        if *is_red && report.verdict == Verdict::Pass {
+            report.verdict = Verdict::Incomplete;
+        }
+        let mut libraries = HashMap::new();
+        for failure in report.failures.iter_mut().filter(|failure| failure.panicked) {
+            // A doctest's own code is in the library's file.
+            let is_a_doctest = |place: &str| {
+                failure.test.iter().any(|test| place.starts_with(test.split(" - ").next().unwrap_or(test)))
+            };
+            let place =
+                failure.location.clone().filter(|place| failure.test.is_some() && !is_a_doctest(place));
+            failure.in_library = place
+                .is_some_and(|place| *libraries.entry(place).or_insert_with_key(|it| is_in_a_library(it)));
+        }
+
+        let notes = &mut report.notes;
+        notes.splice(..0, complaints);
+        if self.records.iter().flat_map(|it| &it.tests).any(|tests| tests.stopped_early && tests.any_failed())
         {
             notes.push("the command stops at a failure, so any later tests did not run; give it `--no-fail-fast`, or the like".to_owned());
         }
-        if !conclusion.held.is_empty() {
-            notes.push(format!(
-                "checked, and still there: {}",
-                counted(conclusion.held.len(), "expected failure")
-            ));
-        }
-        if conclusion.is_red && self.records.iter().any(Record::has_failed) {
+        notes.extend(
+            (!held.is_empty())
+                .then(|| format!("checked, and still there: {}", counted(held.len(), "known bug"))),
+        );
+        let is_whole = stop.is_none()
+            && !matches!(setup.depth, Depth::Share(_))
+            && self.expected.iter().any(File::has_entries);
+        let unpassed =
+            if is_whole { unpassed(&setup.model, &setup.array, &gathered.passing) } else { Vec::new() };
+        notes.extend(checker.notes(&self.expected, roster, &unpassed));
+        if *is_red && self.records.iter().any(Record::has_failed) {
             notes.push(format!("the output of each run is in {}", self.journal.folder.display()));
         }
-        conclusion
+        if stop.is_some() {
+            let advice = "the same command with `--resume` goes on from the last finished run";
+            notes.extend(self.subject.slowest().into_iter().chain([advice.to_owned()]));
+        }
     }
 
     fn run_planned(
@@ -289,7 +331,10 @@ impl Executor<'_> {
                 let number = self.records.len() + at;
                 let record = Record { has_overlapped, ..self.run_one(setup, told, want, number)? };
                 self.journal.append(&setup.model, &record)?;
-                for run in told.runs(&record).iter().take(usize::from(is_traced)) {
+                let endings = if is_traced { told.endings(&record) } else { Vec::new() };
+                let endings =
+                    endings.into_iter().map(|(test, ending)| (test, &*told.member(test).label, ending));
+                if let Some(run) = record.runs(endings.collect(), told.can_select).first() {
                     console::note(run.trace(number + 1, want.reason, &setup.model).trim_end());
                 }
                 on_each(&record);
@@ -304,10 +349,10 @@ impl Executor<'_> {
     fn run_one(&self, setup: &Setup, told: &Told<'_>, want: &Want, number: usize) -> Result<Record> {
         interrupt::check()?;
         std::thread::sleep(want.pause);
-        let names: Vec<String> = want.tests.iter().map(|&test| told.tests[test].label.clone()).collect();
+        let members: Vec<&Member> = want.tests.iter().map(|&test| told.member(test)).collect();
         let is_ours = told.can_select && !matches!(want.why, Why::Row | Why::Explore);
-        let tests = Some(&names[..])
-            .filter(|names| (is_ours || told.are_listed) && !names.iter().any(|name| name == WHOLE));
+        let tests = Some(&members[..])
+            .filter(|all| (is_ours || told.are_listed) && all.iter().all(|it| it.label != WHOLE));
         let log = self.new_log(setup, want, tests, number)?;
         let limits = Limits { timeout: want.limit, skip_status: self.skip_status, ..Limits::default() };
         let Ran { mut outcome, mut tests, is_selected, time, .. } = self.subject.run(&Request {
@@ -334,7 +379,7 @@ impl Executor<'_> {
         let is_selected = is_selected && is_ours;
         tests.iter_mut().for_each(|tests| tests.is_partial |= told.has_later_turns);
         Ok(Record {
-            wanted: is_ours.then_some(names),
+            wanted: is_ours.then(|| members.iter().map(|member| member.label.clone()).collect()),
             is_selected,
             why: want.why,
             time,
@@ -347,14 +392,14 @@ impl Executor<'_> {
         &self,
         setup: &Setup,
         want: &Want,
-        tests: Option<&[String]>,
+        tests: Option<&[&Member]>,
         number: usize,
     ) -> Result<PathBuf> {
         let rows = setup.array.len();
         let position = setup.array.iter().position(|row| *row == want.row).filter(|_| want.why == Why::Row);
         let label = position.map_or("extra".to_owned(), |position| Report::row_label(position, rows));
         let mut count = if position.is_some() { 1 } else { number.saturating_sub(rows) + 1 };
-        let only = if let Some([only]) = tests { Some(&**only) } else { None };
+        let only = if let Some([only]) = tests { Some(*only) } else { None };
         loop {
             let name = if count == 1 && position.is_some() {
                 format!("{label}.log")
@@ -372,4 +417,15 @@ impl Executor<'_> {
             }
         }
     }
+}
+
+/// The values that some of the `rows` have, and none that is `passing`.
+fn unpassed(model: &Model, rows: &[Row], passing: &BTreeSet<Row>) -> Vec<String> {
+    let values = |row: &Row| Vec::from_iter(row.indices().enumerate());
+    let passed: BTreeSet<(usize, usize)> = passing.iter().flat_map(values).collect();
+    let all: BTreeSet<(usize, usize)> = rows.iter().flat_map(values).collect();
+    let name = |&(factor, value): &(usize, usize)| {
+        format!("{} = {}", model.factors()[factor].name(), model.factors()[factor].values()[value])
+    };
+    all.difference(&passed).map(name).collect()
 }

@@ -1,5 +1,6 @@
 //! Each finished run, on disk at once, so that `--resume` loses none. One JSON object a line.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File, TryLockError};
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -36,7 +37,7 @@ struct Line {
     #[serde(default)]
     why: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    wanted: Option<Vec<String>>,
+    wanted: Option<BTreeSet<String>>,
     #[serde(default)]
     selected: bool,
     #[serde(default)]
@@ -47,9 +48,24 @@ struct Line {
     tests: Option<Tests>,
 }
 
+/// Beside the journal of a run that ended red, this file has the state that it ran in.
+const RED: &str = "red";
+/// Variables that a shell changes between two commands.
+const OF_THE_SHELL: [&str; 3] = ["_", "OLDPWD", "SHLVL"];
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Resume {
+    No,
+    Yes,
+    /// Only if the last run ended red, and nothing has changed since.
+    AfterRed,
+}
+
 pub struct Journal {
     pub folder: PathBuf,
     build: String,
+    /// Tells this build, in these surroundings, from any other.
+    state: String,
     /// At its end. It is not open for appending, as Windows could then neither lock nor empty it.
     file: Mutex<File>,
 }
@@ -61,7 +77,7 @@ impl Journal {
         identity: &[String],
         model: &Model,
         build: Build,
-        resume: bool,
+        resume: Resume,
     ) -> Result<(Self, Vec<Record>)> {
         let folder =
             directory.join("runs").join(format!("{:016x}", checksum(identity.join("\0").as_bytes())));
@@ -79,6 +95,13 @@ impl Journal {
         if let Err(TryLockError::WouldBlock) = file.try_lock() {
             bail!("the same command is already running here; wait for it, or set CLA_DIR to another folder");
         }
+        let mut variables =
+            Vec::from_iter(std::env::vars_os().filter(|it| !OF_THE_SHELL.iter().any(|name| it.0 == *name)));
+        variables.sort();
+        let state = checksum(format!("{} {variables:?}", build.mark).as_bytes()).to_string();
+        let was_red = fs::read_to_string(folder.join(RED)).is_ok_and(|last| last == state);
+        let _ = fs::remove_file(folder.join(RED));
+        let resume = resume == Resume::Yes || resume == Resume::AfterRed && was_red;
         let mut bytes = Vec::new();
         if resume {
             std::io::Read::read_to_end(&mut file, &mut bytes).with_context(context)?;
@@ -107,7 +130,12 @@ impl Journal {
         if resume {
             console::note(format_args!("resuming after {}", console::counted(records.len(), "finished run")));
         }
-        Ok((Self { folder, build: build.mark, file: Mutex::new(file) }, records))
+        Ok((Self { folder, build: build.mark, state, file: Mutex::new(file) }, records))
+    }
+
+    /// Lets an `--accept` that comes next take these runs. If that cannot be noted, it makes its own.
+    pub fn mark_red(&self) {
+        let _ = fs::write(self.folder.join(RED), &self.state);
     }
 
     /// Keeps the output of a run that was made before the journal was opened.
@@ -163,7 +191,7 @@ fn read(text: &str, folder: &Path, model: &Model) -> Result<Vec<(Option<String>,
         let Some(row) = row else { continue };
         let record = Record {
             is_selected: line.selected || line.only.is_some(),
-            wanted: line.wanted.or(line.only.map(|only| vec![only])),
+            wanted: line.wanted.or(line.only.map(|only| [only].into())),
             why: Why::from_name(&line.why),
             has_overlapped: line.overlapped,
             time: Duration::from_micros(line.micros),
@@ -199,7 +227,7 @@ mod tests {
         let fourth =
             read(include_str!("../../tests/samples/journal-4.jsonl"), Path::new(""), &model).unwrap();
         for (_, last) in [&third[2], &fourth[1]] {
-            assert!(last.wanted == Some(vec!["reads".to_owned()]) && last.is_selected);
+            assert!(last.wanted == Some(["reads".to_owned()].into()) && last.is_selected);
             assert!(last.tests.as_ref().unwrap().any_failed());
         }
         let (build, last) = &fourth[1];

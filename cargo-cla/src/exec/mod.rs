@@ -10,11 +10,12 @@ mod partition;
 mod process;
 mod record;
 mod subject;
+mod told;
 
 pub use build::{Build, source_files};
-pub use executor::Executor;
+pub use executor::{Diagnosed, Executor};
 pub use folder::{cla_directory, report_directories, save_report};
-pub use journal::Journal;
+pub use journal::{Journal, Resume};
 pub use lanes::in_parallel;
 pub use partition::Partition;
 pub use process::{Limits, Ran, hand_over, has_timed_out, run as run_process, run_for_output};

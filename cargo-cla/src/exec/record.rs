@@ -1,5 +1,6 @@
 //! One finished run, and what it says of each test.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -7,7 +8,7 @@ use cla_core::__private::{Company, Ending, Run, Why};
 use cla_core::{Observation, Outcome, Row, Symptom};
 
 use crate::results::{Tests, symptoms};
-use crate::roster::WHOLE;
+use crate::roster::{Member, WHOLE};
 
 #[derive(Clone)]
 pub struct Record {
@@ -17,9 +18,9 @@ pub struct Record {
     /// The result of each test, if it ran a suite.
     pub tests: Option<Tests>,
     /// The tests that it was made for, if not all; and whether only those ran.
-    pub(super) wanted: Option<Vec<String>>,
+    pub(super) wanted: Option<BTreeSet<String>>,
     pub is_selected: bool,
-    pub(super) why: Why,
+    pub why: Why,
     pub(super) has_overlapped: bool,
     pub time: Duration,
 }
@@ -64,6 +65,10 @@ impl Record {
         self.observation.outcome() == Some(Outcome::Fail)
     }
 
+    pub fn failed_tests(&self) -> impl Iterator<Item = &str> {
+        self.tests.iter().flat_map(Tests::named).filter(|test| test.1.has_failed()).map(|test| test.0)
+    }
+
     /// As a table of results has it.
     pub fn result(&self) -> &'static str {
         self.observation.outcome().map_or("skip", Outcome::as_str)
@@ -77,15 +82,16 @@ impl Record {
         )
     }
 
-    /// What a command's run says of a test, which other runs have shown to be in this `part`.
-    pub(super) fn ending(&self, test: &str, part: usize) -> Ending {
-        match &self.tests {
-            Some(tests) if test == WHOLE && tests.any_failed() && tests.damage.is_none() => Ending::Pass,
-            Some(tests)
-                if test != WHOLE
-                    && (tests.results.contains_key(test) || !self.has_failed() || !self.is_selected) =>
-            {
-                tests.observation(test, part).into()
+    /// What a command's run says of a test.
+    pub(super) fn ending(&self, member: &Member) -> Ending {
+        let test = member.printed_name();
+        let result =
+            self.tests.as_ref().and_then(|tests| tests.get(test, member.binary.first().map_or("", |it| it)));
+        match (&self.tests, result) {
+            (Some(tests), _) if test == WHOLE && tests.any_failed() && tests.damage.is_none() => Ending::Pass,
+            (_, Some(result)) => result.observation().into(),
+            (Some(tests), None) if test != WHOLE && (!self.has_failed() || !self.is_selected) => {
+                if member.part < tests.silent_parts { Ending::Pass } else { Ending::Skip }
             }
             // A test that ran alone and died has only the run's word.
             _ if test == WHOLE || self.is_selected => self.observation.clone().into(),
@@ -98,9 +104,8 @@ impl Record {
     pub(super) fn runs(&self, endings: Vec<(usize, &str, Ending)>, can_select: bool) -> Vec<Run> {
         let is_shared = can_select && endings.len() > 1;
         let wanted = self.wanted.as_ref().filter(|_| can_select);
-        let (ours, others): (Vec<_>, Vec<_>) = endings
-            .into_iter()
-            .partition(|ending| wanted.is_some_and(|wanted| wanted.iter().any(|name| name == ending.1)));
+        let (ours, others): (Vec<_>, Vec<_>) =
+            endings.into_iter().partition(|ending| wanted.is_some_and(|wanted| wanted.contains(ending.1)));
         let usual = if self.has_overlapped { Company::Overlapping } else { Company::Alone };
         let run = |endings: Vec<(usize, &str, Ending)>, by_harness: bool| {
             let company = match &endings[..] {

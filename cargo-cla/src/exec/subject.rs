@@ -7,13 +7,13 @@ use anyhow::Result;
 use cla_core::{Expr, Interaction, Row, Symptom};
 
 use super::process::{Limits, Ran};
-use crate::roster::Roster;
+use crate::roster::{Member, Roster};
 
 /// One run that is asked for.
 pub struct Request<'a> {
     pub row: &'a Row,
     /// The tests that are wanted, if not all. More may be run.
-    pub tests: Option<&'a [String]>,
+    pub tests: Option<&'a [&'a Member]>,
     /// The file for all of its output.
     pub log: &'a Path,
     pub limits: Limits,
@@ -27,7 +27,7 @@ pub trait Subject: Sync {
     fn run(&self, request: &Request<'_>) -> Result<Ran>;
 
     /// The command as a person would type it.
-    fn rerun(&self, row: &Row, only: Option<&str>) -> String;
+    fn rerun(&self, row: &Row, only: Option<&Member>) -> String;
 
     /// The files that change when what is tested does.
     fn files(&self) -> Vec<PathBuf>;
@@ -52,14 +52,13 @@ pub trait Subject: Sync {
         None
     }
 
-    /// Reads a condition for a member of its roster, if the model alone cannot. The condition is `None` if
-    /// it names a factor that no run has reached so far.
+    /// Reads an expected failure's condition for a member of its roster, if the model alone cannot.
     fn parse(
         &self,
         _text: &str,
-        _member: Option<usize>,
+        _member: usize,
         _package: &str,
-    ) -> Option<Result<Option<Expr>, cla_core::Error>> {
+    ) -> Option<Result<(Expr, Vec<String>), cla_core::Error>> {
         None
     }
 

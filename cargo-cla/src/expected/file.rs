@@ -7,12 +7,12 @@ use anyhow::{Context, Result, bail};
 use cla_core::__private::hint;
 use toml_edit::{Document, Item, Table};
 
+use super::way::Way;
 use crate::input::Source;
-use cla_core::__private::matches;
 
 pub const FILE_NAME: &str = "cla-expected.toml";
-/// The version of the format, which a file may leave out.
-pub(super) const VERSION: i64 = 1;
+/// The version of the format. A file that names none is of version 1.
+pub(super) const VERSION: i64 = 2;
 pub(super) const FAILS: &str = "fails";
 const BYTE_ORDER_MARK: &str = "\u{feff}";
 
@@ -20,9 +20,11 @@ pub(super) struct Entry {
     pub(super) tests: Vec<String>,
     pub(super) binary: Option<String>,
     pub(super) when: String,
+    pub(super) way: Way,
+    pub(super) why: Option<String>,
     pub(super) sometimes: bool,
     /// Where its header is, and its condition.
-    pub(super) start: usize,
+    start: usize,
     pub(super) when_span: Range<usize>,
 }
 
@@ -31,6 +33,7 @@ pub struct File {
     /// The package whose tests it is for, if not all.
     pub(super) package: Option<String>,
     pub(super) source: Source,
+    pub(super) version: i64,
     pub(super) entries: Vec<Entry>,
     /// What was read, if there was a file.
     bytes: Option<Vec<u8>>,
@@ -47,27 +50,25 @@ impl File {
             false => Source { path: path.display().to_string(), text: "".into() },
         };
         let bytes = std::fs::read(path).ok();
+        let (version, entries) = entries(&source)?;
         Ok(Self {
             path: path.to_owned(),
             package: package.map(str::to_owned),
-            entries: entries(&source)?,
+            version,
+            entries,
             source,
             bytes,
         })
     }
 
-    /// Whether an entry may be for a test of this name.
-    pub fn may_name(&self, test: &str) -> bool {
-        self.entries.iter().flat_map(|entry| &entry.tests).any(|pattern| matches(pattern, test))
+    /// The names and patterns in its entries.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.entries.iter().flat_map(|entry| &entry.tests).map(String::as_str)
     }
 
-    /// The names in its entries that are no patterns.
-    pub fn whole_names(&self) -> impl Iterator<Item = &str> {
-        self.entries
-            .iter()
-            .flat_map(|entry| &entry.tests)
-            .map(String::as_str)
-            .filter(|name| !name.contains('*'))
+    /// Where an entry is, as `file:line`.
+    pub(super) fn place(&self, entry: usize) -> String {
+        self.source.place(self.entries[entry].start)
     }
 
     pub fn has_entries(&self) -> bool {
@@ -76,7 +77,7 @@ impl File {
 
     pub(super) fn set_text(&mut self, text: &str) -> Result<()> {
         self.source.text = text.into();
-        self.entries = entries(&self.source)?;
+        (self.version, self.entries) = entries(&self.source)?;
         Ok(())
     }
 
@@ -97,6 +98,7 @@ impl File {
         let path = self.path.canonicalize().unwrap_or_else(|_| self.path.clone());
         let draft = path.with_extension(format!("{}.tmp", std::process::id()));
         let written = std::fs::write(&draft, text).and_then(|()| {
+            std::fs::File::options().write(true).open(&draft)?.sync_all()?;
             std::fs::metadata(&path)
                 .iter()
                 .try_for_each(|old| std::fs::set_permissions(&draft, old.permissions()))?;
@@ -136,8 +138,8 @@ impl Reader<'_> {
         table.get(key).map(value).transpose()
     }
 
-    fn entry(&self, table: &Table) -> Result<Entry> {
-        self.check_keys(table, &["tests", "when", "why", "binary", "sometimes"])?;
+    fn entry(&self, table: &Table, version: i64) -> Result<Entry> {
+        self.check_keys(table, &["tests", "when", "why", "binary", "with", "crashes", "hangs", "sometimes"])?;
         let header = table.span().map(|span| span.start..span.start + 1);
         let missing = |key: &str| self.error(header.clone(), format!("this entry has no `{key}`"));
         let string = |key| self.get(table, key, "a string", |item| item.as_str().map(str::to_owned));
@@ -145,30 +147,47 @@ impl Reader<'_> {
             let names = item.as_array().filter(|array| !array.is_empty())?.iter();
             names.map(|name| name.as_str().filter(|text| !text.is_empty()).map(str::to_owned)).collect()
         };
-        string("why")?;
+        let is_set =
+            |key| self.get(table, key, "true or false", Item::as_bool).map(|value| value == Some(true));
+        let way = match (string("with")?, is_set("crashes")?, is_set("hangs")?) {
+            (Some(pattern), false, false) if pattern.contains('\n') => {
+                return Err(self.error(table["with"].span(), "`with` is only the first line of a message"));
+            }
+            (Some(pattern), false, false) => Way::With(pattern),
+            (None, true, false) => Way::Crashes,
+            (None, false, true) => Way::Hangs,
+            (None, false, false) if version == 1 => Way::Any,
+            (None, false, false) => Way::Fails,
+            _ => {
+                return Err(self
+                    .error(header, "an entry has one of `with`, `crashes` and `hangs`; write one for each"));
+            }
+        };
         Ok(Entry {
             tests: self
                 .get(table, "tests", "a list of names, as in `[\"a::b\"]`", names)?
                 .ok_or_else(|| missing("tests"))?,
             binary: string("binary")?,
             when: string("when")?.ok_or_else(|| missing("when"))?,
-            sometimes: self.get(table, "sometimes", "true or false", Item::as_bool)?.unwrap_or(false),
+            way,
+            why: string("why")?,
+            sometimes: is_set("sometimes")?,
             start: header.map_or(0, |span| span.start),
             when_span: table["when"].span().unwrap_or_default(),
         })
     }
 }
 
-fn entries(source: &Source) -> Result<Vec<Entry>> {
+/// A file's version, and its entries.
+fn entries(source: &Source) -> Result<(i64, Vec<Entry>)> {
     let reader = Reader(source);
     let document =
         Document::parse(&*source.text).map_err(|error| reader.error(error.span(), error.message()))?;
     // First, as a later version may have other keys.
-    if let Some(version) =
-        reader.get(&document, "version", "a number", Item::as_integer)?.filter(|&version| version != VERSION)
-    {
+    let version = reader.get(&document, "version", "a number", Item::as_integer)?.unwrap_or(1);
+    if !(1..=VERSION).contains(&version) {
         let message =
-            format!("this cargo-cla reads version {VERSION}, and not {version}; install a newer one");
+            format!("this cargo-cla reads up to version {VERSION}, and not {version}; install a newer one");
         return Err(reader.error(document["version"].span(), message));
     }
     reader.check_keys(&document, &[FAILS, "version"])?;
@@ -178,18 +197,30 @@ fn entries(source: &Source) -> Result<Vec<Entry>> {
         "written as `[[fails]]`, once for each entry",
         Item::as_array_of_tables,
     )?;
-    tables.into_iter().flatten().map(|table| reader.entry(table)).collect()
+    Ok((
+        version,
+        tables.into_iter().flatten().map(|table| reader.entry(table, version)).collect::<Result<_>>()?,
+    ))
 }
 
 #[test]
-fn the_first_format_opens_whole() {
-    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/samples/expected-1.toml");
-    let entries = File::read(Path::new(path), None, true).unwrap().entries;
-    let each =
-        |entry: &Entry| format!("{:?} {:?} {} {}", entry.tests, entry.binary, entry.when, entry.sometimes);
-    let expected = [
-        r#"["suite::table::*", "html::renders_a_table"] None tables == false false"#,
-        r#"["writer::tests::quotes"] Some("demo::writing") buffer_capacity == 1 true"#,
+fn each_format_opens_whole() {
+    let open = |version: i64| {
+        let path = format!("{}/tests/samples/expected-{version}.toml", env!("CARGO_MANIFEST_DIR"));
+        let each =
+            |it: &Entry| format!("{:?} {:?} {} {:?} {}", it.tests, it.binary, it.when, it.way, it.sometimes);
+        Vec::from_iter(File::read(Path::new(&path), None, true).unwrap().entries.iter().map(each))
+    };
+    let first = [
+        r#"["suite::table::*", "html::renders_a_table"] None tables == false Any false"#,
+        r#"["writer::tests::quotes"] Some("demo::writing") buffer_capacity == 1 Any true"#,
     ];
-    assert_eq!(entries.iter().map(each).collect::<Vec<_>>(), expected);
+    assert_eq!(open(1), first);
+    let second = [
+        r#"["table::aligns", "table::wraps"] Some("demo::html") tables == false With("no table in *") false"#,
+        r#"["nests"] Some("demo") depth == 999 Crashes false"#,
+        r#"["writer::*"] None buffer_capacity == 1 Hangs true"#,
+        r#"["golden"] None indent != 2 Fails false"#,
+    ];
+    assert_eq!(open(2), second);
 }

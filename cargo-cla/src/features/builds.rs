@@ -116,7 +116,7 @@ impl Subject for Builds<'_> {
         folders.flat_map(|folder| exec::source_files(folder.as_std_path())).collect()
     }
 
-    fn rerun(&self, row: &Row, _only: Option<&str>) -> String {
+    fn rerun(&self, row: &Row, _only: Option<&crate::roster::Member>) -> String {
         let Plan { invocation, package, graph, .. } = self.plan;
         let mut words =
             [&["cargo".to_owned()], &invocation.head[..], &invocation.selecting(package)].concat();

@@ -1,10 +1,10 @@
 //! The output of `cargo test`.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{HashMap, HashSet, VecDeque};
 
 use cla_core::{Outcome, Symptom};
 
-use super::{TestResult, Tests, symptoms};
+use super::{TestResult, Tests, doctests, symptoms};
 
 fn is_a_start(line: &str) -> bool {
     let count = line
@@ -29,7 +29,26 @@ pub fn ended_test(line: &str) -> Option<(String, Option<Outcome>)> {
     };
     let modes = [" - should panic", " - compile fail", " - compile"];
     let name = modes.iter().find_map(|mode| name.strip_suffix(mode)).unwrap_or(name);
-    Some((name.trim().to_owned(), outcome))
+    // libtest-mimic pads its columns.
+    let padded = without_kind(name)
+        .map(|bare| format!("{} {bare}", name.split_inclusive(']').next().unwrap_or_default()));
+    Some((padded.as_deref().unwrap_or(name).trim().to_owned(), outcome))
+}
+
+/// The name of a trial of libtest-mimic, as in `[golden] a.txt`, less its kind. `None` if it has none.
+pub fn without_kind(name: &str) -> Option<&str> {
+    Some(name.strip_prefix('[')?.split_once("] ")?.1.trim_start())
+}
+
+/// The binary that a line of Cargo's says it is about to run.
+fn binary_in(line: &str) -> Option<String> {
+    if let Some(name) = line.strip_prefix("   Doc-tests ") {
+        return Some(format!("{name}:doctests"));
+    }
+    let (source, path) =
+        line.strip_prefix("     Running ")?.trim_start_matches("unittests ").rsplit_once(" (")?;
+    let name = path.rsplit(['/', '\\']).next()?.rsplit_once('-')?.0;
+    Some(format!("{name}:{}", source.replace('\\', "/")))
 }
 
 /// How a test failed, from what it printed.
@@ -47,7 +66,10 @@ pub(super) fn read(output: &str) -> Option<Tests> {
     let mut tests = Tests::default();
     let mut at = lines.iter().position(|line| is_a_start(line))?;
     let mut part = 0;
+    let mut binary = lines[..at].iter().rev().find_map(|line| binary_in(line));
     while let Some(start) = (at..lines.len()).find(|&at| is_a_start(lines[at])) {
+        binary = lines[at..start].iter().rev().find_map(|line| binary_in(line)).or(binary);
+        let mut its_tests = Tests::default();
         // A test may print another suite's output. Cargo says when a binary has died.
         let mut depth = 0;
         let is_the_end = |&at: &usize| {
@@ -55,8 +77,17 @@ pub(super) fn read(output: &str) -> Option<Tests> {
             depth == 0 || lines[at].starts_with("  process didn't exit successfully") && depth == 1
         };
         let end = (start..lines.len()).find(is_the_end).unwrap_or(lines.len());
-        if !read_part(&lines[start + 1..end], lines.get(end).copied().unwrap_or_default(), part, &mut tests) {
+        if !read_part(
+            &lines[start + 1..end],
+            lines.get(end).copied().unwrap_or_default(),
+            part,
+            &mut its_tests,
+        ) {
             tests.damage = Some("a test binary ended before its results did".to_owned());
+        }
+        tests.silent_parts = tests.silent_parts.max(its_tests.silent_parts);
+        for (name, result) in its_tests.results {
+            tests.add(&name, TestResult { binary: binary.clone().unwrap_or_default(), ..result });
         }
         part += 1;
         at = end + 1;
@@ -85,6 +116,12 @@ pub(super) fn read_one_binary(output: &str) -> Tests {
 /// Reads one binary's results, and says whether they are whole.
 fn read_part<'o>(lines: &[&'o str], summary: &str, part: usize, tests: &mut Tests) -> bool {
     let mut passes = 0;
+    // libtest-mimic has a trial's kind only in these lines, which are in the order of its list of failures.
+    let ended = lines.iter().take_while(|line| **line != "failures:").filter_map(|line| ended_test(line));
+    let mut with_kinds: Vec<String> = ended
+        .filter(|it| it.1 == Some(Outcome::Fail) && without_kind(&it.0).is_some())
+        .map(|it| it.0)
+        .collect();
     for line in lines.iter().take_while(|line| !matches!(**line, "failures:" | "successes:")) {
         let Some((name, outcome)) = ended_test(line).filter(|it| it.1 != Some(Outcome::Fail)) else {
             continue;
@@ -102,35 +139,50 @@ fn read_part<'o>(lines: &[&'o str], summary: &str, part: usize, tests: &mut Test
     let heading =
         |line: &'o str| Some(line.strip_prefix("---- ")?.strip_suffix(" ----")?.trim_end_matches(" stdout"));
     let failing: HashSet<&str> = names.iter().copied().collect();
-    let headings = lines[..list].iter().enumerate().rev().filter_map(|(at, line)| Some((heading(line)?, at)));
-    let sections: HashMap<&str, usize> = headings.filter(|heading| failing.contains(heading.0)).collect();
+    let mut sections: HashMap<&str, VecDeque<usize>> = HashMap::new();
+    for (at, line) in lines[..list].iter().enumerate() {
+        heading(line)
+            .filter(|name| failing.contains(name))
+            .into_iter()
+            .for_each(|it| sections.entry(it).or_default().push_back(at));
+    }
     for name in &names {
-        let section = &lines[sections.get(name).map_or(list, |at| at + 1)..list];
+        let start = sections.get_mut(name).and_then(VecDeque::pop_front);
+        let with_kind = with_kinds
+            .iter()
+            .position(|other| without_kind(other) == Some(name))
+            .map(|at| with_kinds.remove(at));
+        let name = with_kind.as_deref().unwrap_or(name);
+        let section = &lines[start.map_or(list, |at| at + 1)..list];
         let mut printed: Vec<&str> = section
             .iter()
             .take_while(|line| heading(line).is_none_or(|title| !sections.contains_key(title)))
             .copied()
             .collect();
         // libtest-mimic gives only the message.
-        if let Some(message) = printed
-            .first()
-            .filter(|_| sections.get(name).is_some_and(|&at| !lines[at].ends_with(" stdout ----")))
-        {
+        if start.is_some_and(|at| !lines[at].ends_with(" stdout ----")) {
+            let message = symptoms::message(&printed);
             let symptom =
-                message.strip_prefix("test panicked: ").map_or(Symptom::new(message), Symptom::panic);
+                message.strip_prefix("test panicked: ").map_or(Symptom::new(&message), Symptom::panic);
             tests.add(name, TestResult { part, ..TestResult::failed(symptom) });
             continue;
         }
         if printed.is_empty() {
             // With `--nocapture`, a panic is known by its thread.
+            let start = format!("thread '{name}'");
             printed = lines
                 .iter()
-                .skip_while(|line| !line.starts_with(&format!("thread '{name}'")))
-                .take(2)
+                .skip_while(|line| !line.starts_with(&start))
+                .enumerate()
+                .take_while(|(at, line)| *at == 0 || !line.starts_with("thread '"))
+                .map(|line| line.1)
+                .take_while(|line| !line.starts_with("test "))
                 .copied()
                 .collect();
         }
-        tests.add(name, TestResult { part, ..TestResult::failed(symptom(&printed.join("\n"))) });
+        let mut symptom = symptom(&printed.join("\n"));
+        doctests::place(&mut symptom, name);
+        tests.add(name, TestResult { part, ..TestResult::failed(symptom) });
     }
     if passes < passed && names.len() == failed {
         tests.silent_parts = part + 1;

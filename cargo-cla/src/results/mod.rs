@@ -1,8 +1,10 @@
 //! Reads what a command left: how it failed, and the result of each test if it ran a suite.
 
+pub mod doctests;
 mod junit;
 mod libtest;
 mod nextest;
+mod places;
 mod pytest;
 pub mod symptoms;
 
@@ -10,8 +12,12 @@ use std::collections::BTreeMap;
 
 use cla_core::{Observation, Outcome, Symptom};
 pub use junit::nextest_cases;
-pub use libtest::ended_test;
+pub use libtest::{ended_test, without_kind};
+pub use places::is_in_a_library;
 use serde::{Deserialize, Serialize};
+
+/// Stands between the names of a binary and of its test.
+const NAMESAKE: char = '\u{1f}';
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct TestResult {
@@ -20,6 +26,9 @@ pub struct TestResult {
     pub symptoms: Vec<Symptom>,
     /// Which of the run's test binaries it is in, from 0.
     pub part: usize,
+    /// The name of that binary, if the run tells.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub binary: String,
     /// Whether we did not wait for its end. It then has no outcome.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_unfinished: bool,
@@ -27,7 +36,7 @@ pub struct TestResult {
 
 impl TestResult {
     pub fn new(outcome: Option<Outcome>) -> Self {
-        Self { outcome, symptoms: Vec::new(), part: 0, is_unfinished: false }
+        Self { outcome, symptoms: Vec::new(), part: 0, binary: String::new(), is_unfinished: false }
     }
 
     pub fn failed(symptom: Symptom) -> Self {
@@ -62,6 +71,7 @@ pub fn in_the_name_of(test: &str, mut result: TestResult) -> Symptom {
 /// One run of a suite.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Tests {
+    /// By the test's name. A namesake in another binary has that binary's name before its own.
     pub results: BTreeMap<String, TestResult>,
     /// In this many of its test binaries, a test that is not named has passed.
     pub silent_parts: usize,
@@ -104,8 +114,27 @@ impl Tests {
         junit::read(files)
     }
 
-    /// Where two tests have one name, a failure of either is its result.
+    /// Each result, with the name that its test has in its binary.
+    pub fn named(&self) -> impl Iterator<Item = (&str, &TestResult)> {
+        self.results
+            .iter()
+            .map(|(key, result)| (key.split_once(NAMESAKE).map_or(&**key, |halves| halves.1), result))
+    }
+
+    /// The result of a test, whose binary may not be known.
+    pub fn get(&self, name: &str, binary: &str) -> Option<&TestResult> {
+        let plain = self
+            .results
+            .get(name)
+            .filter(|it| it.binary == binary || it.binary.is_empty() || binary.is_empty());
+        plain.or_else(|| self.results.get(&format!("{binary}{NAMESAKE}{name}")))
+    }
+
+    /// Where two tests of one binary have one name, a failure of either is its result.
     pub fn add(&mut self, name: &str, result: TestResult) {
+        let is_a_namesake = self.results.get(name).is_some_and(|known| known.binary != result.binary);
+        let name =
+            &if is_a_namesake { format!("{}{NAMESAKE}{name}", result.binary) } else { name.to_owned() };
         match self.results.get_mut(name) {
             Some(known) if known.has_failed() => known.symptoms.extend(result.symptoms),
             Some(_) if result.outcome.is_none() => {}
@@ -115,15 +144,6 @@ impl Tests {
 
     pub fn any_failed(&self) -> bool {
         self.results.values().any(TestResult::has_failed)
-    }
-
-    /// How one test went, which other runs have shown to be in this `part`.
-    pub fn observation(&self, name: &str, part: usize) -> Observation {
-        match self.results.get(name) {
-            Some(result) => result.observation(),
-            None if part < self.silent_parts => Observation::Pass,
-            None => Observation::Skip,
-        }
     }
 }
 

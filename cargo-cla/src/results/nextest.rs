@@ -19,7 +19,8 @@ fn status(line: &str) -> Option<(&str, &str)> {
 pub(super) fn read(output: &str) -> Option<Tests> {
     let mut tests = read_with_binaries(output)?;
     for (name, result) in std::mem::take(&mut tests.results) {
-        tests.add(name.split_once(' ').map_or(&name, |(_, test)| test), result);
+        let (binary, name) = name.split_once(' ').unwrap_or(("", &name));
+        tests.add(name, TestResult { binary: binary.to_owned(), ..result });
     }
     Some(tests)
 }

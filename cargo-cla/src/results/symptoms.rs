@@ -35,24 +35,51 @@ fn shortened(line: &str) -> String {
     line.trim().chars().take(LONGEST_LINE).collect()
 }
 
+/// The message that some lines start with, as far as a report shows it.
+pub(super) fn message(lines: &[&str]) -> String {
+    const MOST_LINES: usize = 10;
+    /// Short enough that a symptom has room for them all.
+    const LONGEST_DETAIL: usize = 180;
+    let ends = [
+        "note: run with",
+        "note: Some details",
+        "stack backtrace",
+        "Stack backtrace",
+        "thread '",
+        "---- ",
+        "failures:",
+        "test result: ",
+        OURS,
+    ];
+    let lines = lines.iter().filter(|line| !line.trim().is_empty());
+    let mut lines =
+        lines.take_while(|line| !ends.iter().any(|end| line.trim_start().starts_with(end))).take(MOST_LINES);
+    let first = lines.next().map(|line| shortened(line));
+    let details = lines.map(|line| match line.char_indices().nth(LONGEST_DETAIL) {
+        Some((end, _)) => format!("{}…", &line[..end]),
+        None => line.trim_end().to_owned(),
+    });
+    Vec::from_iter(first.into_iter().chain(details)).join("\n")
+}
+
+/// The panic that some lines start with.
+fn panic(lines: &[&str]) -> Option<Symptom> {
+    let place = lines[0].trim().strip_prefix("thread '")?.split_once(" panicked at ")?.1;
+    Some(Symptom::panic(&message(&lines[1..])).at(place.trim_end_matches(':')))
+}
+
 fn is_a_place(text: &str) -> bool {
     text.rsplit_once(':').is_some_and(|(file, line)| !file.is_empty() && line.parse::<u32>().is_ok())
 }
 
 /// Each panic, and each compiler's error that has a place, in order.
 pub(super) fn placed(output: &str) -> Vec<Symptom> {
-    let lines: Vec<&str> = output.lines().map(str::trim).collect();
+    let whole: Vec<&str> = output.lines().collect();
+    let lines: Vec<&str> = whole.iter().map(|line| line.trim()).collect();
     let mut symptoms = Vec::new();
     for (at, line) in lines.iter().enumerate() {
-        if let Some((_, place)) = line.split_once(" panicked at ").filter(|_| line.starts_with("thread '")) {
-            let message = lines[at + 1..].iter().copied().find(|text| !text.is_empty());
-            let is_its = |text: &&str| {
-                !["note: ", "stack backtrace", "thread '", "---- "].iter().any(|end| text.starts_with(end))
-            };
-            symptoms.push(
-                Symptom::panic(&shortened(message.filter(is_its).unwrap_or_default()))
-                    .at(place.trim_end_matches(':')),
-            );
+        if let Some(panic) = panic(&whole[at..]) {
+            symptoms.push(panic);
         } else if line.starts_with("error") {
             // A message may have several lines before its place.
             let mut rest = lines[at + 1..].iter().take_while(|text| {
@@ -73,21 +100,17 @@ pub(super) fn placed(output: &str) -> Vec<Symptom> {
 /// was caught, and is the failure only if the last is its echo.
 pub(super) fn last_words(output: &str) -> Option<Symptom> {
     let mut said = Vec::new();
-    let mut rest = output;
-    for line in output.split_inclusive('\n') {
-        let text = line.trim();
-        if text.starts_with("thread '") && text.contains(" panicked at ") {
-            let message =
-                rest.lines().skip(1).map(str::trim).find(|text| !text.is_empty()).unwrap_or_default();
-            said.extend(placed(&format!("{text}\n{message}")).into_iter().next());
-            said.extend(message.starts_with("Error: ").then(Symptom::default));
+    let lines: Vec<&str> = output.lines().collect();
+    for (at, text) in lines.iter().map(|line| line.trim()).enumerate() {
+        if let Some(panic) = panic(&lines[at..]) {
+            let is_an_error = panic.message.starts_with("Error: ");
+            said.extend([panic].into_iter().chain(is_an_error.then(Symptom::default)));
         } else if text.starts_with("Error: ") || text.starts_with("note: test did not panic") {
             // Unless it is the message of the panic above.
             if said.pop_if(|symptom| *symptom == Symptom::default()).is_none() {
-                said.push(Symptom::new(&shortened(text)));
+                said.push(Symptom::new(&message(&lines[at..])));
             }
         }
-        rest = &rest[line.len()..];
     }
     let last = said.pop()?;
     let cause = said.into_iter().rfind(|symptom| symptom.panicked && !symptom.is_an_echo());
@@ -116,7 +139,7 @@ pub fn death(status: std::process::ExitStatus, output: &str) -> Symptom {
         .lines()
         .find(is_telling)
         .map(shortened)
-        .or_else(|| last_words(output).map(|symptom| symptom.message));
+        .or_else(|| last_words(output).map(|symptom| symptom.headline().to_owned()));
     Symptom::crash(&format!("the process ended with {status}\n{}", last_words.unwrap_or_default()))
 }
 

@@ -198,14 +198,14 @@ impl Factors {
         named + &write_row(&self.whole, &Row::from_indices(values))
     }
 
-    /// Reads a test's condition. It may name a factor in any way that fits just one; where several have its name,
-    /// those that reach the test come first. `None` if it names one that no run has reached so far.
-    pub(super) fn parse(
+    /// A model in which a test's condition can be read, and the position of each of its factors in the whole one. The
+    /// text may name a factor in any way that fits just one; where several have its name, those that reach the test come first.
+    fn spelled(
         &self,
         text: &str,
         called: &BTreeSet<u64>,
         package: &str,
-    ) -> Result<Option<Expr>, cla_core::Error> {
+    ) -> Result<(Model, Vec<usize>), cla_core::Error> {
         let reaches = |&at: &usize| match self.spellings[at].0 {
             Some(function) => called.iter().any(|&key| self.keys.contains(&(key, function))),
             None => self.variables[at - self.of_functions()].packages.iter().any(|other| other == package),
@@ -231,8 +231,31 @@ impl Factors {
         for (spelling, at) in &known {
             model.add_factor(Factor::new(*spelling, self.whole.factors()[*at].values()))?;
         }
+        Ok((model, known.into_iter().map(|factor| factor.1).collect()))
+    }
+
+    /// Reads the condition of an expected failure, as [`Model::parse_partly`] does.
+    pub(super) fn parse_partly(
+        &self,
+        text: &str,
+        called: &BTreeSet<u64>,
+        package: &str,
+    ) -> Result<(Expr, Vec<String>), cla_core::Error> {
+        let (model, positions) = self.spelled(text, called, package)?;
+        let (condition, absent) = model.parse_partly(text)?;
+        Ok((condition.renumbered(&|factor| positions[factor]), absent))
+    }
+
+    /// Reads a condition in the source. `None` if it names a factor that no run has reached so far.
+    pub(super) fn parse(
+        &self,
+        text: &str,
+        called: &BTreeSet<u64>,
+        package: &str,
+    ) -> Result<Option<Expr>, cla_core::Error> {
+        let (model, positions) = self.spelled(text, called, package)?;
         match model.parse(text) {
-            Ok(condition) => Ok(Some(condition.renumbered(&|factor| known[factor].1))),
+            Ok(condition) => Ok(Some(condition.renumbered(&|factor| positions[factor]))),
             Err(error) => {
                 let rest = &text[error.span().map_or(text.len(), |span| span.start)..];
                 let name =

@@ -33,6 +33,8 @@ pub(super) struct Binary {
     pub(super) ignored: Vec<String>,
     /// Whether its tests may be run in any selection, and not only all or one.
     pub(super) takes_many_names: bool,
+    /// Whether a test is chosen by its kind too, as in `[golden] a.txt`.
+    pub(super) takes_kinds: bool,
 }
 
 impl Binary {
@@ -55,6 +57,7 @@ impl Binary {
             files: vec![path.to_owned()],
             is_filtered: false,
             takes_many_names: true,
+            takes_kinds: false,
         }
     }
 }
@@ -69,6 +72,8 @@ pub(super) struct Test {
 pub(super) struct Listing {
     pub(super) binaries: Vec<Binary>,
     pub(super) tests: Vec<Test>,
+    /// The packages whose doctests are all run, though they may have none.
+    pub(super) with_doctests: Vec<String>,
     /// What Cargo said of the build.
     pub(super) messages: Vec<Message>,
 }

@@ -10,9 +10,9 @@ use super::arguments::{CargoArguments, without};
 use super::harness::{Attempt, Binary, Harness, Listing, Order, Test, in_chunks};
 use super::launch::{self, Launch};
 use super::target::{has_its_own_harness, kind_of};
-use super::{doctests, times};
+use super::times;
 use crate::exec::{self, Limits};
-use crate::results::{self, Tests};
+use crate::results::{self, Tests, doctests, without_kind};
 
 /// libtest's exit status when tests have failed.
 const TESTS_FAILED: i32 = 101;
@@ -57,14 +57,7 @@ fn list(launch: &Launch, arguments: &[String], scratch: &Path) -> Result<Option<
     let names = text.lines().filter_map(|line| {
         line.strip_suffix(": test").or(line.strip_suffix(": benchmark")).or(line.strip_suffix(": bench"))
     });
-    // libtest-mimic puts a trial's kind before its name, here and nowhere else that we read.
-    let bare = |name: &str| {
-        name.strip_prefix('[')
-            .and_then(|rest| rest.split_once("] "))
-            .map_or(name, |halves| halves.1)
-            .to_owned()
-    };
-    Ok(ran.has_succeeded().then(|| names.map(bare).collect()))
+    Ok(ran.has_succeeded().then(|| names.map(str::to_owned).collect()))
 }
 
 /// How many tests it runs at once.
@@ -112,6 +105,7 @@ impl Libtest {
         };
 
         let listed = with(arguments, &[])?;
+        self.listing.with_doctests.extend((are_doctests && flags == *arguments).then_some(package));
         if are_doctests && listed.as_ref().is_some_and(Vec::is_empty) {
             return Ok(());
         }
@@ -143,8 +137,16 @@ impl Libtest {
             self.listing.tests.truncate(first);
         }
         // Stray output may have spoilt a name, and a name that is wrong selects nothing, and passes.
-        let checked = if is_libtest && !are_doctests { &tests[..] } else { &[] };
-        for chunk in in_chunks(&self.listing, checked, 1) {
+        // Nor may two trials of libtest-mimic differ only in their kinds, unless it can tell them apart.
+        let mut chunks =
+            if is_libtest && !are_doctests { in_chunks(&self.listing, &tests, 1) } else { Vec::new() };
+        let mut bare = BTreeSet::new();
+        let namesake = tests.iter().find(|&&test| {
+            self.names(&[test]).iter().any(|&it| !bare.insert(without_kind(it).unwrap_or(it)))
+        });
+        binary.takes_kinds = namesake.is_some();
+        chunks.extend(namesake.map(|&test| vec![test]));
+        for chunk in chunks {
             let names: Vec<&str> =
                 chunk.iter().filter_map(|&test| self.listing.tests[test].name.as_deref()).collect();
             if with(&flags, &[&["--exact"], &names[..]].concat())?.is_none_or(|again| again != names) {
@@ -180,9 +182,10 @@ impl Libtest {
 
     /// The `given` arguments of a binary, with these `names` in place of their filters.
     fn selecting(&self, binary: usize, given: &[String], names: &[&str]) -> Vec<String> {
-        let Binary { doctests, takes_many_names, .. } = &self.listing.binaries[binary];
+        let Binary { doctests, takes_many_names, takes_kinds, .. } = &self.listing.binaries[binary];
         let filters = doctests.as_ref().and_then(|all| doctests::filters(names, all));
-        let exact = || ["--exact"].iter().chain(names).map(|&word| word.to_owned()).collect();
+        let names = names.iter().map(|&name| without_kind(name).filter(|_| !takes_kinds).unwrap_or(name));
+        let exact = || ["--exact"].into_iter().chain(names).map(str::to_owned).collect();
         [flags(given, *takes_many_names), filters.unwrap_or_else(exact)].concat()
     }
 
@@ -276,9 +279,7 @@ impl Harness for Libtest {
             None => Tests::from_one_binary(&attempt.output),
         };
         for (&test, name) in order.tests.iter().zip(names) {
-            let Some(mut result) = read.results.get(name).cloned() else { continue };
-            result.symptoms.iter_mut().for_each(|symptom| doctests::place(symptom, name));
-            attempt.said.insert(test, result);
+            attempt.said.extend(read.results.get(name).map(|result| (test, result.clone())));
         }
         let failures = |results: &mut dyn Iterator<Item = &results::TestResult>| {
             results.filter(|result| result.has_failed()).count()

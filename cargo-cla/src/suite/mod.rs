@@ -8,7 +8,7 @@
 //! | `log`, `marks`, `variables` | Where factors come from: what tests say, what is in their binaries, and the manifests |
 //! | `factors` | The model of those |
 //! | `harness` | What is asked of a harness: its tests, and one process for some of them |
-//! | `launch`, `doctests`, `libtest`, `nextest` | How Cargo starts tests, how to choose doctests, and the two harnesses |
+//! | `launch`, `libtest`, `nextest` | How Cargo starts tests, and the two harnesses |
 //! | `times` | How long tests take, and so how long a process may |
 //! | `runner` | Divides the tests of a process that failed, until the failure has an owner |
 //! | `survey` | The first run, and which tests the values reach |
@@ -19,7 +19,6 @@
 mod arguments;
 mod compiled;
 mod coverage;
-mod doctests;
 mod factors;
 mod harness;
 mod launch;

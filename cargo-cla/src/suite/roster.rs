@@ -6,13 +6,14 @@ use anyhow::{Context, Result};
 use cargo_metadata::{Package, Target};
 use cla_core::__private::KnownBug;
 
-use super::doctests::lasting_names;
 use super::factors::Factors;
 use super::harness::{Binary, Listing};
 use super::log::{Condition, Function};
 use super::runner::Runner;
 use super::survey::Survey;
 use super::target::kind_of;
+use crate::results::doctests::lasting_names;
+use crate::results::without_kind;
 use crate::roster::{Member, Role, Roster};
 use crate::workspace::Workspace;
 
@@ -32,7 +33,6 @@ pub(super) fn roster(
             text: text.clone(),
             condition: condition.clone(),
             is_partial: may_miss_a_caller(function, listing, workspace),
-            entry: None,
             written: None,
         });
     }
@@ -77,7 +77,7 @@ pub(super) fn roster(
                 let bug =
                     *declared.entry((test.binary, (text.clone(), path))).or_insert(roster.known_bugs.len());
                 let is_partial = binary.is_filtered && *name != owner;
-                let new = KnownBug { owner, text, condition, is_partial, entry: None, written: None };
+                let new = KnownBug { owner, text, condition, is_partial, written: None };
                 roster.known_bugs.extend((bug == roster.known_bugs.len()).then_some(new));
                 known_bugs.push(bug);
             } else {
@@ -89,12 +89,16 @@ pub(super) fn roster(
         roster.members.push(Member { label: label.clone(), time, ..member(binary, name, role) });
     }
 
-    for binary in &listing.binaries {
-        roster.members.extend(binary.ignored.iter().map(|name| member(binary, name, Role::LeftOut)));
+    for (binary, doctests) in listing.binaries.iter().zip(&doctests) {
+        let names = binary.ignored.iter().map(|name| doctests.get(&**name).unwrap_or(name));
+        roster.members.extend(names.map(|name| member(binary, name, Role::LeftOut)));
     }
     for package in &workspace.selected {
-        if targets(package)
-            .any(|target| binary_of(listing, package, target).is_none_or(|binary| binary.is_filtered))
+        let has_doctests = package.targets.iter().any(|target| target.doctest && target.is_lib());
+        let runs_doctests = listing.with_doctests.contains(&package.name);
+        if has_doctests && !runs_doctests
+            || targets(package)
+                .any(|target| binary_of(listing, package, target).is_none_or(|binary| binary.is_filtered))
         {
             roster.filtered.push(package.name.to_string());
         }
@@ -107,6 +111,7 @@ pub(super) fn member(binary: &Binary, name: &str, role: Role) -> Member {
     Member {
         binary: vec![binary.id.clone(), target.clone()],
         package: binary.package.clone(),
+        old_name: binary.doctests.as_ref().map(|_| "doctests").or(without_kind(name)).map(str::to_owned),
         ..Member::new(name, role)
     }
 }

@@ -1,6 +1,6 @@
 //! The tests that the values reach, as they are run for each row.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 use std::sync::Mutex;
 use std::time::Duration;
@@ -18,7 +18,7 @@ use super::survey::Survey;
 use super::variables::without_backtraces;
 use crate::exec::{Ran, Record, Request, Subject};
 use crate::results::{TestResult, Tests};
-use crate::roster::{Role, Roster};
+use crate::roster::{Member, Role, Roster};
 use crate::workspace::Workspace;
 
 pub struct Suite<'a> {
@@ -26,6 +26,8 @@ pub struct Suite<'a> {
     survey: &'a Survey,
     factors: &'a Factors,
     roster: Roster,
+    /// Each label's first test.
+    positions: HashMap<String, usize>,
     limit: Limit,
     /// The user's `--env` flags.
     flags: &'a [String],
@@ -46,7 +48,9 @@ impl<'a> Suite<'a> {
         let roster = roster(runner, survey, factors, workspace)?;
         let limit =
             timeout.map_or(if waits_for_each_hang { Limit::Hang } else { Limit::OneHang }, Limit::Given);
-        Ok(Self { runner, survey, factors, roster, limit, flags, new: Mutex::default() })
+        let positions =
+            (0..runner.labels.len()).rev().map(|test| (roster.members[test].label.clone(), test)).collect();
+        Ok(Self { runner, survey, factors, roster, positions, limit, flags, new: Mutex::default() })
     }
 
     /// The tests that are run for each row, and all.
@@ -100,7 +104,7 @@ impl<'a> Suite<'a> {
 impl Subject for Suite<'_> {
     fn run(&self, &Request { row, tests: wanted, log, is_a_row, roster, .. }: &Request<'_>) -> Result<Ran> {
         let listing = self.runner.listing();
-        let wanted: BTreeSet<&String> = wanted.into_iter().flatten().collect();
+        let wanted: BTreeSet<&String> = wanted.into_iter().flatten().map(|member| &member.label).collect();
         let together: BTreeSet<usize> =
             (0..listing.binaries.len()).filter(|&binary| wanted.contains(&self.together(binary))).collect();
         let is_wanted = |&test: &usize| {
@@ -154,11 +158,11 @@ impl Subject for Suite<'_> {
     fn parse(
         &self,
         text: &str,
-        member: Option<usize>,
+        member: usize,
         package: &str,
-    ) -> Option<Result<Option<Expr>, cla_core::Error>> {
-        let facts = member.and_then(|test| self.survey.facts.get(test));
-        Some(self.factors.parse(text, facts.map_or(&BTreeSet::new(), |facts| &facts.called), package))
+    ) -> Option<Result<(Expr, Vec<String>), cla_core::Error>> {
+        let facts = self.survey.facts.get(member);
+        Some(self.factors.parse_partly(text, facts.map_or(&BTreeSet::new(), |facts| &facts.called), package))
     }
 
     fn first_row(&self) -> Option<Row> {
@@ -169,15 +173,15 @@ impl Subject for Suite<'_> {
         !self.new.lock().expect("no run panics").is_empty()
     }
 
-    fn rerun(&self, row: &Row, only: Option<&str>) -> String {
-        let listing = self.runner.listing();
-        let test = listing.tests.iter().zip(&self.roster.members).find(|found| Some(&*found.1.label) == only);
+    fn rerun(&self, row: &Row, only: Option<&Member>) -> String {
+        let (listing, only) = (self.runner.listing(), only.map(|member| &*member.label));
+        let test = only.and_then(|label| Some(&listing.tests[*self.positions.get(label)?]));
         let binary = test
-            .map(|found| found.0.binary)
-            .or((0..listing.binaries.len()).find(|&at| Some(&*self.together(at)) == only));
+            .map(|test| test.binary)
+            .or_else(|| (0..listing.binaries.len()).find(|&at| Some(&*self.together(at)) == only));
         let package = binary
             .map_or(self.runner.packages().next().unwrap_or_default(), |at| &listing.binaries[at].package);
-        let arguments = self.runner.harness.arguments(binary, test.and_then(|found| found.0.name.as_deref()));
+        let arguments = self.runner.harness.arguments(binary, test.and_then(|test| test.name.as_deref()));
         let start = &self.runner.rerun;
         if !self.runner.is_supplied {
             return Shell::NATIVE

@@ -31,6 +31,11 @@ pub trait Describe {
         None
     }
 
+    /// The file with that output.
+    fn log(&self, _run: usize) -> Option<String> {
+        None
+    }
+
     /// Why some configurations may not be run, and what to do if those were for this purpose.
     fn why_barred(&self, _purpose: Why) -> String {
         "their results were lost".to_owned()
@@ -56,8 +61,6 @@ pub struct Conclusion {
     pub complaints: Vec<String>,
     /// For each known bug that is held, a line that says how.
     pub held: Vec<String>,
-    /// The positions of the known bugs that are there no more.
-    pub stale: Vec<usize>,
     /// The faults of all tests.
     pub faults: Vec<Fault>,
     /// The configurations that both passed and failed.
@@ -105,7 +108,6 @@ impl Diagnoser<'_> {
             is_red: failing_tests > 0,
             complaints: self.complaints(describe),
             held: Vec::new(),
-            stale: (0..self.checks.len()).filter(|&bug| self.checks[bug].is_stale()).listed(),
             faults: judged.iter().flat_map(|judged| judged.diagnosis.faults.iter().cloned()).listed(),
             flaky: judged.iter().flat_map(|judged| judged.diagnosis.flaky.iter().cloned()).listed(),
             has_untried: self.log.runs.iter().any(|run| run.marks.contains(&Mark::Barred)),
@@ -295,6 +297,7 @@ impl Diagnoser<'_> {
         for (at, mut failure) in other.failures.into_iter().enumerate() {
             let unblamed = at.checked_sub(blamed).map(|at| judged.unblamed[at].2);
             failure.test.clone_from(name);
+            failure.log = failing(&diagnosis.failures[at].witness).and_then(|run| describe.log(run));
             failure.verdict = unblamed.or(name.is_some().then_some(diagnosis.verdict));
             report.failures.push(failure);
         }
@@ -312,13 +315,13 @@ impl Diagnoser<'_> {
         let mut verdicts = Vec::new();
         for (test, plain) in self.setup.tests.iter().enumerate().filter(|numbered| numbered.1.class.is_none())
         {
-            let Some(symptom) = self.log.kinds[test].first() else { continue };
+            let Some((_, symptom)) = self.log.kinds[test].first() else { continue };
+            let failed = self.log.runs.iter().position(|run| matches!(run.mark(test), Some(Mark::Fail(_))));
             let other = plain.report.clone().unwrap_or_else(|| {
-                let failed = self.log.runs.iter().find(|run| matches!(run.mark(test), Some(Mark::Fail(_))));
                 let mut diagnosis = Diagnosis::new(Verdict::AlwaysFails);
-                diagnosis
-                    .failures
-                    .extend(failed.map(|run| Failure::seen(symptom.clone(), run.run.row.clone(), 1)));
+                diagnosis.failures.extend(
+                    failed.map(|run| Failure::seen(symptom.clone(), self.log.runs[run].run.row.clone(), 1)),
+                );
                 let rerun = |row: &Row| describe.rerun(row, Some(test));
                 Report::observed("", &self.setup.model, Runs { array: &[], extra: &[] }, &diagnosis, &rerun)
             });
@@ -328,6 +331,7 @@ impl Diagnoser<'_> {
             }
             for mut failure in other.failures {
                 failure.test.clone_from(&plain.name);
+                failure.log = failed.and_then(|run| describe.log(run));
                 failure.verdict =
                     plain.report.as_ref().map(|report| failure.verdict.unwrap_or(report.verdict));
                 report.failures.push(failure);
@@ -476,14 +480,16 @@ impl Diagnoser<'_> {
             let passing =
                 (0..self.log.rows.len()).filter(|&row| group.history.tally(row).has_passed).listed();
             let is_green = group.is_plainly_green(&self.log);
-            let mut coverage = if is_whole {
-                Coverage::whole(group.model)
+            let unrestricted = self.setup.unrestricted(group.class);
+            let (model, is_green) =
+                (unrestricted.as_ref().unwrap_or(group.model), is_green && unrestricted.is_none());
+            let mut coverage = if is_whole && unrestricted.is_none() {
+                Coverage::whole(model)
             } else if is_green && passing.len() == self.log.array && !self.setup.coverage.is_empty() {
                 self.setup.coverage.clone()
             } else {
                 let rows = passing.iter().take(MOST_COUNTED).map(|&row| self.log.row(row).clone()).listed();
-                Coverage::of(group.model, &rows, if is_green { self.setup.goal.t } else { 0 })
-                    .unwrap_or_default()
+                Coverage::of(model, &rows, if is_green { self.setup.goal.t } else { 0 }).unwrap_or_default()
             };
             for (at, covered) in coverage.iter_mut().enumerate() {
                 covered.estimated |=

@@ -14,7 +14,7 @@ use super::history::{Entry, History, Weight};
 use super::log::{Log, Mark};
 use super::run::{Company, Want, Why};
 use crate::listing::Listing;
-use crate::locate::{Diagnosis, Symptom};
+use crate::locate::Diagnosis;
 use crate::model::{Interaction, Row};
 use crate::report::FailureIndex;
 
@@ -258,7 +258,7 @@ impl Controls<'_> {
             let wording = wording_of(self.log, test);
             ranked.push((
                 wordings.contains(&wording),
-                !self.log.kinds[test].iter().any(Symptom::is_an_echo),
+                !self.log.kinds[test].iter().any(|kind| kind.1.is_an_echo()),
                 test,
             ));
             wordings.push(wording);
@@ -412,9 +412,5 @@ impl Controls<'_> {
 
 /// How a test has failed, less the places, which differ between tests.
 pub(super) fn wording_of(log: &Log<'_>, test: usize) -> String {
-    log.kinds[test]
-        .iter()
-        .map(|symptom| log.wording().kind(&Symptom::new(&symptom.message)))
-        .listed()
-        .concat()
+    log.kinds[test].iter().map(|kind| log.wording().of(&kind.1.message)).listed().concat()
 }

@@ -6,10 +6,9 @@ use std::time::Duration;
 use super::budget::{Budget, Stop};
 use super::controls::{Controls, Due};
 use super::history::{History, Weight};
-use super::known_bug::TRIES;
 use super::log::{Log, Mark};
 use super::run::{Want, Why};
-use super::setup::{Depth, Setup};
+use super::setup::{Depth, Setup, TRIES};
 use crate::count::{Census, Index};
 use crate::explore::some_rows;
 use crate::listing::Listing;
@@ -139,13 +138,26 @@ impl<'s> Group<'s> {
         Some(valid.saturating_sub((0..log.rows.len()).filter(has_a_result).count() as u64 + counted))
     }
 
+    /// The rows of this machine's share that its tests skipped, or are kept away from.
+    fn missed_rows(&self, log: &Log<'_>) -> Vec<Row> {
+        let is_ours =
+            |&row: &usize| self.setup.share.as_ref().is_some_and(|share| share.contains(log.row(row)));
+        let missed = (0..log.array).filter(is_ours).filter(|&row| !self.history.tally(row).has_passed);
+        missed.map(|row| log.row(row).clone()).listed()
+    }
+
     /// A localiser that has been told this evidence.
     pub(super) fn localiser(&self, log: &Log<'_>, evidence: &[usize]) -> Localiser<'s> {
         let array =
             (0..log.array).filter(|&row| self.allows(log, row)).map(|row| log.row(row).clone()).listed();
         let localiser = match &self.setup.depth {
             Depth::MakeUpFor(skipped, pending) => {
-                Localiser::hidden_by(self.model, skipped, pending, self.setup.goal)
+                Localiser::hidden_by(self.model, std::slice::from_ref(skipped), pending, self.setup.goal)
+            }
+            // Where a test skips rows, it may skip those of other shares too.
+            Depth::Share(_) => {
+                let pending = if self.history.has(Mark::Skip) { &[][..] } else { &array };
+                Localiser::hidden_by(self.model, &self.missed_rows(log), pending, self.setup.goal)
             }
             Depth::Batches => Localiser::new(self.model, &array, self.setup.goal).map(Localiser::in_batches),
             _ => Localiser::new(self.model, &array, self.setup.goal),
@@ -353,7 +365,12 @@ impl<'s> Group<'s> {
         if let Some(retry) = self.is_controlled().then(|| self.controls(log).retry()).flatten() {
             return vec![retry];
         }
-        if let Some(row) = self.unmet_includes(log).into_iter().find_map(|include| include.1) {
+        // A share only makes up for the rows that it has missed.
+        if matches!(self.setup.depth, Depth::Share(_)) {
+            if self.has_failed() || self.missed_rows(log).is_empty() {
+                return Vec::new();
+            }
+        } else if let Some(row) = self.unmet_includes(log).into_iter().find_map(|include| include.1) {
             return vec![self.want(row, Why::Include)];
         }
         // To make up for a run that was not waited for would meet the same hang.

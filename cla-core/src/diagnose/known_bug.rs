@@ -4,13 +4,9 @@
 use super::log::{Log, Mark};
 use super::run::{Want, Why};
 use super::setup::{KnownBug, Setup};
-use crate::explore::some_rows;
 use crate::listing::Listing;
-use crate::model::{FactorId, Model, Row};
+use crate::model::{FactorId, Row};
 use crate::report::counted;
-
-/// The configurations that are tried for a known bug or an include, before it is given up.
-pub(super) const TRIES: u64 = 200;
 
 pub(super) enum State {
     /// More runs are needed.
@@ -44,21 +40,13 @@ pub(super) struct Check<'s> {
     other_failure: Option<String>,
 }
 
-/// The model of some tests' own constraints, with one known bug in it and as few others as can be.
-fn around(setup: &Setup, class: usize, which: usize) -> Model {
-    let mut model = setup.whole.as_ref().unwrap_or(&setup.model).clone();
+/// Rows within some tests' own constraints, with one known bug in them and as few others as can be.
+fn around(setup: &Setup, class: usize, which: usize) -> Vec<Row> {
     let class = &setup.classes[class];
-    for constraint in class.constraints.iter().chain([&setup.known_bugs[which].condition]) {
-        model.add_constraint(constraint.clone()).expect("the test's conditions fit the model");
-    }
-    for other in class.known_bugs.iter().filter(|&&other| other != which) {
-        let mut narrower = model.clone();
-        let avoided = !setup.known_bugs[*other].condition.clone();
-        if narrower.add_constraint(avoided).and_then(|()| narrower.check_consistent()).is_ok() {
-            model = narrower;
-        }
-    }
-    model
+    let condition = |bug: &usize| setup.known_bugs[*bug].condition.clone();
+    let others = class.known_bugs.iter().filter(|&&other| other != which).map(condition).listed();
+    let required = [&class.constraints[..], &[condition(&which)]].concat();
+    setup.rows_where(setup.whole.as_ref().unwrap_or(&setup.model), &required, &others)
 }
 
 /// Whether a run has a result, or is not to be asked for again.
@@ -75,7 +63,7 @@ impl<'s> Check<'s> {
         let holders = classes.map(|class| Holders {
             class,
             tests: (0..setup.tests.len()).filter(|&test| setup.tests[test].class == Some(class)).listed(),
-            rows: some_rows(&around(setup, class, which), &bug.condition, TRIES, setup.seed),
+            rows: around(setup, class, which),
         });
         let state = State::Open(Vec::new());
         Self {
@@ -178,19 +166,10 @@ impl<'s> Check<'s> {
     }
 
     fn verdict(&self) -> State {
-        let KnownBug { owner, text, entry, .. } = self.bug;
+        let owner = &self.bug.owner;
         let attribute = self.bug.written();
         State::Gone(match &self.other_failure {
             _ if self.is_barred => return State::Barred,
-            failure if entry.is_some() => {
-                let what = match failure {
-                    _ if self.holders.is_empty() => format!("no test that is varied is called {owner}"),
-                    Some(failure) => format!("{owner} has no failure that needs {text}, as {failure}"),
-                    None if self.passed > 0 => format!("{owner} now passes when {text}"),
-                    None => format!("{owner} is skipped or ruled out whenever {text}"),
-                };
-                format!("{attribute} is stale: {what}; `--accept` removes it")
-            }
             Some(failure) => {
                 format!(
                     "{owner} has no failure that needs the values of {attribute}: {failure}; remove or correct it"

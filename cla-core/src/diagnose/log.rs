@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use super::run::{Ending, Run, Why};
 use super::setup::Setup;
-use crate::locate::{Observation, Symptom, Wording};
+use crate::locate::{FailureId, Observation, Symptom, Wording};
 use crate::model::{Interaction, Row};
 
 /// A test with more ways of failing than this has a message that varies. The last stands for the rest.
@@ -58,8 +58,8 @@ pub(super) struct Log<'s> {
     pub(super) array: usize,
     pub(super) planned: usize,
     ids: HashMap<Row, usize>,
-    /// For each test, the first symptom of each of its ways of failing.
-    pub(super) kinds: Vec<Vec<Symptom>>,
+    /// For each test, each of its ways of failing, with the first symptom of that.
+    pub(super) kinds: Vec<Vec<(FailureId, Symptom)>>,
     /// The places of panics that passing runs have too.
     pub(super) harmless: Vec<Option<String>>,
     /// Guesses at causes, each with the place of its failure.
@@ -147,10 +147,11 @@ impl<'s> Log<'s> {
     fn kind(&mut self, test: usize, symptom: Option<&Symptom>) -> usize {
         let symptom = symptom.cloned().unwrap_or_default();
         let kinds = &self.kinds[test];
-        let known = kinds.iter().position(|other| self.wording().are_alike(other, &symptom));
+        let id = self.wording().id(&symptom);
+        let known = kinds.iter().position(|other| other.0.is_same_as(&id));
         let kind = known.unwrap_or(kinds.len().min(MOST_KINDS - 1));
         if kind == kinds.len() {
-            self.kinds[test].push(symptom);
+            self.kinds[test].push((id, symptom));
         }
         kind
     }

@@ -202,9 +202,14 @@ impl<'s> Diagnoser<'s> {
         self.groups.first()?.stop.as_ref().filter(|_| self.groups.iter().all(|group| group.stop.is_some()))
     }
 
+    /// Whether a test's turn has come.
+    pub fn is_due(&self, test: usize) -> bool {
+        self.setup.turn_of(test) <= self.turn
+    }
+
     /// Whether some tests are waiting for their turn.
     pub fn has_later_turns(&self) -> bool {
-        self.groups.iter().any(|group| group.turn() > self.turn)
+        self.setup.turns.iter().any(|&turn| turn > self.turn)
     }
 
     fn failing_tests(&self) -> usize {
@@ -257,8 +262,8 @@ impl<'s> Diagnoser<'s> {
     /// `now` is the time on the executor's clock. Any that is not made will be asked for again.
     pub fn wants(&mut self, now: Duration) -> Vec<Want> {
         let mut wants = self.rows(now);
-        let has_a_search = !matches!(self.setup.depth, Depth::Share(_) | Depth::Rows(_))
-            && !self.setup.model.factors().is_empty();
+        let has_a_search =
+            !matches!(self.setup.depth, Depth::Rows(_)) && !self.setup.model.factors().is_empty();
         if !wants.is_empty() || !has_a_search {
             return wants;
         }

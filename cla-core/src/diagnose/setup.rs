@@ -5,11 +5,14 @@ use std::time::Duration;
 
 use crate::coverage::Coverage;
 use crate::error::Result;
-use crate::explore::{Exploration, Extent, Request};
+use crate::explore::{Exploration, Extent, Request, some_rows};
 use crate::goal::Goal;
 use crate::listing::Listing;
 use crate::model::{Expr, Model, Row};
 use crate::report::Report;
+
+/// The configurations that are tried for a known bug or an include, before it is given up.
+pub(super) const TRIES: u64 = 200;
 
 /// How far a diagnosis goes.
 #[derive(Clone, Debug, PartialEq)]
@@ -56,29 +59,19 @@ pub struct KnownBug {
     pub condition: Expr,
     /// Whether a test that may show it was left out of this run.
     pub is_partial: bool,
-    /// Where it stands in a file of expected failures, if it is no attribute.
-    pub entry: Option<String>,
-    /// What a message calls it, if it is neither an attribute nor an entry.
+    /// What a message calls it, if it is no attribute.
     pub written: Option<String>,
 }
 
 impl KnownBug {
     /// An attribute whose tests are all in this run.
     pub fn new(owner: &str, text: &str, condition: Expr) -> Self {
-        Self {
-            owner: owner.to_owned(),
-            text: text.to_owned(),
-            condition,
-            is_partial: false,
-            entry: None,
-            written: None,
-        }
+        Self { owner: owner.to_owned(), text: text.to_owned(), condition, is_partial: false, written: None }
     }
 
     /// What a message calls it.
     pub(super) fn written(&self) -> String {
-        let entry = self.entry.as_ref().map(|place| format!("the entry at {place}"));
-        self.written.clone().or(entry).unwrap_or(format!("`#[known_bug({})]`", self.text))
+        self.written.clone().unwrap_or(format!("`#[known_bug({})]`", self.text))
     }
 }
 
@@ -87,6 +80,8 @@ impl KnownBug {
 pub(super) struct Class {
     pub(super) constraints: Vec<Expr>,
     pub(super) known_bugs: Vec<usize>,
+    /// Under these its tests are expected to fail, which the executor checks.
+    set_aside: Vec<Expr>,
     /// `None` if it has no conditions.
     model: Option<Model>,
 }
@@ -194,10 +189,28 @@ impl Setup {
     ///
     /// If those leave it no valid row.
     pub fn add_test(&mut self, name: Option<&str>, constraints: &[Expr], known_bugs: &[usize]) -> Result<()> {
-        let is_the_same = |class: &Class| class.constraints == constraints && class.known_bugs == known_bugs;
+        self.add_test_with(name, constraints, known_bugs, &[])
+    }
+
+    /// The same for a test that is also kept away from conditions that are `set_aside`.
+    ///
+    /// # Errors
+    ///
+    /// If all those leave it no valid row.
+    pub fn add_test_with(
+        &mut self,
+        name: Option<&str>,
+        constraints: &[Expr],
+        known_bugs: &[usize],
+        set_aside: &[Expr],
+    ) -> Result<()> {
+        let is_the_same = |class: &Class| {
+            class.constraints == constraints && class.known_bugs == known_bugs && class.set_aside == set_aside
+        };
         let class = self.classes.iter().position(is_the_same).unwrap_or(self.classes.len());
         if class == self.classes.len() {
-            let avoided = known_bugs.iter().map(|&bug| !self.known_bugs[bug].condition.clone());
+            let avoided = known_bugs.iter().map(|&bug| &self.known_bugs[bug].condition).chain(set_aside);
+            let avoided = avoided.map(|condition| !condition.clone());
             let mut model = None;
             for constraint in constraints.iter().cloned().chain(avoided) {
                 if !self.model.constraints().contains(&constraint) {
@@ -208,6 +221,7 @@ impl Setup {
             self.classes.push(Class {
                 constraints: constraints.to_vec(),
                 known_bugs: known_bugs.to_vec(),
+                set_aside: set_aside.to_vec(),
                 model,
             });
         }
@@ -219,6 +233,31 @@ impl Setup {
     /// its own `report` has it.
     pub fn add_plain_test(&mut self, name: &str, report: Option<Report>) {
         self.tests.push(Test { name: Some(name.to_owned()), class: None, report });
+    }
+
+    /// Some rows of a model in which all that is `required` holds, and as little of what is `avoided` as can be.
+    pub fn rows_where(&self, model: &Model, required: &[Expr], avoided: &[Expr]) -> Vec<Row> {
+        let mut model = model.clone();
+        for constraint in required {
+            model.add_constraint(constraint.clone()).expect("a test's conditions fit the model");
+        }
+        for condition in avoided {
+            let mut narrower = model.clone();
+            if narrower.add_constraint(!condition.clone()).and_then(|()| narrower.check_consistent()).is_ok()
+            {
+                model = narrower;
+            }
+        }
+        some_rows(&model, &Expr::All(Vec::new()), TRIES, self.seed)
+    }
+
+    /// All that the tests of a class are meant to pass, if known or expected failures keep them from some of it.
+    pub(super) fn unrestricted(&self, class: usize) -> Option<Model> {
+        let mut model = self.model.clone();
+        for constraint in &self.classes[class].constraints {
+            model.add_constraint(constraint.clone()).ok()?;
+        }
+        (model.constraints().len() < self.model_of(class).constraints().len()).then_some(model)
     }
 
     pub(super) fn turn_of(&self, test: usize) -> usize {

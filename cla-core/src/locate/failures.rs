@@ -1,10 +1,10 @@
-//! Sorts symptoms into failures. One place is one failure, whatever its message quotes. Messages with
-//! no place are one failure if they begin alike.
+//! Sorts symptoms into failures.
 
 use std::collections::HashMap;
 
-use super::observation::{Symptom, Wording};
+use super::observation::Symptom;
 use super::region::Region;
+use super::wording::{FailureId, Wording};
 use crate::interactions::RowSet;
 use crate::listing::Listing;
 use crate::model::{Model, Row};
@@ -18,7 +18,7 @@ pub(super) struct Sightings {
     pub(super) runs: Vec<(usize, Symptom, usize)>,
     /// The smallest region around those runs.
     pub(super) hull: Region,
-    first_kind: String,
+    id: FailureId,
 }
 
 /// A failure, as a set of runs.
@@ -38,18 +38,9 @@ impl Seen<'_> {
 pub(super) struct Failures {
     all: Vec<Sightings>,
     /// For each kind of message: its position, and its failure's id.
-    kinds: HashMap<String, (usize, usize)>,
+    kinds: HashMap<FailureId, (usize, usize)>,
     wording: Wording,
     sizes: Vec<u16>,
-}
-
-/// Whether the first half of the shorter one's words are the other's too.
-fn begin_alike(a: &str, b: &str) -> bool {
-    let a = a.split_whitespace().listed();
-    let b = b.split_whitespace().listed();
-    let shared = a.iter().zip(&b).take_while(|(a, b)| a == b).count();
-    // The first word is often just `error`.
-    shared > 1 && 2 * shared >= a.len().min(b.len())
 }
 
 impl Failures {
@@ -57,30 +48,25 @@ impl Failures {
         Self { all: Vec::new(), kinds: HashMap::new(), wording: Wording::new(model), sizes: model.sizes() }
     }
 
-    fn id_of(&self, symptom: &Symptom, kind: &str) -> usize {
+    fn id_of(&self, symptom: &Symptom, kind: &FailureId) -> usize {
         let is_bare = |symptom: &Symptom| *symptom == Symptom::default();
         let is_here = |id: &usize| {
             let first = &self.all[*id].runs[0].1;
             first.location == symptom.location && is_bare(first) == is_bare(symptom)
         };
         let here = (0..self.all.len()).filter(is_here).listed();
-        let is_same =
-            |id: &&usize| symptom.location.is_some() || begin_alike(&self.all[**id].first_kind, kind);
+        let is_same = |id: &&usize| self.all[**id].id.is_same_as(kind);
         here.iter().find(is_same).or(here.get(MOST_WITHOUT_A_PLACE - 1)).copied().unwrap_or(self.all.len())
     }
 
     pub(super) fn add(&mut self, run: usize, row: &Row, symptom: &Symptom) {
-        let text = self.wording.kind(symptom);
+        let text = self.wording.id(symptom);
         let (kind, id) =
             self.kinds.get(&text).copied().unwrap_or_else(|| (self.kinds.len(), self.id_of(symptom, &text)));
         self.kinds.insert(text.clone(), (kind, id));
         if id == self.all.len() {
             let hull = Region::of_row(row);
-            self.all.push(Sightings {
-                runs: Vec::new(),
-                hull: hull.join(&hull, &self.sizes),
-                first_kind: text,
-            });
+            self.all.push(Sightings { runs: Vec::new(), hull: hull.join(&hull, &self.sizes), id: text });
         }
         let failure = &mut self.all[id];
         failure.runs.push((run, symptom.clone(), kind));

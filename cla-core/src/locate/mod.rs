@@ -3,7 +3,7 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | `observation`, `failures`, `evidence` | What was run, and how it failed |
+//! | `observation`, `wording`, `failures`, `evidence` | What was run, and how it failed |
 //! | `region`, `chooser` | Sets of rows, and valid rows from them |
 //! | `guess`, `shrink`, `causes`, `search` | From a failing run to its example and its cause |
 //! | `probe`, `trial`, `clash`, `confirmation`, `sweep`, `outline` | What must be run to confirm a fault, to find what it hides, and for `only when` |
@@ -35,6 +35,7 @@ mod shrink;
 mod summary;
 mod sweep;
 mod trial;
+mod wording;
 
 use std::fmt;
 
@@ -44,9 +45,10 @@ use conclusion::Conclusion;
 pub use diagnosis::{Cause, Diagnosis, Failure, Fault, Often, Verdict};
 use evidence::Evidence;
 pub(crate) use neighbours::neighbours;
-pub use observation::{Observation, Symptom, Wording};
+pub use observation::{Observation, Symptom};
 use planning::Planner;
 use search::Search;
+pub use wording::{FailureId, Wording};
 
 use crate::error::{Error, Result};
 use crate::goal::Goal;
@@ -102,10 +104,10 @@ impl<'m> Localiser<'m> {
         Self::sweeping(model, array, goal, &|_| true)
     }
 
-    /// A localiser for the interactions of one `skipped` row alone, less those in the `pending` rows.
-    pub(crate) fn hidden_by(model: &'m Model, skipped: &Row, pending: &[Row], goal: Goal) -> Result<Self> {
-        let wanted =
-            |cells: &[Cell]| holds(&skipped.0, cells) && !pending.iter().any(|row| holds(&row.0, cells));
+    /// A localiser for the interactions of some `skipped` rows alone, less those in the `pending` rows.
+    pub(crate) fn hidden_by(model: &'m Model, skipped: &[Row], pending: &[Row], goal: Goal) -> Result<Self> {
+        let is_in = |rows: &[Row], cells: &[Cell]| rows.iter().any(|row| holds(&row.0, cells));
+        let wanted = |cells: &[Cell]| is_in(skipped, cells) && !is_in(pending, cells);
         Self::sweeping(model, &[], goal, &wanted)
     }
 

@@ -1,8 +1,6 @@
 //! What one run showed.
 
-use std::collections::HashSet;
-
-use crate::model::{Model, Outcome};
+use crate::model::Outcome;
 
 /// How one run went, in more detail than an [`Outcome`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -121,57 +119,5 @@ impl Symptom {
     #[doc(hidden)]
     pub fn headline(&self) -> &str {
         self.message.lines().next().unwrap_or_default()
-    }
-}
-
-/// Reduces messages to their kind, by leaving out what varies between runs of one bug.
-#[derive(Clone, Debug)]
-pub struct Wording {
-    /// The words in the names of values, which messages often print.
-    values: HashSet<String>,
-}
-
-/// After these words a number says how a process ended, so it is part of the kind.
-const NAMED_BY_NUMBER: [&str; 4] = ["status", "signal", "code", "error"];
-
-fn words(text: &str) -> impl Iterator<Item = &str> {
-    text.split(|character: char| !character.is_alphanumeric() && character != '_')
-        .filter(|word| !word.is_empty())
-}
-
-impl Wording {
-    /// The wording of one model's messages.
-    pub fn new(model: &Model) -> Self {
-        let names = model.factors().iter().flat_map(|factor| factor.values());
-        Self { values: names.flat_map(|name| words(name)).map(str::to_lowercase).collect() }
-    }
-
-    /// Whether two symptoms are of one failure. A hook that the body sets may hide a place, so a missing
-    /// one is no difference.
-    pub fn are_alike(&self, a: &Symptom, b: &Symptom) -> bool {
-        match (&a.location, &b.location) {
-            (Some(a), Some(b)) => a == b,
-            _ => self.kind(&Symptom::new(&a.message)) == self.kind(&Symptom::new(&b.message)),
-        }
-    }
-
-    /// Equal for symptoms at the same place whose first lines differ only in numbers, paths and values.
-    pub fn kind(&self, symptom: &Symptom) -> String {
-        let mut kind = symptom.location.clone().unwrap_or_default() + "\n";
-        let mut last = "";
-        for chunk in symptom.headline().split_whitespace().filter(|chunk| !chunk.contains(['/', '\\'])) {
-            for word in words(chunk) {
-                let is_code = word.len() == 5 && word.starts_with('E') && last == "error";
-                let is_status =
-                    symptom.location.is_none() && word.len() <= 3 && NAMED_BY_NUMBER.contains(&last);
-                let varies = word.contains(|character: char| character.is_ascii_digit())
-                    || self.values.contains(&word.to_lowercase());
-                if is_code || is_status || !varies {
-                    kind.extend([word, " "]);
-                }
-                last = word;
-            }
-        }
-        kind
     }
 }

@@ -1,73 +1,97 @@
 //! Which failures are told together, and in what order. In a suite, that is the order of their worth.
 
-use super::Report;
+use std::collections::HashMap;
+
+use super::{Report, ReportedFailure};
 use crate::listing::Listing;
+use crate::locate::Wording;
 use crate::order;
 
 /// Failures that have some causes in common, or that have none and fail alike.
 pub(super) struct Block {
-    /// Their positions. The first is told in full.
-    pub(super) failures: Vec<usize>,
+    /// Their positions, in a list for each way of failing. The first of each list speaks for it.
+    pub(super) ways: Vec<Vec<usize>>,
     /// The lines of those causes, with no name in them.
     pub(super) causes: Vec<String>,
 }
 
-impl Report {
-    pub(super) fn causes_of(&self, failure: usize) -> Vec<String> {
-        self.findings(Some(failure)).iter().map(|finding| self.finding_line("", finding)).listed()
+impl ReportedFailure {
+    /// Less for what is likelier to be a bug: a crash or a hang, then a panic in the library, then a test's own check.
+    fn rank(&self) -> usize {
+        if self.crashed { 0 } else { 1 + usize::from(!self.in_library) }
     }
 
-    /// Crashes and hangs come first; then causes, those of the fewest tests first; then what has no cause.
+    /// The same for tests that fail in the same way. Only in the library is a place common to them.
+    fn way(&self) -> String {
+        format!(
+            "{:?} {}",
+            self.location.as_ref().filter(|_| self.in_library),
+            Wording::default().of(&self.message)
+        )
+    }
+}
+
+/// Positions in lists, one for each key, in the order of the keys' first use.
+#[derive(Default)]
+struct Lists {
+    keys: HashMap<String, usize>,
+    all: Vec<Vec<usize>>,
+}
+
+impl Lists {
+    /// Says whether the key is new.
+    fn add(&mut self, key: String, position: usize) -> bool {
+        let at = *self.keys.entry(key).or_insert(self.all.len());
+        let is_new = at == self.all.len();
+        self.all.resize(self.all.len().max(at + 1), Vec::new());
+        self.all[at].push(position);
+        is_new
+    }
+}
+
+impl Report {
+    /// Crashes and hangs come first; then causes, those with a panic in the library or of the fewest tests first;
+    /// then what has no cause.
     pub(super) fn blocks(&self) -> Vec<Block> {
-        let causes = (0..self.failures.len()).map(|failure| self.causes_of(failure)).listed();
-        // One for each cause at first, with what its failures have in common.
-        let mut each: Vec<(String, Block)> = Vec::new();
+        let (mut by_cause, mut lines, mut counts) = (Lists::default(), Vec::new(), Vec::new());
         for (position, failure) in self.failures.iter().enumerate() {
-            let its_causes =
-                causes[position].iter().map(Some).chain(causes[position].is_empty().then_some(None));
-            for cause in its_causes {
-                let key = cause.map(|cause| format!("{} {cause}", failure.crashed)).unwrap_or_else(|| {
-                    let suspects = self.faults.iter().filter(|fault| fault.failure == Some(position));
-                    format!(
-                        "{:?} {} {:?}",
-                        failure.verdict,
-                        failure.message,
-                        suspects.map(|fault| &fault.interaction).listed()
-                    )
-                });
-                let is_another_test = |&other: &usize| {
-                    self.failures[other].test.is_some() && self.failures[other].test != failure.test
-                };
-                let is_its = |keyed: &&mut (String, Block)| {
-                    failure.test.is_some()
-                        && keyed.0 == key
-                        && keyed.1.failures.last().is_some_and(is_another_test)
-                };
-                match each.iter_mut().find(is_its) {
-                    Some(its_causes) => its_causes.1.failures.push(position),
-                    None => each.push((
-                        key,
-                        Block { failures: vec![position], causes: cause.cloned().into_iter().listed() },
-                    )),
-                }
+            let causes = self.findings(Some(position)).iter().map(|it| self.finding_line("", it)).listed();
+            counts.push(causes.len());
+            let owner = failure.test.is_none().then_some(position);
+            if causes.is_empty() {
+                let suspects = self.faults.iter().filter(|fault| fault.failure == Some(position));
+                let suspects = suspects.map(|fault| &fault.interaction).listed();
+                let key = format!("{owner:?} {:?} {} {suspects:?}", failure.verdict, failure.way());
+                lines.extend(by_cause.add(key, position).then_some(None));
+            }
+            for cause in causes {
+                let is_new = by_cause.add(format!("{owner:?} {} {cause}", failure.crashed), position);
+                lines.extend(is_new.then_some(Some(cause)));
             }
         }
 
-        let mut blocks: Vec<Block> = Vec::new();
-        for (_, block) in each {
-            match blocks.iter_mut().find(|other| other.failures == block.failures) {
-                Some(known) => known.causes.extend(block.causes),
-                None => blocks.push(block),
-            }
+        let mut by_failures = Lists::default();
+        for (at, failures) in by_cause.all.iter().enumerate() {
+            by_failures.add(format!("{failures:?}"), at);
         }
-        for block in &mut blocks {
-            order::sort_by_key(&mut block.failures, |&failure| causes[failure].len());
+        let mut blocks = Vec::new();
+        for causes in by_failures.all {
+            let mut failures = by_cause.all[causes[0]].clone();
+            order::sort_by_key(&mut failures, |&failure| counts[failure]);
+            let mut ways = Lists::default();
+            for position in failures {
+                ways.add(self.failures[position].way(), position);
+            }
+            order::sort_by_key(&mut ways.all, |way| (self.failures[way[0]].rank(), way.len()));
+            blocks.push(Block {
+                ways: ways.all,
+                causes: causes.iter().filter_map(|&at| lines[at].clone()).listed(),
+            });
         }
         if self.failures.iter().any(|failure| failure.test.is_some()) {
-            let rank = |block: &Block| {
-                (!self.failures[block.failures[0]].crashed, block.causes.is_empty(), block.failures.len())
-            };
-            order::sort_by_key(&mut blocks, rank);
+            order::sort_by_key(&mut blocks, |block| {
+                (self.failures[block.ways[0][0]].rank(), block.causes.is_empty(), block.ways.concat().len())
+            });
         }
         blocks
     }
@@ -78,15 +102,5 @@ impl Report {
         let mut lines = self.findings(Some(failure)).into_iter().map(|finding| finding.line).listed();
         lines.retain(|line| !line.faults.is_empty() && line.faults.iter().all(|fault| fault.confirmed));
         lines.iter().map(|line| self.line_condition(line)).listed()
-    }
-
-    /// The first of those that the text has.
-    #[doc(hidden)]
-    pub fn first_confirmed_condition(&self) -> Option<String> {
-        self.blocks().iter().find_map(|block| {
-            let is_its =
-                |told: &String| block.causes.iter().any(|cause| cause.ends_with(&format!(" when {told}\n")));
-            self.confirmed_conditions(block.failures[0]).into_iter().find(is_its)
-        })
     }
 }

@@ -1,12 +1,10 @@
 //! Puts a diagnosis, and the runs that it rests on, into names.
 
-use std::collections::HashMap;
-
 use super::{
     Choices, Report, ReportedCause, ReportedFailure, ReportedFault, ReportedOften, ReportedRun, Settings,
 };
 use crate::listing::Listing;
-use crate::locate::{Cause, Diagnosis, Failure, Fault, Observation, Often, Symptom, Wording};
+use crate::locate::{Cause, Diagnosis, Failure, FailureId, Fault, Observation, Often, Wording};
 use crate::model::{Model, Outcome, Row};
 
 /// The runs behind a report.
@@ -99,6 +97,7 @@ fn fault(model: &Model, fault: &Fault, rerun: &dyn Fn(&Row) -> Option<String>) -
         rerun: rerun(&fault.witness),
         error: fault.symptom.as_ref().map(|symptom| symptom.headline().to_owned()),
         failure: fault.failure,
+        example: fault.confirmed.then(|| Settings::of_changes(model, &fault.witness)),
     }
 }
 
@@ -122,6 +121,8 @@ fn failure(model: &Model, failure: &Failure, rerun: &dyn Fn(&Row) -> Option<Stri
         location: symptom.location.clone(),
         panicked: symptom.panicked,
         crashed: symptom.crashed,
+        in_library: false,
+        log: None,
         runs: failure.runs,
         only_when: failure.only_when.as_ref().map(|terms| Choices::new(model, terms)),
         runs_inside: failure.runs_inside,
@@ -141,27 +142,26 @@ fn failure(model: &Model, failure: &Failure, rerun: &dyn Fn(&Row) -> Option<Stri
 /// Finds which of a diagnosis's failures a run showed.
 pub(crate) struct FailureIndex {
     wording: Wording,
-    positions: HashMap<String, usize>,
+    positions: Vec<(FailureId, usize)>,
 }
 
 impl FailureIndex {
     /// The index of a diagnosis of `model`.
     pub fn new(model: &Model, diagnosis: &Diagnosis) -> Self {
-        let mut index = Self { wording: Wording::new(model), positions: HashMap::new() };
+        let mut index = Self { wording: Wording::new(model), positions: Vec::new() };
         for (position, failure) in diagnosis.failures.iter().enumerate() {
             for symptom in failure.variants.iter().chain([&failure.symptom]) {
-                index.positions.insert(index.key(symptom), position);
+                index.positions.push((index.wording.id(symptom), position));
             }
         }
         index
     }
 
-    fn key(&self, symptom: &Symptom) -> String {
-        symptom.location.clone().unwrap_or_else(|| self.wording.kind(symptom))
-    }
-
     /// The position of the first failure that the run showed.
     pub fn find(&self, observation: &Observation) -> Option<usize> {
-        observation.symptoms().iter().find_map(|symptom| self.positions.get(&self.key(symptom)).copied())
+        observation.symptoms().iter().map(|symptom| self.wording.id(symptom)).find_map(|id| {
+            let exact = self.positions.iter().find(|known| known.0 == id);
+            Some(exact.or_else(|| self.positions.iter().find(|known| known.0.is_same_as(&id)))?.1)
+        })
     }
 }

@@ -111,7 +111,7 @@ impl Report {
             && (self.exact
                 || failure
                     .is_some_and(|failure| failure.often.is_empty() && !failure.ragged && unexplained == 0));
-        for finding in told.iter().take(MOST_CAUSES) {
+        for (at, finding) in told.iter().take(MOST_CAUSES).enumerate() {
             *out += &self.finding_line(self.name_of(position), finding);
             also.iter().for_each(|also| field(out, "also", also));
             let rate = finding.often.map(|often| format!("{} of {} such runs", often.failed, often.runs));
@@ -124,6 +124,9 @@ impl Report {
             } else if !basis.is_empty() {
                 *out += &format!("{INDENT}({})\n", basis.join("; "));
             }
+            // The first one's example stands above it. In a suite, the others have theirs too.
+            let example = finding.line.faults.first().and_then(|fault| fault.example.as_ref());
+            self.write_example(example.filter(|_| at > 0 && self.name_of(position) != self.name), out);
             failure.iter().for_each(|failure| write_own_message(failure, &finding.line, out));
             write_equivalents(&finding.line, out);
         }

@@ -56,6 +56,8 @@ fn failure(failure: &ReportedFailure) -> String {
         ("location", failure.location.as_deref().map(string)),
         ("panicked", Some(failure.panicked.to_string())),
         ("crashed", failure.crashed.then(|| "true".to_owned())),
+        ("in_library", failure.in_library.then(|| "true".to_owned())),
+        ("log", failure.log.as_deref().map(string)),
         ("runs", Some(failure.runs.to_string())),
         ("only_when", failure.only_when.as_ref().map(choices)),
         ("runs_inside", Some(failure.runs_inside.to_string())),
@@ -101,6 +103,7 @@ fn fault(fault: &ReportedFault) -> String {
         ("rerun", fault.rerun.as_deref().map(string)),
         ("error", fault.error.as_deref().map(string)),
         ("failure", fault.failure.map(|position| position.to_string())),
+        ("example", fault.example.as_ref().map(settings)),
     ])
 }
 

@@ -41,6 +41,12 @@ pub struct ReportedFailure {
     /// Whether it is a crash or a hang in a suite.
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
     pub crashed: bool,
+    /// Whether it is a panic outside the code of a suite's tests.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub in_library: bool,
+    /// The file with the output of a run that showed it.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub log: Option<String>,
     /// The runs that showed it.
     pub runs: usize,
     /// The values that it needs, once runs have put that to the test.
@@ -132,6 +138,9 @@ pub struct ReportedFault {
     /// The position of the failure that it causes, in [`Report::failures`].
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
     pub failure: Option<usize>,
+    /// If it is confirmed, a run that it fails: the values that differ from the first ones.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub example: Option<Settings>,
 }
 
 /// One run of one configuration.

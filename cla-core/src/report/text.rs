@@ -12,9 +12,10 @@ use crate::locate::Verdict;
 
 const SHOWN_ROWS: usize = 8;
 const SHOWN_VARIANTS: usize = 2;
-const SHOWN_DETAILS: usize = 3;
-/// A suite's failures are told in full up to this many lines, and then by their causes alone up to the second.
-const MOST_LINES: [usize; 2] = [40, 64];
+/// A suite's failures are each told with less, until all fit in so many lines. None is left out.
+const TWO_SCREENS: usize = 90;
+/// What a failure may be told with: the lines of its message after the first, and its log.
+const DETAILS: [Option<usize>; 5] = [Some(9), Some(4), Some(2), Some(0), None];
 const SHOWN_NOTES: usize = 10;
 
 impl ReportedFailure {
@@ -22,10 +23,8 @@ impl ReportedFailure {
         self.only_when.as_ref().map_or(Vec::new(), |choices| choices.terms())
     }
 
-    fn headline(&self, name: &str, out: &mut String) {
-        if self.message.is_empty() && self.location.is_none() {
-            return;
-        }
+    /// As in `name panics at src/a.rs:3`.
+    fn what_and_where(&self, name: &str) -> String {
         let place = self.location.as_deref().map_or(String::new(), |location| {
             let has_column = location.rsplit(':').take(2).all(|part| part.parse::<u32>().is_ok());
             format!(
@@ -33,7 +32,14 @@ impl ReportedFailure {
                 location.rsplit_once(':').filter(|_| has_column).map_or(location, |(line, _)| line)
             )
         });
-        let start = format!("cla: {name} {}{place}", if self.panicked { "panics" } else { "fails" });
+        format!("{name} {}{place}", if self.panicked { "panics" } else { "fails" })
+    }
+
+    fn headline(&self, name: &str, out: &mut String) {
+        if self.message.is_empty() && self.location.is_none() {
+            return;
+        }
+        let start = format!("cla: {}", self.what_and_where(name));
         if self.message.contains("fails when") {
             *out += &(start + "\n");
             field(out, "message", &shortened(&self.message));
@@ -44,10 +50,10 @@ impl ReportedFailure {
         }
     }
 
-    fn details(&self, out: &mut String) {
+    fn details(&self, lines: usize, out: &mut String) {
         let details =
             self.details.iter().flat_map(|details| details.lines()).filter(|line| !line.trim().is_empty());
-        details.take(SHOWN_DETAILS).for_each(|line| *out += &format!("    | {}\n", shortened(line)));
+        details.take(lines).for_each(|line| *out += &format!("    | {}\n", shortened(line)));
         self.variants.iter().take(SHOWN_VARIANTS).for_each(|other| field(out, "or", &shortened(other)));
     }
 }
@@ -88,7 +94,7 @@ impl Report {
             (None, Some(position)) => {
                 let other = &self.failures[position];
                 other.headline(&self.name, &mut out);
-                self.write_example(other, &mut out);
+                self.write_example(other.example.as_ref(), &mut out);
                 if !other.terms().is_empty() {
                     field(&mut out, "only when", &self.condition(&other.terms()));
                 } else if other.example.is_none() {
@@ -100,32 +106,38 @@ impl Report {
         out
     }
 
-    fn write_example(&self, failure: &ReportedFailure, out: &mut String) {
+    pub(super) fn write_example(&self, example: Option<&Settings>, out: &mut String) {
         let factors = self.runs.first().map_or(0, |run| run.values.iter().len());
-        if let Some(example) = &failure.example {
+        if let Some(example) = example {
             field(out, "example", &example.as_an_example(factors));
         }
     }
 
-    /// The tests of some failures, each once.
-    fn tests_of(&self, failures: impl Iterator<Item = usize>) -> Vec<String> {
-        let mut tests = failures.map(|failure| self.name_of(Some(failure)).to_owned()).listed();
+    /// Names the tests of some failures but the first, if there are any.
+    fn other_tests(&self, failures: &[usize]) -> Option<String> {
+        let mut tests = failures.iter().map(|&failure| self.name_of(Some(failure)).to_owned()).listed();
+        tests.retain(|test| test != self.name_of(Some(failures[0])));
         crate::order::sort(&mut tests);
         tests.dedup();
-        tests
+        (!tests.is_empty()).then(|| format!("{} ({} tests in all)", named(&tests), tests.len() + 1))
     }
 
-    fn write_block(&self, block: &Block, is_brief: bool, out: &mut String) {
-        let position = block.failures[0];
-        let others = self.tests_of(block.failures[1..].iter().copied());
-        let also =
-            (!others.is_empty()).then(|| format!("{} ({} tests in all)", named(&others), others.len() + 1));
+    /// Another way in which a block's tests fail.
+    fn write_way(&self, way: &[usize], details: Option<usize>, out: &mut String) {
+        let failure = &self.failures[way[0]];
+        let start = failure.what_and_where(self.name_of(Some(way[0])));
+        field(out, "and", &format!("{start}: {}", shortened(&failure.message)));
+        details.iter().for_each(|&lines| failure.details(lines, out));
+        self.other_tests(way).iter().for_each(|tests| field(out, "as do", tests));
+        failure.log.iter().filter(|_| details.is_some()).for_each(|log| field(out, "log", log));
+    }
+
+    fn write_block(&self, block: &Block, details: Option<usize>, out: &mut String) {
+        let position = block.ways[0][0];
+        let also = self.other_tests(&block.ways.concat());
         let mut findings = self.findings(Some(position));
         let has_other_causes = findings.len() > block.causes.len();
         findings.retain(|finding| block.causes.contains(&self.finding_line("", finding)));
-        if is_brief && !findings.is_empty() {
-            return self.write_findings(Some(position), &findings, also.as_deref(), out);
-        }
         let failure = &self.failures[position];
         let name = self.name_of(Some(position));
         let state = match failure.verdict {
@@ -151,20 +163,22 @@ impl Report {
             *out += &format!("cla: {name} {state}\n");
         }
         failure.headline(name, out);
-        if is_brief {
-            return also.iter().for_each(|also| field(out, "also", also));
+        failure.details(details.unwrap_or(0).max(2), out);
+        if let (Some(tests), [_, _, ..]) = (self.other_tests(&block.ways[0]), &block.ways[..]) {
+            field(out, "as do", &tests);
         }
-        failure.details(out);
         // The failure's own example may be of one of its other causes.
-        if !has_other_causes {
-            self.write_example(failure, out);
-        }
-        let of_a_fault = || findings.iter().find_map(|finding| finding.line.faults.first()?.rerun.as_ref());
-        if let Some(rerun) =
-            of_a_fault().filter(|_| has_other_causes).or(failure.rerun.as_ref()).or_else(of_a_fault)
-        {
-            field(out, "rerun", rerun);
-        }
+        let fault = findings.iter().find_map(|finding| finding.line.faults.first());
+        let (example, rerun) = match fault.filter(|_| has_other_causes) {
+            Some(fault) => (fault.example.as_ref(), fault.rerun.as_ref()),
+            None => (failure.example.as_ref(), failure.rerun.as_ref()),
+        };
+        self.write_example(example.or(fault.and_then(|fault| fault.example.as_ref())), out);
+        rerun
+            .or(fault.and_then(|fault| fault.rerun.as_ref()))
+            .iter()
+            .for_each(|rerun| field(out, "rerun", rerun));
+        failure.log.iter().for_each(|log| field(out, "log", log));
 
         // A line or two that explain everything say all that `only when` could.
         let terms = failure.terms();
@@ -194,26 +208,19 @@ impl Report {
         self.write_findings(Some(position), &findings, also.as_deref(), out);
         self.write_suspects(Some(position), out);
         failure.notes.iter().for_each(|note| field(out, "note", note));
+        block.ways[1..].iter().for_each(|way| self.write_way(way, details, out));
     }
 
-    fn write_failures(&self, out: &mut String) {
-        let is_a_suite = self.failures.iter().any(|failure| failure.test.is_some());
-        let blocks = self.blocks();
-        for (at, block) in blocks.iter().enumerate() {
-            let lines = if is_a_suite { out.lines().count() } else { 0 };
-            if lines >= MOST_LINES[1] {
-                let tests =
-                    self.tests_of(blocks[at..].iter().flat_map(|block| block.failures.iter().copied()));
-                let more = counted(blocks.len() - at, "more failure");
-                *out += &format!("cla: and {more}; run one test to see its own, or read the JSON report\n");
-                return field(
-                    out,
-                    "in",
-                    &format!("{} ({} in all)", named(&tests), counted(tests.len(), "test")),
-                );
+    fn write_failures(&self, blocks: &[Block], out: &mut String) {
+        let mut text = String::new();
+        for details in DETAILS {
+            text.clear();
+            blocks.iter().for_each(|block| self.write_block(block, details, &mut text));
+            if text.lines().count() <= TWO_SCREENS {
+                break;
             }
-            self.write_block(block, lines >= MOST_LINES[0], out);
         }
+        *out += &text;
     }
 
     /// The line for a verdict other than `located`.
@@ -238,9 +245,7 @@ impl Report {
             Verdict::Incomplete
                 if self.faults.is_empty() && self.failed_rows.is_empty() && self.failures.is_empty() =>
             {
-                match self.runs.iter().filter(|run| run.row.is_some()).count() < self.rows
-                    || self.notes.is_empty()
-                {
+                match self.notes.is_empty() {
                     true => "has not been fully run: the verdict is incomplete",
                     false => "has no failing run, but the verdict is incomplete: see the notes",
                 }
@@ -294,7 +299,8 @@ impl Report {
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut out = self.state();
-        self.write_failures(&mut out);
+        let blocks = self.blocks();
+        self.write_failures(&blocks, &mut out);
 
         // Faults with no failure, as reports had them before there were failures.
         self.write_findings(None, &self.findings(None), None, &mut out);
@@ -306,7 +312,7 @@ impl fmt::Display for Report {
         self.write_suspects(None, &mut out);
 
         // What follows is not about the last failure alone.
-        if self.blocks().len() > 1 {
+        if blocks.len() > 1 || blocks.iter().any(|block| block.ways.len() > 1) {
             out += &format!("cla: {}, in all\n", self.name);
         }
         self.write_basis(&mut out);

@@ -55,7 +55,7 @@ impl Parser<'_> {
             let written = &self.rest()[..names::extent(self.rest(), ends_operand)];
             let names_a_factor = (0..written.len()).any(|at| self.names.factor(&written[at..]).is_some());
             if !names_a_factor {
-                return Err(self.unknown_value(factor, written.len()));
+                return self.unknown_value(factor, written.len()).map(|()| Expr::In(factor, Vec::new()));
             }
         }
         let right = self.sum()?;

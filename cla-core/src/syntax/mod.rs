@@ -25,7 +25,17 @@ impl Model {
     /// For anything else, and for an unknown factor or value. [`Error::span`](crate::Error::span)
     /// gives the place.
     pub fn parse(&self, text: &str) -> Result<Expr> {
-        parse::Parser::parse(self, text)
+        parse::Parser::parse(self, text, false).map(|parsed| parsed.0)
+    }
+
+    /// The same for a condition that may be about another build's factors, with a message for each name that this
+    /// model lacks. No row has such a value, and no row satisfies a condition with such a factor.
+    #[doc(hidden)]
+    pub fn parse_partly(&self, text: &str) -> Result<(Expr, Vec<String>)> {
+        match parse::Parser::parse(self, text, true) {
+            Err(error) if error.is_unknown_factor => Ok((Expr::Any(Vec::new()), vec![error.to_string()])),
+            other => other,
+        }
     }
 
     /// The model with one more constraint, in the syntax of [`Model::parse`].

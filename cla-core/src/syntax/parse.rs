@@ -22,6 +22,8 @@ pub(super) struct Parser<'a> {
     words: Vec<&'a str>,
     pub(super) at: usize,
     depth: usize,
+    /// The values that the model lacks, if those are to hold in no row and be no error.
+    absent: Option<Vec<String>>,
 }
 
 /// A parsed piece, whose type its context may still decide.
@@ -37,16 +39,18 @@ pub(super) struct Operand {
 }
 
 impl<'a> Parser<'a> {
-    pub(super) fn parse(model: &'a Model, text: &'a str) -> Result<Expr> {
+    pub(super) fn parse(model: &'a Model, text: &'a str, allows_absent: bool) -> Result<(Expr, Vec<String>)> {
         let tokens = lex::tokens(text);
         let words = tokens.iter().map(|token| token.text).listed();
-        let mut parser = Self { model, text, names: Names::new(model), tokens, words, at: 0, depth: 0 };
+        let absent = allows_absent.then(Vec::new);
+        let mut parser =
+            Self { model, text, names: Names::new(model), tokens, words, at: 0, depth: 0, absent };
         let whole = parser.disjunction()?;
         parser.eat(&[","]);
         if !parser.rest().is_empty() {
             return Err(parser.unexpected("the end of the constraint"));
         }
-        parser.condition(whole)
+        Ok((parser.condition(whole)?, parser.absent.unwrap_or_default()))
     }
 
     pub(super) fn rest(&self) -> &[&'a str] {
@@ -91,12 +95,17 @@ impl<'a> Parser<'a> {
         self.error(self.at..self.at + 1, message)
     }
 
-    pub(super) fn unknown_value(&self, factor: FactorId, length: usize) -> Error {
+    /// Passes over a value that `factor` lacks, if that is allowed.
+    pub(super) fn unknown_value(&mut self, factor: FactorId, length: usize) -> Result<()> {
         if length == 0 {
-            return self.unexpected(&format!("a value of `{}`", self.factor(factor).name()));
+            return Err(self.unexpected(&format!("a value of `{}`", self.factor(factor).name())));
         }
         let tokens = self.at..self.at + length;
-        self.error(tokens.clone(), model::unknown_value(self.factor(factor), &self.text[self.span(tokens)]))
+        let message = model::unknown_value(self.factor(factor), &self.text[self.span(tokens.clone())]);
+        let Some(absent) = &mut self.absent else { return Err(self.error(tokens, message)) };
+        absent.push(message);
+        self.at += length;
+        Ok(())
     }
 
     /// Takes the value of `factor` that comes next, if one does.
@@ -279,7 +288,9 @@ impl<'a> Parser<'a> {
         // A hyphen with no space around it is taken as part of the name, as in a Cargo feature.
         let start = self.tokens[self.at].span.start;
         let name = self.text[start..].split(|c| !lex::is_word(c) && !"-#".contains(c)).next().unwrap_or(word);
-        Error::syntax(start..start + name.len(), self.model.unknown_factor(name))
+        let mut error = Error::syntax(start..start + name.len(), self.model.unknown_factor(name));
+        error.is_unknown_factor = true;
+        error
     }
 
     /// What follows `more_than_one!(`.

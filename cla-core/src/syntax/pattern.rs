@@ -85,7 +85,7 @@ impl Parser<'_> {
             }
         };
         if values.is_empty() {
-            return Err(self.unknown_value(factor, length));
+            return self.unknown_value(factor, length).map(|()| values);
         }
         self.at += length;
         Ok(values)

@@ -156,7 +156,6 @@ fn a_known_bug_is_held_by_any_of_its_tests_within_their_constraints_and_only_by_
             text: PAIR.to_owned(),
             condition,
             is_partial,
-            entry: None,
             written: None,
         });
         world.setup.add_test(Some("t0"), &[], &[0]).unwrap();

@@ -11,7 +11,7 @@ fn parts(name: &str) -> Option<(&str, u32)> {
 }
 
 /// For each of a crate's doctests, a name that stays when its lines move: an item's second is `item (2)`.
-pub(super) fn lasting_names(all: &[String]) -> HashMap<&str, String> {
+pub fn lasting_names(all: &[String]) -> HashMap<&str, String> {
     let mut sorted: Vec<_> = all.iter().filter_map(|name| Some((parts(name)?, &**name))).collect();
     sorted.sort();
     let of_an_item = sorted.chunk_by(|a, b| a.0.0 == b.0.0).flat_map(|same| same.iter().zip(1..));
@@ -24,7 +24,7 @@ pub(super) fn lasting_names(all: &[String]) -> HashMap<&str, String> {
 
 /// The filters that select just the `wanted` ones of `all`, if any do. rustdoc splits its arguments at spaces, so
 /// no whole name can be given.
-pub(super) fn filters(wanted: &[&str], all: &[String]) -> Option<Vec<String>> {
+pub fn filters(wanted: &[&str], all: &[String]) -> Option<Vec<String>> {
     let words = |name| str::split_whitespace(name).filter(|word| !word.starts_with('-'));
     let rarest =
         |name| words(name).min_by_key(|word| all.iter().filter(|other| other.contains(word)).count());
@@ -65,10 +65,11 @@ fn filters_select_just_what_is_wanted_and_names_last() {
             assert!(wanted.len() > 1, "{wanted:?}");
             continue;
         };
-        let (kept, skipped) = super::arguments::without(&words, &[], &["--skip"]);
+        let (kept, skipped) =
+            words.split_at(words.iter().position(|word| word == "--skip").unwrap_or(words.len()));
         let has_any = |name: &str, words: &[String]| words.iter().any(|word| name.contains(word));
         assert_eq!(
-            Vec::from_iter(all.iter().filter(|it| has_any(it, &kept) && !has_any(it, &skipped))),
+            Vec::from_iter(all.iter().filter(|it| has_any(it, kept) && !has_any(it, skipped))),
             wanted
         );
     }
