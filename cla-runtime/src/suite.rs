@@ -159,7 +159,9 @@ impl Shared {
                 }
                 // Past the harness's capture, so that a forgotten variable cannot pass for an ordinary run.
                 let values = Settings::of_changes(&model, &row).as_an_example(self.factors.len());
-                show_now(&format!("cla: from CLA_ROW, {} has {values}\n", self.name));
+                if !suite_log::is_kept() {
+                    show_now(&format!("cla: from CLA_ROW, {} has {values}\n", self.name));
+                }
                 row
             }
         };

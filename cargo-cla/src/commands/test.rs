@@ -70,6 +70,11 @@ pub fn test(options: &Test) -> Result<Status> {
                     Vec::from_iter(named).join("\n")
                 )
             }
+            (0, all) if survey.failures() > 0 => bail!(
+                "{} of {} failed, and none had called a `#[factors]` function; make `cargo test` pass first",
+                survey.failures(),
+                counted(all, "test")
+            ),
             (0, all) => {
                 bail!("none of the {} calls a `#[factors]` function; {HOW_TO_START}", counted(all, "test"))
             }

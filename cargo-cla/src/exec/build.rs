@@ -24,7 +24,7 @@ impl Build {
     }
 }
 
-/// The Rust files and manifests below a folder, but for hidden ones and those that Cargo has built.
+/// The Rust files, Markdown files and manifests below a folder, but for hidden ones and those that Cargo has built.
 pub fn source_files(folder: &Path) -> Vec<PathBuf> {
     let mut files = Vec::new();
     for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
@@ -33,7 +33,7 @@ pub fn source_files(folder: &Path) -> Vec<PathBuf> {
             if !entry.file_name().to_string_lossy().starts_with('.') && !path.join("CACHEDIR.TAG").exists() {
                 files.extend(source_files(&path));
             }
-        } else if path.extension().is_some_and(|extension| extension == "rs")
+        } else if path.extension().is_some_and(|extension| extension == "rs" || extension == "md")
             || entry.file_name() == "Cargo.toml"
         {
             files.push(path);

@@ -7,9 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use anyhow::Result;
-use cla_core::__private::{
-    Conclusion, Depth, Describe, Diagnoser, Ending, Setup, Stop, Want, Why, counted,
-};
+use cla_core::__private::{Conclusion, Depth, Describe, Diagnoser, Ending, Setup, Stop, Want, Why, counted};
 use cla_core::{Model, Outcome, Report, Row, Verdict};
 
 use super::journal::Journal;

@@ -188,7 +188,9 @@ impl<'a> Acceptor<'a> {
         }
         let varied = roster.members.iter().enumerate().filter(|it| matches!(it.1.role, Role::Varied { .. }));
         let varied: HashMap<&String, usize> = varied.map(|(at, member)| (&member.label, at)).collect();
-        self.refused.clear();
+        let mut gone = Vec::from_iter(std::mem::take(&mut self.refused).into_values().flatten());
+        gone.retain(|label| !failures.contains_key(label) && !self.accepted.contains(label));
+        self.refused.extend((!gone.is_empty()).then_some(("failed before the new entries, and not since", gone)));
         let mut causes = Vec::new();
         for (label, failures) in failures {
             let refusal = match varied.get(label) {

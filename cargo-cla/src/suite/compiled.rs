@@ -3,7 +3,11 @@
 use std::path::Path;
 
 use anyhow::{Result, bail};
-use cargo_metadata::Message;
+use cargo_metadata::{Artifact, Message};
+
+/// The starts of the names of variables that tell Cargo how to build.
+const CARGOS: [&str; 7] =
+    ["CARGO_BUILD_", "CARGO_ENCODED_", "CARGO_PROFILE_", "CARGO_TARGET_", "RUSTC", "RUSTDOC", "RUSTFLAGS"];
 
 fn read(path: impl AsRef<Path>) -> String {
     std::fs::read_to_string(path).unwrap_or_default()
@@ -19,22 +23,43 @@ fn names(text: &str, starts: &[&str], variable: &str) -> bool {
     text.lines().any(named)
 }
 
+/// rustc's list of what it read for one of its outputs.
+fn inputs_of(output: &Path) -> String {
+    let name = output.file_stem().unwrap_or_default().to_string_lossy();
+    let stems = [&*name, name.strip_prefix("lib").unwrap_or(&name)];
+    stems.map(|stem| read(output.with_file_name(format!("{stem}.d")))).concat()
+}
+
 /// Whether rustc has listed a variable as read by the source of one of its outputs.
 pub(super) fn is_read_by(output: &Path, variable: &str) -> bool {
-    let name = output.file_stem().unwrap_or_default().to_string_lossy();
-    let lists = [&*name, name.strip_prefix("lib").unwrap_or(&name)]
-        .map(|stem| output.with_file_name(format!("{stem}.d")));
-    lists.iter().any(|list| names(&read(list), &["# env-dep:"], variable))
+    names(&inputs_of(output), &["# env-dep:"], variable)
+}
+
+/// Whether a build script, or a module of it, passes a variable's name to a function.
+fn is_named_by(script: &Artifact, variable: &str) -> bool {
+    let folder = script.filenames.first().and_then(|file| std::fs::read_dir(file.parent()?).ok());
+    let lists = folder.into_iter().flatten().flatten().map(|entry| entry.path());
+    let lists: String = lists.filter(|path| path.extension() == Some("d".as_ref())).map(read).collect();
+    // The paths are from the workspace's root, which is one of the folders around the package.
+    let modules = lists.lines().filter_map(|line| line.strip_suffix(':')).flat_map(|file| {
+        script.manifest_path.ancestors().map(move |folder| folder.join(file.replace("\\ ", " ")))
+    });
+    modules
+        .chain([script.target.src_path.clone()])
+        .any(|file| read(file).contains(&format!("(\"{variable}\")")))
 }
 
 /// Refuses a variable that Cargo's `messages` show to be a part of the build.
 pub(super) fn check(messages: &[Message], variable: &str) -> Result<()> {
     let needs_builds = "so each value needs a build; use `cargo cla run`";
+    if CARGOS.iter().any(|start| variable.starts_with(start)) {
+        bail!("Cargo reads `{variable}`, {needs_builds}");
+    }
     for message in messages {
         match message {
             Message::CompilerArtifact(artifact) => {
                 let target = &artifact.target;
-                if target.is_custom_build() && read(&target.src_path).contains(&format!("(\"{variable}\")")) {
+                if target.is_custom_build() && is_named_by(artifact, variable) {
                     bail!("the build script {} reads `{variable}`, {needs_builds}", target.src_path);
                 } else if artifact.filenames.iter().any(|file| is_read_by(file.as_std_path(), variable)) {
                     bail!("{} reads `{variable}` when it is compiled, {needs_builds}", target.name);

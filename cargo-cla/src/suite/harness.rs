@@ -74,6 +74,8 @@ pub(super) struct Listing {
     pub(super) tests: Vec<Test>,
     /// The packages whose doctests are all run, though they may have none.
     pub(super) with_doctests: Vec<String>,
+    /// Whether scripts of the project's may give its tests variables.
+    pub(super) has_setup_scripts: bool,
     /// What Cargo said of the build.
     pub(super) messages: Vec<Message>,
 }
@@ -105,6 +107,8 @@ pub(super) struct Attempt {
     pub(super) output: String,
     /// The results that it gave, by the test's position.
     pub(super) said: BTreeMap<usize, TestResult>,
+    /// Whether it ran all its tests, and ended as a harness does when they pass.
+    pub(super) has_passed: bool,
     /// Whether it ended as a harness does when tests fail.
     pub(super) says_tests_failed: bool,
     /// Whether those results account for that.

@@ -244,7 +244,13 @@ impl Harness for Libtest {
         let open = order.tests.iter().zip(&ends).filter(|test| test.1.is_none()).map(|test| *test.0);
         let is_in_order =
             binary.takes_many_names && !launch.arguments.iter().any(|word| word.contains("shuffle"));
+        // A test that ends the process with 0 keeps the others from running, or from telling of their failures.
+        let has_ended_early = names.len() > 1
+            && binary.takes_many_names
+            && output.contains("\nrunning ")
+            && !output.contains("\ntest result: ");
         let mut attempt = Attempt {
+            has_passed: ran.has_succeeded() && !has_ended_early,
             // rustdoc ends with 1 where it has compiled them together.
             says_tests_failed: ran.code() == Some(TESTS_FAILED)
                 || binary.doctests.is_some() && ran.code() == Some(1),
@@ -262,7 +268,7 @@ impl Harness for Libtest {
             is_accounted_for: false,
             complaint: None,
         };
-        if attempt.ran.has_succeeded() {
+        if attempt.has_passed {
             return Ok(attempt);
         }
         if names.is_empty() {

@@ -157,7 +157,9 @@ impl Nextest {
         let usual = workspace.metadata.workspace_root.join(".config/nextest.toml").into_string();
         let text = std::fs::read_to_string(arguments.values_of(&["--config-file"]).pop().unwrap_or(usual))
             .unwrap_or_default();
-        let configuration = text.parse().context("cannot read nextest's configuration")?;
+        let configuration: DocumentMut = text.parse().context("cannot read nextest's configuration")?;
+        listing.has_setup_scripts = configuration.contains_key("script")
+            || configuration.get("scripts").is_some_and(|scripts| scripts.get("setup").is_some());
         Ok(Self { arguments, configuration, listing, has_a_timeout })
     }
 
@@ -265,6 +267,7 @@ impl Harness for Nextest {
             && says_tests_failed
             && said.values().any(|result| result.has_failed());
         Ok(Attempt {
+            has_passed: ran.has_succeeded(),
             ran,
             output,
             said,

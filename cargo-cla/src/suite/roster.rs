@@ -55,9 +55,13 @@ pub(super) fn roster(
                 1 => report.name.clone(),
                 _ => format!("{}::{}", binary.id, report.name),
             });
-            roster
-                .members
-                .push(Member { label, ..member(binary, name, Role::Plain(report.cloned().map(Box::new))) });
+            let mut report = report.cloned().map(Box::new);
+            for report in report.iter_mut().filter(|_| runner.is_supplied) {
+                let of_faults = report.faults.iter_mut().map(|fault| &mut fault.rerun);
+                let reruns = report.failures.iter_mut().map(|failure| &mut failure.rerun).chain(of_faults);
+                reruns.flatten().for_each(|rerun| *rerun = through_us(rerun));
+            }
+            roster.members.push(Member { label, ..member(binary, name, Role::Plain(report)) });
             continue;
         }
 
@@ -104,6 +108,13 @@ pub(super) fn roster(
         }
     }
     Ok(roster)
+}
+
+/// A `#[cla_test]`'s own command, for a build that plain Cargo does not make.
+fn through_us(rerun: &str) -> String {
+    let of_a_row = rerun.strip_prefix("CLA_ROW=").and_then(|rest| rest.split_once(" cargo "));
+    let (row, rest) = of_a_row.map_or(("..", rerun.to_owned()), |(row, rest)| (row, format!("cargo {rest}")));
+    rest.replacen(" test ", &format!(" cla test --row {row} "), 1)
 }
 
 pub(super) fn member(binary: &Binary, name: &str, role: Role) -> Member {

@@ -31,7 +31,8 @@ pub fn run_row(
         set(&mut command, &[(variable.name.clone(), variable.values[at].clone())]);
     }
     let calls = tempfile::NamedTempFile::new_in(std::path::absolute(std::env::temp_dir())?)?;
-    let status = hand_over(command.env("CLA_ROW", text).env(log::VARIABLE, calls.path()))?;
+    set(&mut command, &[("CLA_ROW".to_owned(), Some(text.to_owned()).filter(|text| text != ".."))]);
+    let status = hand_over(command.env(log::VARIABLE, calls.path()))?;
 
     // A function passes over the names that are not its own, so a misspelt one must be caught here.
     let mut names: Vec<String> =

@@ -301,8 +301,17 @@ impl Runner {
             && !self.harness.isolates()
             && outcomes.results.values().any(TestResult::has_hung);
         let (limits, limit) = self.limits(tests, setting.limit, is_hasty);
-        let Attempt { ran, output, mut said, says_tests_failed, is_accounted_for, running, times, complaint } =
-            self.attempt(tests, setting, (limits, limit), outcomes)?;
+        let Attempt {
+            ran,
+            output,
+            mut said,
+            has_passed,
+            says_tests_failed,
+            is_accounted_for,
+            running,
+            times,
+            complaint,
+        } = self.attempt(tests, setting, (limits, limit), outcomes)?;
         let is_late = ran.status.is_none();
         let outlasted =
             if let Limit::HungAfter(limit) = setting.limit { limit } else { limit.unwrap_or_default() };
@@ -318,7 +327,7 @@ impl Runner {
                 .into_iter()
                 .for_each(|it| *it = hang(test));
         }
-        if ran.has_succeeded() || is_accounted_for {
+        if has_passed || is_accounted_for {
             let result =
                 |test: &usize| said.remove(test).filter(|result| result.has_failed() && is_accounted_for);
             outcomes.results.extend(tests.iter().copied().zip(
@@ -348,7 +357,7 @@ impl Runner {
         let stalled =
             is_late && ran.silence > limits.silence.or(limit.map(|limit| limit / 2)).unwrap_or_default();
         let held = if is_put_off || stalled && seeks_hangs { &running[..] } else { &[] };
-        let mut has_an_owner = is_put_off || is_late && is_hasty;
+        let mut has_an_owner = is_put_off || is_late && is_hasty || ran.has_succeeded();
         for &test in held.iter().filter(|_| !is_put_off) {
             if is_hasty {
                 outcomes.results.insert(test, unfinished.clone());
@@ -386,8 +395,7 @@ impl Runner {
         if !has_an_owner && is_late && !stalled {
             let timeout = limit.map(|limit| limit * tests.len() as u32);
             let again = self.attempt(tests, setting, (Limits { timeout, ..limits }, limit), outcomes)?;
-            has_an_owner =
-                again.ran.status.is_some() && (again.ran.has_succeeded() || again.is_accounted_for);
+            has_an_owner = again.ran.status.is_some() && (again.has_passed || again.is_accounted_for);
             said.extend(again.said.into_iter().filter(|_| again.is_accounted_for));
         }
         // What it said had failed, and has since passed, did fail.

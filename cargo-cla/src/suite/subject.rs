@@ -137,7 +137,14 @@ impl Subject for Suite<'_> {
     }
 
     fn files(&self) -> Vec<PathBuf> {
-        self.runner.listing().binaries.iter().flat_map(|binary| binary.files.clone()).collect()
+        let listing = self.runner.listing();
+        // A test may start a program, or load a library, that is built with it.
+        let built = listing.messages.iter().filter_map(|message| match message {
+            cargo_metadata::Message::CompilerArtifact(artifact) => Some(&artifact.filenames),
+            _ => None,
+        });
+        let own = listing.binaries.iter().flat_map(|binary| binary.files.clone());
+        Vec::from_iter(built.flatten().map(PathBuf::from).chain(own).collect::<BTreeSet<_>>())
     }
 
     fn roster(&self, failed: &BTreeSet<&str>) -> Option<Roster> {

@@ -103,6 +103,9 @@ impl Survey {
             has_variables: !variables.is_empty(),
             ..Self::default()
         };
+        survey.warnings.extend((listing.has_setup_scripts && survey.has_variables).then(|| {
+            "a setup script of nextest's that sets a varied variable has the last word; that was not checked".to_owned()
+        }));
         let mut output = b"$ the first run\n".to_vec();
         let mut calling = BTreeSet::new();
         for ((mut outcomes, printed), batch) in ended.into_iter().zip(&batches) {
@@ -194,6 +197,11 @@ impl Survey {
     fn differs(&self, results: &BTreeMap<usize, TestResult>, test: usize) -> bool {
         !self.outcomes.results.get(&test).is_some_and(TestResult::has_failed)
             && results.get(&test).is_none_or(|result| result.has_failed() || result.is_unfinished)
+    }
+
+    /// How many tests have failed in the first run.
+    pub fn failures(&self) -> usize {
+        self.outcomes.results.values().filter(|result| result.has_failed()).count()
     }
 
     /// Names each `#[cla_test]` that calls a function before its body starts, as through a fixture.

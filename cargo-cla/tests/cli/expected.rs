@@ -79,9 +79,12 @@ fn only_confirmed_causes_are_accepted_and_entries_go_stale() {
         .prints("which needs `--accept=all`): refused::aborts")
         .prints("): refused::is_flaky");
     let written = project.read(FILE);
-    assert!(written.starts_with(comment) && !written.replace("\r\n", "").contains('\n'), "{written:?}");
-    assert!(written.contains("\"golden::*\"") && written.contains("\"mixed::needs_the_cache\""), "{written}");
-    assert!(!written.contains("refused") && !written.contains("mixed::*"), "{written}");
+    assert!(written.contains(&comment[3..]) && !written.replace("\r\n", "").contains('\n'), "{written:?}");
+    assert!(
+        written.contains("\"golden::one\"") && written.contains("\"mixed::needs_the_cache\""),
+        "{written}"
+    );
+    assert!(!written.contains("refused") && !written.contains("::*"), "{written}");
     assert_eq!(written.matches("\r\n[[fails]]").count(), 3, "{written}");
 
     let others = "-- --skip first_values";
@@ -89,14 +92,21 @@ fn only_confirmed_causes_are_accepted_and_entries_go_stale() {
     project.cla(&format!("test --accept=all {others}")).exits(0);
     project.cla(&format!("test {others}")).exits(0);
 
-    // A name that no test has is stale only where no test was left out.
+    // What a run lacks is only noted, and so the test that a misspelt name was for is news.
     project.replace(FILE, "mixed::needs_the_cache", "mixed::needs_a_cache");
     project.cla("test golden").exits(0);
-    project.cla("test").exits(1).prints("`mixed::needs_a_cache` (did you mean `mixed::needs_the_cache`?)");
+    project.cla("test").exits(1).prints("mixed::needs_a_cache (did you mean `mixed::needs_the_cache`?)");
+    project.cla("test golden --accept").exits(0);
+    assert!(project.read(FILE).contains("needs_a_cache"));
+    project.cla("test --accept=all --prune").exits(1);
+    assert!(!project.read(FILE).contains("needs_a_cache") && project.read(FILE).contains("needs_the_cache"));
+    for (when, note) in [("cach", "did you mean `cache`"), ("level == 4", "`4`")] {
+        project.write("other.toml", format!("[[fails]]\ntests = ['mixed::passes']\nwhen = '{when}'\n"));
+        project.cla("test passes --expected other.toml").exits(0).prints(note);
+    }
 
     for (entry, error) in [
-        ("tests = ['golden::*']\nwhen = 'cach'", "did you mean `cache`"),
-        ("tests = ['golden::*']\nwhen = 'level == 4'", "4"),
+        ("tests = ['golden::*']\nwhen = 'cache &&'", "expected"),
         ("tests = ['golden::*']\nwhen = 'cache || !cache'", "leaves golden::one no row"),
         ("tests = ['golden::*']\nwen = 'cache'", "did you mean `when`"),
         ("tests = ['golden::*']\nwhen = cache", "string"),
@@ -106,8 +116,45 @@ fn only_confirmed_causes_are_accepted_and_entries_go_stale() {
         project.cla("test golden --accept --expected other.toml").refuses(error).notes("other.toml:3:");
         assert_eq!(project.read("other.toml"), text);
     }
-    project.write("other.toml", "version = 2\n");
-    project.cla("test --expected other.toml").refuses("reads version 1, and not 2");
+    project.write("other.toml", "version = 3\n");
+    project.cla("test --expected other.toml").refuses("not 3");
+}
+
+#[test]
+fn a_file_of_version_1_accepts_any_failure_until_it_is_upgraded() {
+    let project = Project::with_tests("upgrading", SUITE);
+    let entry = "# Ours.\n[[fails]]\ntests = ['golden::one', 'golden::two']\nwhen = '!cache'\nwhy = 'mine'\n";
+    project.write(FILE, entry);
+    let change = |old, new| project.replace("tests/suite.rs", old, new);
+    change("fn two() { assert!(options().1) }", "fn two() { assert!(options().1, \"other\") }");
+    project.cla("test golden").exits(0);
+    project.cla("test golden --accept").exits(0).prints("upgraded:");
+    let written = project.read(FILE);
+    assert!(written.contains("# Ours.") && written.matches("mine").count() == 2, "{written}");
+    change("other", "another");
+    assert_eq!(by_test(&project.cla("test golden --json")), ["golden::two {cache:false}"]);
+}
+
+#[test]
+fn two_hundred_failures_of_five_causes_fit_two_screens_with_the_librarys_first() {
+    let project = Project::new("crowded", &format!("[dependencies]\n{} }}", crate::project::runner()));
+    let library = "#[cla_runner::factors] fn options() -> [u8; 4] { [values!(a: 0..3), values!(b: 0..2), values!(c: 0..2), values!(d: 0..2)] }
+        pub fn get(at: usize) -> u8 { assert!(at < 4 || options()[0] != 2, \"past the end\"); options()[at % 4].min(1) }";
+    project.write("src/lib.rs", library);
+    let test = |at: usize| {
+        format!("#[test] fn t{at}() {{ assert_eq!(crowded::get({}), 0, \"of {at}\") }}\n", at % 4)
+    };
+    project.write(
+        "tests/suite.rs",
+        (0..199).map(test).collect::<String>() + "#[test] fn last() { crowded::get(4); }",
+    );
+    let ran = project.cla("test --test suite --spare-runs 0");
+    assert!(ran.exits(1).out.starts_with("cla: last panics at src/lib.rs:2: past the end"), "{}", ran.out);
+    assert!(ran.out.lines().count() <= 100 && ran.out.matches("fails when").count() == 5, "{}", ran.out);
+    assert_eq!(ran.prints("left: 1").out.matches("--accept").count(), 1);
+
+    // Right after that, `--accept` needs no search, and so has no log of one.
+    project.cla("test --test suite --spare-runs 0 --accept").exits(0).notes("resuming after");
 }
 
 #[test]
@@ -127,7 +174,11 @@ fn a_commands_tests_have_their_file_beside_the_model() {
         };
         run("").exits(1).prints("`--accept`");
         run("--accept").exits(0);
-        assert!(folder.read("models/cla-expected.toml").contains("tests = [\"needs_c\"]\nwhen = \"c == 2\""));
+        assert!(
+            folder
+                .read("models/cla-expected.toml")
+                .contains("tests = [\"needs_c\"]\nwhen = \"c == 2\"\nwith = ")
+        );
         run("").exits(0);
         folder.write("broken", "");
         assert_eq!(by_test(&run("--json")), ["breaks {a:2,b:3}"]);

@@ -8,6 +8,7 @@ mod feature_groups;
 mod feature_resolution;
 mod features;
 mod forms;
+mod histories;
 #[cfg(unix)]
 mod judged;
 mod judged_builds;

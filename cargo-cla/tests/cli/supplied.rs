@@ -87,7 +87,12 @@ fn a_dev_dependency_on_the_runner_shares_the_librarys_factors() {
         fn takes(#[factors(beside::options)] options: (u8, bool), _wide: bool) { assert!(options.0 != 5) }
         #[cfg_attr(cla, cla_runner::constraint(cache))] mod kept { #[test] fn away() { assert!(beside::options().1) } }";
     project.write("tests/suite.rs", project.read("tests/suite.rs") + taken);
-    assert_eq!(by_test(&project.cla("test --json --spare-runs 0")), [PAIR[0], "takes {level:5}"]);
+    let ran = project.cla("test --json --spare-runs 0");
+    assert_eq!(by_test(&ran), [PAIR[0], "takes {level:5}"]);
+    for failure in ran.json()["failures"].as_array().unwrap() {
+        let rerun = failure["rerun"].as_str().unwrap().replacen("cargo", "", 1);
+        project.cla(&rerun).exits(101).prints("0 passed; 1 failed");
+    }
 }
 
 #[test]
@@ -106,4 +111,30 @@ fn each_doctest_has_its_own_verdict_and_command() {
             .prints("0 passed; 1 failed")
             .prints(&format!("{} ... FAILED", failure["test"].as_str().unwrap()));
     }
+}
+
+#[test]
+fn a_program_that_tests_start_is_built_apart_and_its_change_ends_a_resume() {
+    let project = library("started", "[[bin]]\nname = 'started_tool'\npath = 'main.rs'", "");
+    project.write("main.rs", "fn main() { assert!(started::options().0 != 7) }");
+    let test = "#[test] fn starts() {
+        let output = std::process::Command::new(env!(\"CARGO_BIN_EXE_started_tool\")).output().unwrap();
+        assert!(output.status.success() && output.stderr.is_empty());
+    }";
+    project.write("tests/suite.rs", test);
+    project.cargo("build").exits(0);
+    project.cla("test --test suite").exits(0);
+    project.cla("test --test suite --row level=9,..").exits(0);
+    project.replace("main.rs", "7", "9");
+    assert_eq!(by_test(&project.cla("test --test suite --resume --json")), ["starts {level:9}"]);
+    let mut plain = project.program(crate::project::fixtures_target().join("debug/started_tool"), "");
+    assert!(plain.env("CLA_ROW", "level=9,..").output().unwrap().stderr.is_empty());
+}
+
+#[test]
+fn a_test_that_ends_the_process_with_0_hides_no_other() {
+    let project = library("ends_early", "", "");
+    let ends = "#[test] fn ends() { if !ends_early::options().1 { std::process::exit(0) } }";
+    project.write("tests/suite.rs", project.read("tests/suite.rs") + ends);
+    assert_eq!(by_test(&project.cla("test --test suite --json -- --test-threads=1")), PAIR);
 }

@@ -104,9 +104,14 @@ impl Ran {
         self
     }
 
+    /// The path on a `log:` line may be any.
     #[track_caller]
     pub fn prints(&self, text: &str) -> &Self {
-        assert!(self.out.contains(text), "expected `{text}` in:\n{}{}", self.out, self.err);
+        let plain = |text: &str| {
+            let lines = text.split_inclusive('\n');
+            String::from_iter(lines.map(|line| if line.starts_with("  log:  ") { "  log:\n" } else { line }))
+        };
+        assert!(plain(&self.out).contains(&plain(text)), "expected `{text}` in:\n{}{}", self.out, self.err);
         self
     }
 

@@ -37,11 +37,19 @@ fn a_suite_with_no_dependency_is_varied_from_its_manifest_and_from_flags() {
     project.cla("test --env TZ").refuses("expected a name and its values");
     project.cla("test --env TZ=a,a").refuses("has the value `a` twice");
     project.cla("test --env BUILT_IN=a,b").refuses("when it is compiled");
-    let script = r#"fn main() { println!("cargo::rerun-if-env-changed=DECLARED\ncargo::rustc-env=SET=1"); let _ = std::env::var("READ"); }"#;
+    let script = r#"fn main() { println!("cargo::rerun-if-env-changed=DECLARED\ncargo::rustc-env=SET=1"); let _ = std::env::var("READ"); } mod helper;"#;
+    project.write("helper.rs", r#"pub fn f() { let _ = std::env::var("IN_A_MODULE"); }"#);
     project.write("build.rs", script);
     project.write(".cargo/config.toml", "env.GIVEN = '1'");
     for harness in harnesses() {
-        for (name, why) in [("DECLARED", "reads"), ("READ", "reads"), ("SET", "sets"), ("GIVEN", "sets")] {
+        for (name, why) in [
+            ("DECLARED", "reads"),
+            ("READ", "reads"),
+            ("IN_A_MODULE", "reads"),
+            ("RUSTFLAGS", "reads"),
+            ("SET", "sets"),
+            ("GIVEN", "sets"),
+        ] {
             project.cla(&format!("test {harness} --env {name}=a,b")).refuses(&format!("{why} `{name}`"));
         }
     }

@@ -299,6 +299,9 @@ impl Diagnoser<'_> {
             failure.test.clone_from(name);
             failure.log = failing(&diagnosis.failures[at].witness).and_then(|run| describe.log(run));
             failure.verdict = unblamed.or(name.is_some().then_some(diagnosis.verdict));
+            if failure.verdict == Some(Verdict::SharedState) && name.is_some() {
+                failure.rerun = describe.rerun(&diagnosis.failures[at].witness, None);
+            }
             report.failures.push(failure);
         }
         if test == history.tests[0] {

@@ -18,7 +18,10 @@ pub(super) fn use_the_cfg(workspace: &Workspace) -> bool {
     let mut folders = Vec::from_iter(folders.collect::<BTreeSet<_>>());
     folders.dedup_by(|inner, outer| inner.starts_with(outer));
     let mut files = folders.iter().flat_map(|folder| source_files(folder.as_std_path()));
-    files.any(|file| std::fs::read_to_string(file).is_ok_and(|text| has_the_cfg(&text)))
+    files.any(|file| {
+        file.extension() != Some("md".as_ref())
+            && std::fs::read_to_string(file).is_ok_and(|text| has_the_cfg(&text))
+    })
 }
 
 /// Whether `cla` stands by itself in any list, as it does in a `cfg`.
@@ -29,13 +32,14 @@ fn has_the_cfg(text: &str) -> bool {
     })
 }
 
-/// Whether some member's output has no hash in its name, so that Cargo would take our build for its own.
+/// Whether some member's output has no hash in its name, so that Cargo or a person would take our build for Cargo's.
 pub(super) fn have_unhashed_outputs(workspace: &Workspace) -> bool {
     let mut targets =
         workspace.metadata.workspace_packages().into_iter().flat_map(|package| &package.targets);
     targets.any(|target| {
         target.crate_types.iter().any(|kind| kind.to_string().ends_with("dylib"))
-            || cfg!(windows) && (target.is_bin() || target.is_example())
+            || target.is_bin()
+            || cfg!(windows) && target.is_example()
     })
 }
 
