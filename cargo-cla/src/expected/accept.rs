@@ -190,7 +190,8 @@ impl<'a> Acceptor<'a> {
         let varied: HashMap<&String, usize> = varied.map(|(at, member)| (&member.label, at)).collect();
         let mut gone = Vec::from_iter(std::mem::take(&mut self.refused).into_values().flatten());
         gone.retain(|label| !failures.contains_key(label) && !self.accepted.contains(label));
-        self.refused.extend((!gone.is_empty()).then_some(("failed before the new entries, and not since", gone)));
+        self.refused
+            .extend((!gone.is_empty()).then_some(("failed before the new entries, and not since", gone)));
         let mut causes = Vec::new();
         for (label, failures) in failures {
             let refusal = match varied.get(label) {

@@ -27,7 +27,8 @@ fn a_fault_is_located_with_its_error_its_logs_and_a_command_that_reproduces_it()
         assert_eq!(report["faults"][0]["error"], "Error: planted");
         assert_eq!(report["rows"].as_u64().unwrap() + report["extra_runs"].as_u64().unwrap(), runs as u64);
         let logs = std::fs::read_dir(folder.path("cla/runs")).unwrap().next().unwrap().unwrap().path();
-        assert_eq!(std::fs::read_dir(logs).unwrap().count(), runs + 1);
+        let files = std::fs::read_dir(logs).unwrap().map(|file| file.unwrap().path());
+        assert_eq!(files.filter(|file| file.extension().is_some_and(|it| it == "log")).count(), runs);
         let rerun = folder
             .program("sh")
             .args(["-c", report["faults"][0]["rerun"].as_str().unwrap()])

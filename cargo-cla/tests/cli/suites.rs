@@ -157,6 +157,7 @@ fn the_example_suite_finds_the_real_bug() {
         "cla: keeps_an_emoji panics at tests/suite.rs:33: assertion failed: reads_back(\"ok🙂\")
   example:   escape_policy = Everything; the rest at their first values
   rerun:     CLA_ROW=escape_policy=Everything,.. cargo test --test suite -- --exact keeps_an_emoji
+  log:       …
 cla: keeps_an_emoji fails when escape_policy == Everything\n",
     );
 }

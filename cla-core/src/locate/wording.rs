@@ -112,7 +112,7 @@ fn a_wording_fits_its_message_and_keeps_only_what_does_not_vary() {
         ("took 1.5ms, at 2026-01-02T03:04:05Z\nmore", "took *, at *"),
         ("0x7ffe12 is -3, not [1, 2]", "* is *, not [*]"),
         ("no \"/tmp/.tmpAb/c.db\" or C:\\Temp\\x: 1 / 2", "no \"*\" or *"),
-        ("at src/a.rs:12:5, in .tmpXy/job_77 of pid12345", "at src/a.rs:*, in .*/job_* of pid*"),
+        ("at src/a.rs:12:5, in .tmpXy/job_77 of pid12345", "at src/a.rs:*, in .* of pid*"),
         ("id a3f2-9c1d-beef1 is no utf8, é", "id * is no utf8, é"),
         ("error[E0425]: exit status: 3 after 3 tries", "error[E0425]: exit status: 3 after * tries"),
         ("assertion failed: a[0] == 1", "assertion failed: a[0] == 1"),

@@ -16,7 +16,7 @@ use crate::process::ancestors;
 pub(super) fn cargo_flags() -> Option<Selection> {
     let is_cargo = |words: &Vec<String>| {
         let name = words.first().and_then(|program| Path::new(program).file_stem()?.to_str());
-        matches!(name, Some("cargo" | "cargo-nextest" | "cargo-ntr"))
+        matches!(name, Some("cargo" | "cargo-cla" | "cargo-nextest" | "cargo-ntr"))
     };
     let words = ancestors().find(is_cargo)?;
     let end = words.iter().position(|word| word == "--").unwrap_or(words.len());

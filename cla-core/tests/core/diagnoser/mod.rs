@@ -200,14 +200,14 @@ fn a_wrong_hint_costs_only_runs() {
 #[test]
 fn an_earlier_turn_has_its_verdict_before_a_later_one_runs_and_then_keeps_it_company() {
     let model = unconstrained(&[2, 2, 3, 3, 2, 4]);
-    let tests = vec![with_bugs(&model, &["f0 == 1"]), with_bugs(&model, &[PAIR]), Test::default()];
+    let tests = vec![with_bugs(&model, &["f1 == 1"]), with_bugs(&model, &[PAIR]), Test::default()];
     let in_turns = |most| {
         let mut world = World::new(&model, tests.clone());
         world.setup.turns = vec![1, 0, 0];
         (world.diagnose(most, false), world.runs)
     };
     let (whole, runs) = in_turns(usize::MAX);
-    assert_eq!(confirmed(&whole.report, "t0"), ["f0 == 1"]);
+    assert_eq!(confirmed(&whole.report, "t0"), ["f1 == 1"]);
     let first = runs.iter().position(|run| run.endings[0].0 == 0).unwrap();
     assert_eq!(Vec::from_iter(runs[first].endings.iter().map(|ending| ending.0)), [0, 2]);
     let early = in_turns(first).0.report;
