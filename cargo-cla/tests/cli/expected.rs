@@ -20,7 +20,7 @@ fn the_tutorial_goes_from_nothing_to_green_and_red_is_then_news() {
     step(1).exits(0).prints("added:     checksum == false");
     assert!(project.read(FILE).contains(&toml[1]), "{}", project.read(FILE));
     for harness in harnesses() {
-        project.cla(&format!("test {harness}")).exits(0).prints(&text[1]).prints("2 expected failures");
+        project.cla(&format!("test {harness}")).exits(0).prints(&text[1]).prints("3 expected failures");
     }
 
     let nightly = &blocks("suites.md", "yaml")[0];
