@@ -11,7 +11,7 @@ use super::show::{Status, header, show, write_file};
 use crate::cli::{RunOptions, ViewOptions};
 use crate::console;
 use crate::exec::{Build, Diagnosed, Executor, Journal, Record, Resume, Subject, save_report};
-use crate::expected::{Accept, Acceptor, File, Findings};
+use crate::expected::{Accept, Acceptor, FILE_NAME, File, Findings};
 use crate::output::{self, Format};
 
 /// Each is a process, and leaves a log.
@@ -156,15 +156,15 @@ impl Finished {
         Ok(Status::of_runs(self.is_red))
     }
 
-    /// Whether `--accept` is the next thing to try.
-    pub fn has_causes_to_accept(&self) -> bool {
-        let is_of_a_test = |failure: usize| self.report.failures[failure].test.is_some();
-        self.accepted.is_none()
-            && self
-                .report
-                .faults
-                .iter()
-                .any(|fault| fault.confirmed && fault.failure.is_some_and(is_of_a_test))
+    /// A note, if `--accept` is the next thing to try.
+    pub fn advice_to_accept(&self) -> Option<String> {
+        let Report { faults, failures, .. } = &self.report;
+        let confirmed = faults.iter().filter(|fault| fault.confirmed).filter_map(|fault| fault.failure);
+        let of_tests = confirmed.map(|at| &failures[at]).filter(|failure| failure.test.is_some());
+        let has_crashed =
+            of_tests.map(|failure| failure.crashed).max().filter(|_| self.accepted.is_none())?;
+        let crashes = if has_crashed { " (`--accept=all` for crashes and hangs)" } else { "" };
+        Some(format!("to list these failures as expected in {FILE_NAME}, run again with `--accept`{crashes}"))
     }
 }
 

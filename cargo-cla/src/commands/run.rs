@@ -51,12 +51,7 @@ pub fn run(options: &Run) -> Result<Status> {
     };
     crate::interrupt::start_budget(options.running.budget);
     let mut finished = execute(job, &options.running)?;
-    if finished.has_causes_to_accept() {
-        finished
-            .report
-            .notes
-            .push(format!("if these tests are right to fail there, `--accept` lists them in {FILE_NAME}"));
-    }
+    finished.report.notes.extend(finished.advice_to_accept());
     finished.report.notes.extend(exclusions(&spec, &finished.faults).filter(|_| finished.accepted.is_none()));
     finished.show(&directory, "run", &options.view)
 }

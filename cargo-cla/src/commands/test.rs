@@ -5,7 +5,7 @@ use cla_core::__private::{Setup, counted};
 use cla_core::{Effort, Expr, FactorId, ValueId};
 
 use super::array::build;
-use super::execute::{Finished, Job, execute};
+use super::execute::{Job, execute};
 use super::show::Status;
 use crate::cli::Test;
 use crate::expected::{Accept, FILE_NAME, File};
@@ -102,10 +102,9 @@ pub fn test(options: &Test) -> Result<Status> {
         ));
         functions.extend(new);
     };
-    finished
-        .report
-        .notes
-        .extend(advice(&finished).into_iter().chain(survey.unvaried_callers()).chain(survey.warnings));
+    finished.report.notes.extend(
+        finished.advice_to_accept().into_iter().chain(survey.unvaried_callers()).chain(survey.warnings),
+    );
     finished.show(&directory, "test", &options.view)
 }
 
@@ -117,14 +116,6 @@ fn expected(options: &Test, workspace: &Workspace) -> Result<Vec<File>> {
         File::read(package.manifest_path.with_file_name(FILE_NAME).as_std_path(), Some(&package.name), false)
     };
     workspace.selected.iter().map(beside).collect()
-}
-
-fn advice(finished: &Finished) -> Option<String> {
-    let has_crashed = finished.report.failures.iter().any(|failure| failure.crashed);
-    let crashes = if has_crashed { " (`--accept=all` for crashes and hangs)" } else { "" };
-    let advice =
-        format!("to list these failures as expected in {FILE_NAME}, run again with `--accept`{crashes}");
-    finished.has_causes_to_accept().then_some(advice)
 }
 
 fn setup(options: &Test, suite: &Suite<'_>, factors: &Factors) -> Result<Setup> {
