@@ -1,5 +1,6 @@
 //! The tests of one diagnosis, each with its own conditions.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -8,6 +9,8 @@ use cla_core::{Expr, Report, Row};
 
 /// The name of whatever fails outside any test.
 pub const WHOLE: &str = "";
+/// The end of the name of a crate's doctests, as a binary.
+pub const DOCTESTS: &str = ":doctests";
 
 #[derive(Clone)]
 pub enum Role {
@@ -69,8 +72,9 @@ impl Member {
 pub struct Roster {
     pub members: Vec<Member>,
     pub known_bugs: Vec<KnownBug>,
-    /// The packages that may have tests which are not among the members.
-    pub filtered: Vec<String>,
+    /// The package and the name of each binary that may have tests which are not among the members. The name is
+    /// empty if it is not known.
+    pub unseen: BTreeSet<(String, String)>,
 }
 
 /// The turn of each test, so that quick ones have their verdicts before slow ones use the `budget` up. The first turn

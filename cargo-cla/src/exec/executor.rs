@@ -231,7 +231,7 @@ impl Executor<'_> {
         let outline = |roster: &Roster| {
             let members =
                 roster.members.iter().map(|it| (it.label.clone(), matches!(it.role, Role::LeftOut)));
-            (Vec::from_iter(members), roster.filtered.clone())
+            (Vec::from_iter(members), roster.unseen.clone())
         };
         outline(&self.tests_named()) != outline(told.roster)
     }
@@ -250,7 +250,10 @@ impl Executor<'_> {
         let is_unchecked = stop.as_ref().filter(|_| !checker.is_finished());
         complaints
             .extend(is_unchecked.map(|stop| format!("{stop} before all expected failures were checked")));
-        *is_red |= !complaints.is_empty();
+        let results = self.records.iter().filter(|it| !it.is_selected).flat_map(|it| &it.tests);
+        let most = results.clone().map(|tests| tests.results.len()).max();
+        let mut stopped = results.filter(|tests| tests.stopped_early && tests.any_failed());
+        *is_red |= !complaints.is_empty() || stopped.clone().any(|tests| Some(tests.results.len()) < most);
         if *is_red && report.verdict == Verdict::Pass {
             report.verdict = Verdict::Incomplete;
         }
@@ -268,10 +271,9 @@ impl Executor<'_> {
 
         let notes = &mut report.notes;
         notes.splice(..0, complaints);
-        if self.records.iter().flat_map(|it| &it.tests).any(|tests| tests.stopped_early && tests.any_failed())
-        {
-            notes.push("the command stops at a failure, so any later tests did not run; give it `--no-fail-fast`, or the like".to_owned());
-        }
+        notes.extend(stopped.next().map(|_| {
+            "the command stops at a failure, so any later tests did not run; give it `--no-fail-fast`, or the like".to_owned()
+        }));
         notes.extend(
             (!held.is_empty())
                 .then(|| format!("checked, and still there: {}", counted(held.len(), "known bug"))),

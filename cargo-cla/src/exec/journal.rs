@@ -235,6 +235,9 @@ mod tests {
             (build.as_deref(), last.why, last.has_overlapped),
             (Some("0123456789abcdef"), Why::FailsAgain, true)
         );
+        let fifth = read(include_str!("../../tests/samples/journal-5.jsonl"), Path::new(""), &model).unwrap();
+        let tests = fifth[0].1.tests.as_ref().unwrap();
+        assert!(tests.is_partial && tests.results["reads"].is_unfinished);
         assert!(open(&second.replace("\"version\":2", "\"version\":6")).is_err());
     }
 }

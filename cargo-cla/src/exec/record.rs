@@ -52,11 +52,16 @@ impl Record {
             Self { log: Some(log), tests, ..Self::new(row, outcome.map_or(Observation::Skip, Into::into)) };
         if record.has_failed() {
             let output = record.output();
+            let ending = symptoms::ending(&output);
             let damage = record.tests.as_ref().and_then(|tests| tests.damage.as_deref());
-            let damage = damage.filter(|_| symptoms::ending(&output).is_none());
-            record.observation = Observation::Fail(
-                damage.map_or_else(|| symptoms::symptoms(&output), |why| vec![Symptom::new(why)]),
-            );
+            record.observation = Observation::Fail(match damage.filter(|_| ending.is_none()) {
+                Some(why) => vec![Symptom::new(why)],
+                None => symptoms::symptoms(&output),
+            });
+            // A test's failure does not explain a command's death.
+            for tests in record.tests.iter_mut().filter(|tests| tests.damage.is_none()) {
+                tests.damage = ending.map(str::to_owned);
+            }
         }
         record
     }

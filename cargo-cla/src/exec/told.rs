@@ -105,5 +105,7 @@ pub(super) fn tests_named(records: &[Record], expected: &[File], can_select: boo
     // Where passes are silent, a test that no run names may have passed or may not be there.
     let is_filtered = runs().any(|tests| tests.silent_parts > 0)
         || runs().all(|tests| tests.is_filtered || tests.stopped_early);
-    Roster { members, known_bugs: Vec::new(), filtered: Vec::from_iter(is_filtered.then(String::new)) }
+    let binaries = tests.keys().map(|test| test.1).chain([""]).filter(|_| is_filtered);
+    let unseen = binaries.map(|binary| (String::new(), binary.to_owned())).collect();
+    Roster { members, known_bugs: Vec::new(), unseen }
 }

@@ -196,6 +196,7 @@ impl<'a> Acceptor<'a> {
         for (label, failures) in failures {
             let refusal = match varied.get(label) {
                 Some(&member) => self.judge(findings, member, &failures, &mut causes),
+                None if *label == report.name => Some("the output names no test that failed"),
                 None => Some("not a test whose values are varied"),
             };
             refusal

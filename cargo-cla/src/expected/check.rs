@@ -262,7 +262,19 @@ impl Checker {
         let unseen = (!places.is_empty()).then(|| {
             format!("some tests of these entries neither passed nor failed as expected; `--accept --prune` removes them\n{}", named(&places))
         });
+        let passed = self.tests_by_entry(roster, &|at| {
+            let Evidence { shown, passed, .. } = &self.evidence[at];
+            self.claims.all[at].proof == Proof::None && shown.is_empty() && !passed.is_empty()
+        });
+        let passed = passed.into_keys().filter(|&(file, entry)| !files[file].entries[entry].sometimes);
+        let places = Vec::from_iter(passed.map(|(file, entry)| files[file].place(entry)));
+        let passed = (!places.is_empty()).then(|| {
+            format!(
+                "the tests of these entries passed, but they may also mean tests that this run lacks\n{}",
+                named(&places)
+            )
+        });
         let checked = (!costs.is_empty()).then_some(note);
-        checked.into_iter().chain(unseen).chain(self.claims.note_on_absences(roster)).collect()
+        checked.into_iter().chain(unseen).chain(passed).chain(self.claims.note_on_absences(roster)).collect()
     }
 }

@@ -8,7 +8,7 @@ use cla_core::{Error, Expr};
 
 use super::file::{Entry, File};
 use super::way::Way;
-use crate::roster::{Member, Role, Roster, WHOLE};
+use crate::roster::{DOCTESTS, Member, Role, Roster, WHOLE};
 
 /// Reads a condition for a member of the roster, with a message for each name in it that the run lacks.
 pub type Parse<'a> = &'a dyn Fn(&str, usize) -> Result<(Expr, Vec<String>), Error>;
@@ -70,6 +70,19 @@ impl File {
 }
 
 impl Entry {
+    /// Whether a name may also stand for tests that the run lacks, besides the `named` members.
+    fn may_mean_more(&self, name: &str, named: &[usize], file: &File, roster: &Roster) -> bool {
+        let members = Vec::from_iter(named.iter().map(|&member| &roster.members[member]));
+        let is_one_test = |it: &&Member| it.name == name && (self.binary.is_some() || it.binary.is_empty());
+        let may_hold_it = |binary: &String| match self.binary {
+            Some(_) => members.iter().any(|it| it.binary.first().is_none_or(|its| its == binary)),
+            None => !binary.ends_with(DOCTESTS) || name.contains(['*', ' ']),
+        };
+        let is_ours = |package: &String| file.package.as_ref().is_none_or(|ours| ours == package);
+        !members.iter().any(is_one_test)
+            && roster.unseen.iter().any(|it| is_ours(&it.0) && may_hold_it(&it.1))
+    }
+
     fn is_in_its_binary(&self, member: &Member) -> bool {
         let (Some(binary), Some(id)) = (&self.binary, member.binary.first()) else { return true };
         // A program may have its package's name, which is the library's here. Version 1 knew no binary of a command.
@@ -112,8 +125,6 @@ impl Claims {
         let is_its = |&member: &usize| {
             file.is_for(&roster.members[member]) && entry.is_in_its_binary(&roster.members[member])
         };
-        let is_filtered =
-            roster.filtered.iter().any(|it| file.package.as_ref().is_none_or(|package| package == it));
         let mut is_partial = false;
         // Whether any row satisfies each condition.
         let mut possible: Vec<(Expr, bool)> = Vec::new();
@@ -134,7 +145,7 @@ impl Claims {
             let is_left_out =
                 named.iter().any(|&member| matches!(roster.members[member].role, Role::LeftOut));
             named.retain(|&member| matches!(roster.members[member].role, Role::Varied { .. }));
-            let may_have_more = is_left_out || !is_whole && is_filtered;
+            let may_have_more = is_left_out || entry.may_mean_more(name, &named, file, roster);
             is_partial |= may_have_more || named.is_empty();
             if named.is_empty() && !is_left_out {
                 self.absent.push(place);
@@ -204,7 +215,7 @@ impl Claims {
         const MOST_GUESSED: usize = 3;
         let mut tests = Vec::from_iter(self.absent_tests.iter().cloned());
         for test in
-            tests.iter_mut().filter(|_| self.absent_tests.len() <= MOST_GUESSED && roster.filtered.is_empty())
+            tests.iter_mut().filter(|_| self.absent_tests.len() <= MOST_GUESSED && roster.unseen.is_empty())
         {
             let others = roster.members.iter().map(|member| &*member.name).filter(|other| other != test);
             let near = nearest(test, others).map(|near| format!(" (did you mean `{near}`?)"));

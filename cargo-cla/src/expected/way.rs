@@ -26,7 +26,10 @@ impl Way {
             true if symptom.is_a_hang() => Self::Hangs,
             true => Self::Crashes,
             false => {
-                let wording = Wording::default().of(&symptom.message);
+                // A pattern with no word would accept any failure.
+                let wording = Some(Wording::default().of(&symptom.message))
+                    .filter(|wording| wording.contains(char::is_alphabetic))
+                    .unwrap_or_else(|| symptom.headline().to_owned());
                 let end = wording.char_indices().nth(LONGEST);
                 Self::With(
                     end.map_or(wording.clone(), |(end, _)| {

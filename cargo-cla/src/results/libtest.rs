@@ -65,7 +65,7 @@ pub(super) fn read(output: &str) -> Option<Tests> {
     let lines: Vec<&str> = output.lines().collect();
     let mut tests = Tests::default();
     let mut at = lines.iter().position(|line| is_a_start(line))?;
-    let mut part = 0;
+    let (mut part, mut failing_parts) = (0, 0);
     let mut binary = lines[..at].iter().rev().find_map(|line| binary_in(line));
     while let Some(start) = (at..lines.len()).find(|&at| is_a_start(lines[at])) {
         binary = lines[at..start].iter().rev().find_map(|line| binary_in(line)).or(binary);
@@ -85,12 +85,18 @@ pub(super) fn read(output: &str) -> Option<Tests> {
         ) {
             tests.damage = Some("a test binary ended before its results did".to_owned());
         }
+        failing_parts += usize::from(its_tests.any_failed());
         tests.silent_parts = tests.silent_parts.max(its_tests.silent_parts);
         for (name, result) in its_tests.results {
             tests.add(&name, TestResult { binary: binary.clone().unwrap_or_default(), ..result });
         }
         part += 1;
         at = end + 1;
+    }
+    let starts = ["error: test failed, to rerun", "error: doctest failed, to rerun"];
+    let failed = lines.iter().filter(|line| starts.iter().any(|start| line.starts_with(start))).count();
+    if failed > failing_parts {
+        tests.damage.get_or_insert("a test binary failed, and named no test that did".to_owned());
     }
     tests.stopped_early = output.contains("\nerror: test failed, to rerun") && !output.contains(" failed:\n");
     Some(tests)

@@ -26,7 +26,7 @@ pub(super) fn cost_of_doctests(listing: &Listing, survey: &Survey) -> Option<Str
         .then(|| format!("the doctests take {seconds} s in each run; `--tests` leaves them out"))
 }
 
-pub(super) fn note(listing: &Listing, survey: &Survey) -> Option<String> {
+pub(super) fn note(listing: &Listing, survey: &Survey, has_the_cfg: bool) -> Option<String> {
     let (varied, all) = counts(survey);
     let tests = || survey.facts.iter().zip(&listing.tests).filter(|surveyed| !surveyed.0.is_empty);
     let mut plain: BTreeMap<usize, usize> = BTreeMap::new();
@@ -60,7 +60,8 @@ pub(super) fn note(listing: &Listing, survey: &Survey) -> Option<String> {
         listing.binaries[binary].selection[0] == "--test" || listing.binaries[binary].crate_name.is_empty()
     };
     let has_none = |&binary: &usize| tests().all(|(facts, test)| test.binary != binary || !facts.is_varied);
-    if plain.keys().any(is_outside)
+    if !has_the_cfg
+        && plain.keys().any(is_outside)
         && (0..listing.binaries.len()).filter(is_outside).all(|binary| has_none(&binary))
     {
         note += "\na function under `#[cfg(test)]` does not reach tests/ or doctests; one under `#[cfg(cla)]` does";

@@ -14,7 +14,7 @@ use super::survey::Survey;
 use super::target::kind_of;
 use crate::results::doctests::lasting_names;
 use crate::results::without_kind;
-use crate::roster::{Member, Role, Roster};
+use crate::roster::{DOCTESTS, Member, Role, Roster};
 use crate::workspace::Workspace;
 
 /// The listed tests come first, in the listing's order, and then those that the harness leaves out.
@@ -100,13 +100,14 @@ pub(super) fn roster(
     for package in &workspace.selected {
         let has_doctests = package.targets.iter().any(|target| target.doctest && target.is_lib());
         let runs_doctests = listing.with_doctests.contains(&package.name);
-        if has_doctests && !runs_doctests
-            || targets(package)
-                .any(|target| binary_of(listing, package, target).is_none_or(|binary| binary.is_filtered))
-        {
-            roster.filtered.push(package.name.to_string());
-        }
+        let lacks_a_binary = targets(package).any(|target| binary_of(listing, package, target).is_none());
+        let missing = [(has_doctests && !runs_doctests).then_some(DOCTESTS), lacks_a_binary.then_some("")];
+        roster
+            .unseen
+            .extend(missing.into_iter().flatten().map(|id| (package.name.to_string(), id.to_owned())));
     }
+    let filtered = listing.binaries.iter().filter(|binary| binary.is_filtered);
+    roster.unseen.extend(filtered.map(|binary| (binary.package.clone(), binary.id.clone())));
     Ok(roster)
 }
 

@@ -65,7 +65,7 @@ impl<'a> Suite<'a> {
 
     /// What was not varied, and why.
     pub fn coverage_note(&self) -> Option<String> {
-        coverage::note(self.runner.listing(), self.survey)
+        coverage::note(self.runner.listing(), self.survey, self.runner.is_supplied)
     }
 
     /// The name of what fails when a binary's tests run together, and when none runs by itself.

@@ -206,3 +206,68 @@ fn a_crash_that_is_expected_is_no_news() {
     let ran = project.cla("test");
     assert!(!ran.exits(0).prints("1 expected failure").err.contains("a crash"), "{}", ran.err);
 }
+
+/// Three variables are its factors. A file called `changed` stands for an edit.
+fn with_variables(name: &str, tables: &str, files: &[(&str, &str)]) -> Project {
+    let factors = "[package.metadata.cla.env]\nA = ['0', '1']\nB = ['0', '1']\nC = ['0', '1']";
+    let project = Project::new(name, &format!("{tables}\n{factors}"));
+    project.write(
+        "src/lib.rs",
+        "pub fn on(name: &str) -> bool { [name, &format!(\"CLA_FACTOR_{name}\")].iter().any(|it| std::env::var(it) == Ok(\"1\".into())) }
+        pub fn changed() -> bool { std::path::Path::new(\"changed\").exists() }",
+    );
+    files.iter().for_each(|(file, text)| project.write(file, format!("use {name}::*;\n{text}")));
+    project
+}
+
+#[test]
+#[cfg(unix)]
+fn an_expected_failure_hides_no_death_and_no_later_binary() {
+    let test = "unsafe extern \"C\" { safe fn atexit(hook: extern \"C\" fn()) -> i32; }
+        extern \"C\" fn die() { std::process::abort() }
+        #[test] fn fails() { if on(\"A\") { if changed() { atexit(die); } panic!(\"known\") } }";
+    let own = "fn main() { assert!(!on(\"A\") || !std::path::Path::new(\"broken\").exists()) }";
+    let files =
+        [("tests/a.rs", test), ("tests/own.rs", own), ("tests/z.rs", "#[test] fn later() { on(\"A\"); }")];
+    let project = with_variables("hidden_deaths", "[[test]]\nname = 'own'\nharness = false", &files);
+    project.cla("test --tests --accept").exits(0);
+    project.write("changed", "");
+    project.cla("test --tests").exits(1).prints("SIGABRT");
+    std::fs::remove_file(project.path("changed")).unwrap();
+
+    project.write("m.pict", "a: 0, 1\nb: 0, 1");
+    let run =
+        |flags: &str, rest: &str| project.cla(&format!("run m.pict --expected run.toml {flags} -- {rest}"));
+    project.write("run.toml", "");
+    run("--accept", "cargo test --tests --no-fail-fast").exits(0);
+    run("", "cargo test --tests").exits(1).prints("give it `--no-fail-fast`");
+    project.write("dies.sh", "cargo test --tests --no-fail-fast || kill -SEGV $$");
+    run("", "sh dies.sh").exits(1).prints("SIGSEGV");
+    project.write("broken", "");
+    run("", "cargo test --tests --no-fail-fast").exits(1).prints("named no test");
+}
+
+#[test]
+fn tests_that_fail_in_new_ways_under_one_entry_each_get_a_cause() {
+    let tests = "#[test] fn one() { if on(\"A\") { panic!(\"{}\", if changed() && on(\"B\") { \"new\" } else { \"42\" }) } }
+        #[test] fn two() { if on(\"A\") { panic!(\"{}\", if changed() && on(\"C\") { \"new\" } else { \"old\" }) } }";
+    let project = with_variables("new_ways", "", &[("tests/suite.rs", tests)]);
+    project.cla("test --tests --accept").exits(0);
+    project.write("changed", "");
+    assert_eq!(by_test(&project.cla("test --tests --json")), ["one {A:1,B:1}", "two {A:1,C:1}"]);
+}
+
+#[test]
+fn a_name_is_stale_only_in_a_run_that_has_all_of_its_tests() {
+    let files = [
+        ("tests/t.rs", "#[test] fn same() { assert!(!on(\"A\")) }"),
+        ("tests/u.rs", "#[test] fn same() { on(\"A\"); }"),
+    ];
+    let project = with_variables("narrowed", "", &files);
+    let entry = "version = 2\n[[fails]]\ntests = ['same']\nwhen = 'A == 1'\n";
+    project.write(FILE, entry);
+    project.cla("test --test u --accept").exits(0).prints("may also mean tests that this run lacks");
+    assert_eq!(project.read(FILE), entry);
+    project.write(FILE, entry.replace("'same']", "'s*']\nbinary = 'narrowed::u'"));
+    project.cla("test --test u").exits(1).prints("is stale");
+}

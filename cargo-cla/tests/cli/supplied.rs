@@ -76,6 +76,9 @@ fn the_users_wrapper_and_a_crate_outside_the_workspace_both_work() {
     Ran::from(project.program("chmod", "+x tools/wrap").output().unwrap()).exits(0);
     project.write(".cargo/config.toml", "build.rustc-workspace-wrapper = 'tools/wrap'");
     assert_eq!(by_test(&project.cla("test --json")), PAIR);
+    project.write(".cargo/config.toml", "build.rustflags = ['-Funsafe_code']");
+    project.replace("tests/suite.rs", "!cfg!(by_the_user) || ", "");
+    assert_eq!(by_test(&project.cla("test --json --target-dir strict")), PAIR);
     project.cla("test --config build.rustdoc='mine'").refuses("`build.rustdoc` cannot be given");
     project.cla("test --nextest --archive-file a.tar.zst").refuses("`--archive-file`");
 }

@@ -124,14 +124,16 @@ impl Controls<'_> {
                 wants.push(self.want(row, Why::FailsAgain));
             }
         }
-        let is_another =
-            |entry: &Entry| matches!(entry.mark, Mark::Fail(kind) if !history.kinds[kind].is_the_harnesses);
+        let is_another = |(first, again): &(Entry, Entry)| {
+            first.mark != again.mark
+                && matches!(again.mark, Mark::Fail(kind) if !history.kinds[kind].is_the_harnesses)
+        };
         // Another failure may come out once the harness's has gone with its company. It may not hide one that recurs.
         let hides_one = |pair: &(Entry, Entry)| {
             pair.0.by_harness && replaced.iter().any(|other| other.1.mark == pair.0.mark)
         };
-        let are_all_others = replaced.iter().all(|pair| is_another(&pair.1));
-        match replaced.iter().find(|pair| is_another(&pair.1) && (are_all_others || hides_one(pair))) {
+        let are_all_others = replaced.iter().all(is_another);
+        match replaced.iter().find(|pair| is_another(pair) && (are_all_others || hides_one(pair))) {
             Some(first) if wants.is_empty() => {
                 Err(self.unlike("a row that failed fails in another way", &first.1))
             }

@@ -10,6 +10,8 @@ mod members;
 mod runner;
 mod shim;
 
+use std::path::PathBuf;
+
 use anyhow::{Result, bail};
 use shim::Shim;
 pub use shim::stand_in;
@@ -32,12 +34,19 @@ pub fn supply(arguments: &mut CargoArguments, workspace: &Workspace) -> Result<(
     let folder = target.unwrap_or(workspace.metadata.target_directory.clone().into()).join("cla");
     let users = cargo_config2::Config::load()?.build;
     arguments.is_wrapped = !featured.is_empty() || members::use_the_cfg(workspace);
-    let shim = Shim {
-        wrapper: users.rustc_workspace_wrapper.filter(|path| !path.as_os_str().is_empty()),
+    let is_set = |path: &PathBuf| !path.as_os_str().is_empty();
+    let mut shim = Shim {
+        wrapper: users.rustc_workspace_wrapper.filter(is_set),
         rustdoc: users.rustdoc.unwrap_or("rustdoc".into()),
-        runner: if arguments.is_wrapped { runner::build(arguments, &folder)? } else { Default::default() },
         featured,
+        ..Shim::default()
     };
+    if arguments.is_wrapped {
+        // The user's flags may forbid any lint, and Cargo caps none in a dependency by path.
+        let (wrapper, flags) = (users.rustc_wrapper.filter(is_set), vec!["--cap-lints=allow".to_owned()]);
+        let [capped, _] = Shim { wrapper, flags, ..Shim::default() }.install(&folder.join("shims"))?;
+        shim.runner = runner::build(arguments, &folder, &capped)?;
+    }
     let [rustc, rustdoc] = shim.install(&folder.join("shims"))?;
 
     let setting = |key: &str, path| format!("--config=build.{key}={}", serde_json::json!(path));

@@ -59,15 +59,13 @@ fn unpack(folder: &Path) -> std::io::Result<()> {
     for (name, text) in SOURCE.iter().chain(&[("Cargo.toml", MANIFEST), ("lib.rs", "")]) {
         let path = folder.join(name);
         std::fs::create_dir_all(path.parent().expect("it is in the folder"))?;
-        // Cargo caps no lint in a dependency by path, and the user's flags may deny warnings.
-        let start = if name.ends_with("lib.rs") { "#![allow(warnings, missing_docs)] " } else { "" };
-        std::fs::write(path, [start, text].concat())?;
+        std::fs::write(path, text)?;
     }
     Ok(())
 }
 
-/// Cargo keeps it fresh, in a folder below `cache`.
-pub(super) fn build(arguments: &CargoArguments, cache: &Path) -> Result<Built> {
+/// Cargo keeps it fresh, in a folder below `cache`, and starts each rustc through `wrapper`.
+pub(super) fn build(arguments: &CargoArguments, cache: &Path, wrapper: &Path) -> Result<Built> {
     let source = cache.join(format!("runner/{:016x}", checksum(format!("{SOURCE:?}{MANIFEST}").as_bytes())));
     make_once(&source, &unpack)?;
     let target = cache.join("runner/target");
@@ -83,7 +81,8 @@ pub(super) fn build(arguments: &CargoArguments, cache: &Path) -> Result<Built> {
         .arg(source.join("Cargo.toml"))
         .arg("--target-dir")
         .arg(&target)
-        .env("CARGO_BUILD_BUILD_DIR", &target);
+        .env("CARGO_BUILD_BUILD_DIR", &target)
+        .env("RUSTC_WRAPPER", wrapper);
     command.args((arguments.has("--offline") || arguments.has("--frozen")).then_some("--offline"));
     for flag in ["--target", "--config", "-Z"] {
         command.args(arguments.values_of(&[flag]).iter().flat_map(|value| [flag, value]));

@@ -21,11 +21,13 @@ use crate::workspace::FEATURE;
 const NAMES: [&str; 2] = ["cla-rustc", "cla-rustdoc"];
 const SETTINGS: &str = "shim.json";
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Shim {
     /// What the user has Cargo start in those places.
     pub(super) wrapper: Option<PathBuf>,
     pub(super) rustdoc: PathBuf,
+    /// What every call gets, besides the factors.
+    pub(super) flags: Vec<String>,
     pub(super) runner: Built,
     /// The packages that get the `cla` feature from us.
     pub(super) featured: Vec<String>,
@@ -69,6 +71,7 @@ impl Shim {
         let settings = std::fs::read(&path).with_context(|| format!("cannot read {}", path.display()))?;
         let shim: Self = serde_json::from_slice(&settings)?;
         shim.add_factors(folder, &mut words)?;
+        words.extend(shim.flags);
         let program = if is_rustc { shim.wrapper } else { Some(shim.rustdoc) };
         words.splice(..0, program.map(|path| path.display().to_string()));
         if !is_rustc && launch::is_captured() {
