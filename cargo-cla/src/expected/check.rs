@@ -164,9 +164,8 @@ impl Checker {
         let rows: Vec<Row> = planned.iter().copied().filter(is_its).filter(is_new).cloned().collect();
         let is_settled = match claim.proof {
             _ if !evidence.shown.is_empty() || self.contested.contains(&member) => true,
-            Proof::AnyPass => evidence.has_a_result,
+            Proof::AnyPass | Proof::None => evidence.has_a_result,
             Proof::OnlyPasses => false,
-            Proof::None => true,
         };
         if !rows.is_empty() || is_settled {
             return rows;

@@ -344,10 +344,9 @@ impl Runner {
         let is_put_off = is_late && setting.limit == Limit::Share;
         let unfinished = TestResult { is_unfinished: true, ..TestResult::new(None) };
         if let &[test] = tests {
-            let mut failure = said.remove(&test).filter(|result| result.has_failed());
             // Its failure does not explain its process's death.
             let has_died = ran.status.is_some_and(|status| status.code().is_none());
-            failure.iter_mut().filter(|_| has_died).for_each(|it| it.symptoms.push(ending.clone()));
+            let failure = said.remove(&test).filter(|result| result.has_failed() && !has_died);
             let result = failure.or_else(|| match is_late {
                 true if is_put_off => None,
                 true => Some(if is_hasty { unfinished } else { hang(test) }),
