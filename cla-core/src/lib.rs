@@ -49,6 +49,7 @@ mod explain;
 mod explore;
 mod generate;
 mod goal;
+mod groups;
 mod interactions;
 pub mod limits;
 mod listing;
@@ -95,7 +96,7 @@ pub mod __private {
     pub use crate::explore::{Exploration, Extent, Request};
     pub use crate::generate::Phase;
     pub use crate::listing::Listing;
-    pub use crate::locate::{FailureId, Wording};
+    pub use crate::locate::{FailureId, Wording, obligations};
     pub use crate::mark::Mark;
     pub use crate::order::sort;
     pub use crate::pattern::matches;

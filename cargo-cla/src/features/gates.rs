@@ -20,7 +20,9 @@ pub(super) enum Cfg {
 pub(super) struct Gate {
     pub(super) condition: Cfg,
     /// Its first and last line and column.
-    span: [(usize, usize); 2],
+    pub(super) span: [(usize, usize); 2],
+    /// The same for the file or the block that it stands in.
+    pub(super) scope: [(usize, usize); 2],
     /// The names in it, up to its body.
     pub(super) words: Vec<String>,
 }
@@ -29,6 +31,14 @@ impl Gate {
     /// Lines and columns count from 1.
     pub(super) fn holds(&self, place: (usize, usize)) -> bool {
         self.span[0] <= place && place <= self.span[1]
+    }
+
+    /// Whether its item has this name.
+    pub(super) fn defines(&self, name: &str) -> bool {
+        let kinds = ["fn", "const", "static", "struct", "enum", "trait", "type", "mod"];
+        self.words.windows(2).any(|words| kinds.contains(&&*words[0]) && words[1] == name)
+            || self.words.iter().any(|word| word == "use")
+                && self.words.last().is_some_and(|last| last == name)
     }
 }
 
@@ -109,7 +119,7 @@ fn read(tokens: TokenStream, around: [(usize, usize); 2], gates: &mut Vec<Gate>)
         let Some(arguments) = inside(attribute.get(1), Delimiter::Parenthesis) else { continue };
         let (test, applied) =
             arguments.split_at(arguments.iter().position(|token| is(token, ",")).unwrap_or(arguments.len()));
-        let mut gate = Gate { condition: condition(test), span: around, words: Vec::new() };
+        let mut gate = Gate { condition: condition(test), span: around, scope: around, words: Vec::new() };
         let mut end = &rest[0];
         if is(&attribute[0], "cfg_attr") {
             add_words(applied, &mut gate.words);

@@ -1,6 +1,6 @@
 //! First guesses at the cause of a compiler's error: the `#[cfg]` around its place, with that around what it misses.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use cargo_metadata::Package;
@@ -180,11 +180,31 @@ impl<'a> Sources<'a> {
         found
     }
 
+    /// If a name is defined several times: when any two of the items beside that at `place` which have it are present.
+    fn clashes(&mut self, message: &str, file: &Path, place: (usize, usize)) -> Option<Terms> {
+        let name = message.strip_suffix("` is defined multiple times")?.rsplit_once('`')?.1;
+        let gates = self.read(file).iter().filter(|gate| gate.defines(name));
+        let scope = gates.clone().find(|gate| gate.holds(place))?.scope;
+        // An item may have several gates, which all end where it does.
+        let ends: BTreeSet<_> = gates.filter(|gate| gate.scope == scope).map(|gate| gate.span[1]).collect();
+        let conditions: Vec<Cfg> =
+            ends.into_iter().map(|(line, column)| Cfg::All(self.around(file, (line, column - 1)))).collect();
+        let owner = package_of(file)?;
+        let each: Vec<Terms> =
+            conditions.iter().map(|cfg| self.terms(cfg, true, &owner)).collect::<Option<_>>()?;
+        let pairs =
+            each.iter().enumerate().flat_map(|(at, a)| each[..at].iter().filter_map(move |b| both(a, b)));
+        Some(pairs.flatten().take(MOST_TERMS).collect()).filter(|terms: &Terms| !terms.is_empty())
+    }
+
     /// The guesses for an error that `row` has shown, the shortest first.
     pub fn hints(&mut self, symptom: &Symptom, row: &Row) -> Option<Vec<Interaction>> {
         let mut parts = symptom.location.as_deref().filter(|_| !symptom.panicked)?.rsplitn(3, ':');
         let (column, line, file) =
             (parts.next()?.parse().ok()?, parts.next()?.parse().ok()?, self.root.join(parts.next()?));
+        if let Some(clashes) = self.clashes(&symptom.message, &file, (line, column)) {
+            return Some(clashes.into_iter().filter(|term| !term.is_empty()).map(Interaction::new).collect());
+        }
         let around = Cfg::All(self.around(&file, (line, column)));
         let present = self.terms(&around, true, &package_of(&file)?)?;
         let mut missing = self.missing(&symptom.message, row);

@@ -125,3 +125,21 @@ fn each_job_of_a_matrix_may_leave_one_object_with_the_outcome_that_github_gives(
     }
     folder.run(&format!("locate m.pict {files} --markdown")).exits(1).prints("a == 2 && c == 1");
 }
+
+#[test]
+fn the_table_of_obligations_has_the_localisers_rows_in_order_and_every_name_in_a_trace() {
+    let page = checked_in("docs/verdicts.md");
+    let table =
+        page.lines().skip_while(|line| !line.starts_with("| in a trace")).take_while(|line| !line.is_empty());
+    let names: Vec<&str> = table.filter_map(|line| line.split('`').nth(1)).collect();
+    let localisers: Vec<&str> = cla_core::__private::obligations().collect();
+    assert!(names.windows(localisers.len()).any(|rows| rows == localisers), "{names:?}");
+
+    let folder = Folder::with_model(&(0..12).map(|at| format!("f{at}: 0, 1, 2\n")).collect::<String>());
+    let mut command =
+        folder.command("run m.pict --jobs 2 -- sh -c", &["[ {f0}{f1} != 11 ] && [ {f2}{f3}{f4} != 000 ]"]);
+    let trace = String::from_utf8(command.env("CLA_TRACE", "1").output().unwrap().stderr).unwrap();
+    let reasons = trace.lines().filter_map(|line| line.strip_prefix("cla: run ")?.split(['(', ')']).nth(1));
+    let reasons: std::collections::BTreeSet<&str> = reasons.collect();
+    assert!(reasons.len() > 5 && reasons.iter().all(|reason| names.contains(reason)), "{reasons:?}");
+}

@@ -66,6 +66,35 @@ fn two_groups_of_six_are_confirmed_in_the_same_builds() {
     assert!(builds <= 79 && faults == 30, "{builds} builds, {faults} faults");
 }
 
+#[test]
+fn features_that_each_define_one_name_are_one_cause_wherever_the_errors_point() {
+    let names = |prefix: &str, count: usize| Vec::from_iter((0..count).map(|at| format!("{prefix}{at}")));
+    let (sizes, modes, others) = (names("size", 8), names("mode", 5), names("x", 11));
+    let mut source = breaks(r#"feature = "x1", feature = "x2""#);
+    for (constant, feature) in sizes.iter().map(|it| ("SIZE", it)).chain(modes.iter().map(|it| ("MODE", it)))
+    {
+        source += &format!("#[cfg(feature = {feature:?})]\npub const {constant}: u8 = 1;\n");
+    }
+    let features = Vec::from_iter([&sizes, &modes, &others].into_iter().flatten().map(String::as_str));
+    let folder = package(&listed(&features), &source);
+    let (builds, faults) = builds_and_faults(&folder);
+    assert!(builds <= 95 && faults == 28 + 10 + 1, "{builds} builds, {faults} faults");
+    assert_eq!(folder.run("report").out.matches("fails when").count(), 3);
+}
+
+#[test]
+fn a_pair_is_shown_by_the_source_only_under_all_of_its_gates_and_in_one_module() {
+    let names = ["a", "b", "c", "d", "e", "g", "h"];
+    let define = |name: &&str| format!("#[cfg(feature = {name:?})] pub fn f() {{}}\n");
+    let all_but =
+        |lacking: &str| names.iter().filter(|name| **name != lacking).map(define).collect::<String>();
+    let stacked = all_but("h") + "#[cfg(not(feature = \"c\"))]\n" + &define(&"h");
+    for source in [stacked, format!("pub mod x {{ {} }} pub mod y {{ {} }}", all_but("h"), all_but("c"))] {
+        let faults = package(&listed(&names), &source).run("features --json").faults();
+        assert!(faults.len() == 20 && !faults.contains(&"c=true h=true".to_owned()), "{faults:?}");
+    }
+}
+
 /// As in chrono: a dependency refuses two sizes at once, two features ask for one size, and one needs any of them.
 #[test]
 fn errors_in_a_dependency_and_a_missing_item_are_guessed_from_their_cfg() {

@@ -124,6 +124,35 @@ fn after_an_interrupt_or_a_kill_resume_loses_no_finished_row() {
 }
 
 #[test]
+fn a_journal_of_each_version_is_resumed_to_its_verdict_even_without_its_messages() {
+    for (version, keeps_messages) in (1..=5).flat_map(|version| [(version, true), (version, false)]) {
+        let folder = Folder::with_model(MODEL);
+        run(&folder, "--max-extra-runs 2", &failing()).exits(1);
+        let runs = std::fs::read_dir(folder.path("cla/runs")).unwrap().next().unwrap().unwrap().path();
+        let stored = std::fs::read_to_string(runs.join("journal.jsonl")).unwrap();
+        let mut lines = String::new();
+        for line in stored.lines().filter(|line| !line.is_empty()) {
+            let mut line: serde_json::Map<String, serde_json::Value> = serde_json::from_str(line).unwrap();
+            line.retain(|key, _| version > 3 || ["values", "result", "log"].contains(&&**key));
+            line.insert("version".to_owned(), version.into());
+            if !keeps_messages {
+                std::fs::write(runs.join(line["log"].as_str().unwrap()), "").unwrap();
+            }
+            lines += &format!("{}\n", serde_json::Value::from(line));
+        }
+        std::fs::write(runs.join("journal.jsonl"), &lines).unwrap();
+
+        let resumed = run(&folder, "--json --resume", &failing());
+        assert_eq!(
+            resumed.notes(&format!("resuming after {} finished", lines.lines().count())).faults(),
+            FAULT
+        );
+        let runs = folder.read("runs").lines().count();
+        assert!(resumed.json()["verdict"] == "located" && runs <= 36 + 12, "version {version}: {runs} runs");
+    }
+}
+
+#[test]
 fn partitions_in_separate_processes_merge_into_one_verdict() {
     let folder = Folder::with_model(MODEL);
     let start = |share: usize| {

@@ -3,6 +3,7 @@
 
 use std::time::Duration;
 
+use super::run::Want;
 use super::setup::Limits;
 use crate::locate::DRAWS;
 
@@ -20,8 +21,9 @@ const TIERS: [Tier; 2] = [
     Tier { time: Duration::from_millis(15), spare_runs: 2_000, most_runs: 5_000 },
     Tier { time: Duration::from_millis(50), spare_runs: 300, most_runs: 1_000 },
 ];
-/// A slow test's extra runs get twice the array's time, and at least this.
-const LEAST_TIME: Duration = Duration::from_secs(10);
+/// A slow test's extra runs get twice the array's time, and at least this. So it ends within cargo-mutants's
+/// limit, which is five times the green time and at least 20 s.
+const LEAST_TIME: Duration = Duration::from_secs(15);
 /// Spare runs are planned so many at a time, however many cores there are.
 const BATCH: usize = 8;
 /// A search takes at least this many runs, so to run as many configurations that are left costs no more.
@@ -69,7 +71,7 @@ pub(super) struct Budget<'s> {
     pub(super) is_timed: bool,
     /// These share the spare runs. Where many fail, the causes that they share matter more than rare ones.
     pub(super) failing_tests: usize,
-    /// The extra runs so far, and their time with that of planning them.
+    /// The extra runs so far, controls among them, and their time with that of planning them.
     pub(super) runs: usize,
     pub(super) spent: Duration,
     pub(super) now: Duration,
@@ -94,13 +96,21 @@ impl Budget<'_> {
         self.limits.time.or((self.is_slow() && self.limits.extra_runs.is_none()).then_some(usual))
     }
 
+    /// Whether half of any time that limits it is spent.
+    fn is_late(&self) -> bool {
+        self.time().is_some_and(|time| 2 * self.spent > time)
+            || self.limits.deadline.is_some_and(|deadline| 2 * self.now > deadline)
+    }
+
+    pub(super) fn is_half_spent(&self) -> bool {
+        self.is_late() || self.runs > self.runs_left()
+    }
+
     pub(super) fn spare_runs(&self) -> usize {
         // Spare runs leave half of any limit for the runs that the verdict needs.
-        let is_late = self.limits.time.is_some_and(|time| 2 * self.spent > time)
-            || self.limits.deadline.is_some_and(|deadline| 2 * self.now > deadline);
         let usual = self.tier().map_or(0, |tier| tier.spare_runs / self.failing_tests.max(1));
         let usual = usual.min(self.limits.extra_runs.map_or(usize::MAX, |most| most / 2));
-        self.limits.spare_runs.unwrap_or(if is_late { usual.min(1) } else { usual })
+        self.limits.spare_runs.unwrap_or(if self.is_late() { usual.min(1) } else { usual })
     }
 
     /// The extra runs that may still be made.
@@ -110,12 +120,24 @@ impl Budget<'_> {
         self.limits.extra_runs.unwrap_or(usual).saturating_sub(self.runs)
     }
 
+    /// Keeps the runs that can be made before it is spent. One that must be alone takes every lane.
+    pub(super) fn afford(&self, wants: &mut Vec<Want>) {
+        let left = self.time().map_or(Duration::MAX, |time| time.saturating_sub(self.spent));
+        let rounds = left.as_nanos() / self.each.as_nanos().max(1);
+        let mut lanes = 0;
+        wants.retain(|want| {
+            lanes += if want.is_alone { self.width() } else { 1 };
+            lanes.div_ceil(self.width()) as u128 <= rounds
+        });
+        wants.truncate(self.runs_left());
+    }
+
     pub(super) fn is_past_the_deadline(&self) -> bool {
         self.limits.deadline.is_some_and(|deadline| self.now + self.each >= deadline)
     }
 
     pub(super) fn stop(&self) -> Option<Stop> {
-        if self.time().is_some_and(|time| self.spent >= time) {
+        if self.time().is_some_and(|time| self.spent + self.each > time) {
             Some(Stop::OutOfTime)
         } else {
             (self.runs_left() == 0).then_some(Stop::OutOfRuns)

@@ -271,7 +271,7 @@ impl Controls<'_> {
 
     /// What a diagnosis still needs before it may be stated: each of its faults and failures has shown in a run
     /// with nothing beside it. Each claim is a fault, or `None` for a failure, with the run that would settle it.
-    pub(super) fn unvouched(self, diagnosis: &Diagnosis) -> Vec<(Option<Interaction>, Option<Want>)> {
+    pub(super) fn missing(self, diagnosis: &Diagnosis) -> Vec<(Option<Interaction>, Option<Want>)> {
         let history = self.history;
         let counting = history
             .failures

@@ -4,23 +4,19 @@ use std::cell::OnceCell;
 use std::time::Duration;
 
 use super::budget::{Budget, Stop};
-use super::controls::{Controls, Due};
-use super::history::{History, Weight};
+use super::controls::Controls;
+use super::history::History;
 use super::log::{Log, Mark};
-use super::run::{Want, Why};
+use super::run::Why;
 use super::setup::{Depth, Setup, TRIES};
 use crate::count::{Census, Index};
 use crate::explore::some_rows;
 use crate::listing::Listing;
-use crate::locate::{Diagnosis, Localiser, MOST_CAUSES, neighbours};
+use crate::locate::{Diagnosis, Localiser, neighbours};
 use crate::model::{Model, Row};
 
-/// Failures outside the array, with no pass there, at which the third control is run without waiting
-/// for the end. A search for one cause makes fewer.
-const FAILURES_OUTSIDE: usize = 16;
-
 /// A localiser, and what it has been told.
-struct Search<'s> {
+struct CachedLocaliser<'s> {
     localiser: Localiser<'s>,
     evidence: Vec<usize>,
     /// The number of harmless panics that were known then.
@@ -30,11 +26,11 @@ struct Search<'s> {
 }
 
 pub(super) struct Group<'s> {
-    setup: &'s Setup,
+    pub(super) setup: &'s Setup,
     pub(super) class: usize,
     pub(super) model: &'s Model,
     pub(super) history: History,
-    search: Option<Search<'s>>,
+    search: Option<CachedLocaliser<'s>>,
     pub(super) stop: Option<Stop>,
     /// The time of its extra runs, and whether the last that it asked for were such.
     pub(super) spent: Duration,
@@ -105,7 +101,7 @@ impl<'s> Group<'s> {
                 *time += log.runs[entry.run].run.time;
                 *count += 1;
             }
-            runs += usize::from(Self::is_extra(self.setup, entry.why) && entry.why != Why::KnownBug);
+            runs += usize::from(!matches!(entry.why, Why::Row | Why::Explore | Why::KnownBug));
         }
         // A run of the harness's has the time of other tests in it.
         let is_timed = times[1].1 > 0;
@@ -123,7 +119,7 @@ impl<'s> Group<'s> {
         }
     }
 
-    fn index(&self) -> Option<&Index> {
+    pub(super) fn index(&self) -> Option<&Index> {
         self.index.get_or_init(|| Index::new(&Census::new(self.model)?)).as_ref()
     }
 
@@ -131,15 +127,19 @@ impl<'s> Group<'s> {
     pub(super) fn rows_left(&self, log: &Log<'_>, counted: u64) -> Option<u64> {
         let known = self.setup.valid_rows.filter(|_| !self.setup.narrows(self.class));
         let valid = known.or_else(|| self.index().map(Index::len))?;
+        Some(valid.saturating_sub(self.rows_with_a_result(log) as u64 + counted))
+    }
+
+    fn rows_with_a_result(&self, log: &Log<'_>) -> usize {
         let has_a_result = |&row: &usize| {
             let result = self.history.result(row).map(|at| self.history.entries[at].mark);
             matches!(result, Some(Mark::Pass | Mark::Skip | Mark::Fail(_)))
         };
-        Some(valid.saturating_sub((0..log.rows.len()).filter(has_a_result).count() as u64 + counted))
+        (0..log.rows.len()).filter(has_a_result).count()
     }
 
     /// The rows of this machine's share that its tests skipped, or are kept away from.
-    fn missed_rows(&self, log: &Log<'_>) -> Vec<Row> {
+    pub(super) fn missed_rows(&self, log: &Log<'_>) -> Vec<Row> {
         let is_ours =
             |&row: &usize| self.setup.share.as_ref().is_some_and(|share| share.contains(log.row(row)));
         let missed = (0..log.array).filter(is_ours).filter(|&row| !self.history.tally(row).has_passed);
@@ -147,7 +147,7 @@ impl<'s> Group<'s> {
     }
 
     /// A localiser that has been told this evidence.
-    pub(super) fn localiser(&self, log: &Log<'_>, evidence: &[usize]) -> Localiser<'s> {
+    pub(super) fn localiser(&self, log: &Log<'_>, budget: &Budget<'_>, evidence: &[usize]) -> Localiser<'s> {
         let array =
             (0..log.array).filter(|&row| self.allows(log, row)).map(|row| log.row(row).clone()).listed();
         let localiser = match &self.setup.depth {
@@ -164,8 +164,16 @@ impl<'s> Group<'s> {
         };
         let mut localiser =
             localiser.expect("the diagnoser has checked the model").repeatable(self.setup.is_repeatable);
+        self.allow(&mut localiser, log, budget);
         self.tell(&mut localiser, log, evidence);
         localiser
+    }
+
+    fn allow(&self, localiser: &mut Localiser<'_>, log: &Log<'_>, budget: &Budget<'_>) {
+        let spare = if self.has_failed() { budget.spare_runs() } else { 0 };
+        let all_rows =
+            (self.has_failed() && self.rows_left(log, 0) == Some(0)).then(|| self.rows_with_a_result(log));
+        localiser.allow(spare, budget.batch(), all_rows);
     }
 
     fn tell(&self, localiser: &mut Localiser<'_>, log: &Log<'_>, evidence: &[usize]) {
@@ -191,19 +199,23 @@ impl<'s> Group<'s> {
     }
 
     /// The search, brought up to date. It starts again if something that it was told no longer counts.
-    fn search(&mut self, log: &Log<'_>, budget: &Budget<'_>) -> &mut Search<'s> {
+    fn search(&mut self, log: &Log<'_>, budget: &Budget<'_>) -> &mut CachedLocaliser<'s> {
         let evidence = self.evidence(log);
         let harmless = log.harmless.len();
-        let mut search = match self.search.take() {
+        let search = match self.search.take() {
             Some(mut search) if evidence.starts_with(&search.evidence) && search.harmless == harmless => {
+                self.allow(&mut search.localiser, log, budget);
                 self.tell(&mut search.localiser, log, &evidence[search.evidence.len()..]);
                 let diagnosis = search.diagnosis.filter(|_| evidence.len() == search.evidence.len());
-                Search { evidence, diagnosis, ..search }
+                CachedLocaliser { evidence, diagnosis, ..search }
             }
-            _ => Search { localiser: self.localiser(log, &evidence), evidence, harmless, diagnosis: None },
+            _ => CachedLocaliser {
+                localiser: self.localiser(log, budget, &evidence),
+                evidence,
+                harmless,
+                diagnosis: None,
+            },
         };
-        let spare = if self.has_failed() { budget.spare_runs() } else { 0 };
-        search.localiser.allow(spare, self.has_failed() && self.rows_left(log, 0) == Some(0));
         self.search.insert(search)
     }
 
@@ -230,37 +242,15 @@ impl<'s> Group<'s> {
         self.has_failed() && !self.history.is_flaky && self.setup.depth == Depth::Confirm
     }
 
-    /// The controls that nothing may be stated without. The third waits until the end, or many failures.
-    pub(super) fn due(&self, log: &Log<'_>, likely: &[Row], is_the_end: bool) -> Due {
-        let controls = self.controls(log);
-        let mut wants = Vec::new();
-        if !self.is_controlled() {
-            return Ok(wants);
-        }
-        if self.setup.can_select {
-            wants = controls.dispute()?;
-            wants = if wants.is_empty() { controls.rechecks()? } else { wants };
-            wants = if wants.is_empty() { controls.vetting() } else { wants };
-        } else if self.setup.shares_a_process {
-            wants = controls.passes_since();
-        }
-        wants = if wants.is_empty() { controls.struck_rows() } else { wants };
-        if wants.is_empty() && controls.failures_outside() >= if is_the_end { 1 } else { FAILURES_OUTSIDE } {
-            let passing = controls.passing_rows().into_iter().map(|row| log.row(row)).listed();
-            let is_outside = |row: &Row| log.id(row).is_none_or(|id| id >= log.array);
-            return controls.outside(
-                self.neighbours.get_or_init(|| neighbours(self.model, &passing, &is_outside)),
-                likely,
-            );
-        }
-        Ok(wants)
+    /// The rows outside the array that are likeliest to pass.
+    pub(super) fn neighbours(&self, log: &Log<'_>) -> &[(usize, Row)] {
+        self.neighbours.get_or_init(|| {
+            let passing = self.controls(log).passing_rows().into_iter().map(|row| log.row(row)).listed();
+            neighbours(self.model, &passing, &|row| log.id(row).is_none_or(|id| id >= log.array))
+        })
     }
 
-    fn want(&self, row: Row, why: Why) -> Want {
-        Want::new(row, self.history.tests.clone(), why)
-    }
-
-    fn is_new(&self, log: &Log<'_>, row: &Row) -> bool {
+    pub(super) fn is_new(&self, log: &Log<'_>, row: &Row) -> bool {
         log.id(row).is_none_or(|id| self.history.result(id).is_none() && !self.history.tally(id).is_closed)
     }
 
@@ -280,134 +270,5 @@ impl<'s> Group<'s> {
             unmet.extend((!is_filtered).then(|| (&**text, next, marks.contains(&Mark::Barred))));
         }
         unmet
-    }
-
-    /// The runs that it needs next. `likely` are rows that the executor expects to pass.
-    pub(super) fn wants(&mut self, log: &Log<'_>, budget: &Budget<'_>, likely: &[Row]) -> Vec<Want> {
-        self.is_charged = false;
-        let is_given_up = self.history.has(Mark::GivenUp);
-        if budget.is_past_the_deadline()
-            && self.has_failed()
-            && self.stop.as_ref().is_none_or(Stop::trusts_our_runs)
-        {
-            self.stop = Some(Stop::Deadline);
-        } else if is_given_up {
-            self.stop.get_or_insert(Stop::OutOfTime);
-        }
-        if !matches!(self.stop, None | Some(Stop::OutOfRuns | Stop::OutOfTime)) {
-            return Vec::new();
-        }
-        let mut wants = self.planned(log, budget, likely).unwrap_or_else(|stop| {
-            self.stop = Some(stop);
-            Vec::new()
-        });
-        // A run that was given up may have been a control, which would hang again.
-        let has_hung =
-            |want: &Want| log.marks(&want.row, want.tests[0]).iter().any(|marked| marked.1 == Mark::GivenUp);
-        wants.retain(|want| !is_given_up || !has_hung(want));
-        if self.setup.limits.extra_runs.is_some() && !self.setup.can_select {
-            wants.truncate(budget.runs_left());
-        }
-        for want in &mut wants {
-            want.is_alone |= self.history.is_apart;
-        }
-        wants
-    }
-
-    fn planned(&mut self, log: &Log<'_>, budget: &Budget<'_>, likely: &[Row]) -> Due {
-        let mut controls = self.due(log, likely, false)?;
-        // A slow test's lanes that its first controls leave free get the search's first rows.
-        let has_free_lanes = budget.is_slow()
-            && controls.iter().all(|want| want.why.is_a_recheck() && !want.is_alone)
-            && self.history.failures_that(Weight::Unvetted).is_empty();
-        let room = match controls.len() {
-            0 => budget.batch(),
-            count if has_free_lanes && !self.history.is_apart => {
-                count.next_multiple_of(budget.width()) - count
-            }
-            _ => 0,
-        };
-        if room > 0 && self.stop.is_none() {
-            let mut wants = self.extra_runs(log, budget, likely, room);
-            // The runs that vouch for a verdict need room within the user's limit too.
-            let kept_back = if budget.width() > 1 && !self.setup.can_select {
-                MOST_CAUSES.min(budget.runs / 8)
-            } else {
-                0
-            };
-            let is_limited = self.has_failed() || self.setup.limits.extra_runs.is_some();
-            if !wants.is_empty() && is_limited {
-                wants.truncate(budget.runs_left().saturating_sub(kept_back));
-                self.stop = budget.stop().or(wants.is_empty().then_some(Stop::OutOfRuns));
-            }
-            wants.retain(|want| self.stop.is_none() && controls.iter().all(|other| other.row != want.row));
-            self.is_charged = controls.is_empty() && !wants.is_empty();
-            controls.extend(wants);
-        }
-        let is_side_by_side = !self.history.is_apart && controls.iter().all(|want| !want.is_alone);
-        if budget.is_slow() && is_side_by_side && self.is_controlled() && self.setup.can_select {
-            let free = controls.len().next_multiple_of(budget.width()) - controls.len();
-            controls.extend(self.controls(log).sightings(&controls, free));
-        }
-        if controls.is_empty() {
-            controls = self.due(log, likely, true)?;
-        }
-        if controls.is_empty() && self.is_controlled() {
-            let diagnosis = self.diagnosis(log, budget);
-            controls =
-                self.controls(log).unvouched(&diagnosis).into_iter().filter_map(|claim| claim.1).listed();
-        }
-        Ok(controls)
-    }
-
-    /// Up to `room` runs that are no controls, in the order of their worth.
-    fn extra_runs(&mut self, log: &Log<'_>, budget: &Budget<'_>, likely: &[Row], room: usize) -> Vec<Want> {
-        if let Some(retry) = self.is_controlled().then(|| self.controls(log).retry()).flatten() {
-            return vec![retry];
-        }
-        // A share only makes up for the rows that it has missed.
-        if matches!(self.setup.depth, Depth::Share(_)) {
-            if self.has_failed() || self.missed_rows(log).is_empty() {
-                return Vec::new();
-            }
-        } else if let Some(row) = self.unmet_includes(log).into_iter().find_map(|include| include.1) {
-            return vec![self.want(row, Why::Include)];
-        }
-        // To make up for a run that was not waited for would meet the same hang.
-        if self.is_plainly_green(log) || !self.has_failed() && self.history.has(Mark::Unfinished) {
-            return Vec::new();
-        }
-        if self.has_failed() && self.history.entries.iter().all(|entry| entry.mark != Mark::Pass) {
-            if let Some(row) = likely.iter().find(|row| self.is_new(log, row)) {
-                return vec![Want { reason: "any pass", ..self.want(row.clone(), Why::Search) }];
-            }
-        }
-
-        let room = if self.setup.depth == Depth::Batches { budget.width() } else { room };
-        let has_a_cause = self.history.failures.iter().any(|&at| self.history.is_evidence(at));
-        if has_a_cause
-            && !self.history.is_flaky
-            && self.rows_left(log, 0).is_some_and(|left| budget.prefers_the_rest(left))
-        {
-            let mut wants = Vec::new();
-            for rank in 0..self.index().map_or(0, Index::len) {
-                let row = self.index().map(|index| index.row(index.shuffled(rank, 0)));
-                wants.extend(row.filter(|row| self.is_new(log, row)).map(|row| self.want(row, Why::Rest)));
-                if wants.len() == room {
-                    break;
-                }
-            }
-            if !wants.is_empty() {
-                return wants;
-            }
-        }
-        let localiser = self.current_localiser(log, budget);
-        let rows = localiser.next_rows(room);
-        let rows = rows.into_iter().map(|row| (localiser.reason(&row), row)).listed();
-        let is_open = |row: &Row| log.id(row).is_none_or(|id| !self.history.tally(id).is_closed);
-        rows.into_iter()
-            .filter(|row| is_open(&row.1))
-            .map(|(reason, row)| Want { reason, ..self.want(row, Why::Search) })
-            .listed()
     }
 }

@@ -166,6 +166,8 @@ impl History {
         tally.lost += usize::from(entry.mark == Mark::Lost || is_spoilt);
         tally.is_closed |=
             matches!(entry.mark, Mark::LeftOut | Mark::Barred | Mark::Unfinished) || tally.lost >= MOST_LOST;
+        // A row that is skipped when it is run again can settle no control.
+        tally.is_closed |= entry.mark == Mark::Skip && tally.entries.len() > 1;
         tally.has_passed |= entry.mark == Mark::Pass;
         if entry.is_ours && is_a_result {
             tally.our_result = Some(at);

@@ -146,8 +146,14 @@ impl<'s> Log<'s> {
 
     fn kind(&mut self, test: usize, symptom: Option<&Symptom>) -> usize {
         let symptom = symptom.cloned().unwrap_or_default();
-        let kinds = &self.kinds[test];
         let id = self.wording().id(&symptom);
+        // A failure of which nothing is known, as in a journal with no messages, is taken for the first that is described.
+        if let [only] = &mut self.kinds[test][..] {
+            if only.1 == Symptom::default() {
+                *only = (id.clone(), symptom.clone());
+            }
+        }
+        let kinds = &self.kinds[test];
         let known = kinds.iter().position(|other| other.0.is_same_as(&id));
         let kind = known.unwrap_or(kinds.len().min(MOST_KINDS - 1));
         if kind == kinds.len() {

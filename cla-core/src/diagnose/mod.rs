@@ -1,7 +1,7 @@
 //! The one diagnosis behind every way in: a state machine with no I/O and no clock, for any number of tests.
 //!
 //! An executor asks it for [`Want`]s, makes those runs, and gives back each [`Run`]. All that it decides
-//! follows from the runs so far, so they may come in any order, or from a journal, and it can be
+//! follows from the runs so far, in their order, and from the time that is left. So a journal resumes it, and it can be
 //! concluded at any point. Each module uses only those above it.
 //!
 //! | module | job |
@@ -10,7 +10,7 @@
 //! | `log`, `history` | Every run; and those of tests that fared alike, weighed as evidence |
 //! | `budget` | What may be spent |
 //! | `controls`, `known_bug` | The runs that check other runs, and that hold a known bug |
-//! | `group` | What tests that fared alike need next |
+//! | `group`, `obligations` | Tests that fared alike, and what they need next |
 //! | `verdict`, `conclusion` | One group's diagnosis, and the report on all |
 
 mod budget;
@@ -20,6 +20,7 @@ mod group;
 mod history;
 mod known_bug;
 mod log;
+mod obligations;
 mod run;
 mod setup;
 mod verdict;

@@ -36,7 +36,7 @@ impl Group<'_> {
         counted: u64,
     ) -> Judged {
         let setup = log.setup;
-        let due = self.due(log, likely, true);
+        let due = self.due(log, budget, likely);
         if let (Err(stop), None | Some(Stop::OutOfRuns | Stop::OutOfTime)) = (&due, &self.stop) {
             self.stop = Some(stop.clone());
         }
@@ -58,7 +58,7 @@ impl Group<'_> {
             );
         let suspects = |group: &Self| {
             let mut diagnosis =
-                group.localiser(log, &group.history.evidence(log, &|at| is_admitted[at])).decoded();
+                group.localiser(log, budget, &group.history.evidence(log, &|at| is_admitted[at])).decoded();
             if !matches!(setup.depth, Depth::Rows(_)) {
                 diagnosis.verdict = Verdict::Incomplete;
                 diagnosis.flaky.clear();
@@ -135,7 +135,7 @@ impl Group<'_> {
         if !self.is_controlled() {
             return Some(diagnosis);
         }
-        let claims = self.controls(log).unvouched(&diagnosis);
+        let claims = self.controls(log).missing(&diagnosis);
         let doubted = claims.into_iter().map(|claim| claim.0).collect::<Option<Vec<_>>>()?;
         Some(if doubted.is_empty() {
             diagnosis
@@ -253,7 +253,7 @@ impl Group<'_> {
                 "an extra run had not ended after {seconds}s, far longer than the others; to locate a hang, give the test a `timeout`"
             );
         }
-        let mut localiser = self.localiser(log, &self.evidence(log));
+        let mut localiser = self.localiser(log, budget, &self.evidence(log));
         let (mut runs, mut rounds) = (0, 0);
         while let rows @ [_, ..] = &localiser.next_rows(budget.width())[..] {
             for row in rows {

@@ -1,4 +1,4 @@
-//! How the localiser spends the runs that it is given. Every number that trades runs for certainty is here.
+//! How the localiser spends the runs that it is given. The numbers that several steps share are here.
 //!
 //! A cause is *long* if it has more values than the array's strength, and *short* if it has fewer.
 
@@ -31,6 +31,8 @@ const IMPATIENCE: usize = 4;
 /// Chance looks like many long causes, so each of those calls for so many repeats.
 const REPEATS_FOR_A_LONG_CAUSE: usize = 2;
 
+/// Where the caller chooses the size of its batches, the search moves on after so many runs.
+pub(super) const RUNS_BETWEEN_PLANS: usize = 8;
 /// Spare runs that are drawn from all configurations, in search of further causes. They miss one of 1% once in 50.
 pub(crate) const DRAWS: usize = 400;
 /// The guesses that are compared, to follow the commonest first. Each costs planning time, and no run.
@@ -87,13 +89,13 @@ impl Allowance {
     }
 
     /// Whether spare runs may still look for causes.
-    pub(super) fn may_roam(self) -> bool {
+    pub(super) fn may_seek_more_causes(self) -> bool {
         FOR_LOOKING.1 * self.spent < FOR_LOOKING.0 * self.spare
     }
 
     /// Whether more long causes are sought for a failure, or for skips, that has so many, and has had so many `refuted`.
-    pub(super) fn may_chase(self, long_causes: usize, refuted: usize) -> bool {
-        long_causes.max(refuted) < MOST_LONG_CAUSES || self.may_roam()
+    pub(super) fn may_seek_long_causes(self, long_causes: usize, refuted: usize) -> bool {
+        long_causes.max(refuted) < MOST_LONG_CAUSES || self.may_seek_more_causes()
     }
 
     pub(super) fn sample(self) -> usize {

@@ -31,6 +31,8 @@ pub(super) struct Chooser<'m> {
     census: Option<Option<Census>>,
     /// The rows that estimates are made from, once one has been needed.
     drawn: Vec<Row>,
+    /// Set whenever a share could not be counted.
+    pub(super) has_estimated: bool,
 }
 
 impl<'m> Chooser<'m> {
@@ -47,6 +49,7 @@ impl<'m> Chooser<'m> {
             witness: Row(vec![0; model.factors().len()]),
             census: None,
             drawn: Vec::new(),
+            has_estimated: false,
         })
     }
 
@@ -197,17 +200,13 @@ impl<'m> Chooser<'m> {
         if let Some(share) = self.census().and_then(|census| census.share(&condition)) {
             return share;
         }
+        self.has_estimated = true;
         if self.drawn.is_empty() {
             self.drawn = self.sample(&Region::default(), ESTIMATE);
         }
         // A region that no drawn row is in still has its place among others by its size.
         let held = self.drawn.iter().filter(|row| condition.holds(row)).count() as f64;
         (held + inside.volume(&self.sizes)) / (self.drawn.len() + 1) as f64
-    }
-
-    /// Whether every share so far has been counted, and none estimated.
-    pub(super) fn has_counted(&self) -> bool {
-        self.drawn.is_empty()
     }
 
     /// Up to `count` different valid rows of a region, each as likely as any other. They follow from the region

@@ -1,7 +1,7 @@
 //! Groups of values of which any two fail together, as with options of which at most one may be on.
 //!
 //! A group of `n` values has `n(n - 1) / 2` pairs, and each is a fault. They are presumed together, and are put to one
-//! trial, whose runs grow only with `n`.
+//! trial, in which each pair must fail by itself unless the source shows it.
 
 use super::causes::{Cause, Causes, Clash, Stage};
 use super::chooser::Chooser;
@@ -13,7 +13,7 @@ use crate::interactions::RowSet;
 use crate::listing::Listing;
 use crate::model::{Cell, Interaction, Row};
 
-/// Each value must fail beside so many of the others, one at a time. So a group of four has every pair run.
+/// Even where the source shows a group, each value must fail beside so many of the others, one at a time.
 const PARTNERS: usize = 3;
 
 fn has_passed(view: &View<'_>, a: Cell, b: Cell) -> bool {
@@ -109,13 +109,11 @@ impl<'a> ClashTrial<'a> {
         let known = tried.len();
         // A value that has passed beside one of the others is presumed to clash with none.
         let is_doubted = |a: Cell| self.clash.cells.iter().any(|&b| has_passed(self.view, a, b));
-        // Nor is a pair presumed if the source names others, and not this one.
-        let has_hints = self.pairs.iter().any(|pair| pair.is_hinted);
         loop {
             let partners = |cell: &Cell| tried.iter().filter(|pair| pair.cells.contains(cell)).count();
             left.retain(|pair| {
                 pair.cells.iter().any(|cell| partners(cell) < PARTNERS || is_doubted(*cell))
-                    || has_hints && !pair.is_hinted
+                    || !pair.is_hinted
                     || self.view.covering(&pair.cells).shared(&self.view.failed) == 0
             });
             let next =

@@ -6,17 +6,19 @@ use super::clash::ClashTrial;
 use super::diagnosis::{Diagnosis, Failure, Fault, Verdict};
 use super::evidence::{Effect, View};
 use super::failures::Seen;
+use super::obligations::Length;
 use super::outline::Outline;
-use super::planning;
 use super::region::Region;
 use super::search::Search;
 use super::shares::{Finding, Shares, is_often};
+use super::summary::summarise;
 use super::sweep::MOST_OPEN;
 use super::trial::Trial;
 use crate::interactions::RowSet;
 use crate::listing::Listing;
 use crate::model::{Interaction, Row};
 use crate::order;
+use crate::rng::Rng;
 
 pub(super) struct Conclusion<'a, 'm> {
     pub(super) search: &'a mut Search<'m>,
@@ -34,6 +36,7 @@ pub(super) struct Conclusion<'a, 'm> {
 impl Conclusion<'_, '_> {
     pub(super) fn diagnosis(mut self) -> Diagnosis {
         let view = self.view;
+        (self.search.chooser.rng, self.search.chooser.has_estimated) = (Rng::new(0), false);
         let mut diagnosis = Diagnosis::new(Verdict::Incomplete);
         if view.evidence.is_flaky {
             diagnosis.failures = view.failures.iter().map(|failure| self.failure(failure)).listed();
@@ -45,7 +48,7 @@ impl Conclusion<'_, '_> {
 
         self.search.revise(view);
         self.search.example_rows(view);
-        let (leads, is_explained) = self.search.follow_leads(view, self.allowance, MOST_CAUSES, true);
+        let (leads, is_explained) = self.search.follow_leads(view, self.allowance, MOST_CAUSES, Length::Any);
         let open = self.search.open(view, self.allowance);
         let mut is_complete = self.has_run_the_array
             && !self.has_untried
@@ -53,10 +56,8 @@ impl Conclusion<'_, '_> {
             && leads.is_empty()
             && open.is_empty();
         is_complete = is_complete && self.search.open_exchanges(view, self.allowance).is_empty();
-        // What is summed up here must not hold back a search that goes on.
-        let unsummarised = self.search.causes.clone();
         if is_complete && view.failures.iter().all(Seen::is_described) {
-            planning::summarise(self.search, view, self.allowance);
+            summarise(self.search, view, self.allowance);
         }
 
         diagnosis.failures = view.failures.iter().map(|failure| self.failure(failure)).listed();
@@ -100,7 +101,6 @@ impl Conclusion<'_, '_> {
         if !view.skipped.is_empty() {
             diagnosis.hidden = self.search.sweep.hidden(view, &mut self.search.chooser);
         }
-        self.search.causes = unsummarised;
 
         let blames_nothing = diagnosis.faults.iter().any(|fault| fault.interaction.strength() == 0);
         if blames_nothing {
@@ -257,7 +257,7 @@ impl Conclusion<'_, '_> {
                 !rests.iter().any(|rest| self.search.chooser.allows(&Region::of(&rest.0), &avoided));
             let is_of_a_clash = self.search.causes.clash_of(&cause).is_some();
             let has_had_its_runs = !is_of_a_clash
-                && (self.search.tried.contains(&fault)
+                && (self.search.progress.tried.contains(&fault)
                     || self.search.required_rows(view, self.allowance, index, &fault, 1).is_empty());
             let mut trial = Trial::new(view, &mut self.search.chooser, &self.search.causes, index, &fault);
             let mut confirmed = is_needed

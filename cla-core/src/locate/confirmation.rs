@@ -62,9 +62,9 @@ impl Search<'_> {
         let mut trial = Trial::new(view, &mut self.chooser, &self.causes, index, fault);
         let mut rows = trial.required_rows(allowance.may_repeat);
         if rows.is_empty() {
-            rows.extend(trial.weaker_cause());
+            rows.extend(trial.weaker_cause(&cause.region));
         }
-        // The source says as much as further runs could.
+        // A cause that the source shows needs no search for exceptions.
         if !allowance.may_repeat || fault.strength() == 0 || cause.is_hinted {
             return rows;
         }
@@ -72,13 +72,9 @@ impl Search<'_> {
         let failure = view.failures.iter().find(|failure| Effect::Failure(failure.id) == cause.effect);
         let repeated =
             failure.filter(|failure| failure.is_described()).map_or(trial.sole(), |failure| &failure.runs);
-        if !allowance.is_repeatable && !repeated.iter().any(|run| view.evidence.runs[run].failures > 1) {
-            rows.extend(
-                trial
-                    .witness()
-                    .filter(|&run| view.evidence.runs[run].failures == 1)
-                    .map(|run| view.row(run).clone()),
-            );
+        let is_repeated = |run: usize| view.evidence.runs[run].repeats(view.evidence.runs[run].failures) > 0;
+        if !allowance.is_repeatable && !repeated.iter().any(is_repeated) {
+            rows.extend(trial.witness().filter(|&run| !is_repeated(run)).map(|run| view.row(run).clone()));
         }
         if is_short || siblings > 1 || trial.leaves_more_doubt_than(DOUBT) {
             rows.extend(trial.probing_rows(runs.saturating_sub(rows.len()), depth, runs));

@@ -75,6 +75,9 @@ pub struct Cause {
     /// The different configurations with these values that were run and not skipped. All of them failed.
     #[cfg_attr(feature = "serde", serde(default))]
     pub runs: usize,
+    /// If it is a pair of a group, of whose values a row may have at most one: the same for the whole group.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub group_runs: usize,
 }
 
 /// A condition under which many runs fail.

@@ -12,12 +12,20 @@ use crate::model::{Cell, Model, Row};
 /// Of one run's symptoms, this many are looked at. Later ones mostly follow from the first.
 const MOST_SYMPTOMS: usize = 24;
 
-/// One configuration, with the number of times it passed and failed. With neither, it was skipped.
+/// One configuration, with the number of times that it passed, failed and was skipped.
 #[derive(Clone, Debug)]
 pub(super) struct Run {
     pub(super) row: Row,
     pub(super) passes: usize,
     pub(super) failures: usize,
+    pub(super) skips: usize,
+}
+
+impl Run {
+    /// The times that it was run again, if its first result is among those `counted`. One that was skipped is as good as done.
+    pub(super) fn repeats(&self, counted: usize) -> usize {
+        counted.checked_sub(1).map_or(0, |repeats| repeats + self.skips)
+    }
 }
 
 pub(super) struct Evidence {
@@ -47,7 +55,7 @@ impl Evidence {
     pub(super) fn record(&mut self, row: &Row, observation: &Observation) {
         let position = *self.positions.entry(row.clone()).or_insert(self.runs.len());
         if position == self.runs.len() {
-            self.runs.push(Run { row: row.clone(), passes: 0, failures: 0 });
+            self.runs.push(Run { row: row.clone(), passes: 0, failures: 0, skips: 0 });
             self.columns.push(row);
         }
         self.count += 1;
@@ -55,6 +63,7 @@ impl Evidence {
         let run = &mut self.runs[position];
         run.passes += usize::from(matches!(observation, Observation::Pass));
         run.failures += usize::from(matches!(observation, Observation::Fail(_)));
+        run.skips += usize::from(*observation == Observation::Skip);
         self.is_flaky |= run.passes > 0 && run.failures > 0;
 
         if *observation == Observation::Fail(Vec::new()) {

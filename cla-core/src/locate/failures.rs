@@ -50,13 +50,14 @@ impl Failures {
 
     fn id_of(&self, symptom: &Symptom, kind: &FailureId) -> usize {
         let is_bare = |symptom: &Symptom| *symptom == Symptom::default();
-        let is_here = |id: &usize| {
+        let is_alike = |id: &usize| {
             let first = &self.all[*id].runs[0].1;
-            first.location == symptom.location && is_bare(first) == is_bare(symptom)
+            first.location.is_some() == symptom.location.is_some() && is_bare(first) == is_bare(symptom)
         };
-        let here = (0..self.all.len()).filter(is_here).listed();
+        let alike = (0..self.all.len()).filter(is_alike).listed();
         let is_same = |id: &&usize| self.all[**id].id.is_same_as(kind);
-        here.iter().find(is_same).or(here.get(MOST_WITHOUT_A_PLACE - 1)).copied().unwrap_or(self.all.len())
+        let last = alike.get(MOST_WITHOUT_A_PLACE - 1).filter(|_| symptom.location.is_none());
+        alike.iter().find(is_same).or(last).copied().unwrap_or(self.all.len())
     }
 
     pub(super) fn add(&mut self, run: usize, row: &Row, symptom: &Symptom) {

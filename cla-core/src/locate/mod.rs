@@ -1,5 +1,5 @@
-//! The adaptive localiser. It needs nothing but the outcomes so far, so they may come in any order,
-//! from any process, and a diagnosis can be resumed from them.
+//! The adaptive localiser. What it asks for and what it concludes follow from its settings and from the runs that
+//! it has been told, in their order. Only being told a run moves it on, so to ask it anything changes nothing.
 //!
 //! | module | job |
 //! |---|---|
@@ -8,7 +8,7 @@
 //! | `guess`, `shrink`, `causes`, `search` | From a failing run to its example and its cause |
 //! | `probe`, `trial`, `clash`, `confirmation`, `sweep`, `outline` | What must be run to confirm a fault, to find what it hides, and for `only when` |
 //! | `summary`, `fit`, `shares` | Fewer causes, and how much each matters |
-//! | `allowance`, `planning` | What may be spent, and on what first |
+//! | `allowance`, `plan`, `obligations` | What may be spent, and on what first |
 //! | `conclusion`, `decoded` | The diagnosis |
 
 mod allowance;
@@ -24,9 +24,10 @@ mod failures;
 mod fit;
 mod guess;
 mod neighbours;
+mod obligations;
 mod observation;
 mod outline;
-mod planning;
+mod plan;
 mod probe;
 mod region;
 mod search;
@@ -39,15 +40,17 @@ mod wording;
 
 use std::fmt;
 
-use allowance::Allowance;
+use allowance::{Allowance, RUNS_BETWEEN_PLANS};
 pub(crate) use allowance::{DRAWS, MOST_CAUSES};
+use causes::Causes;
 use conclusion::Conclusion;
 pub use diagnosis::{Cause, Diagnosis, Failure, Fault, Often, Verdict};
 use evidence::Evidence;
 pub(crate) use neighbours::neighbours;
+pub use obligations::obligations;
 pub use observation::{Observation, Symptom};
-use planning::Planner;
-use search::Search;
+use plan::Rows;
+use search::{Progress, Search};
 pub use wording::{FailureId, Wording};
 
 use crate::error::{Error, Result};
@@ -83,14 +86,22 @@ pub struct Localiser<'m> {
     /// The positions of the runs of [`Localiser::observe_explored`].
     explored: Vec<usize>,
     has_untried: bool,
-    is_exhausted: bool,
+    /// The number of valid rows, if each has been run or is about to be told.
+    all_rows: Option<usize>,
     evidence: Evidence,
     search: Search<'m>,
-    planner: Planner,
     /// The rows of the array that have no outcome.
     unrun: Vec<Row>,
-    /// Rows planned ahead. They stand for as long as the causes predict every outcome.
-    queue: Vec<Row>,
+    /// The rows that are run side by side, between two plans.
+    width: usize,
+    /// Rows planned ahead, each with what it is for. They stand for as long as the causes predict every outcome.
+    queue: Rows,
+    /// How many of the first of them are the rest of a batch, which stands whatever happens.
+    under_way: usize,
+    /// The plan that the next run will start, if it has been worked out, with where it leaves the search.
+    upcoming: Option<(Rows, Causes, Progress)>,
+    /// For a caller that chooses its own batches: a guess at the next, on which nothing else depends.
+    guessed: Rows,
 }
 
 impl<'m> Localiser<'m> {
@@ -129,12 +140,15 @@ impl<'m> Localiser<'m> {
             spare: 0,
             explored: Vec::new(),
             has_untried: false,
-            is_exhausted: false,
+            all_rows: None,
             evidence: Evidence::new(model),
             search: Search::new(model, array, goal.t, wanted)?,
-            planner: Planner::default(),
             unrun: array.iter().filter(|&row| seen.insert(row)).cloned().listed(),
+            width: 1,
             queue: Vec::new(),
+            under_way: 0,
+            upcoming: None,
+            guessed: Vec::new(),
         })
     }
 
@@ -142,14 +156,14 @@ impl<'m> Localiser<'m> {
     /// and no batch is asked for that the verdict does not need. Flakiness may then go unseen.
     #[must_use]
     pub fn in_batches(self) -> Self {
-        Self { may_repeat: false, ..self }
+        Self { may_repeat: false, width: RUNS_BETWEEN_PLANS, upcoming: None, ..self }
     }
 
     /// For quick tests: until there have been this many extra ones, more is run than the verdict
     /// needs, to find rare values of a failure and rare exceptions to a fault. The default is none.
     #[must_use]
     pub fn with_spare_runs(self, spare: usize) -> Self {
-        Self { spare, ..self }
+        Self { spare, upcoming: None, ..self }
     }
 
     /// Says whether a configuration always has the same outcome, as with a compiler.
@@ -168,14 +182,16 @@ impl<'m> Localiser<'m> {
                 }
             }
             self.search.hints.push((place.clone(), hint));
-            self.queue.clear();
+            self.drop_the_plan();
         }
     }
 
-    /// Changes the number of spare runs, and says whether every valid row has been run.
-    pub(crate) fn allow(&mut self, spare: usize, is_exhausted: bool) {
-        self.spare = spare;
-        self.is_exhausted = is_exhausted;
+    /// Changes the number of spare runs and the width of a batch. If every valid row has been run, `all_rows` counts them.
+    pub(crate) fn allow(&mut self, spare: usize, width: usize, all_rows: Option<usize>) {
+        let is_news =
+            all_rows.is_some_and(|all| self.evidence.runs.len() >= all) != self.allowance().is_exhausted;
+        self.upcoming.take_if(|_| is_news || self.spare != spare || self.width != width);
+        (self.spare, self.width, self.all_rows) = (spare, width, all_rows);
     }
 
     /// Takes note of one run, whether or not it was asked for.
@@ -202,7 +218,7 @@ impl<'m> Localiser<'m> {
     pub(crate) fn observe_explored(&mut self, row: &Row, observation: &Observation) {
         self.explored.push(self.evidence.runs.len());
         self.evidence.record(row, observation);
-        self.queue.clear();
+        self.drop_the_plan();
     }
 
     /// Takes note that a valid row could not be run. Unlike a skip, that leaves the diagnosis
@@ -213,12 +229,46 @@ impl<'m> Localiser<'m> {
     }
 
     pub(crate) fn note(&mut self, row: &Row, observation: &Observation) {
+        if self.is_between_plans() {
+            self.plan_ahead();
+            (self.queue, self.search.causes, self.search.progress) =
+                self.upcoming.take().expect("it has been planned");
+        }
+        if self.under_way == 0 {
+            self.under_way = self.width.min(self.queue.len());
+        }
         let was_flaky = self.evidence.is_flaky;
         self.evidence.record(row, observation);
         self.unrun.retain(|other| other != row);
-        self.queue.retain(|other| other != row);
-        if self.evidence.is_flaky != was_flaky || self.search.causes.is_surprised_by(row, observation) {
-            self.queue.clear();
+        let position = self.queue.iter().position(|planned| planned.0 == *row);
+        let was_under_way = position.is_some_and(|at| at < self.under_way);
+        self.under_way -= usize::from(was_under_way);
+        self.queue.retain(|planned| planned.0 != *row);
+        let is_a_surprise =
+            self.evidence.is_flaky != was_flaky || self.search.causes.is_surprised_by(row, observation);
+        self.guessed.retain(|guess| guess.0 != *row && !is_a_surprise);
+        if is_a_surprise || position.is_none() {
+            self.under_way = if was_under_way { self.under_way } else { 0 };
+            self.queue.truncate(self.under_way);
+        }
+    }
+
+    fn drop_the_plan(&mut self) {
+        (self.queue, self.under_way, self.upcoming, self.guessed) = Default::default();
+    }
+
+    fn is_between_plans(&self) -> bool {
+        self.unrun.is_empty() && self.under_way == 0 && self.queue.len() < self.width
+    }
+
+    fn plan(&mut self, limit: usize) -> (Rows, Causes, Progress) {
+        let (allowance, view) = (self.allowance(), self.evidence.view());
+        self.search.tentatively(|search| obligations::plan(search, &view, allowance, limit))
+    }
+
+    fn plan_ahead(&mut self) {
+        if self.is_between_plans() && self.upcoming.is_none() {
+            self.upcoming = Some(self.plan(self.width));
         }
     }
 
@@ -230,7 +280,7 @@ impl<'m> Localiser<'m> {
             is_repeatable: self.is_repeatable,
             spare: if self.may_repeat { self.spare } else { 0 },
             spent: self.evidence.count.saturating_sub(known),
-            is_exhausted: self.is_exhausted,
+            is_exhausted: self.all_rows.is_some_and(|all| self.evidence.runs.len() >= all),
         }
     }
 
@@ -247,17 +297,26 @@ impl<'m> Localiser<'m> {
     /// Up to `limit` different rows to run next, the most useful first; none when the diagnosis is
     /// settled. The rows of the array come first. Asking for fewer at a time takes fewer runs in all.
     pub fn next_rows(&mut self, limit: usize) -> Vec<Row> {
-        if self.unrun.is_empty() && self.queue.len() < limit {
-            let allowance = self.allowance();
-            self.queue = self.planner.plan(&mut self.search, &self.evidence.view(), allowance, limit);
-        }
-        let source = if self.unrun.is_empty() { &self.queue } else { &self.unrun };
-        source.iter().take(limit).cloned().listed()
+        self.next_rows_with_reasons(limit).into_iter().map(|planned| planned.0).listed()
     }
 
-    /// What a row from [`Localiser::next_rows`] is for.
-    pub(crate) fn reason(&self, row: &Row) -> &'static str {
-        self.planner.reasons.iter().find(|reason| reason.0 == *row).map_or("row", |reason| reason.1)
+    /// The same rows, each with the name of the obligation that asks for it.
+    pub(crate) fn next_rows_with_reasons(&mut self, limit: usize) -> Rows {
+        if !self.unrun.is_empty() {
+            return self.unrun.iter().take(limit).map(|row| (row.clone(), "row")).listed();
+        }
+        self.plan_ahead();
+        // Quick runs lose nothing by keeping in step, and are then the same after a stop in the middle of a batch.
+        let limit =
+            if self.allowance().spare > 0 && self.under_way > 0 { limit.min(self.under_way) } else { limit };
+        let planned = self.upcoming.as_ref().map_or(&self.queue, |upcoming| &upcoming.0);
+        let is_all = self.upcoming.is_some() && (limit <= self.width || planned.len() < self.width);
+        let planned = planned.iter().take(limit).cloned().listed();
+        if self.guessed.len() < limit {
+            let is_enough = self.may_repeat && (planned.len() == limit || is_all);
+            self.guessed = if is_enough { Vec::new() } else { self.plan(limit).0 };
+        }
+        if self.guessed.is_empty() { planned } else { self.guessed.iter().take(limit).cloned().listed() }
     }
 
     /// What the runs so far show.
@@ -267,26 +326,28 @@ impl<'m> Localiser<'m> {
 
     /// The same, but that the `doubted` faults are only suspects.
     pub(crate) fn diagnosis_doubting(&mut self, doubted: &[Interaction]) -> Diagnosis {
-        let allowance = self.allowance();
-        let view = self.evidence.view();
-        let mut unbiased = view.none();
-        // An array has each value about as often as the others, however few valid rows have it.
-        let is_even = self.model.constraints().is_empty() || self.planner.draws.is_empty();
-        let array = self.search.array.iter().filter(|_| is_even);
-        let drawn = array.chain(&self.planner.draws).filter_map(|row| self.evidence.position(row));
-        for run in drawn.chain(self.explored.iter().copied()).filter(|&run| run < self.evidence.runs.len()) {
-            unbiased.insert(run);
-        }
-        let conclusion = Conclusion {
-            search: &mut self.search,
-            view: &view,
-            allowance,
-            unbiased,
-            has_run_the_array: self.unrun.is_empty(),
-            has_untried: self.has_untried,
-            doubted,
+        self.plan_ahead();
+        let (allowance, view) = (self.allowance(), self.evidence.view());
+        let conclude = |search: &mut Search<'_>| {
+            if let Some((_, causes, progress)) = &self.upcoming {
+                (search.causes, search.progress) = (causes.clone(), progress.clone());
+            }
+            // An array has each value about as often as the others, however few valid rows have it.
+            let is_even = self.model.constraints().is_empty() || !search.progress.has_drawn;
+            let array = search.array.iter().filter(|_| is_even);
+            let draws = search.draws.iter().filter(|_| search.progress.has_drawn);
+            let drawn = array.chain(draws).filter_map(|row| self.evidence.position(row));
+            let mut unbiased = view.none();
+            for run in
+                drawn.chain(self.explored.iter().copied()).filter(|&run| run < self.evidence.runs.len())
+            {
+                unbiased.insert(run);
+            }
+            let (has_run_the_array, has_untried) = (self.unrun.is_empty(), self.has_untried);
+            Conclusion { search, view: &view, allowance, unbiased, has_run_the_array, has_untried, doubted }
+                .diagnosis()
         };
-        conclusion.diagnosis()
+        self.search.tentatively(conclude).0
     }
 
     /// The examples that are known so far, each with how it fails. It costs much less than a diagnosis.

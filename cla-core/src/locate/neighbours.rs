@@ -10,7 +10,7 @@ const DRAWS: usize = 400;
 const GIVEN: usize = 12;
 
 /// Valid rows that `is_allowed` accepts, each one value away from a `passing` row and from no row
-/// before it. Each comes with the number of its pairs that no passing row has, the fewest first.
+/// before it. That value has passed too, or else the array foretells the failure. Each comes with the number of its pairs that no passing row has, the fewest first.
 pub(crate) fn neighbours(
     model: &Model,
     passing: &[&Row],
@@ -25,7 +25,7 @@ pub(crate) fn neighbours(
         let factor = rng.below(sizes.len());
         let cell = Cell::new(factor, rng.below(sizes[factor] as usize));
         row.0[factor] = cell.value;
-        if model.is_valid(&row) && is_allowed(&row) {
+        if !columns.with(cell).is_empty() && model.is_valid(&row) && is_allowed(&row) {
             found.push((
                 row.cells().filter(|&other| columns.with(other).shared(columns.with(cell)) == 0).count(),
                 row,

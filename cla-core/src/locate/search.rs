@@ -1,13 +1,15 @@
 //! The search for examples and causes: its state, and the rows that take it further.
 
 use std::collections::HashSet;
+use std::mem::replace;
 
-use super::allowance::{Allowance, LEADS_COMPARED};
+use super::allowance::{Allowance, DRAWS, LEADS_COMPARED};
 use super::causes::{Cause, Causes, Stage};
 use super::chooser::Chooser;
 use super::clash;
 use super::evidence::{Effect, View, differences};
 use super::guess::guess;
+use super::obligations::Length;
 use super::region::Region;
 use super::shrink::Shrink;
 use super::sweep::{self, Sweep};
@@ -17,6 +19,7 @@ use crate::listing::Listing;
 use crate::model::{Cell, Interaction, Model, Row};
 
 /// The search for one failure's example.
+#[derive(Clone)]
 struct Example {
     shrink: Shrink,
     /// The run that it ended at, which stands while another is sought in a commoner cause.
@@ -26,21 +29,35 @@ struct Example {
     region: Region,
 }
 
-pub(super) struct Search<'m> {
-    pub(super) chooser: Chooser<'m>,
-    pub(super) causes: Causes,
-    pub(super) sweep: Sweep,
-    pub(super) t: usize,
-    pub(super) array: Vec<Row>,
-    /// The first values, or the valid row nearest to them.
-    first: Row,
+/// How far the search has come. With the causes, it is all that a plan leaves for the next.
+#[derive(Clone, Default)]
+pub(super) struct Progress {
     examples: Vec<Example>,
     /// The unexplained runs that are being moved toward a passing one.
     leads: Vec<Shrink>,
     /// Runs whose best guess was long, when no more long causes were sought.
     given_up: HashSet<usize>,
     /// The faults that have had all of their runs. A cause that is found later asks for more, but casts no doubt.
-    pub(super) tried: Vec<Interaction>,
+    pub(super) tried: HashSet<Interaction>,
+    /// The faults that needed no more runs among these causes, each with the runs that then held it.
+    /// Those that have had their spare ones have `None`.
+    pub(super) settled: HashSet<(Interaction, Option<usize>)>,
+    pub(super) settled_among: Vec<Region>,
+    /// Whether rows have been drawn from all configurations.
+    pub(super) has_drawn: bool,
+}
+
+pub(super) struct Search<'m> {
+    pub(super) causes: Causes,
+    pub(super) progress: Progress,
+    /// These three only save work: no answer of theirs depends on what they were asked before.
+    pub(super) chooser: Chooser<'m>,
+    pub(super) sweep: Sweep,
+    pub(super) draws: Vec<Row>,
+    pub(super) t: usize,
+    pub(super) array: Vec<Row>,
+    /// The first values, or the valid row nearest to them.
+    first: Row,
     /// Guesses from elsewhere, each with the place of the failure that it is for.
     pub(super) hints: Vec<(String, Interaction)>,
 }
@@ -74,17 +91,30 @@ impl<'m> Search<'m> {
             t,
             array: array.to_vec(),
             first,
-            examples: Vec::new(),
-            leads: Vec::new(),
-            given_up: HashSet::new(),
-            tried: Vec::new(),
+            progress: Progress::default(),
+            draws: Vec::new(),
             hints: Vec::new(),
         })
     }
 
+    /// Does something that leaves the search as it was, and gives where that would have left it.
+    pub(super) fn tentatively<T>(&mut self, step: impl FnOnce(&mut Self) -> T) -> (T, Causes, Progress) {
+        let (causes, progress) = (self.causes.clone(), self.progress.clone());
+        (step(self), replace(&mut self.causes, causes), replace(&mut self.progress, progress))
+    }
+
+    /// Rows from all configurations alike.
+    pub(super) fn draws(&mut self) -> &[Row] {
+        if self.draws.is_empty() {
+            self.draws = self.chooser.sample(&Region::default(), DRAWS);
+        }
+        self.progress.has_drawn = true;
+        &self.draws
+    }
+
     /// The run that is a failure's example, once no value of it can be put back.
     pub(super) fn example(&self, failure: usize) -> Option<usize> {
-        self.examples.iter().find(|example| example.shrink.effect == Effect::Failure(failure))?.run
+        self.progress.examples.iter().find(|example| example.shrink.effect == Effect::Failure(failure))?.run
     }
 
     /// The share of the valid rows that fail by a cause. Of a merged one, only those count that no other has.
@@ -111,10 +141,10 @@ impl<'m> Search<'m> {
 
     /// Starts again on each example that is not of its failure's commonest cause.
     pub(super) fn move_examples(&mut self, view: &View<'_>) {
-        for at in 0..self.examples.len() {
-            let effect = self.examples[at].shrink.effect;
+        for at in 0..self.progress.examples.len() {
+            let effect = self.progress.examples[at].shrink.effect;
             let regions = self.commonest(view, effect);
-            let example = &mut self.examples[at];
+            let example = &mut self.progress.examples[at];
             let is_its =
                 |region: &Region| *region == example.region || region.holds(view.row(example.shrink.run));
             let Some(region) = regions.first().filter(|_| example.is_done && !regions.iter().any(is_its))
@@ -135,21 +165,28 @@ impl<'m> Search<'m> {
         for failure in &view.failures {
             let effect = Effect::Failure(failure.id);
             let at = self
+                .progress
                 .examples
                 .iter()
                 .position(|example| example.shrink.effect == effect)
-                .unwrap_or(self.examples.len());
-            if self.examples.get(at).is_some_and(|example| example.is_done) {
+                .unwrap_or(self.progress.examples.len());
+            if self.progress.examples.get(at).is_some_and(|example| example.is_done) {
                 continue;
             }
-            let region = self.examples.get(at).map_or(Region::default(), |example| example.region.clone());
+            let region =
+                self.progress.examples.get(at).map_or(Region::default(), |example| example.region.clone());
             let runs = view.inside(&region).and(&failure.runs);
             let nearest = view.nearest(&runs, &self.first).expect("a failure has a run");
             let start = Shrink::new(view, effect, nearest, self.first.clone(), &self.chooser.sizes);
-            if at == self.examples.len() {
-                self.examples.push(Example { shrink: start.clone(), run: None, is_done: false, region });
+            if at == self.progress.examples.len() {
+                self.progress.examples.push(Example {
+                    shrink: start.clone(),
+                    run: None,
+                    is_done: false,
+                    region,
+                });
             }
-            let Example { shrink, run, is_done, .. } = &mut self.examples[at];
+            let Example { shrink, run, is_done, .. } = &mut self.progress.examples[at];
             shrink.advance(view, &failure.runs);
             let distance = |run: usize| differences(view.row(run), &self.first).len();
             if distance(nearest) < distance(shrink.run) {
@@ -185,7 +222,7 @@ impl<'m> Search<'m> {
 
     pub(super) fn revise(&mut self, view: &View<'_>) {
         let refuted = self.causes.revise(view, &mut self.chooser);
-        self.leads.splice(..0, refuted);
+        self.progress.leads.splice(..0, refuted);
         self.take_hints(view);
         clash::presume(&mut self.causes, view, &mut self.chooser);
         self.causes.find_unmasked(view);
@@ -194,10 +231,8 @@ impl<'m> Search<'m> {
     /// Makes a cause of each hint that no run has refuted, and that some row could hold by itself.
     fn take_hints(&mut self, view: &View<'_>) {
         for failure in &view.failures {
-            let place = failure.sightings.runs[0].1.location.as_ref();
-            for (_, hint) in
-                self.hints.iter().filter(|hint| Some(&hint.0) == place && !view.clears(&hint.1.0))
-            {
+            let is_at = |place| failure.sightings.runs.iter().any(|it| it.1.location.as_ref() == Some(place));
+            for (_, hint) in self.hints.iter().filter(|hint| !view.clears(&hint.1.0) && is_at(&hint.0)) {
                 let cause = Cause::new(hint.clone(), Effect::Failure(failure.id), Stage::Tried);
                 if let Some(known) = self.causes.all.iter_mut().find(|other| other.region == cause.region) {
                     known.is_hinted = true;
@@ -209,7 +244,7 @@ impl<'m> Search<'m> {
     }
 
     /// Whether the unexplained runs of an effect are followed up, even if only long causes fit them.
-    pub(super) fn is_chased(&self, view: &View<'_>, effect: Effect, allowance: Allowance) -> bool {
+    pub(super) fn seeks_long_causes(&self, view: &View<'_>, effect: Effect, allowance: Allowance) -> bool {
         // A caller with bare outcomes is promised faults.
         let is_bare = view
             .failures
@@ -222,7 +257,8 @@ impl<'m> Search<'m> {
             .filter(|cause| cause.effect == effect && self.causes.is_long(cause))
             .count();
         is_bare
-            || !self.causes.has_merged(effect) && allowance.may_chase(self.causes.count_long(effect), refuted)
+            || !self.causes.has_merged(effect)
+                && allowance.may_seek_long_causes(self.causes.count_long(effect), refuted)
     }
 
     /// Follows up to `most` unexplained runs, each of which becomes a cause or stands as a guess. Gives
@@ -232,24 +268,24 @@ impl<'m> Search<'m> {
         view: &View<'_>,
         allowance: Allowance,
         most: usize,
-        includes_long: bool,
+        length: Length,
     ) -> (Vec<Vec<Row>>, bool) {
-        let mut waiting = std::mem::take(&mut self.leads);
+        let mut waiting = std::mem::take(&mut self.progress.leads);
         let mut put_off = view.none();
         let mut rows = Vec::new();
         for effect in effects(view) {
             loop {
                 let unexplained = self.causes.unexplained(view, effect);
-                let is_chased = self.is_chased(view, effect, allowance);
+                let seeks_long_causes = self.seeks_long_causes(view, effect, allowance);
                 let mut wanted = unexplained.minus(&put_off);
-                if !is_chased {
-                    wanted = wanted.minus(&view.among(&self.given_up));
+                if !seeks_long_causes {
+                    wanted = wanted.minus(&view.among(&self.progress.given_up));
                 }
                 if wanted.is_empty() {
                     break;
                 }
                 if rows.len() >= most {
-                    self.leads.extend(waiting);
+                    self.progress.leads.extend(waiting);
                     return (rows, false);
                 }
 
@@ -262,13 +298,13 @@ impl<'m> Search<'m> {
                 let seed =
                     none_of_a_group.unwrap_or_else(|| guess(view, effect, lead.run, &unexplained, self.t));
                 let holding = view.covering(&seed.0).and(&unexplained);
-                if seed.strength() > self.t && !includes_long {
+                if seed.strength() > self.t && length == Length::Short {
                     put_off = put_off.or(&holding);
-                    self.leads.extend(known.map(|_| lead));
+                    self.progress.leads.extend(known.map(|_| lead));
                     continue;
                 }
-                if seed.strength() > self.t && !is_chased {
-                    self.given_up.extend(holding.iter());
+                if seed.strength() > self.t && !seeks_long_causes {
+                    self.progress.given_up.extend(holding.iter());
                     continue;
                 }
 
@@ -283,12 +319,12 @@ impl<'m> Search<'m> {
                     clash::presume(&mut self.causes, view, &mut self.chooser);
                 } else {
                     self.causes.all.push(Cause::new(seed, effect, Stage::Guessed));
-                    self.leads.push(lead);
+                    self.progress.leads.push(lead);
                     rows.push(steps);
                 }
             }
         }
-        self.leads.extend(waiting.into_iter().filter(|_| !includes_long));
+        self.progress.leads.extend(waiting.into_iter().filter(|_| length == Length::Short));
         (rows, true)
     }
 
@@ -351,7 +387,7 @@ impl<'m> Search<'m> {
             }
         }
         // Where skips have no pattern, what they hid is counted, and not sought for ever.
-        if !self.is_chased(view, Effect::Skip, allowance) {
+        if !self.seeks_long_causes(view, Effect::Skip, allowance) {
             open.retain(|interaction| {
                 view.covering(&interaction.0).shared(&view.skipped) < allowance.patience()
             });
@@ -362,7 +398,7 @@ impl<'m> Search<'m> {
     /// Makes a cause of an `open` interaction that has failed in several runs which were given up, and says
     /// whether there was one. It would else be asked for without end.
     pub(super) fn adopt(&mut self, view: &View<'_>, allowance: Allowance, open: &[Interaction]) -> bool {
-        let given_up = view.among(&self.given_up);
+        let given_up = view.among(&self.progress.given_up);
         for effect in effects(view).into_iter().filter(|&effect| effect != Effect::Skip) {
             let runs = self.causes.unexplained(view, effect).and(&given_up);
             let is_stubborn = |interaction: &&Interaction| {
@@ -385,7 +421,7 @@ impl<'m> Search<'m> {
             if cause.stage >= Stage::Swept
                 || cause.effect == Effect::Skip
                 || !self.causes.is_long(cause)
-                || !self.is_chased(view, cause.effect, allowance)
+                || !self.seeks_long_causes(view, cause.effect, allowance)
             {
                 continue;
             }

@@ -9,8 +9,10 @@ use super::diagnosis::{Cause, Diagnosis, Failure, Often};
 use super::evidence::{Effect, View};
 use super::region::Region;
 use crate::count::percent;
+use crate::groups::groups;
 use crate::interactions::RowSet;
 use crate::listing::Listing;
+use crate::model::Cell;
 
 /// One cause, as far as the runs bear it out.
 pub(super) struct Finding {
@@ -27,6 +29,12 @@ impl Finding {
     /// Whether the verdict gives it as a cause.
     pub(super) fn is_stated(&self) -> bool {
         self.is_confirmed || self.rate.is_some()
+    }
+
+    /// Its faults, if it is confirmed and they are pairs.
+    fn pairs(&self) -> Vec<[Cell; 2]> {
+        let faults = if self.is_confirmed { self.region.interactions() } else { Vec::new() };
+        faults.into_iter().filter_map(|fault| fault.0.try_into().ok()).listed()
     }
 }
 
@@ -46,7 +54,7 @@ pub(super) struct Shares<'a, 'm> {
     pub(super) is_exhausted: bool,
 }
 
-impl Shares<'_, '_> {
+impl<'a> Shares<'a, '_> {
     pub(super) fn add_to(&mut self, diagnosis: &mut Diagnosis, causes: &Causes) {
         let skips = causes.all.iter().filter(|cause| cause.effect == Effect::Skip);
         let skips = skips.map(|cause| cause.region.clone()).listed();
@@ -54,7 +62,7 @@ impl Shares<'_, '_> {
             self.share_out(position, &skips, failure);
         }
         self.advise(diagnosis);
-        diagnosis.counted = !self.findings.is_empty() && self.chooser.has_counted();
+        diagnosis.counted = !self.findings.is_empty() && !self.chooser.has_estimated;
     }
 
     /// The share of all valid rows that show the failure at `position`, under one finding and outside of `taken`.
@@ -81,25 +89,56 @@ impl Shares<'_, '_> {
         rate * self.chooser.share(&finding.region, &avoided)
     }
 
+    /// The findings of one failure as the lines of a verdict: a group's pairs together, and each other by itself.
+    fn lines(&self, position: usize) -> Vec<Vec<&'a Finding>> {
+        let findings = self.findings.iter().filter(|finding| finding.failure == position).listed();
+        // In the order of the faults, from which a report finds the same groups.
+        let mut pairs = findings.iter().flat_map(|finding| finding.pairs()).listed();
+        crate::order::sort(&mut pairs);
+        let is_on = |cell: Cell| {
+            self.chooser.model.factors()[usize::from(cell.factor)].values()[usize::from(cell.value)] == "true"
+        };
+        let mut lines: Vec<Vec<&Finding>> = Vec::new();
+        for group in groups(&pairs, &is_on) {
+            let is_inside = |finding: &&Finding| matches!(finding.pairs()[..], [pair] if pair.iter().all(|cell| group.contains(cell)));
+            lines.push(findings.iter().copied().filter(is_inside).listed());
+        }
+        let is_in_a_group = |finding: &&Finding| lines.iter().flatten().any(|it| it.region == finding.region);
+        lines.extend(findings.into_iter().filter(|it| !is_in_a_group(it)).map(|it| vec![it]).listed());
+        lines
+    }
+
+    /// The size of each finding of a line, outside of `taken` and of those before it.
+    fn sizes(&mut self, line: &[&Finding], position: usize, taken: &[Region]) -> Vec<f64> {
+        let mut taken = taken.to_vec();
+        let mut sizes = Vec::new();
+        for finding in line {
+            sizes.push(self.size(finding, position, &taken));
+            taken.push(finding.region.clone());
+        }
+        sizes
+    }
+
     /// Gives a failure its causes, the commonest first, each with the share that those before it leave to it.
     fn share_out(&mut self, position: usize, skips: &[Region], failure: &mut Failure) {
         let view = self.view;
         let mut taken = skips.to_vec();
         let mut waiting = Vec::new();
-        for finding in self.findings.iter().filter(|finding| finding.failure == position).rev() {
-            waiting.push((finding, self.size(finding, position, &taken), taken.len()));
+        for line in self.lines(position).into_iter().rev() {
+            waiting.push((self.sizes(&line, position, &taken), line, taken.len()));
         }
         // A size only falls as more is taken, so only the largest is brought up to date.
-        let mut sizes = Vec::new();
-        while let Some(at) = (0..waiting.len()).max_by_key(|&at| waiting[at].1.to_bits()) {
-            let (finding, size, known) = waiting[at];
+        let mut lines = Vec::new();
+        while let Some(at) =
+            (0..waiting.len()).max_by_key(|&at| waiting[at].0.iter().sum::<f64>().abs().to_bits())
+        {
+            let (sizes, line, known) = waiting.remove(at);
             if known < taken.len() {
-                waiting[at] = (finding, self.size(finding, position, &taken), taken.len());
-                continue;
+                waiting.insert(at, (self.sizes(&line, position, &taken), line, taken.len()));
+            } else {
+                taken.extend(line.iter().map(|finding| finding.region.clone()));
+                lines.push((sizes, line));
             }
-            waiting.remove(at);
-            taken.push(finding.region.clone());
-            sizes.push((finding, size));
         }
 
         let stated =
@@ -109,14 +148,22 @@ impl Shares<'_, '_> {
             if self.is_exhausted { &everything } else { self.unbiased }.minus(&view.inside_any(&stated));
         let rate = outside.shared(&view.failures[position].runs) as f64 / outside.len().max(1) as f64;
         let left = if rate > 0.0 { rate * self.chooser.share(&Region::default(), &stated) } else { 0.0 };
-        let whole = (left + sizes.iter().map(|size| size.1).sum::<f64>()).max(f64::MIN_POSITIVE);
-        for (finding, size) in sizes {
-            let (when, share) = (finding.region.public(), percent(size / whole));
-            match finding.rate {
-                Some((failed, runs)) => failure.often.push(Often { when, failed, runs, share }),
-                None => {
-                    let runs = view.inside(&finding.region).shared(&view.failed);
-                    failure.causes.push(Cause { when, share, runs });
+        let whole = (left + lines.iter().flat_map(|line| &line.0).sum::<f64>()).max(f64::MIN_POSITIVE);
+        for (sizes, line) in lines {
+            let regions = line.iter().map(|finding| finding.region.clone()).listed();
+            let group_runs = if line.len() > 1 { view.inside_any(&regions).shared(&view.failed) } else { 0 };
+            // Rounded so that a group's pairs add up to its own share.
+            let up_to = |end: usize| percent(sizes[..end].iter().sum::<f64>() / whole);
+            for (at, finding) in line.into_iter().enumerate() {
+                let (when, share) = (finding.region.public(), up_to(at + 1).saturating_sub(up_to(at)));
+                match finding.rate {
+                    Some((failed, runs)) => failure.often.push(Often { when, failed, runs, share }),
+                    // Two groups may share a pair.
+                    None if failure.causes.iter().any(|cause| cause.when == when) => {}
+                    None => {
+                        let runs = view.inside(&finding.region).shared(&view.failed);
+                        failure.causes.push(Cause { when, share, runs, group_runs });
+                    }
                 }
             }
         }

@@ -1,14 +1,32 @@
 //! Makes many causes few.
 
-use super::allowance::{MOST_CAUSES, MOST_FAULTS};
+use super::allowance::{Allowance, MOST_CAUSES, MOST_FAULTS};
 use super::causes::{Cause, Causes, Stage};
 use super::chooser::Chooser;
-use super::evidence::Effect;
+use super::evidence::{Effect, View};
+use super::fit;
 use super::region::Region;
+use super::search::Search;
 use crate::listing::Listing;
 
+/// Fits the causes in a verdict, with a guess for each run that was given up.
+pub(super) fn summarise(search: &mut Search<'_>, view: &View<'_>, allowance: Allowance) {
+    let merge = |search: &mut Search<'_>| merge(&mut search.causes, &mut search.chooser);
+    let is_fitted = allowance.spare == 0 && allowance.may_repeat;
+    for effect in view.failures.iter().map(|failure| Effect::Failure(failure.id)) {
+        if is_fitted && !search.causes.unexplained(view, effect).is_empty() {
+            fit::fit(&mut search.causes, view, &search.chooser.sizes, effect);
+        }
+    }
+    merge(search);
+    if !is_fitted {
+        search.guess_the_rest(view, Stage::Merged, &merge);
+    }
+    search.causes.sort(&mut search.chooser);
+}
+
 /// Merges long causes of one failure, those that add the fewest rows first, until they fit in a verdict.
-pub(super) fn merge(causes: &mut Causes, chooser: &mut Chooser<'_>) {
+fn merge(causes: &mut Causes, chooser: &mut Chooser<'_>) {
     for cause in causes.all.iter_mut().filter(|cause| cause.effect != Effect::Skip) {
         if cause.region.combinations() > MOST_FAULTS {
             cause.stage = Stage::Merged;

@@ -111,6 +111,8 @@ pub(super) fn pack(
     let negative =
         |interaction: &Interaction| interaction.0.iter().copied().find(|&cell| view.is_negative(cell));
 
+    let is_avoided = |factor: usize| avoided.iter().any(|region| region.term(factor).is_some());
+    let is_bound = (0..chooser.sizes.len()).map(|at| chooser.is_constrained(at) || is_avoided(at)).listed();
     let mut rows = Vec::new();
     while !open.is_empty() && rows.len() < limit {
         let first = open.remove(0);
@@ -126,7 +128,7 @@ pub(super) fn pack(
             }
             let mark = chosen.len();
             chosen.extend(interaction.0.iter().filter(|cell| values[cell.factor as usize].is_none()));
-            let is_bound = chosen[mark..].iter().any(|cell| chooser.solver.is_bound(cell.factor as usize));
+            let is_bound = chosen[mark..].iter().any(|cell| is_bound[cell.factor as usize]);
             calls += usize::from(is_bound);
             if is_bound && (calls > CALLS_PER_ROW || !chooser.solver.allows_with(&chosen, &assumptions)) {
                 chosen.truncate(mark);

@@ -266,10 +266,10 @@ impl<'a, 'm> Trial<'a, 'm> {
         equivalents
     }
 
-    /// The values that the fault forces could be the real cause. This is a row without the fault
+    /// The values that the fault forces could be the real cause. This is a row outside its `cause`
     /// that has more of them than any passing run has, if there is one. If it fails, that run must get
     /// its cause before this is asked again, or there is no end to such rows.
-    pub(super) fn weaker_cause(&mut self) -> Option<Row> {
+    pub(super) fn weaker_cause(&mut self, cause: &Region) -> Option<Row> {
         if self.chooser.model.constraints().is_empty() {
             return None;
         }
@@ -283,7 +283,7 @@ impl<'a, 'm> Trial<'a, 'm> {
         order::sort(&mut choices);
         choices.dedup();
 
-        let avoided = [&self.others[..], std::slice::from_ref(&self.region)].concat();
+        let avoided = [&self.others[..], std::slice::from_ref(cause)].concat();
         let mut assumptions = self.chooser.assumptions(&Region::default(), &avoided);
         let candidate = self.chooser.any_row();
         let row = self.chooser.solver.with_choices(&choices, |solver, switch| {

@@ -24,13 +24,18 @@ pub struct Wording {
 pub struct FailureId {
     place: Option<String>,
     wording: String,
+    /// Where a compiler points depends on what else was compiled, as with a name that several features define.
+    is_a_compilers: bool,
 }
 
 impl FailureId {
     /// A hook that the body sets may hide a place, so a missing one is no difference.
     pub fn is_same_as(&self, other: &Self) -> bool {
         match (&self.place, &other.place) {
-            (Some(place), Some(other)) => place == other,
+            (Some(place), Some(others)) => {
+                place == others
+                    || self.is_a_compilers && other.is_a_compilers && self.wording == other.wording
+            }
             _ => self.wording == other.wording,
         }
     }
@@ -69,7 +74,11 @@ impl Wording {
 
     /// What tells a symptom's failure from others.
     pub fn id(&self, symptom: &Symptom) -> FailureId {
-        FailureId { place: symptom.location.clone(), wording: self.of(&symptom.message) }
+        // One that quotes nothing, such as `mismatched types`, is told from others only by its place.
+        let headline = symptom.headline();
+        let is_a_compilers = !symptom.panicked
+            && (headline.starts_with("error: ") || headline.starts_with("error[") && headline.contains('`'));
+        FailureId { place: symptom.location.clone(), wording: self.of(&symptom.message), is_a_compilers }
     }
 
     /// A message's wording: it has `*` for numbers, addresses, absolute paths, temporary names and values.

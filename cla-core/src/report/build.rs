@@ -4,7 +4,7 @@ use super::{
     Choices, Report, ReportedCause, ReportedFailure, ReportedFault, ReportedOften, ReportedRun, Settings,
 };
 use crate::listing::Listing;
-use crate::locate::{Cause, Diagnosis, Failure, FailureId, Fault, Observation, Often, Wording};
+use crate::locate::{Cause, Diagnosis, Failure, FailureId, Fault, Observation, Often, Symptom, Wording};
 use crate::model::{Model, Outcome, Row};
 
 /// The runs behind a report.
@@ -107,6 +107,7 @@ fn failure(model: &Model, failure: &Failure, rerun: &dyn Fn(&Row) -> Option<Stri
         when: Choices::new(model, &cause.when),
         share: cause.share,
         runs: cause.runs,
+        group_runs: cause.group_runs,
     };
     let often = |often: &Often| ReportedOften {
         when: Choices::new(model, &often.when),
@@ -117,7 +118,13 @@ fn failure(model: &Model, failure: &Failure, rerun: &dyn Fn(&Row) -> Option<Stri
     ReportedFailure {
         message: symptom.headline().to_owned(),
         details: symptom.message.split_once('\n').map(|(_, rest)| rest.to_owned()),
-        variants: failure.variants.iter().map(|other| other.headline().to_owned()).listed(),
+        variants: failure
+            .variants
+            .iter()
+            .map(Symptom::headline)
+            .filter(|&other| other != failure.symptom.headline())
+            .map(str::to_owned)
+            .listed(),
         location: symptom.location.clone(),
         panicked: symptom.panicked,
         crashed: symptom.crashed,

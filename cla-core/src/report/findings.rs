@@ -35,8 +35,17 @@ impl Report {
         groups.retain(|line| !line.group.is_empty());
         faults.retain(|fault| !groups.iter().any(|group| group.faults.contains(fault)));
 
+        // A pair that two groups share counts for the one whose causes come first.
+        let causes = failure.map_or(&[][..], |failure| &failure.causes);
+        let last_cause = |group: &Line<'_>| {
+            causes.iter().rposition(|cause| {
+                let terms = cause.when.terms();
+                terms.len() == 2 && group.faults.iter().any(|fault| satisfy(&fault.interaction, &terms))
+            })
+        };
+        order::sort_by_key(&mut groups, last_cause);
         let mut all = Vec::new();
-        for cause in failure.iter().flat_map(|failure| &failure.causes) {
+        for cause in causes {
             let terms = cause.when.terms();
             let is_its = |fault: &&ReportedFault| {
                 fault.interaction.iter().len() == terms.len() && satisfy(&fault.interaction, &terms)
@@ -53,18 +62,8 @@ impl Report {
                 });
             } else if let Some(group) = groups.iter_mut().find(|group| group.faults.iter().any(is_its)) {
                 group.share = Some(group.share.unwrap_or(0).saturating_add(cause.share).min(100));
-                group.runs = group.runs.max(cause.runs);
+                group.runs = cause.group_runs.max(group.runs);
             }
-        }
-        for group in groups.iter_mut().filter(|group| group.runs > 0 && self.name_of(position) == self.name) {
-            let holds = |run: &&ReportedRun| {
-                run.result == Outcome::Fail
-                    && group.faults.iter().any(|fault| run.values.contains(&fault.interaction))
-            };
-            let mut runs = self.runs.iter().filter(holds).map(|run| run.values.to_string()).listed();
-            order::sort(&mut runs);
-            runs.dedup();
-            group.runs = runs.len();
         }
         let mut findings = groups
             .into_iter()

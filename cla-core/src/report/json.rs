@@ -79,6 +79,7 @@ fn cause(cause: &ReportedCause) -> String {
         ("when", Some(choices(&cause.when))),
         ("share", Some(cause.share.to_string())),
         ("runs", (cause.runs > 0).then(|| cause.runs.to_string())),
+        ("group_runs", (cause.group_runs > 0).then(|| cause.group_runs.to_string())),
     ])
 }
 

@@ -1,11 +1,9 @@
 //! Faults and regions as conditions, in as few lines as can be pasted into a constraint.
 
 use super::{Choices, Report, ReportedFault, Settings};
+use crate::groups::groups;
 use crate::listing::Listing;
 use crate::syntax::spell;
-
-/// Fewer values than this are no group: of options that are on, and of any others.
-const SMALLEST_GROUP: [usize; 2] = [3, 4];
 
 /// Factors, each with the values that it may have.
 pub(super) type Terms<'r> = Vec<Term<'r>>;
@@ -90,37 +88,18 @@ fn clash(fault: &ReportedFault) -> Option<[(&str, &str); 2]> {
 /// The faults in lines, groups first.
 pub fn lines<'r>(faults: &[&'r ReportedFault]) -> Vec<Line<'r>> {
     let clashes = faults.iter().filter_map(|fault| clash(fault)).listed();
-    let mut groups = Vec::<Line<'r>>::new();
-    let mut rest = Vec::new();
-    for &fault in faults {
-        if groups.iter().any(|group| group.faults.contains(&fault)) {
-            continue;
-        }
-        let mut group = clash(fault).map_or(Vec::new(), Vec::from);
-        for &factor in clashes.iter().flatten().filter(|_| clash(fault).is_some()) {
-            if group
-                .iter()
-                .all(|&member| clashes.contains(&[member, factor]) || clashes.contains(&[factor, member]))
-            {
-                group.push(factor);
-            }
-        }
-        if group.len() < SMALLEST_GROUP[usize::from(group.iter().any(|setting| setting.1 != "true"))] {
-            rest.push(Line::new(fault));
-            continue;
-        }
+    let mut lines = Vec::new();
+    for group in groups(&clashes, &|setting| setting.1 == "true") {
         let is_inside = |fault: &&ReportedFault| {
             clash(fault).is_some_and(|pair| pair.iter().all(|setting| group.contains(setting)))
         };
-        groups.push(Line {
-            terms: Vec::new(),
-            faults: faults.iter().copied().filter(is_inside).listed(),
-            group,
-            share: None,
-            runs: 0,
-        });
+        let faults = faults.iter().copied().filter(is_inside).listed();
+        lines.push(Line { terms: Vec::new(), faults, group, share: None, runs: 0 });
     }
-    groups.into_iter().chain(merged(rest)).listed()
+    let rest = faults.iter().filter(|fault| !lines.iter().any(|line| line.faults.contains(fault)));
+    let rest = merged(rest.map(|fault| Line::new(fault)).listed());
+    lines.extend(rest);
+    lines
 }
 
 /// The settings as a constraint: `email == Text && camera == Camera::OneMp`.

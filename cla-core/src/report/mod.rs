@@ -99,6 +99,9 @@ pub struct ReportedCause {
     /// The different configurations with these values that were run and not skipped. All of them failed.
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
     pub runs: usize,
+    /// If it is a pair of a group, of whose values a row may have at most one: the same for the whole group.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "is_default"))]
+    pub group_runs: usize,
 }
 
 /// An [`Often`](crate::Often), in names.

@@ -85,14 +85,16 @@ impl Solver {
         answer
     }
 
-    /// A valid row that satisfies `assumptions` and is none of `rows`.
+    /// The first valid row that satisfies `assumptions` and is none of `rows`.
     pub(crate) fn other_than(&mut self, rows: &[&Row], assumptions: &[Lit]) -> Option<Row> {
         let switch = self.cnf.fresh();
+        let bound = std::mem::replace(&mut self.bound, vec![true; self.sizes.len()]);
         for row in rows {
             let differs: Vec<Lit> = row.cells().map(|cell| !self.lit(cell)).listed();
             self.cnf.clause(differs.into_iter().chain([!switch]));
         }
-        let found = self.allows(&[assumptions, &[switch]].concat()).then(|| self.cnf.read(&self.row));
+        let found = self.nearest(&[], &[assumptions, &[switch]].concat(), &vec![0; self.sizes.len()], 0);
+        self.bound = bound;
         self.cnf.clause([!switch]);
         found
     }

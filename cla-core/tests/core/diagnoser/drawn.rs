@@ -8,7 +8,7 @@ use rand::prelude::*;
 use rand::rngs::Xoshiro256PlusPlus as Rng;
 
 use super::world::{Test, World};
-use super::{confirmed, holds};
+use super::{confirmed, holds, seeds};
 use crate::brute;
 use crate::models::constrained;
 
@@ -106,12 +106,6 @@ fn assert_true(world: &World, conclusion: &Conclusion, seed: u64) {
     assert!(report.set_aside.iter().all(|choices| stated.contains(&choices)), "{}", context());
 }
 
-fn seeds(usual: u64) -> std::ops::Range<u64> {
-    let range =
-        |text: String| text.split_once("..").map(|(from, to)| from.parse().unwrap()..to.parse().unwrap());
-    std::env::var("CLA_DRAWS").ok().and_then(range).unwrap_or(0..usual)
-}
-
 #[test]
 fn with_no_trouble_each_tests_faults_hold_exactly_its_failing_rows() {
     for seed in seeds(300) {
@@ -153,5 +147,32 @@ fn a_diagnosis_that_is_stopped_at_any_point_is_true() {
         let conclusion = world.diagnose(most, true);
         assert_true(&world, &conclusion, seed);
         assert!(most >= world.setup.array.len() || conclusion.report.verdict != Verdict::Pass, "seed {seed}");
+    }
+}
+
+#[test]
+fn a_diagnosis_that_is_stopped_and_resumed_ends_as_one_that_was_not() {
+    for seed in seeds(300) {
+        let [mut whole, mut stopped] = [(); 2].map(|()| draw(seed, 0.0));
+        for world in [&mut whole, &mut stopped] {
+            (world.setup.limits.extra_runs, world.setup.limits.width) = (Some(1_000), 1);
+        }
+        let report = whole.diagnose(usize::MAX, false).report.to_string();
+        assert_eq!(whole.diagnose(usize::MAX, false).report.to_string(), report, "seed {seed}");
+        stopped.diagnose(whole.rng.random_range(0..whole.runs.len()), false);
+        assert_eq!(stopped.diagnose(usize::MAX, false).report.to_string(), report, "seed {seed}");
+    }
+}
+
+#[test]
+fn a_diagnosis_ends_when_every_run_from_some_point_is_skipped() {
+    for seed in seeds(300) {
+        let mut world = draw(seed, 0.3);
+        world.setup.shares_a_process = !world.setup.can_select && seed % 2 == 0;
+        world.skips_after = world.setup.array.len() + world.rng.random_range(0..20);
+        let conclusion = world.diagnose(usize::MAX, true);
+        assert_true(&world, &conclusion, seed);
+        let rechecks = world.runs.iter().filter(|run| run.why.name().starts_with("control"));
+        assert!(rechecks.count() < 100 * world.tests.len(), "seed {seed}");
     }
 }

@@ -27,6 +27,13 @@ fn with_bugs(model: &Model, bugs: &[&str]) -> Test {
     Test { bugs: bugs.iter().map(|text| model.parse(text).unwrap()).collect(), ..Test::default() }
 }
 
+/// The seeds of a drawn test: those in `CLA_DRAWS`, or else the first few.
+pub fn seeds(usual: u64) -> std::ops::Range<u64> {
+    let range =
+        |text: String| text.split_once("..").map(|(from, to)| from.parse().unwrap()..to.parse().unwrap());
+    std::env::var("CLA_DRAWS").ok().and_then(range).unwrap_or(0..usual)
+}
+
 const PAIR: &str = "f1 == 1 && f3 == 2";
 
 #[test]
@@ -212,4 +219,35 @@ fn an_earlier_turn_has_its_verdict_before_a_later_one_runs_and_then_keeps_it_com
     assert_eq!(Vec::from_iter(runs[first].endings.iter().map(|ending| ending.0)), [0, 2]);
     let early = in_turns(first).0.report;
     assert_eq!((confirmed(&early, "t1"), early.verdict), (vec![PAIR.to_owned()], Verdict::Incomplete));
+}
+
+#[test]
+fn a_test_that_passes_only_at_the_first_values_has_a_cause_for_each_factor() {
+    for factors in 4..10 {
+        let model = unconstrained(&vec![2; factors]);
+        let causes = Vec::from_iter((1..=factors).map(|factor| format!("f{factor} == 1")));
+        let mut world = World::new(&model, vec![with_bugs(&model, &[&causes.join(" || ")])]);
+        let first = Row::from_indices(vec![0; factors]);
+        world.setup.array.retain(|row| *row != first);
+        world.setup.array.insert(0, first);
+        assert_eq!(confirmed(&world.diagnose(usize::MAX, false).report, "t0"), causes);
+    }
+}
+
+#[test]
+fn controls_come_under_the_budget_and_what_they_have_not_borne_out_is_a_suspect() {
+    let model = unconstrained(&[2, 2, 3, 3, 2, 4]);
+    let mut verdicts = Vec::new();
+    for seconds in 1..30 {
+        let mut world = World::new(&model, vec![with_bugs(&model, &[PAIR])]);
+        (world.time, world.setup.limits.width) = (Duration::from_secs(1), 2);
+        world.setup.limits.time = Some(Duration::from_secs(seconds));
+        let report = world.diagnose(usize::MAX, false).report;
+        assert!(world.now.as_secs() <= world.setup.array.len().div_ceil(2) as u64 + seconds);
+        let has_failed_alone = world.runs.iter().any(|run| run.why == Why::FailsAlone);
+        assert!(has_failed_alone || confirmed(&report, "t0").is_empty(), "{report}");
+        verdicts.push(report.verdict);
+    }
+    verdicts.dedup();
+    assert_eq!(verdicts, [Verdict::Incomplete, Verdict::Located]);
 }

@@ -49,6 +49,9 @@ pub struct World {
     pub load: u32,
     pub rng: Rng,
     pub runs: Vec<Run>,
+    pub now: Duration,
+    /// After so many runs, every test skips every row.
+    pub skips_after: usize,
 }
 
 impl World {
@@ -67,7 +70,8 @@ impl World {
         setup.is_covering = true;
         setup.limits.spare_runs = Some(0);
         let time = Duration::from_millis(1);
-        Self { setup, tests, loss: 0.0, time, load: 1, rng: Rng::seed_from_u64(0), runs: Vec::new() }
+        let (rng, runs, now) = (Rng::seed_from_u64(0), Vec::new(), Duration::ZERO);
+        Self { setup, tests, loss: 0.0, time, load: 1, rng, runs, now, skips_after: usize::MAX }
     }
 
     fn run(&mut self, want: &Want, beside: &[&Want]) -> Run {
@@ -85,7 +89,7 @@ impl World {
             });
             let ending = match test.bugs.iter().position(|bug| bug.holds(&want.row)) {
                 _ if is_lost => Ending::Lost,
-                _ if test.is_skipped(&want.row) => Ending::Skip,
+                _ if test.is_skipped(&want.row) || self.runs.len() >= self.skips_after => Ending::Skip,
                 _ if !by_harness && holds(test.needs_the_harness.as_ref()) => fail(90, "in use"),
                 _ if test.takes_the_lock && is_poisoned => fail(91, "PoisonError"),
                 _ if holds(test.crash.as_ref()) => {
@@ -121,16 +125,16 @@ impl World {
         }
     }
 
-    /// Makes up to `most` runs, and gives their results in any order, if `is_shuffled`.
+    /// Goes on from the runs so far until there are `most`, and gives their results in any order, if `is_shuffled`.
     pub fn diagnose(&mut self, most: usize, is_shuffled: bool) -> Conclusion {
         let setup = self.setup.clone();
         let mut diagnoser = Diagnoser::new(&setup).unwrap();
-        let mut now = Duration::ZERO;
-        while let wants @ [_, ..] = &diagnoser.wants(now)[..] {
+        self.runs.iter().for_each(|run| diagnoser.record(run.clone()));
+        while let wants @ [_, ..] = &diagnoser.wants(self.now)[..] {
             let (alone, together): (Vec<&Want>, Vec<&Want>) = wants.iter().partition(|want| want.is_alone);
             let mut runs = Vec::new();
             for wave in together.chunks(setup.limits.width.max(1)).chain(alone.chunks(1)) {
-                now += self.load * self.time + wave[0].pause;
+                self.now += self.load * self.time + wave[0].pause;
                 for (at, want) in wave.iter().enumerate() {
                     assert!(setup.whole.as_ref().unwrap_or(&setup.model).is_valid(&want.row));
                     runs.push(self.run(want, &[&wave[..at], &wave[at + 1..]].concat()));

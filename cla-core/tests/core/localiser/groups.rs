@@ -13,12 +13,18 @@ fn on(row: &Row, size: usize) -> usize {
 }
 
 #[test]
-fn the_runs_grow_with_a_groups_size_and_not_with_its_pairs() {
-    for (size, most) in [(4, 31), (8, 55), (16, 151)] {
-        let model = unconstrained(&vec![2; size + 8]);
-        let (diagnosis, _, extra) = diagnose(&model, PAIRS(), |row| on(row, size) > 1);
-        assert_eq!(diagnosis.faults.iter().filter(|fault| fault.confirmed).count(), size * (size - 1) / 2);
-        assert!(diagnosis.verdict == Verdict::Located && extra <= most, "{extra} runs for {size}");
+fn each_pair_of_a_group_is_run_by_itself_and_little_else_is() {
+    for size in [4, 8, 16] {
+        let (model, pairs) = (unconstrained(&vec![2; size + 8]), size * (size - 1) / 2);
+        let (diagnosis, runs, extra) = diagnose(&model, PAIRS(), |row| on(row, size) > 1);
+        assert_eq!(diagnosis.faults.iter().filter(|fault| fault.confirmed).count(), pairs);
+        for fault in &diagnosis.faults {
+            assert!(runs.iter().any(|run| run.0.covers(&fault.interaction) && on(&run.0, size) == 2));
+        }
+        assert!(
+            diagnosis.verdict == Verdict::Located && extra <= pairs + 8 * size,
+            "{extra} runs for {size}"
+        );
     }
     for (size, most) in [(4, 21), (8, 39), (16, 116)] {
         let model = unconstrained(&vec![2; size + 8]);
@@ -86,7 +92,8 @@ fn what_only_looks_like_a_group_is_not_confirmed_as_one() {
         "A && B || B && C || C && D || D && E || E && A",
         "more_than_one!(A, B, C) || more_than_one!(C, D, E)",
     ];
-    for shape in shapes.repeat(10) {
+    let one_pair_is_allowed = "more_than_one!(A, B, C, D, E, F) && more_than_one!(A, B, C, D, E || F)";
+    for shape in [shapes.repeat(10), vec![one_pair_is_allowed; 10]].concat() {
         let mut factors = (1..=10).sample(&mut rng, 6).into_iter();
         let condition = ["A", "B", "C", "D", "E", "F"].iter().fold(shape.to_owned(), |text, letter| {
             text.replace(letter, &format!("f{} == {}", factors.next().unwrap(), rng.random_range(0..2)))
@@ -99,4 +106,41 @@ fn what_only_looks_like_a_group_is_not_confirmed_as_one() {
             "{condition}"
         );
     }
+}
+
+#[test]
+fn a_group_has_its_own_share_and_its_own_count_of_runs() {
+    let names = ["d", "e", "a", "b", "c"];
+    let model =
+        names.iter().fold(Model::new(), |model, name| model.with_factor(*name, [false, true]).unwrap());
+    for (condition, figures) in [
+        ("more_than_one!(a, b, c) || d && e", ["all 16 ", "80% of"]),
+        ("more_than_one!(a, b, c, d) || more_than_one!(a, b, c, e)", ["all 22 ", "88% of"]),
+        ("more_than_one!(d, e, a) || more_than_one!(e, a, b, c)", ["all 22 ", "92% of"]),
+    ] {
+        let (fails, rows) = (model.parse(condition).unwrap(), brute::all_rows(&model));
+        let mut localiser = Localiser::new(&model, &rows, PAIRS()).unwrap();
+        let diagnosis = localiser.run(|row| Some(cla_core::Outcome::fail_if(fails.holds(row))));
+        let text = Report::new("it", &model, &[], &[], &diagnosis, |_| None).to_string();
+        let first = text.lines().skip_while(|line| !line.contains("fails when")).take(2).collect::<String>();
+        assert!(first.contains("more_than_one!") && figures.iter().all(|it| first.contains(it)), "{text}");
+    }
+}
+
+#[test]
+fn a_compilers_error_is_one_failure_wherever_it_points() {
+    let model = unconstrained(&[2; 9]);
+    let mut localiser = Localiser::new(&model, &crate::models::quick(&model, PAIRS()), PAIRS()).unwrap();
+    while let [row, ..] = &localiser.next_rows(1)[..] {
+        let again = (0..6).filter(|&at| row.indices().nth(at) == Some(1)).skip(1);
+        let error = |line| {
+            Symptom::new("error[E0428]: the name `N` is defined multiple times").at(format!("a.rs:{line}:1"))
+        };
+        let errors: Vec<Symptom> = again.map(error).collect();
+        localiser
+            .observe(row, &if errors.is_empty() { Observation::Pass } else { Observation::Fail(errors) })
+            .unwrap();
+    }
+    let text = Report::new("it", &model, &[], &[], &localiser.diagnosis(), |_| None).to_string();
+    assert!(text.matches("fails when").count() == 1 && text.contains("more_than_one!"), "{text}");
 }

@@ -5,6 +5,7 @@ mod decoded;
 mod failures;
 mod flaky;
 mod groups;
+mod replay;
 mod shares;
 mod steps;
 mod verdicts;
