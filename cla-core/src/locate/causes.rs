@@ -70,6 +70,8 @@ pub(super) struct Causes {
     pub(super) all: Vec<Cause>,
     /// The causes that a later run refuted.
     pub(super) refuted: Vec<Cause>,
+    /// The effects for which a fitted region has been tried as a fault.
+    pub(super) promoted: Vec<Effect>,
     pub(super) clashes: Vec<Clash>,
     /// Pairs of failures of which the first shows whether or not the second does, as a compiler's errors may.
     unmasked: Vec<(Effect, Effect)>,
@@ -78,7 +80,14 @@ pub(super) struct Causes {
 
 impl Causes {
     pub(super) fn new(t: usize) -> Self {
-        Self { all: Vec::new(), refuted: Vec::new(), clashes: Vec::new(), unmasked: Vec::new(), t }
+        Self {
+            all: Vec::new(),
+            refuted: Vec::new(),
+            promoted: Vec::new(),
+            clashes: Vec::new(),
+            unmasked: Vec::new(),
+            t,
+        }
     }
 
     /// Whether it was inferred, and has more values than the array was built for.

@@ -70,6 +70,22 @@ pub(super) fn widen(
     Vec::new()
 }
 
+/// If one region explains all that the short causes leave, and no run in it has passed, it may be a fault after all.
+/// This makes it one, to be tried as any other. Each effect has one such chance.
+pub(super) fn promote(causes: &mut Causes, view: &View<'_>, index: usize) -> bool {
+    let Cause { region, effect, .. } = causes.all[index].clone();
+    let is_a_fault = !causes.promoted.contains(&effect)
+        && region.combinations() == 1
+        && causes.count_long(effect) == 1
+        && causes.unexplained(view, effect).is_empty()
+        && view.inside(&region).shared(&view.passed) == 0;
+    if is_a_fault {
+        causes.all[index] = Cause::new(region.interactions().remove(0), effect, Stage::Tried);
+        causes.promoted.push(effect);
+    }
+    is_a_fault
+}
+
 struct Fitter<'a> {
     view: &'a View<'a>,
     /// The runs that are to be explained.
