@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 use cla_core::__private::{Setup, counted};
-use cla_core::{Effort, Expr, FactorId, ValueId};
+use cla_core::{Effort, Expr, FactorId, Report, ValueId};
 
 use super::array::build;
 use super::execute::{Job, execute};
@@ -102,10 +102,22 @@ pub fn test(options: &Test) -> Result<Status> {
         ));
         functions.extend(new);
     };
-    finished.report.notes.extend(
-        finished.advice_to_accept().into_iter().chain(survey.unvaried_callers()).chain(survey.warnings),
-    );
+    let advice = finished
+        .advice_to_accept()
+        .map(|advice| advice + &mark(&finished.report, runner.is_supplied).unwrap_or_default());
+    finished.report.notes.extend(advice.into_iter().chain(survey.unvaried_callers()).chain(survey.warnings));
     finished.show(&directory, "test", &options.view)
+}
+
+/// How the source can say what `--accept` would, for the first cause.
+fn mark(report: &Report, has_the_cfg: bool) -> Option<String> {
+    let cause =
+        (0..report.failures.len()).find_map(|at| report.confirmed_conditions(at).into_iter().next())?;
+    let mark = format!("cla_runner::known_bug({cause})");
+    Some(format!(
+        "\nor mark a test, as with #[{}]",
+        if has_the_cfg { format!("cfg_attr(cla, {mark})") } else { mark }
+    ))
 }
 
 fn expected(options: &Test, workspace: &Workspace) -> Result<Vec<File>> {

@@ -34,7 +34,7 @@ pub struct Runner {
     /// Where generated tests leave their reports.
     directory: std::path::PathBuf,
     /// Whether the members get their runner from us, so that plain Cargo builds no factors.
-    pub(super) is_supplied: bool,
+    pub is_supplied: bool,
     /// The start of a command that runs the tests with their factors.
     pub(super) rerun: Vec<String>,
     times: Mutex<Times>,

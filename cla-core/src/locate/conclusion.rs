@@ -153,7 +153,7 @@ impl Conclusion<'_, '_> {
                 &view.inside(&first.join(&Region::of_row(start), &self.search.chooser.sizes)).and(&seen.runs),
             )
         });
-        let example = smallest.or(self.search.example(seen.id)).filter(|_| !view.evidence.is_flaky);
+        let example = smallest.or(self.search.progress.example(seen.id)).filter(|_| !view.evidence.is_flaky);
         let sightings = &seen.sightings.runs;
         let (run, symptom, kind) =
             sightings.iter().find(|sighting| Some(sighting.0) == example).unwrap_or(&sightings[0]);

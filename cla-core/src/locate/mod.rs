@@ -353,9 +353,10 @@ impl<'m> Localiser<'m> {
     /// The examples that are known so far, each with how it fails. It costs much less than a diagnosis.
     #[doc(hidden)]
     pub fn examples(&self) -> Vec<(Row, Symptom)> {
+        let progress = self.upcoming.as_ref().map_or(&self.search.progress, |upcoming| &upcoming.2);
         let mut examples = Vec::new();
         for failure in self.evidence.failures.seen(self.evidence.runs.len()) {
-            let run = self.search.example(failure.id);
+            let run = progress.example(failure.id);
             let sighting = failure.sightings.runs.iter().find(|other| Some(other.0) == run);
             examples.extend(
                 sighting.map(|(run, symptom, _)| (self.evidence.runs[*run].row.clone(), symptom.clone())),

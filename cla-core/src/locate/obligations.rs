@@ -368,12 +368,12 @@ impl<'a, 'm> Planner<'a, 'm> {
                 return if self.plan.rows.is_empty() { Then::Restart } else { Then::Wait };
             } else {
                 let size = if runs == Runs::Spare { allowance.sample() } else { allowance.rate_sample() };
-                self.plan.add(
-                    chooser
-                        .sample(&causes.all[index].region, size)
-                        .into_iter()
-                        .filter(|row| !view.has_run(row)),
-                );
+                let mut rows = chooser.sample(&causes.all[index].region, size);
+                rows.retain(|row| !view.has_run(row));
+                if rows.is_empty() && fit::promote(causes, view, index) {
+                    return Then::Restart;
+                }
+                self.plan.add(rows);
             }
         }
         for failure in self.described_failures().filter(|_| runs == Runs::Required) {

@@ -47,6 +47,13 @@ pub(super) struct Progress {
     pub(super) has_drawn: bool,
 }
 
+impl Progress {
+    /// The run that is a failure's example, once no value of it can be put back.
+    pub(super) fn example(&self, failure: usize) -> Option<usize> {
+        self.examples.iter().find(|example| example.shrink.effect == Effect::Failure(failure))?.run
+    }
+}
+
 pub(super) struct Search<'m> {
     pub(super) causes: Causes,
     pub(super) progress: Progress,
@@ -110,11 +117,6 @@ impl<'m> Search<'m> {
         }
         self.progress.has_drawn = true;
         &self.draws
-    }
-
-    /// The run that is a failure's example, once no value of it can be put back.
-    pub(super) fn example(&self, failure: usize) -> Option<usize> {
-        self.progress.examples.iter().find(|example| example.shrink.effect == Effect::Failure(failure))?.run
     }
 
     /// The share of the valid rows that fail by a cause. Of a merged one, only those count that no other has.
