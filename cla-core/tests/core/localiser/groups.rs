@@ -112,7 +112,7 @@ fn what_only_looks_like_a_group_is_not_confirmed_as_one() {
 fn a_group_has_its_own_share_and_its_own_count_of_runs() {
     let names = ["d", "e", "a", "b", "c"];
     let model =
-        names.iter().fold(Model::new(), |model, name| model.with_factor(*name, [false, true]).unwrap());
+        names.iter().fold(Model::new(), |model, name| model.with_factor(name, [false, true]).unwrap());
     for (condition, figures) in [
         ("more_than_one!(a, b, c) || d && e", ["all 16 ", "80% of"]),
         ("more_than_one!(a, b, c, d) || more_than_one!(a, b, c, e)", ["all 22 ", "88% of"]),
