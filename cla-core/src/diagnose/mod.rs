@@ -6,20 +6,22 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | `run`, `setup` | What it is told, and what it asks |
+//! | `run`, `setup`, `describe` | What it is told, and what it asks |
 //! | `log`, `history` | Every run; and those of tests that fared alike, weighed as evidence |
 //! | `budget` | What may be spent |
 //! | `controls`, `known_bug` | The runs that check other runs, and that hold a known bug |
 //! | `group`, `obligations` | Tests that fared alike, and what they need next |
-//! | `verdict`, `conclusion` | One group's diagnosis, and the report on all |
+//! | `verdict`, `notes`, `conclusion` | One group's diagnosis; what was not done; and the report on all |
 
 mod budget;
 mod conclusion;
 mod controls;
+mod describe;
 mod group;
 mod history;
 mod known_bug;
 mod log;
+mod notes;
 mod obligations;
 mod run;
 mod setup;
@@ -29,8 +31,9 @@ use std::time::Duration;
 
 use budget::Budget;
 pub use budget::{Stop, hang_limit};
-pub use conclusion::{Conclusion, Describe, NoCommands};
+pub use conclusion::Conclusion;
 use controls::wording_of;
+pub use describe::{Describe, NoCommands};
 use group::Group;
 use known_bug::{Check, State};
 use log::{Log, Mark};
