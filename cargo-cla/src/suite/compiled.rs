@@ -35,7 +35,7 @@ pub(super) fn is_read_by(output: &Path, variable: &str) -> bool {
     names(&inputs_of(output), &["# env-dep:"], variable)
 }
 
-/// Whether a build script, or a module of it, passes a variable's name to a function.
+/// Whether a build script, or a module of it, has a variable's name as a string.
 fn is_named_by(script: &Artifact, variable: &str) -> bool {
     let folder = script.filenames.first().and_then(|file| std::fs::read_dir(file.parent()?).ok());
     let lists = folder.into_iter().flatten().flatten().map(|entry| entry.path());
@@ -46,7 +46,7 @@ fn is_named_by(script: &Artifact, variable: &str) -> bool {
     });
     modules
         .chain([script.target.src_path.clone()])
-        .any(|file| read(file).contains(&format!("(\"{variable}\")")))
+        .any(|file| read(file).contains(&format!("\"{variable}\"")))
 }
 
 /// Refuses a variable that Cargo's `messages` show to be a part of the build.

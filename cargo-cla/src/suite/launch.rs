@@ -94,19 +94,25 @@ impl Launch {
     }
 }
 
-/// What `cargo test` would start, in its order, and Cargo's messages on the build.
-pub(super) fn build(arguments: &CargoArguments, scratch: &Path) -> Result<(Vec<Launch>, Vec<Message>)> {
-    let file = scratch.join("starts");
+/// A command that builds the tests, and runs none. It may write to `file`.
+pub(super) fn only_building(arguments: &CargoArguments, file: &Path) -> Result<Command> {
     let mut command = arguments.command(&["test", "--message-format=json-render-diagnostics"]);
     // Cargo refuses `--no-run` for doctests. Those are captured, and so do not run.
     if arguments.has("--doc") {
-        std::fs::write(&file, "")?;
-        command.env(STARTS, &file);
+        std::fs::write(file, "")?;
+        command.env(STARTS, file);
     } else {
         command.arg("--no-run");
     }
+    command.args(&arguments.cargo);
+    Ok(command)
+}
+
+/// What `cargo test` would start, in its order, and Cargo's messages on the build.
+pub(super) fn build(arguments: &CargoArguments, scratch: &Path) -> Result<(Vec<Launch>, Vec<Message>)> {
+    let file = scratch.join("starts");
     let output =
-        command.args(&arguments.cargo).stderr(Stdio::inherit()).output().context("cannot start Cargo")?;
+        only_building(arguments, &file)?.stderr(Stdio::inherit()).output().context("cannot start Cargo")?;
     if !output.status.success() {
         bail!("Cargo could not build the tests, as shown above");
     }

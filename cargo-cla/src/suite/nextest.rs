@@ -86,6 +86,13 @@ fn for_listing(arguments: &CargoArguments) -> Result<Vec<String>> {
     Ok(words)
 }
 
+/// A command that builds the tests, and runs none. `run --no-run` would warn of the flags that it ignores.
+pub(super) fn only_building(arguments: &CargoArguments) -> Result<std::process::Command> {
+    let mut command = arguments.command(&["nextest", "list"]);
+    command.args(without(&for_listing(arguments)?, &[], &[CARGOS_FORMAT]).0);
+    Ok(command)
+}
+
 /// Changes a table, and each one in it.
 fn change_each(table: &mut dyn TableLike, change: &dyn Fn(&mut dyn TableLike)) {
     change(table);

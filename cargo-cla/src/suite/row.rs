@@ -1,6 +1,6 @@
 //! One run at given values, with the harness's own output and status.
 
-use std::process::ExitCode;
+use std::process::{ExitCode, Stdio};
 
 use anyhow::{Result, anyhow};
 use cla_core::__private::{Share, read_row};
@@ -10,6 +10,7 @@ use super::factors::Factors;
 use super::log::{self, News};
 use super::marks::Marks;
 use super::variables::{Variable, set};
+use super::{launch, nextest};
 use crate::exec::hand_over;
 
 pub fn run_row(
@@ -21,6 +22,16 @@ pub fn run_row(
     let refusal = |problem| anyhow!("`--row`: {problem}");
     let of_variables = Factors::new(&[], variables, &Marks::default())?;
     let (row, _) = read_row(&of_variables.whole, text, Share::Part(&[])).map_err(refusal)?;
+    let scratch = tempfile::tempdir_in(std::path::absolute(std::env::temp_dir())?)?;
+    // Cargo would keep what a build script or a macro made of the values, for every later run.
+    let mut build = match is_nextest {
+        true => nextest::only_building(arguments)?,
+        false => launch::only_building(arguments, &scratch.path().join("starts"))?,
+    };
+    let built = hand_over(build.stdout(Stdio::null()))?;
+    if built != ExitCode::SUCCESS {
+        return Ok(built);
+    }
     let mut command = arguments.command(if is_nextest { &["nextest", "run"] } else { &["test"] });
     command.args(&arguments.cargo).arg("--").args(&arguments.tests);
     // Packages may each have a variable of one name. The one that the text gives comes last.
@@ -30,7 +41,7 @@ pub fn run_row(
     for ((_, variable), at) in settings {
         set(&mut command, &[(variable.name.clone(), variable.values[at].clone())]);
     }
-    let calls = tempfile::NamedTempFile::new_in(std::path::absolute(std::env::temp_dir())?)?;
+    let calls = tempfile::NamedTempFile::new_in(&scratch)?;
     set(&mut command, &[("CLA_ROW".to_owned(), Some(text.to_owned()).filter(|text| text != ".."))]);
     let status = hand_over(command.env(log::VARIABLE, calls.path()))?;
 

@@ -204,12 +204,7 @@ impl Runner {
             limits,
             limit_of_a_test,
         });
-        // The time of a run that is ended early goes to the test that is known to be slowest.
-        let attempt = attempt.inspect_err(|_| {
-            let slowest =
-                tests.iter().max_by_key(|&&test| self.times().slowest(&[test]).unwrap_or(Duration::MAX));
-            slowest.into_iter().for_each(|&test| self.times().note_test(test, start.elapsed(), false));
-        })?;
+        let attempt = attempt.inspect_err(|_| self.times().note_cut_short(tests, start.elapsed()))?;
         for (test, &time) in tests.iter().zip(&attempt.times) {
             let said = attempt.said.get(test);
             self.times().note_test(

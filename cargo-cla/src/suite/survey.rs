@@ -47,13 +47,13 @@ pub struct Survey {
 
 /// Refuses a variable whose values would not reach the tests.
 fn check(runner: &Runner, name: &str) -> Result<()> {
+    let listing = runner.listing();
+    compiled::check(&listing.messages, name)?;
     if runner.harness.sets(name) {
         bail!(
             "Cargo sets `{name}` for the tests, so it cannot be varied; remove it from `[env]`, or from the factors"
         );
     }
-    let listing = runner.listing();
-    compiled::check(&listing.messages, name)?;
     // An old nextest does not pass on Cargo's messages.
     let mut binaries = listing.binaries.iter().filter(|binary| binary.doctests.is_none());
     match binaries.find(|binary| compiled::is_read_by(&binary.files[0], name)) {

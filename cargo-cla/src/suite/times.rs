@@ -33,6 +33,16 @@ impl Times {
         }
     }
 
+    /// The time of a run that was ended early goes to the test that is known to be slowest. If nothing is known
+    /// of its tests, then nothing is of any test's share.
+    pub(super) fn note_cut_short(&mut self, tests: &[usize], time: Duration) {
+        let known = tests.iter().filter(|&test| tests.len() == 1 || self.spent.contains_key(test));
+        match known.max_by_key(|&&test| self.slowest(&[test]).unwrap_or(Duration::MAX)) {
+            Some(&test) => self.note_test(test, time, false),
+            None => self.spent.clear(),
+        }
+    }
+
     pub(super) fn note_process(&mut self, binary: usize, time: Duration) {
         raise(&mut self.processes, binary, time);
     }
@@ -72,6 +82,16 @@ pub(super) fn of_a_pool(ends: &[Option<Duration>], threads: usize, end: Duration
     freed.sort();
     let starts = std::iter::repeat_n(Duration::ZERO, threads).chain(freed).chain(std::iter::repeat(end));
     ends.iter().zip(starts).map(|(its_end, start)| its_end.unwrap_or(end).saturating_sub(start)).collect()
+}
+
+#[test]
+fn no_test_is_blamed_for_the_time_of_a_first_run_that_is_cut_short() {
+    let (mut times, labels) = (Times::default(), ["a", "b", "c"].map(String::from));
+    times.note_test(0, Duration::from_secs(1), true);
+    times.note_cut_short(&[1, 2], Duration::from_secs(9));
+    assert_eq!(times.note(&labels), None);
+    times.note_cut_short(&[1], Duration::from_secs(9));
+    assert!(times.note(&labels).unwrap().ends_with("b (100%)"));
 }
 
 #[test]

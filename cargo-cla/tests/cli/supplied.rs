@@ -141,3 +141,36 @@ fn a_test_that_ends_the_process_with_0_hides_no_other() {
     project.write("tests/suite.rs", project.read("tests/suite.rs") + ends);
     assert_eq!(by_test(&project.cla("test --test suite --json -- --test-threads=1")), PAIR);
 }
+
+#[test]
+fn a_build_folder_on_the_command_line_keeps_the_factors_or_is_refused() {
+    let project = library("build_folder", "", "");
+    let words = "test --test suite --json --config build.build-dir='built'";
+    assert_eq!(by_test(&project.cla(words)), PAIR);
+    project.write("src/main.rs", "fn main() {}");
+    project.cla(words).refuses("`build.build-dir` cannot be given");
+}
+
+#[test]
+fn an_example_that_plain_cargo_has_built_is_left_as_it_was() {
+    let project = library("exemplified", "", "");
+    project.write("examples/exemplified_cfg.rs", "fn main() { assert!(!cfg!(cla)) }");
+    project.cargo("build --examples").exits(0);
+    assert_eq!(by_test(&project.cla("test --json")), PAIR);
+    let mut plain =
+        project.program(crate::project::fixtures_target().join("debug/examples/exemplified_cfg"), "");
+    Ran::from(plain.output().unwrap()).exits(0);
+}
+
+#[test]
+fn a_rows_values_do_not_reach_the_build() {
+    let project = library("row_built", "", "/// ```\n/// ```\npub fn f() {}");
+    for flags in harnesses().into_iter().chain(["--doc"]) {
+        project.write(
+            "build.rs",
+            format!("fn main() {{ assert!(std::env::var(\"CLA_ROW\").is_err()) }} // {flags}"),
+        );
+        let ran = project.cla(&format!("test {flags} --row level=9,cache=false"));
+        assert!(ran.err.contains("Compiling") && !ran.err.contains("custom build command"), "{}", ran.err);
+    }
+}

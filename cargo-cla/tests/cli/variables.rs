@@ -38,7 +38,7 @@ fn a_suite_with_no_dependency_is_varied_from_its_manifest_and_from_flags() {
     project.cla("test --env TZ=a,a").refuses("has the value `a` twice");
     project.cla("test --env BUILT_IN=a,b").refuses("when it is compiled");
     let script = r#"fn main() { println!("cargo::rerun-if-env-changed=DECLARED\ncargo::rustc-env=SET=1"); let _ = std::env::var("READ"); } mod helper;"#;
-    project.write("helper.rs", r#"pub fn f() { let _ = std::env::var("IN_A_MODULE"); }"#);
+    project.write("helper.rs", r#"const NAME: &str = "IN_A_CONSTANT"; pub fn f() { let _ = (std::env::var("IN_A_MODULE"), std::env::var(NAME)); }"#);
     project.write("build.rs", script);
     project.write(".cargo/config.toml", "env.GIVEN = '1'");
     for harness in harnesses() {
@@ -46,6 +46,7 @@ fn a_suite_with_no_dependency_is_varied_from_its_manifest_and_from_flags() {
             ("DECLARED", "reads"),
             ("READ", "reads"),
             ("IN_A_MODULE", "reads"),
+            ("IN_A_CONSTANT", "reads"),
             ("RUSTFLAGS", "reads"),
             ("SET", "sets"),
             ("GIVEN", "sets"),
@@ -53,6 +54,7 @@ fn a_suite_with_no_dependency_is_varied_from_its_manifest_and_from_flags() {
             project.cla(&format!("test {harness} --env {name}=a,b")).refuses(&format!("{why} `{name}`"));
         }
     }
+    project.cla("test --env SET=a,b").refuses("the build script of");
     project.replace("Cargo.toml", "[false,", "[true,");
     project.cla("test").refuses("`NO_COLOR` has the value `true`");
 }

@@ -39,7 +39,7 @@ pub(super) fn have_unhashed_outputs(workspace: &Workspace) -> bool {
     targets.any(|target| {
         target.crate_types.iter().any(|kind| kind.to_string().ends_with("dylib"))
             || target.is_bin()
-            || cfg!(windows) && target.is_example()
+            || target.is_example()
     })
 }
 

@@ -10,7 +10,7 @@ mod members;
 mod runner;
 mod shim;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use shim::Shim;
@@ -23,13 +23,6 @@ use crate::workspace::Workspace;
 pub fn supply(arguments: &mut CargoArguments, workspace: &Workspace) -> Result<()> {
     let (flags, featured) = members::features(workspace)?;
     arguments.cargo.extend(flags);
-    for setting in arguments.values_of(&["--config"]) {
-        let text = std::fs::read_to_string(&setting).unwrap_or(setting);
-        let is_set = |key: &&str| text.replace(' ', "").contains(&format!("{key}="));
-        if let Some(key) = ["rustc-workspace-wrapper", "rustdoc"].into_iter().find(is_set) {
-            bail!("`build.{key}` cannot be given with `--config`; set it in .cargo/config.toml");
-        }
-    }
     let target = arguments.values_of(&["--target-dir"]).pop().map(std::path::absolute).transpose()?;
     let folder = target.unwrap_or(workspace.metadata.target_directory.clone().into()).join("cla");
     let users = cargo_config2::Config::load()?.build;
@@ -49,16 +42,29 @@ pub fn supply(arguments: &mut CargoArguments, workspace: &Workspace) -> Result<(
     }
     let [rustc, rustdoc] = shim.install(&folder.join("shims"))?;
 
-    let setting = |key: &str, path| format!("--config=build.{key}={}", serde_json::json!(path));
-    arguments.ours.push(setting("rustdoc", rustdoc));
-    arguments.ours.extend(arguments.is_wrapped.then(|| setting("rustc-workspace-wrapper", rustc)));
+    configure(arguments, "rustdoc", &rustdoc)?;
+    if arguments.is_wrapped {
+        configure(arguments, "rustc-workspace-wrapper", &rustc)?;
+    }
     if arguments.is_wrapped && members::have_unhashed_outputs(workspace) {
         let apart = folder.join("target");
         arguments.remove("--target-dir");
         arguments.ours.push(format!("--target-dir={}", apart.display()));
-        arguments
-            .ours
-            .extend(workspace.metadata.build_directory.as_ref().map(|_| setting("build-dir", apart)));
+        if workspace.metadata.build_directory.is_some() {
+            configure(arguments, "build-dir", &apart)?;
+        }
     }
+    Ok(())
+}
+
+/// Sets a key of Cargo's `[build]`, and refuses a `--config` that would outrank it.
+fn configure(arguments: &mut CargoArguments, key: &str, path: &Path) -> Result<()> {
+    for setting in arguments.values_of(&["--config"]) {
+        let text = std::fs::read_to_string(&setting).unwrap_or(setting);
+        if text.replace([' ', '"', '\''], "").contains(&format!("{key}=")) {
+            bail!("`build.{key}` cannot be given with `--config`; set it in .cargo/config.toml");
+        }
+    }
+    arguments.ours.push(format!("--config=build.{key}={}", serde_json::json!(path)));
     Ok(())
 }

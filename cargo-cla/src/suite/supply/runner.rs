@@ -77,16 +77,13 @@ pub(super) fn build(arguments: &CargoArguments, cache: &Path, wrapper: &Path) ->
         PROFILE,
         "--manifest-path",
     ]);
-    command
-        .arg(source.join("Cargo.toml"))
-        .arg("--target-dir")
-        .arg(&target)
-        .env("CARGO_BUILD_BUILD_DIR", &target)
-        .env("RUSTC_WRAPPER", wrapper);
+    command.arg(source.join("Cargo.toml")).arg("--target-dir").arg(&target).env("RUSTC_WRAPPER", wrapper);
     command.args((arguments.has("--offline") || arguments.has("--frozen")).then_some("--offline"));
     for flag in ["--target", "--config", "-Z"] {
         command.args(arguments.values_of(&[flag]).iter().flat_map(|value| [flag, value]));
     }
+    // Last, so that it outranks the user's: a library's target is read from its path.
+    command.arg(format!("--config=build.build-dir={}", serde_json::json!(target)));
 
     let _progress = console::progress(None, "building cla-runner");
     let mut output = command.output().context("cannot start Cargo")?;
