@@ -24,7 +24,8 @@ fn test(folder: &Folder, words: &str) -> Ran {
 fn each_failing_test_gets_its_own_cause_and_a_command_that_reproduces() {
     for harness in harnesses() {
         let folder = Folder::new();
-        let ran = test(&folder, &format!("{harness} --json -- usual:: reads_back"));
+        // One at a time, as a row is run again if the thread of `in_a_task` calls its factors meanwhile.
+        let ran = test(&folder, &format!("{harness} --json -- usual:: reads_back --test-threads=1"));
         let expected = [
             "reads_back {codec:zstd,options.cache:false}",
             "usual::broken \"always_fails\"",
