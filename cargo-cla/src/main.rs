@@ -9,6 +9,7 @@ mod features;
 mod input;
 mod interrupt;
 mod output;
+mod process;
 mod results;
 mod roster;
 mod suite;

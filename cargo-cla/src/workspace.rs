@@ -1,6 +1,6 @@
 //! The packages that a command line selects, and the `metadata.cla` tables that hold for them.
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, bail};
 use cargo_metadata::{Metadata, MetadataCommand, Package};
 use cla_core::__private::hint;
 use serde_json::{Map, Value};
@@ -76,21 +76,20 @@ fn is_named(package: &Package, spec: &str) -> bool {
             && package.version.to_string().starts_with(version)
 }
 
+/// What Cargo says of the members.
+pub fn metadata(selection: &Selection) -> Result<Metadata> {
+    let mut command = MetadataCommand::new();
+    selection.manifest.as_ref().map(|path| command.manifest_path(path));
+    let configuration = selection.configuration.iter().map(|setting| format!("--config={setting}"));
+    let text = crate::process::ask(command.no_deps().cargo_command().args(configuration))?;
+    MetadataCommand::parse(text.lines().find(|line| line.starts_with('{')).unwrap_or_default())
+        .context("cannot read what `cargo metadata` says")
+}
+
 impl Workspace {
     /// A name that no member has selects nothing, as it may be a dependency's.
     pub fn new(selection: &Selection) -> Result<Self> {
-        let mut command = MetadataCommand::new();
-        selection.manifest.as_ref().map(|path| command.manifest_path(path));
-        let configuration: Vec<_> =
-            selection.configuration.iter().map(|setting| format!("--config={setting}")).collect();
-        let metadata =
-            command.no_deps().other_options(configuration).exec().map_err(|error| match error {
-                cargo_metadata::Error::CargoMetadata { stderr } => {
-                    anyhow!("{}", stderr.trim().trim_start_matches("error: "))
-                }
-                other => anyhow!("cannot run `cargo metadata`: {other}"),
-            })?;
-
+        let metadata = metadata(selection)?;
         let is_among = |specs: &[String], package: &Package| specs.iter().any(|spec| is_named(package, spec));
         let mut selected = metadata.workspace_packages();
         if selection.is_whole {

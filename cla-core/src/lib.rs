@@ -62,6 +62,7 @@ mod report;
 mod rng;
 mod row_text;
 mod shell;
+mod side_effects;
 mod solver;
 mod subsets;
 mod suggest;
@@ -104,6 +105,7 @@ pub mod __private {
         Line, counted, expression, field, json_string, lines, named, row_name, shortened,
     };
     pub use crate::row_text::{Share, names_in_row, read_row, write_row};
-    pub use crate::shell::{NO_SNAPSHOT_UPDATES, Shell};
+    pub use crate::shell::Shell;
+    pub use crate::side_effects::ToolVariables;
     pub use crate::suggest::{hint, nearest};
 }

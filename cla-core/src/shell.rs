@@ -2,19 +2,6 @@
 
 use crate::listing::Listing;
 
-/// Variables to set or to remove, so that a run with other values than a test's own rewrites no snapshot.
-/// They are those of insta, expect-test, snapbox, trybuild, goldenfile and proptest.
-pub const NO_SNAPSHOT_UPDATES: [(&str, Option<&str>); 8] = [
-    ("PROPTEST_DISABLE_FAILURE_PERSISTENCE", Some("1")),
-    ("INSTA_UPDATE", Some("no")),
-    ("INSTA_FORCE_UPDATE", None),
-    ("UPDATE_EXPECT", None),
-    ("SNAPSHOTS", None),
-    ("TRYCMD", None),
-    ("TRYBUILD", None),
-    ("UPDATE_GOLDENFILES", None),
-];
-
 /// The shell that a command is written for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Shell {

@@ -177,12 +177,12 @@ impl Argument {
         quote!({
             #[diagnostic::on_unimplemented(message = #message, label = #label)]
             #[allow(dead_code)]
-            trait HasValues {}
+            trait __HasValues {}
             #[allow(dead_code, non_camel_case_types)]
             enum #fixture {}
             #[allow(dead_code, clippy::all, clippy::pedantic)]
             impl #fixture {
-                fn default<'a, T>() -> T where &'a Self: HasValues { ::core::unreachable!() }
+                fn default<'a, T>() -> T where &'a Self: __HasValues { ::core::unreachable!() }
             }
             {
                 #[allow(unused_imports, clippy::wildcard_imports)]

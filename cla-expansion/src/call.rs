@@ -11,6 +11,7 @@ use crate::argument::{Argument, Future, Source};
 use crate::factor::{Factor, Role};
 use crate::function::Function;
 use crate::plan::Plan;
+use crate::syntax::local;
 use crate::text::{mentions, uses_as_a_variable};
 
 /// Each combination of types is another copy of the body for the compiler to build.
@@ -45,8 +46,7 @@ pub(crate) fn call_function(
         .filter(|name| !is_factor(name))
         .listed();
     let awaited = signature.asyncness.map(|_| quote!(.await));
-    let call =
-        Call { function, plan, private, inferred, row: Ident::new("row", Span::mixed_site()), awaited };
+    let call = Call { function, plan, private, inferred, row: local("row"), awaited };
     let attributes = &function.on_call;
     let asyncness = signature.asyncness;
     let row = &call.row;
@@ -73,17 +73,14 @@ pub(crate) fn supplied(function: &Function) -> Vec<(Ident, TokenStream)> {
         .filter(|(_, argument)| matches!(argument.source, Source::Supplied));
     supplied
         .map(|(at, argument)| {
-            (
-                Ident::new(&format!("supplied_{at}"), Span::call_site()),
-                elide_lifetimes(argument.ty.to_token_stream()),
-            )
+            (local(&format!("supplied_{at}")), elide_lifetimes(argument.ty.to_token_stream()))
         })
         .listed()
 }
 
 /// Hands what `call` returns to the runner.
 pub(crate) fn finish(private: &TokenStream, call: TokenStream) -> TokenStream {
-    let result = Ident::new("result", Span::mixed_site());
+    let result = local("result");
     quote!({
         #[allow(unused_imports)]
         use #private::{AnyReturn as _, FailingReturn as _};
@@ -127,7 +124,7 @@ impl Call<'_> {
         let awaited = &self.awaited;
         let asyncness = self.function.body.sig.asyncness;
         let generics = self.generics();
-        let name = Ident::new("__cla_instance", Span::mixed_site());
+        let name = local("instance");
         let where_clause = &generics.where_clause;
         let (supplied, types): (Vec<Ident>, Vec<TokenStream>) = supplied(self.function).into_iter().unzip();
         let dispatch = self.dispatch(&generic, |values| {
@@ -192,7 +189,7 @@ impl Call<'_> {
             })
         };
         let bound = self.function.arguments[at].binding.as_ref().filter(is_used);
-        bound.cloned().unwrap_or_else(|| Ident::new(&format!("value_{at}"), Span::mixed_site()))
+        bound.cloned().unwrap_or_else(|| local(&format!("value_{at}")))
     }
 
     /// One value, as the body takes it.
@@ -233,10 +230,10 @@ impl Call<'_> {
                 // With the type stated here, a mismatch is reported at the user's own token.
                 let is_plain = !argument.by_ref && !crate::text::mentions(&ty, &|word| word == "impl");
                 let annotation = is_plain.then(|| quote!(: #ty));
-                quote!({ #private::next_factors_start_at(#start); let built #annotation = #call; built })
+                quote!({ #private::next_factors_start_at(#start); let __cla_built #annotation = #call; __cla_built })
             }
             (Source::Unlisted(fixture), _) => self.converted(argument, &argument.fixture_or_error(fixture)),
-            (_, None) => Ident::new(&format!("supplied_{at}"), Span::call_site()).into_token_stream(),
+            (_, None) => local(&format!("supplied_{at}")).into_token_stream(),
             (_, Some(_)) if self.is_open(argument) => self.chosen(argument, chosen),
             (_, Some((factor, codes))) => {
                 let index = Literal::usize_unsuffixed(factor);

@@ -11,7 +11,7 @@ use syn::{Attribute, Error, Expr, ItemFn, Meta, Result, Token};
 use crate::attributes::RowAttributes;
 use crate::cfg::Cfg;
 use crate::factor::{Factor, Role, Value};
-use crate::sources::sources;
+use crate::sources::attributes_as_written;
 use crate::syntax::is_case;
 use crate::text::Text;
 
@@ -54,26 +54,19 @@ impl Case {
 /// sees them, and constraints may still name them, so they are read from the source file.
 pub(crate) fn switched_off(item: &ItemFn, seen: &[Case], cfg: &Cfg) -> Vec<Case> {
     let is_same = |a: &Case, b: &Case| Text::new(&a.place).string == Text::new(&b.place).string;
-    let start = format!("fn {}", item.sig.ident);
-    for text in sources().iter().filter(|text| text.contains("cfg_attr")) {
-        for (end, _) in text.match_indices(&start) {
-            // From the line after `#[cla_test]` to the one before the function's name.
-            let above = text[..end]
-                .rsplit_once('\n')
-                .and_then(|(above, _)| above.rsplit_once("cla_test")?.1.split_once(']'));
-            let attributes =
-                above.and_then(|(_, above)| cfg.opened(&Attribute::parse_outer.parse_str(above).ok()?).ok());
-            let written = attributes.into_iter().flatten().filter(|(attribute, _)| is_case(attribute.path()));
-            let mut cases: Vec<Case> = written
-                .filter_map(|(attribute, _)| Case::parse(&attribute.meta, RowAttributes::default(), cfg).ok())
-                .listed();
-            if seen.iter().all(|other| cases.iter().any(|case| is_same(other, case))) {
-                cases.retain(|case| {
-                    !seen.iter().any(|other| is_same(other, case))
-                        && case.arguments.len() == seen[0].arguments.len()
-                });
-                return cases.into_iter().map(|case| Case { is_on: false, ..case }).listed();
-            }
+    for text in attributes_as_written(item) {
+        let attributes =
+            Attribute::parse_outer.parse_str(&text).and_then(|attributes| cfg.opened(&attributes));
+        let written = attributes.into_iter().flatten().filter(|(attribute, _)| is_case(attribute.path()));
+        let mut cases: Vec<Case> = written
+            .filter_map(|(attribute, _)| Case::parse(&attribute.meta, RowAttributes::default(), cfg).ok())
+            .listed();
+        if seen.iter().all(|other| cases.iter().any(|case| is_same(other, case))) {
+            cases.retain(|case| {
+                !seen.iter().any(|other| is_same(other, case))
+                    && case.arguments.len() == seen[0].arguments.len()
+            });
+            return cases.into_iter().map(|case| Case { is_on: false, ..case }).listed();
         }
     }
     Vec::new()

@@ -17,25 +17,28 @@ use crate::rows::{self, Names};
 use crate::syntax::last_segment;
 use crate::text::slug;
 
-pub(crate) fn expand(options: &Options, function: &Function, plan: &Plan) -> Result<TokenStream> {
-    let mut body = function.body.clone();
-    let runner = &options.runner;
-    let private = quote!(#runner::__private);
-    if function.has_inline {
-        let row = quote!(#private::row_values());
-        body.block.stmts.insert(0, bind_row(function.factors.len(), &row, &private));
+/// Everything that the user wrote stays in the user's module, so that its paths mean the same.
+pub(crate) fn body(options: &Options, function: &Function) -> TokenStream {
+    let (mut body, runner) = (function.body.clone(), &options.runner);
+    if function.inline > 0 {
+        let name = body.sig.ident.to_string();
+        let row = quote!(#runner::__private::row_values(::core::module_path!(), #name));
+        body.block.stmts.insert(0, bind_row(function.inline, &row, &quote!(#runner::__private)));
     }
     let in_tests = only_in_tests();
+    quote!(#in_tests #body)
+}
 
-    // Everything that the user wrote stays in the user's module, so that its paths mean the same.
-    let Names { call, data, .. } = Names::of(&body.sig.ident);
+pub(crate) fn tests(options: &Options, function: &Function, plan: &Plan) -> Result<TokenStream> {
+    let runner = &options.runner;
+    let private = quote!(#runner::__private);
+    let Names { call, data, .. } = Names::of(&function.body.sig.ident);
     let call_function = call_function(&call, function, plan, &private)?;
     let tests = rows::test_names(plan);
     let plan_value = plan_value(options, function, plan, &tests, &private);
     let module = rows::module(function, plan, &tests, &private);
     let warnings = plan.warnings.iter().map(|(span, message)| warning(*span, message));
     Ok(quote! {
-        #in_tests #body
         // The test is built again when rstest's variable changes.
         const _: ::core::option::Option<&::core::primitive::str> = ::core::option_env!("RSTEST_TIMEOUT");
         #call_function

@@ -1,8 +1,7 @@
 //! The annotated function: its factors, its arguments, and what its attributes ask.
 
 use cla_core::__private::Listing;
-use proc_macro2::{Group, TokenStream};
-use quote::quote;
+use proc_macro2::Group;
 use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::{Attribute, Error, FnArg, GenericParam, ItemFn, PatType, Path, Result, parse_quote};
@@ -15,8 +14,6 @@ use crate::factor::{self, Factor, Role, Written, has_no_values, is_list};
 use crate::inline;
 use crate::shared::{Description, Request};
 use crate::text::{Text, mentions, slug};
-
-const OWN_MACRO: &str = ", or `cla_runner::values!(..)` in a crate that has another macro of that name";
 
 pub(crate) struct Function {
     /// The function, less every attribute that belongs elsewhere.
@@ -37,8 +34,8 @@ pub(crate) struct Function {
     pub(crate) general: RowAttributes,
     /// Each `#[factors]` function's id, and the position of its first factor.
     pub(crate) shared: Vec<(u64, usize)>,
-    /// Whether the body has factors of its own.
-    pub(crate) has_inline: bool,
+    /// How many of the factors are in the body. They are the last.
+    pub(crate) inline: usize,
 }
 
 impl Function {
@@ -55,7 +52,7 @@ impl Function {
             attributes_by_case: Vec::new(),
             general: RowAttributes::default(),
             shared: Vec::new(),
-            has_inline: false,
+            inline: 0,
         }
     }
 
@@ -84,22 +81,19 @@ impl Function {
                 "the arguments of a `#[factors]` function are ordinary; write `values!(..)` in its body",
             ));
         }
-        if !inline::read(&mut function.body, &mut function.factors, cfg, runner)? {
+        if inline::read(item, &mut function.body.block, &mut function.factors, false, cfg, runner)? == 0 {
             // rstest copies the attributes below `#[fixture]` to a function of its own, which calls the user's.
             let message = if item.sig.ident == "get" {
                 "this function has no factors; if it is a fixture, put `#[factors]` above `#[fixture]`"
-                    .to_owned()
             } else {
-                format!(
-                    "this function has no factors; write `values!(..)` for each option that is to vary{OWN_MACRO}"
-                )
+                "this function has no factors; write `values!(..)` for each option that is to vary"
             };
             return Err(Error::new_spanned(&item.sig.ident, message));
         }
         Ok(function)
     }
 
-    /// A test. There is one of `descriptions` for each of its `#[factors]` arguments.
+    /// A test. The `descriptions` are those of its first `#[factors]` arguments. It lacks the factors of the others.
     pub(crate) fn parse(item: &ItemFn, cfg: &Cfg, runner: &Path, descriptions: &[Group]) -> Result<Self> {
         let mut function = Self::empty(item);
         let mut cases = function.read_attributes(item, cfg)?;
@@ -109,11 +103,17 @@ impl Function {
         function.read_generics(item, cfg)?;
         function.read_arguments(item, &cases, cfg, descriptions)?;
         crate::skips::mark(&mut function.body);
-        function.has_inline = inline::read(&mut function.body, &mut function.factors, cfg, runner)?;
+        let has_others = !function.factors.is_empty() || function.takes_factors();
+        function.inline =
+            inline::read(item, &mut function.body.block, &mut function.factors, has_others, cfg, runner)?;
         function.settle_row_attributes(&cases);
         function.check(item)?;
         function.body = strip(function.body);
         Ok(function)
+    }
+
+    fn takes_factors(&self) -> bool {
+        self.arguments.iter().any(|argument| matches!(argument.source, Source::Shared(..)))
     }
 
     /// As in rstest, an attribute before a case is that case's, and one after the last is every row's.
@@ -230,7 +230,9 @@ impl Function {
                         .iter()
                         .find(|attribute| attribute.path().is_ident("factors"))
                         .expect("it made the source");
-                    self.read_shared(input, attribute, &descriptions[self.shared.len()])?;
+                    if let Some(description) = descriptions.get(self.shared.len()) {
+                        self.read_shared(input, attribute, description)?;
+                    }
                 }
                 Source::Column(at) => {
                     *at = columns.len();
@@ -323,7 +325,7 @@ impl Function {
 
     fn check(&self, item: &ItemFn) -> Result<()> {
         let name = &item.sig.ident;
-        if self.factors.is_empty() {
+        if self.factors.is_empty() && !self.takes_factors() {
             let unlisted =
                 self.arguments.iter().find(|argument| matches!(argument.source, Source::Unlisted(_)));
             return Err(match unlisted {
@@ -331,10 +333,6 @@ impl Function {
                 None if has_lost_its_arguments(item) => Error::new_spanned(
                     name,
                     "another attribute has taken this function's arguments; put `#[cla_test]` first, and that attribute below it",
-                ),
-                None if mentions(&item.block, &|word| word == "values") => Error::new_spanned(
-                    name,
-                    format!("this function has no factors; write `values!(..)`{OWN_MACRO}"),
                 ),
                 None => Error::new_spanned(
                     name,
@@ -364,12 +362,17 @@ impl Function {
     }
 }
 
-/// Whether an attribute that ran first has made it a plain test.
-fn has_lost_its_arguments(item: &ItemFn) -> bool {
-    item.sig.inputs.is_empty() && item.attrs.iter().any(crate::attributes::is_test)
+/// Whether an attribute that ran first may have made it a plain test.
+pub(crate) fn has_lost_its_arguments(item: &ItemFn) -> bool {
+    let is_plain = |attribute: &Attribute| {
+        attribute.path().is_ident("test") || mentions(attribute.path(), &|word| word == "prelude")
+    };
+    item.sig.inputs.is_empty()
+        && item.attrs.iter().any(is_plain)
+        && !mentions(&item.block, &|word| word == "values" || word == "variants")
 }
 
-fn strip(mut item: ItemFn) -> ItemFn {
+pub(crate) fn strip(mut item: ItemFn) -> ItemFn {
     item.attrs.retain(stays_on_the_body);
     for parameter in &mut item.sig.generics.params {
         match parameter {
@@ -396,23 +399,4 @@ fn strip(mut item: ItemFn) -> ItemFn {
     )]);
     item.attrs.insert(0, allow);
     item
-}
-
-/// The function as it is emitted beside an error: ordinary, and with no warnings of its own.
-pub fn stub(item: ItemFn) -> TokenStream {
-    // Its body may name the arguments that another attribute has taken.
-    if has_lost_its_arguments(&item) {
-        return TokenStream::new();
-    }
-    let mut item = strip(item);
-    item.sig.inputs =
-        item.sig.inputs.into_iter().filter(|argument| matches!(argument, FnArg::Typed(_))).collect();
-    // A list here would be a second error.
-    if mentions(&item.block, &|word| word == "values" || word == "variants") {
-        let block = &item.block;
-        // The build has already failed, so these never run.
-        let rule = quote!(($($any:tt)*) => { ::core::unreachable!() });
-        *item.block = parse_quote!({ macro_rules! values { #rule } macro_rules! variants { #rule } #block });
-    }
-    quote!(#[allow(unused)] #item)
 }

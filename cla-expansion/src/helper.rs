@@ -5,8 +5,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use cla_core::__private::{Listing, Mark, checksum};
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
-use syn::{Error, ItemFn, ItemMod, Path, Result, Visibility, parse_quote};
+use syn::{Error, FnArg, ItemFn, ItemMod, Path, Result, Visibility, parse_quote};
 
+use crate::attributes::{Home, home, stays_on_the_body};
 use crate::cfg::Cfg;
 use crate::expand::{factor_values, rule_value, warning};
 use crate::function::Function;
@@ -14,6 +15,7 @@ use crate::inline::bind_row;
 use crate::plan::SharedPlan;
 use crate::shared::{Description, macro_name};
 use crate::sources::is_associated;
+use crate::stub::with_plain_lists;
 use crate::text::{Text, mentions};
 
 /// The runner's path, from the attribute's arguments.
@@ -50,10 +52,7 @@ pub(crate) fn expand_factors(item: &ItemFn, cfg: &Cfg, runner: &Path) -> Result<
     let digest = checksum(
         format!("{name} {}", Text::new(Description::write(0, &function.factors, &rules)).string).as_bytes(),
     );
-    // Two functions may be written alike. An exported macro is at its crate's root, so its name must be the only one there.
-    static COUNT: AtomicUsize = AtomicUsize::new(0);
-    let crate_name = std::env::var("CARGO_CRATE_NAME").unwrap_or_default();
-    let id = checksum(format!("{digest} {crate_name} {}", COUNT.fetch_add(1, Ordering::Relaxed)).as_bytes());
+    let id = new_id(digest);
     let description = Description::write(id, &function.factors, &rules);
 
     let factors = factor_values(&function.factors, &private);
@@ -80,17 +79,42 @@ pub(crate) fn expand_factors(item: &ItemFn, cfg: &Cfg, runner: &Path) -> Result<
         FUNCTION.row(::core::any::type_name_of_val(&here))
     });
     body.block.stmts.insert(0, bind_row(function.factors.len(), &row, &private));
-    // No macro can stand in an `impl`.
-    if mentions(&item.sig, &|word| word == "Self" || word == "self") || is_associated(item) {
-        return Ok(quote!(#body));
-    }
+    let describer = describer(item, id, &description);
+    Ok(quote!(#body #describer))
+}
 
+/// The function beside its error. The tests that take it get an empty description, and add no error of their own.
+pub(crate) fn stub(mut item: ItemFn) -> TokenStream {
+    let describer = describer(&item, new_id(0), &quote!({}));
+    item.attrs.retain(|attribute| {
+        !matches!(home(attribute), Home::Constraint | Home::Include | Home::KnownBug | Home::Nowhere)
+    });
+    for argument in &mut item.sig.inputs {
+        if let FnArg::Typed(typed) = argument {
+            typed.attrs.retain(stays_on_the_body);
+        }
+    }
+    let function = with_plain_lists(item);
+    quote!(#function #describer)
+}
+
+/// Two functions may be written alike. An exported macro is at its crate's root, so its name must be the only one there.
+fn new_id(digest: u64) -> u64 {
+    static COUNT: AtomicUsize = AtomicUsize::new(0);
+    let crate_name = std::env::var("CARGO_CRATE_NAME").unwrap_or_default();
+    checksum(format!("{digest} {crate_name} {}", COUNT.fetch_add(1, Ordering::Relaxed)).as_bytes())
+}
+
+/// The macro of the function's name, which hands a test its description. No macro can stand in an `impl`.
+fn describer(item: &ItemFn, id: u64, description: &TokenStream) -> Option<TokenStream> {
+    if mentions(&item.sig, &|word| word == "Self" || word == "self") || is_associated(item) {
+        return None;
+    }
     let unique = format_ident!("__cla_factors_{:x}", id);
     let export = matches!(item.vis, Visibility::Public(_)).then(|| quote!(#[macro_export]));
     let visibility = &item.vis;
-    let alias = macro_name(name);
-    Ok(quote! {
-        #body
+    let alias = macro_name(&item.sig.ident);
+    Some(quote! {
         #[doc(hidden)]
         #[allow(unused_macros, non_local_definitions)]
         #export
@@ -121,7 +145,11 @@ fn condition_text(attribute: &str, condition: TokenStream) -> Result<String> {
 }
 
 /// `#[constraint]` or `#[known_bug]` on a plain test: it tells `cargo cla test` of the condition.
-pub fn expand_condition(attribute: &str, condition: TokenStream, mut item: ItemFn) -> Result<TokenStream> {
+pub(crate) fn expand_condition(
+    attribute: &str,
+    condition: TokenStream,
+    mut item: ItemFn,
+) -> Result<TokenStream> {
     if item
         .attrs
         .iter()
@@ -138,7 +166,7 @@ pub fn expand_condition(attribute: &str, condition: TokenStream, mut item: ItemF
 }
 
 /// The same on a module. Its tests may be made by macros, so the condition is left in the binary.
-pub fn expand_module_condition(
+pub(crate) fn expand_module_condition(
     attribute: &str,
     condition: TokenStream,
     mut item: ItemMod,

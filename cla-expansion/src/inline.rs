@@ -2,24 +2,22 @@
 //!
 //! The body is read as tokens, so that they are found inside other macros too.
 
-use std::cell::LazyCell;
-
 use cla_core::__private::Listing;
 use proc_macro2::{Delimiter, Group, Ident, Literal, Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote, quote_spanned};
-use syn::{Error, Expr, ItemFn, Path, Result, Stmt};
+use syn::{Block, Error, Expr, ItemFn, Path, Result, Stmt};
 
 use crate::cfg::Cfg;
 use crate::factor::{Factor, Role};
 use crate::sources::is_the_users_macro;
-use crate::syntax::{is_punct, is_word, starts_with_lone, ungroup};
+use crate::syntax::{is_punct, is_word, local, starts_with_lone, ungroup};
 use crate::text::mentions;
 
 const MACROS: [&str; 2] = ["values", "variants"];
 
-/// The variable that has the position of a factor's value.
+/// The variable that has the position of a value of the body's own factor of this number.
 fn variable(factor: usize) -> Ident {
-    Ident::new(&format!("_position_{factor}"), Span::mixed_site())
+    local(&format!("position_{factor}"))
 }
 
 /// The statement that gives those variables their values, from an array of `count` positions.
@@ -40,35 +38,56 @@ struct Place {
 
 struct Reader<'a> {
     factors: &'a mut Vec<Factor>,
+    /// How many of those are not the body's.
+    before: usize,
     cfg: &'a Cfg,
     /// The last segment of the runner's path.
     runner: String,
-    is_the_users: &'a dyn Fn(&str) -> bool,
+    /// Whether the body is no Rust. The compiler has said so, and says it again unless each error is at the same place.
+    is_malformed: bool,
+    /// The names of the user's own macros.
+    theirs: Vec<&'static str>,
     /// Those of ours that were written with no path.
     bare: Vec<Ident>,
 }
 
-/// Adds the body's factors to `factors`, and has each choose its value. Says whether there are any.
-pub(crate) fn read(item: &mut ItemFn, factors: &mut Vec<Factor>, cfg: &Cfg, runner: &Path) -> Result<bool> {
-    if !mentions(&item.block, &|word| MACROS.contains(&word)) {
-        return Ok(false);
-    }
+/// Adds the body's factors to `factors`, and has each choose its value. Says how many there are. `item` is the
+/// function as it was written, and `has_others` says whether it has factors elsewhere.
+pub(crate) fn read(
+    item: &ItemFn,
+    block: &mut Block,
+    factors: &mut Vec<Factor>,
+    has_others: bool,
+    cfg: &Cfg,
+    runner: &Path,
+) -> Result<usize> {
     let last = runner.segments.last().map(|segment| segment.ident.to_string()).unwrap_or_default();
-    let function = item.sig.ident.to_string();
-    let answers = MACROS.map(|name| {
-        let function = &function;
-        let last = &last;
-        LazyCell::new(move || is_the_users_macro(name, function, last))
-    });
-    let is_the_users = |name: &str| *answers[usize::from(name == MACROS[1])];
-    let before = factors.len();
-    let mut reader =
-        Reader { factors, cfg, runner: last.clone(), is_the_users: &is_the_users, bare: Vec::new() };
-    let statements = &item.block.stmts;
-    let body = reader.rewrite(quote!(#(#statements)*), &Place::default(), Delimiter::Brace)?;
-    if reader.factors.len() == before {
-        return Ok(false);
+    let statements = &block.stmts;
+    let tokens = quote!(#(#statements)*).into_iter().listed();
+    let mut reader = Reader {
+        before: factors.len(),
+        factors,
+        cfg,
+        runner: last.clone(),
+        is_malformed: matches!(statements[..], [Stmt::Expr(Expr::Verbatim(_), None)]),
+        theirs: Vec::new(),
+        bare: Vec::new(),
+    };
+    // A function must have some factor. So the files are asked whose a bare name is only if another is left.
+    for name in MACROS {
+        let others = [&reader.theirs[..], &[name]].concat();
+        let is_called = |theirs: &[&str]| first_call(&tokens, &last, theirs).is_some();
+        if (has_others || is_called(&others))
+            && mentions(&item.block, &|word| word == name)
+            && is_the_users_macro(name, item, &last)
+        {
+            reader.theirs = others;
+        }
     }
+    if first_call(&tokens, &last, &reader.theirs).is_none() {
+        return Ok(0);
+    }
+    let body = reader.rewrite(tokens.into_iter().collect(), &Place::default(), Delimiter::Brace)?;
     // This uses the user's import, if there is one, so that it is not reported as unused.
     let bare = &reader.bare;
     let uses = quote!({
@@ -80,8 +99,33 @@ pub(crate) fn read(item: &mut ItemFn, factors: &mut Vec<Factor>, cfg: &Cfg, runn
             #(#bare!(@used);)*
         }
     });
-    item.block.stmts = vec![Stmt::Expr(Expr::Verbatim(quote!(#uses #body)), None)];
-    Ok(true)
+    block.stmts = vec![Stmt::Expr(Expr::Verbatim(quote!(#uses #body)), None)];
+    Ok(reader.factors.len() - reader.before)
+}
+
+/// If one of our macros is called at this token: the number of tokens in the path before it, and its list.
+pub(crate) fn call_at<'t>(
+    tokens: &'t [TokenTree],
+    at: usize,
+    runner: &str,
+    theirs: &[&str],
+) -> Option<(usize, &'t Group)> {
+    let [TokenTree::Ident(name), bang, TokenTree::Group(list), ..] = &tokens[at..] else { return None };
+    let name = MACROS.into_iter().find(|known| name == known).filter(|_| is_punct(Some(bang), '!'))?;
+    let is_after_a_path =
+        |at: usize| at >= 2 && is_punct(tokens.get(at - 1), ':') && is_punct(tokens.get(at - 2), ':');
+    if !is_after_a_path(at) {
+        return (!theirs.contains(&name)).then_some((0, list));
+    }
+    let is_ours = at >= 3 && is_word(tokens.get(at - 3), runner);
+    is_ours.then(|| (if is_after_a_path(at - 3) { 5 } else { 3 }, list))
+}
+
+fn first_call(tokens: &[TokenTree], runner: &str, theirs: &[&str]) -> Option<Span> {
+    tokens.iter().enumerate().find_map(|(at, token)| match token {
+        TokenTree::Group(group) => first_call(&group.stream().into_iter().listed(), runner, theirs),
+        _ => call_at(tokens, at, runner, theirs).map(|_| token.span()),
+    })
 }
 
 impl Reader<'_> {
@@ -96,7 +140,7 @@ impl Reader<'_> {
         let mut out = Vec::new();
         let mut at = 0;
         while let Some(token) = tokens.get(at) {
-            if let Some((path_length, list)) = self.call_at(&tokens, at) {
+            if let Some((path_length, list)) = call_at(&tokens, at, &self.runner, &self.theirs) {
                 let TokenTree::Ident(name) = token else { unreachable!("a call starts at a name") };
                 out.truncate(out.len() - path_length);
                 if path_length == 0 && !self.bare.contains(name) {
@@ -168,26 +212,6 @@ impl Reader<'_> {
         Ok(out.into_iter().collect())
     }
 
-    /// If one of our macros is called at this token: the number of tokens in the path before it, and its list.
-    fn call_at<'t>(&self, tokens: &'t [TokenTree], at: usize) -> Option<(usize, &'t Group)> {
-        let [TokenTree::Ident(name), bang, TokenTree::Group(list), ..] = &tokens[at..] else { return None };
-        let name = MACROS.into_iter().find(|known| name == known).filter(|_| is_punct(Some(bang), '!'))?;
-        let is_after_a_path =
-            |at: usize| at >= 2 && is_punct(tokens.get(at - 1), ':') && is_punct(tokens.get(at - 2), ':');
-        if !is_after_a_path(at) {
-            return (!(self.is_the_users)(name)).then_some((0, list));
-        }
-        let is_ours = at >= 3 && is_word(tokens.get(at - 3), &self.runner);
-        is_ours.then(|| (if is_after_a_path(at - 3) { 5 } else { 3 }, list))
-    }
-
-    fn first_call(&self, tokens: &[TokenTree]) -> Option<Span> {
-        tokens.iter().enumerate().find_map(|(at, token)| match token {
-            TokenTree::Group(group) => self.first_call(&Vec::from_iter(group.stream())),
-            _ => self.call_at(tokens, at).map(|_| token.span()),
-        })
-    }
-
     /// Adds the factor, and gives the expression that chooses its value.
     fn factor(&mut self, called: &Ident, list: &Group, place: &Place) -> Result<TokenTree> {
         let error = |message: String| Error::new(called.span(), message);
@@ -197,7 +221,7 @@ impl Reader<'_> {
             )));
         }
         let mut entries: Vec<TokenTree> = list.stream().into_iter().listed();
-        if let Some(inner) = self.first_call(&entries) {
+        if let Some(inner) = first_call(&entries, &self.runner, &self.theirs) {
             return Err(Error::new(
                 inner,
                 "one list cannot be inside another; give this one a `let` of its own, above",
@@ -222,7 +246,7 @@ impl Reader<'_> {
         let is_complete = called == "variants";
         let factor = Factor::new(name.to_string(), Role::Inline, called.span())
             .listing(entries.into_iter().collect(), self.cfg)?;
-        let variable = variable(self.factors.len());
+        let variable = variable(self.factors.len() - self.before);
         let exprs = factor
             .values
             .iter()
@@ -252,7 +276,11 @@ impl Reader<'_> {
         }
         self.factors.push(factor);
         let mut group = Group::new(Delimiter::Parenthesis, choice);
-        group.set_span(Span::call_site().located_at(list.span()));
+        group.set_span(if self.is_malformed {
+            list.span()
+        } else {
+            Span::call_site().located_at(list.span())
+        });
         Ok(group.into())
     }
 }

@@ -24,44 +24,92 @@ mod rows;
 mod shared;
 mod skips;
 mod sources;
+mod stub;
 mod syntax;
 mod text;
 mod variants;
+mod words;
 
-pub use function::stub;
-pub use helper::{expand_condition, expand_module_condition};
-use proc_macro2::{Group, TokenStream as Tokens};
+use cfg::Cfg;
+use function::Function;
+use options::Options;
+use proc_macro2::{Group, TokenStream, TokenTree};
 use quote::quote;
 pub use rows::wrap;
+use stub::on_a_function;
 use syn::{ItemFn, Result};
 
-pub fn expand_test(
-    arguments: Tokens,
-    item: &ItemFn,
-    is_configured: bool,
-    descriptions: &[Group],
-) -> Result<Tokens> {
-    let options = options::Options::parse(arguments.clone())?;
-    let runner = &options.runner;
-    let cfg = cfg::Cfg::of(item);
-    if let Some(questions) = cfg.questions().filter(|_| !is_configured) {
-        return Ok(quote!(#[#runner::__private::configured(#arguments)] #questions #item));
+/// `#[cla_test]`. If the function has a `cfg`, it comes here a second time, once it `is_configured`.
+pub fn cla_test(arguments: TokenStream, item: TokenStream, is_configured: bool) -> TokenStream {
+    let expand = |item: &ItemFn| {
+        let (options, cfg) = (Options::parse(arguments.clone())?, Cfg::of(item));
+        let runner = &options.runner;
+        if let Some(questions) = cfg.questions().filter(|_| !is_configured) {
+            return Ok(quote!(#[#runner::__private::configured(#arguments)] #questions #item));
+        }
+        // The body comes first, so that it is there even if a `#[factors]` function is not.
+        let function = Function::parse(item, &cfg, runner, &[])?;
+        let (body, tests) =
+            (expand::body(&options, &function), tests(&arguments, item, Some(function), &[])?);
+        Ok(quote!(#body #tests))
+    };
+    on_a_function("cla_test", item, &expand, &stub::of_a_test)
+}
+
+/// The rest of a `#[cla_test]`, from `(arguments) { function }` and the descriptions of its `#[factors]` so far.
+pub fn described(input: TokenStream) -> TokenStream {
+    let open = |token| if let TokenTree::Group(group) = token { Some(group) } else { None };
+    let groups: Vec<Group> = input.into_iter().filter_map(open).collect();
+    match &groups[..] {
+        // An empty one is of a function whose own error has failed the build.
+        [arguments, item, descriptions @ ..]
+            if descriptions.iter().all(|group| !group.stream().is_empty()) =>
+        {
+            let expand = |item: &ItemFn| tests(&arguments.stream(), item, None, descriptions);
+            on_a_function("cla_test", item.stream(), &expand, &|_| TokenStream::new())
+        }
+        _ => TokenStream::new(),
     }
+}
+
+/// All but the body; or the call that fetches the next description. `parsed` is the function with none of those.
+fn tests(
+    arguments: &TokenStream,
+    item: &ItemFn,
+    parsed: Option<Function>,
+    descriptions: &[Group],
+) -> Result<TokenStream> {
+    let (options, cfg) = (Options::parse(arguments.clone())?, Cfg::of(item));
+    let runner = &options.runner;
     if let Some(next) = shared::Request::next(item, &cfg, descriptions.len())? {
         return Ok(
             quote!(#next! { [#runner::__private::described] (#arguments) { #item } #(#descriptions)* }),
         );
     }
-    let function = function::Function::parse(item, &cfg, runner, descriptions)?;
-    let plan = plan::Plan::new(&options, &function)?;
-    expand::expand(&options, &function, &plan)
+    let function = parsed.map_or_else(|| Function::parse(item, &cfg, runner, descriptions), Ok)?;
+    expand::tests(&options, &function, &plan::Plan::new(&options, &function)?)
 }
 
-pub fn expand_factors(arguments: Tokens, item: &ItemFn, is_configured: bool) -> Result<Tokens> {
-    let runner = helper::runner(arguments.clone())?;
-    let cfg = cfg::Cfg::of(item);
-    match cfg.questions().filter(|_| !is_configured) {
-        Some(questions) => Ok(quote!(#[#runner::__private::configured_factors(#arguments)] #questions #item)),
-        None => helper::expand_factors(item, &cfg, &runner),
-    }
+/// `#[factors]`, in the same two steps as [`cla_test`].
+pub fn factors(arguments: TokenStream, item: TokenStream, is_configured: bool) -> TokenStream {
+    let expand = |item: &ItemFn| {
+        let (runner, cfg) = (helper::runner(arguments.clone())?, Cfg::of(item));
+        match cfg.questions().filter(|_| !is_configured) {
+            Some(questions) => {
+                Ok(quote!(#[#runner::__private::configured_factors(#arguments)] #questions #item))
+            }
+            None => helper::expand_factors(item, &cfg, &runner),
+        }
+    };
+    on_a_function("factors", item, &expand, &helper::stub)
+}
+
+/// `#[constraint]` or `#[known_bug]`, on a plain test or on a module.
+pub fn condition(attribute: &str, condition: TokenStream, item: TokenStream) -> TokenStream {
+    let Ok(module) = syn::parse2(item.clone()) else {
+        let expand = |item: &ItemFn| helper::expand_condition(attribute, condition.clone(), item.clone());
+        return on_a_function(attribute, item, &expand, &stub::of_a_test);
+    };
+    let with_the_module = |error: syn::Error| error.to_compile_error().into_iter().chain(item).collect();
+    helper::expand_module_condition(attribute, condition, module).unwrap_or_else(with_the_module)
 }

@@ -1,7 +1,9 @@
 //! Builds the model and its rows, and turns what is wrong with them into errors at the right tokens.
 
+use std::sync::{Mutex, PoisonError};
+
 use cla_core::__private::{Exploration, Extent, Listing, Request};
-use cla_core::{Coverage, ErrorKind, Expr, FactorId, Generator, Interaction, Model, Row, ValueId};
+use cla_core::{Coverage, ErrorKind, Expr, FactorId, Generator, Interaction, Model, Row, ValueId, limits};
 use proc_macro2::Span;
 use syn::{Error, Result};
 
@@ -88,24 +90,18 @@ impl Plan {
         let warnings = planner.warnings()?;
         let known_bugs = planner.possible(&function.known_bugs, "known_bug")?;
         let tested = planner.tested(&known_bugs)?;
-        let mut generator = Generator::new(&tested, options.goal()).seed(options.seed).effort(options.effort);
         let mut includes = Vec::new();
         for include in planner.possible(&function.includes, "include")? {
             // One that only a known bug satisfies is held by that bug's test.
             if tested.conflicts_with(&include.expr).map_err(refused)?.is_none() {
-                generator = generator.include(include.expr.clone());
                 includes.push(include);
             }
         }
-        let rows = generator
-            .at_most(cla_core::limits::ROWS_OF_A_TEST, cla_core::limits::INTERACTIONS_OF_A_TEST)
-            .generate()
-            .map_err(refused)?
-            .rows;
+        let (rows, coverage) = array(options, function, &tested, &includes).map_err(refused)?;
 
         Ok(Self {
             constraints: planner.constraints(),
-            coverage: Coverage::of(&tested, &rows, options.t).map_err(refused)?,
+            coverage,
             explorers: explorers(options, &tested, &rows)?,
             model: planner.model,
             includes,
@@ -116,10 +112,38 @@ impl Plan {
     }
 }
 
+type Array = std::result::Result<(Vec<Row>, Vec<Coverage>), cla_core::Error>;
+
+/// An editor keeps this process, and expands a test again at each key. So an array is planned once for each shape
+/// of model, whatever its names.
+fn array(options: &Options, function: &Function, model: &Model, includes: &[Rule]) -> Array {
+    static PLANNED: Mutex<Vec<(String, Array)>> = Mutex::new(Vec::new());
+    let planned = || PLANNED.lock().unwrap_or_else(PoisonError::into_inner);
+    let Options { t, d, seed, effort, covering, .. } = options;
+    let sizes = function.factors.iter().map(|factor| (factor.values.len(), factor.strength)).listed();
+    let constraints = model.constraints().iter().map(Expr::to_code).listed();
+    let included = includes.iter().map(|include| include.expr.to_code()).listed();
+    let shape = format!("{t} {d} {seed} {effort:?} {covering} {sizes:?} {constraints:?} {included:?}");
+    if let Some((_, array)) = planned().iter().find(|known| known.0 == shape) {
+        return array.clone();
+    }
+    let generator = Generator::new(model, options.goal()).seed(*seed).effort(*effort);
+    let generator =
+        includes.iter().fold(generator, |generator, include| generator.include(include.expr.clone()));
+    let rows = generator.at_most(limits::ROWS_OF_A_TEST, limits::INTERACTIONS_OF_A_TEST).generate();
+    let array =
+        rows.and_then(|array| Coverage::of(model, &array.rows, *t).map(|coverage| (array.rows, coverage)));
+    // An error may have the names of factors in it, unless it is for the size.
+    if array.as_ref().err().is_none_or(|error| error.kind() == ErrorKind::Limit) {
+        planned().push((shape, array.clone()));
+    }
+    array
+}
+
 fn explorers(options: &Options, model: &Model, array: &[Row]) -> Result<usize> {
     let Some((text, span)) = &options.explore else { return Ok(0) };
     let extent = text.parse().map_err(|message| Error::new(*span, message))?;
-    let limit = cla_core::limits::EXPLORED;
+    let limit = limits::EXPLORED;
     let runs = match extent {
         Extent::Runs(runs) if runs <= limit => runs,
         _ => {

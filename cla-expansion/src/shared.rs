@@ -13,11 +13,14 @@ use syn::{Attribute, Error, FnArg, ItemFn, LitStr, Meta, Pat, PatType, Path, Res
 
 use crate::factor::{Factor, Role, Value};
 
-/// To import a macro of one of these names would hide the standard one.
-const STANDARD_MACROS: &str = "assert bench cfg cfg_attr column concat dbg derive env file format include line matches panic print test todo vec write";
+/// To import a macro of one of these names would hide the standard one, or ours.
+const STANDARD_MACROS: &str = "allow assert assert_eq assert_ne assume bench case cfg cfg_attr cla_test cold column compile_error concat \
+    constraint dbg debug_assert deny deprecated derive doc env eprint eprintln expect factors feature file forbid format format_args ignore include \
+    include_bytes include_str inline known_bug line link matches module_path option_env panic path print println should_panic stringify test \
+    thread_local todo unimplemented unreachable used values variants vec warn write writeln";
 
 pub(crate) fn macro_name(function: &Ident) -> Ident {
-    if STANDARD_MACROS.split(' ').any(|name| function == name) {
+    if STANDARD_MACROS.split_whitespace().any(|name| function == name) {
         format_ident!("__cla_{}", function)
     } else {
         function.clone()
@@ -55,6 +58,7 @@ impl Request {
                 let name = binding.ident.to_string();
                 let bare = name
                     .strip_prefix('_')
+                    .filter(|bare| bare.starts_with(char::is_alphabetic))
                     .map_or(binding.ident.clone(), |bare| Ident::new(bare, binding.ident.span()));
                 Ok(Self { path: bare.into(), prefix })
             }

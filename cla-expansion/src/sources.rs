@@ -1,14 +1,17 @@
-//! The crate's source files, for what the compiler does not tell a macro.
+//! The crate's source files, for three things that the compiler does not tell a macro: whether another macro of our
+//! name is in scope, whether a function is in an `impl`, and which cases a `cfg_attr` has removed.
+//!
+//! They are divided into words here, as the compiler's own lexer would report any file's mistakes as this build's.
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use cla_core::__private::Listing;
-use proc_macro2::{Delimiter, TokenStream, TokenTree};
 use quote::ToTokens;
+use syn::ItemFn;
 
 use crate::invocation::Invocation;
-use crate::syntax::{is_punct, is_word};
+use crate::words::{find, offset, words};
 
 fn read_folder(folder: &Path, keeps: &dyn Fn(&Path) -> bool, texts: &mut Vec<String>) {
     for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
@@ -23,7 +26,7 @@ fn read_folder(folder: &Path, keeps: &dyn Fn(&Path) -> bool, texts: &mut Vec<Str
 }
 
 /// The text of each file that may be part of the crate, or of its package's library.
-pub(crate) fn sources() -> Arc<Vec<String>> {
+fn sources() -> Arc<Vec<String>> {
     static KEPT: OnceLock<Arc<Vec<String>>> = OnceLock::new();
     let package = PathBuf::from(std::env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default());
     let root = Invocation::current().root;
@@ -40,85 +43,144 @@ pub(crate) fn sources() -> Arc<Vec<String>> {
         return read(&package.join("tests"), &|_| true);
     }
     let root = package.join(root);
-    let root_text = std::fs::read_to_string(&root).unwrap_or_default();
-    // The other files beside an integration test are crates of their own, unless it names them.
-    let keeps = |path: &Path| {
-        path == root
-            || path
-                .file_stem()
-                .is_some_and(|stem| root_text.contains(&format!("mod {};", stem.to_string_lossy())))
-    };
-    Arc::clone(KEPT.get_or_init(|| read(root.parent().unwrap_or(&package), &keeps)))
+    Arc::clone(KEPT.get_or_init(|| {
+        let text = std::fs::read_to_string(&root).unwrap_or_default();
+        let words = words(&text);
+        // The other files beside an integration test are crates of their own, unless it names them.
+        let is_named =
+            |stem: &std::ffi::OsStr| find(&words, &["mod", &stem.to_string_lossy(), ";"]).is_some();
+        read(root.parent().unwrap_or(&package), &|path| {
+            path == root || path.file_stem().is_some_and(is_named)
+        })
+    }))
 }
 
-fn words(text: &str) -> impl Iterator<Item = &str> {
-    text.split(|letter: char| !letter.is_alphanumeric() && letter != '_').filter(|word| !word.is_empty())
+/// A function, where it stands in a file.
+struct Place<'t> {
+    text: &'t str,
+    words: Vec<&'t str>,
+    /// The position of its `fn`.
+    at: usize,
+    /// That of the `{` of each block around it, the outermost first.
+    blocks: Vec<usize>,
 }
 
-/// Each `use` of a file that brings in `name`.
-fn imports<'t>(text: &'t str, name: &'t str) -> impl Iterator<Item = &'t str> {
-    let statements = text.match_indices("use ").filter(|(at, _)| {
-        let before = text[..*at].rsplit(['\n', ';', '{']).next().unwrap_or_default().trim();
-        before.is_empty() || before.starts_with("pub")
-    });
-    let statements = statements.filter_map(|(at, _)| text[at..].split(';').next());
-    statements.filter(move |statement| {
-        statement.split([',', '}']).any(|path| words(path).last() == Some(name) && !path.contains('*'))
-    })
-}
-
-/// Whether a macro called `name`, in the function called `function`, is the user's own. It is unless
-/// the function's file imports ours, or the crate neither defines one nor imports another.
-pub(crate) fn is_the_users_macro(name: &str, function: &str, runner: &str) -> bool {
-    let sources = sources();
-    let is_ours = |statement: &str| words(statement).any(|word| word == runner);
-    let defines =
-        |text: &String| text.split("macro_rules!").skip(1).any(|rest| words(rest).next() == Some(name));
-    let own_files: Vec<&String> =
-        sources.iter().filter(|text| text.contains(&format!("fn {function}"))).listed();
-    let (ours, others): (Vec<&str>, Vec<&str>) =
-        own_files.iter().flat_map(|text| imports(text, name)).partition(|import| is_ours(import));
-    // The runner defines ours, and its doctests use them.
-    let is_the_runner = std::env::var("CARGO_PKG_NAME").is_ok_and(|package| package == "cla-runner");
-    ours.is_empty() && !is_the_runner && (!others.is_empty() || sources.iter().any(defines))
-}
-
-/// Whether a function stands in an `impl` or a trait. A macro is given the same tokens there as in a module.
-pub(crate) fn is_associated(function: &syn::ItemFn) -> bool {
-    let name = function.sig.ident.to_string();
-    let may_have_it = |text: &&String| {
-        text.contains(&format!("fn {name}"))
-            && text.contains("factors")
-            && words(text).any(|word| word == "impl" || word == "trait")
-    };
-    let body = packed(&function.block);
-    let mut files = sources().iter().filter(may_have_it).filter_map(|text| text.parse().ok()).listed();
-    files.drain(..).any(|file| has_associated(file, false, &name, &body))
-}
-
-fn packed(tokens: &dyn ToTokens) -> String {
-    tokens.to_token_stream().to_string().split_whitespace().collect()
-}
-
-fn has_associated(tokens: TokenStream, is_in_an_impl: bool, name: &str, body: &str) -> bool {
-    let tokens = tokens.into_iter().listed();
-    let mut start = 0;
-    for (at, token) in tokens.iter().enumerate() {
-        match token {
-            TokenTree::Group(block) if block.delimiter() == Delimiter::Brace => {
-                let head = &tokens[start..at];
-                let after =
-                    |word: &str| head.iter().position(|token| is_word(Some(token), word)).map(|at| at + 1);
-                let is_it = is_in_an_impl && after("fn").is_some_and(|at| is_word(head.get(at), name));
-                let opens_one = after("fn").is_none() && after("impl").or(after("trait")).is_some();
-                if is_it && packed(block) == body || has_associated(block.stream(), opens_one, name, body) {
-                    return true;
-                }
-                start = at + 1;
-            }
-            _ if is_punct(Some(token), ';') => start = at + 1,
+/// The blocks that are open at a word.
+fn blocks_at(words: &[&str], end: usize) -> Vec<usize> {
+    let mut blocks = Vec::new();
+    for (at, word) in words[..end].iter().enumerate() {
+        match *word {
+            "{" => blocks.push(at),
+            "}" => _ = blocks.pop(),
             _ => {}
         }
     }
-    false
+    blocks
+}
+
+/// Where the item starts that has the word at this position.
+fn start_of_item(words: &[&str], at: usize) -> usize {
+    words[..at].iter().rposition(|word| ["{", "}", ";"].contains(word)).map_or(0, |before| before + 1)
+}
+
+/// Each function of this name.
+fn places<'t>(sources: &'t [String], function: &ItemFn) -> Vec<Place<'t>> {
+    let (name, mut places) = (function.sig.ident.to_string(), Vec::new());
+    for text in sources.iter().filter(|text| text.contains(&format!("fn {name}"))) {
+        let words = words(text);
+        for at in (1..words.len()).filter(|&at| words[at - 1] == "fn" && words[at] == name) {
+            places.push(Place { text, at: at - 1, blocks: blocks_at(&words, at), words: words.clone() });
+        }
+    }
+    // An editor's text may differ from the file's.
+    let body = function.block.to_token_stream().to_string();
+    let body = words(&body);
+    let has_the_body = |place: &Place<'_>| {
+        let rest = &place.words[place.at..];
+        find(rest, &body)
+            .is_some_and(|end| blocks_at(rest, end).is_empty() && find(&rest[..end], &["}", "fn"]).is_none())
+    };
+    if places.iter().any(has_the_body) {
+        places.retain(has_the_body);
+    }
+    places
+}
+
+impl Place<'_> {
+    /// Whether what stands at a word is in one of the blocks around the function.
+    fn sees(&self, at: usize) -> bool {
+        self.blocks.starts_with(&blocks_at(&self.words, at))
+    }
+}
+
+/// The position and the words of each `use` that brings in `name`.
+fn imports<'w>(words: &'w [&'w str], name: &str) -> Vec<(usize, &'w [&'w str])> {
+    let starts = (0..words.len()).filter(|&at| words[at] == "use");
+    let statements = starts.filter_map(|at| Some((at, &words[at..=at + find(&words[at..], &[";"])?])));
+    statements
+        .filter(|statement| [",", "}", ";"].iter().any(|end| find(statement.1, &[name, end]).is_some()))
+        .listed()
+}
+
+/// Whether a macro called `name` is the user's own in this function: another is imported or defined where it may
+/// reach the function, and ours is not imported.
+pub(crate) fn is_the_users_macro(name: &str, function: &ItemFn, runner: &str) -> bool {
+    let sources = sources();
+    let places = places(&sources, function);
+    let mut is_imported = false;
+    for place in &places {
+        for (_, statement) in imports(&place.words, name).into_iter().filter(|import| place.sees(import.0)) {
+            if statement.contains(&runner) {
+                return false;
+            }
+            is_imported = true;
+        }
+    }
+    let has_macro_use =
+        || sources.iter().any(|text| text.contains("macro_use") && words(text).contains(&"macro_use"));
+    let reaches_it = |text: &String| {
+        let words = words(text);
+        (0..words.len()).filter(|&at| words[at..].starts_with(&["macro_rules", "!", name])).any(|at| {
+            let is_above =
+                |place: &Place<'_>| std::ptr::eq(place.text, &**text) && at < place.at && place.sees(at);
+            let has_modules_below = words[at..].windows(3).any(|three| three[0] == "mod" && three[2] == ";");
+            places.is_empty()
+                || places.iter().any(is_above)
+                || has_modules_below && places.iter().any(|place| !std::ptr::eq(place.text, &**text))
+                || words[start_of_item(&words, at)..at].contains(&"macro_export")
+                || !imports(&words, name).is_empty()
+                || has_macro_use()
+        })
+    };
+    // The runner defines ours, and its doctests use them.
+    let is_the_runner = std::env::var("CARGO_PKG_NAME").is_ok_and(|package| package == "cla-runner");
+    is_imported
+        || !is_the_runner
+            && sources
+                .iter()
+                .filter(|text| text.contains("macro_rules") && text.contains(name))
+                .any(reaches_it)
+}
+
+/// Whether a `#[factors]` function stands in an `impl` or a trait. A macro is given the same tokens there as in a module.
+pub(crate) fn is_associated(function: &ItemFn) -> bool {
+    places(&sources(), function).iter().any(|Place { words, at, blocks, .. }| {
+        let head = blocks.last().map_or(&[][..], |&block| &words[start_of_item(words, block)..block]);
+        (head.contains(&"impl") || head.contains(&"trait"))
+            && !head.contains(&"fn")
+            && words[blocks[blocks.len() - 1]..*at].contains(&"factors")
+    })
+}
+
+/// For each test that may be this one, the text of the `cfg_attr`s and cases between its `#[cla_test]` and its `fn`.
+pub(crate) fn attributes_as_written(function: &ItemFn) -> Vec<String> {
+    let attributes = |Place { text, words, at, .. }: &Place<'_>| {
+        let start = words[..*at].iter().rposition(|word| *word == "cla_test")?;
+        let first = start + find(&words[start..*at], &["]", "#"])? + 1;
+        let last = words[..*at].iter().rposition(|word| *word == "]").filter(|&last| last > first)?;
+        let own = &words[first..=last];
+        (own.contains(&"cfg_attr") && !own.contains(&"fn"))
+            .then(|| text[offset(text, words[first])..=offset(text, words[last])].to_owned())
+    };
+    places(&sources(), function).iter().filter_map(attributes).listed()
 }

@@ -1,7 +1,12 @@
 //! Small questions about syntax that several parsers ask.
 
-use proc_macro2::{Spacing, TokenTree};
+use proc_macro2::{Ident, Spacing, Span, TokenTree};
 use syn::{Attribute, Expr, Path, Type};
+
+/// The name of a variable of ours. Its span keeps it from the user's variables, but not from constants and statics.
+pub(crate) fn local(name: &str) -> Ident {
+    Ident::new(&format!("__cla_{name}"), Span::mixed_site())
+}
 
 pub(crate) fn last_segment(attribute: &Attribute) -> String {
     attribute.path().segments.last().map(|segment| segment.ident.to_string()).unwrap_or_default()

@@ -65,15 +65,15 @@ pub fn random_seed() -> u64 {
 #[macro_export]
 macro_rules! assume {
     (@return $condition:expr $(, $($message:tt)*)?) => {
-        let holds: ::core::primitive::bool = $condition;
-        if !holds {
+        let __cla_holds: ::core::primitive::bool = $condition;
+        if !__cla_holds {
             $crate::__private::mark_skipped(::core::stringify!($condition));
             return $crate::__private::Skipped::skipped();
         }
     };
     ($condition:expr $(, $($message:tt)*)?) => {{
-        let holds: ::core::primitive::bool = $condition;
-        if !holds {
+        let __cla_holds: ::core::primitive::bool = $condition;
+        if !__cla_holds {
             return $crate::__private::skip_or_return(::core::stringify!($condition));
         }
     }};

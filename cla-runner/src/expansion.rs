@@ -83,7 +83,7 @@ impl<T> Unprintable for Traced<'_, T> {}
 macro_rules! __cla_has_every_variant {
     ($type:ty, $($variant:pat_param)|*) => {
         #[allow(unreachable_patterns)]
-        let _ = |variant: $type| match $crate::__private::AddItOrEndTheListWithTwoDots(variant) {
+        let _ = |__cla_variant: $type| match $crate::__private::AddItOrEndTheListWithTwoDots(__cla_variant) {
             $($crate::__private::AddItOrEndTheListWithTwoDots($variant) => {})*
         };
     };

@@ -34,10 +34,10 @@ fn impossible() -> u8 {
 struct NotAFunction;
 
 #[cla_test]
-fn clash(#[factors] options: u8, level: bool) {}
+fn clash(#[factors] options: u8, level: bool) { assert!(options > 0 || level) }
 
 #[cla_test]
-fn not_marked(#[factors] unmarked: u8) {}
+fn not_marked(#[factors] unmarked: u8) { assert!(unmarked > 0) }
 
 #[cla_test]
 fn a_pattern(#[factors] (a, b): (u8, u8)) {}

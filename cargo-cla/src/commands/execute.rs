@@ -81,7 +81,13 @@ pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<Finished> {
         (false, Some(_)) => Resume::AfterRed,
         (false, None) => Resume::No,
     };
-    let (journal, resumed) = Journal::open(directory, &identity, model, Build::of(&subject.files()), resume)?;
+    // What we write ourselves is no part of what is tested.
+    let ours =
+        Vec::from_iter(options.out.iter().map(|out| &**out).chain([directory]).flat_map(Path::canonicalize));
+    let mut files = subject.files(&setup.array);
+    files
+        .retain(|file| !file.canonicalize().is_ok_and(|file| ours.iter().any(|path| file.starts_with(path))));
+    let (journal, resumed) = Journal::open(directory, &identity, model, Build::of(&files), resume)?;
     let (first, is_fresh) = (known.len(), resumed.is_empty());
     known.iter_mut().try_for_each(|record| journal.adopt(record))?;
     let mut executor =

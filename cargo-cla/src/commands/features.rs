@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use cla_core::__private::Setup;
 use cla_core::{Array, Effort, Row};
 use serde_json::json;
@@ -138,10 +138,7 @@ fn without_dev_dependencies(
     let mut update = invocation.cargo();
     update.args(invocation.toolchain()).args(["update", "--workspace", "--manifest-path"]).arg(&manifest);
     let flags = invocation.resolving().into_iter().filter(|flag| flag != "--locked");
-    update
-        .args(flags.map(|flag| flag.replace("--frozen", "--offline")))
-        .output()
-        .context("cannot run `cargo update`")?;
+    crate::process::output(update.args(flags.map(|flag| flag.replace("--frozen", "--offline"))))?;
     let wanted = real.selected.iter().map(|package| package.name.to_string()).collect();
     *selection = Selection { manifest: Some(manifest), wanted, ..Selection::default() };
     Workspace::new(selection)

@@ -1,5 +1,6 @@
 //! The user's command, as what is run for each row.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -14,8 +15,6 @@ use crate::exec::{self, Ran, Request, Subject};
 use crate::input::Spec;
 use crate::results::Tests;
 use crate::roster::Member;
-
-const SCRIPTS: [&str; 6] = [".sh", ".bash", ".py", ".js", ".rb", ".pl"];
 
 enum Part {
     Text(String),
@@ -155,7 +154,7 @@ fn parts(spec: &Spec, argument: &str, has_runs: bool) -> Result<Vec<Part>> {
 }
 
 impl Subject for Template<'_> {
-    fn run(&self, &Request { row, tests, log, limits, .. }: &Request<'_>) -> Result<Ran> {
+    fn run(&self, request @ &Request { row, tests, log, .. }: &Request<'_>) -> Result<Ran> {
         let only = if let Some([only]) = tests { Some(*only) } else { None };
         let values = self.values(row);
         let run = log.file_stem().unwrap_or_default().to_string_lossy();
@@ -167,9 +166,9 @@ impl Subject for Template<'_> {
         }
         let mut command = Command::new(&words[0]);
         command.args(&words[1..]).envs(self.variables.iter().zip(values));
-        let ran = Ran { is_selected: only.is_some(), ..exec::run_process(command, log, limits)? };
+        let ran = Ran { is_selected: only.is_some(), ..request.run(command)?.0 };
 
-        let Some(path) = junit.filter(|_| ran.outcome.is_some()) else { return Ok(ran) };
+        let Some(path) = junit else { return Ok(ran) };
         let read = |file: PathBuf| {
             let bytes = std::fs::read(&file).unwrap_or_default();
             let declared = String::from_utf8_lossy(&bytes[..bytes.len().min(100)]).to_lowercase();
@@ -197,26 +196,22 @@ impl Subject for Template<'_> {
         Ok(Ran { tests: has_tests.then(|| Tests::from_junit(&files)), ..ran })
     }
 
-    /// The program and its script, or for Cargo the sources. What else the command reads is not known.
-    fn files(&self) -> Vec<PathBuf> {
-        let [Part::Text(program)] = &self.arguments[0][..] else { return Vec::new() };
-        let folders: Vec<PathBuf> =
-            std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).collect();
-        let found = |name: &str| match name.contains(std::path::is_separator) {
-            true => Some(PathBuf::from(name)),
-            false => folders.iter().map(|folder| folder.join(name)).find(|path| path.is_file()),
-        };
-        // The first argument of an interpreter is its script.
-        let script = match self.arguments.get(1).map(|parts| &parts[..]) {
-            Some([Part::Text(name)]) if SCRIPTS.iter().any(|end| name.ends_with(end)) => {
-                Some(PathBuf::from(name))
-            }
-            _ => None,
-        };
-        let mut files: Vec<PathBuf> = found(program).into_iter().chain(script).collect();
-        if program == "cargo" {
-            files.extend(exec::source_files(Path::new(".")));
+    /// What its words and variables name in those rows; and for Cargo, the sources. What else it reads is not known.
+    fn files(&self, rows: &[Row]) -> Vec<PathBuf> {
+        let (mut words, mut junit) = (BTreeSet::new(), BTreeSet::new());
+        for values in rows.iter().map(|row| self.values(row)) {
+            words.extend(
+                self.words(&values, None, "{run}").into_iter().chain(values.iter().map(|it| it.to_string())),
+            );
+            junit.extend(self.junit.iter().map(|parts| filled(parts, &values, "*")));
         }
+        let mut files = exec::named_files(&words);
+        if files.iter().any(|file| file.file_stem().is_some_and(|name| name == "cargo" || name == "rustup")) {
+            files.extend(exec::source_files(Path::new(".")));
+            files.push("Cargo.lock".into());
+        }
+        let written = exec::named_files(&junit);
+        files.retain(|file| !written.contains(file));
         files
     }
 

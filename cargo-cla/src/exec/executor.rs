@@ -13,14 +13,14 @@ use cla_core::{Model, Outcome, Report, Row, Verdict};
 use super::journal::Journal;
 use super::lanes::in_parallel;
 use super::news::News;
-use super::process::{Limits, Ran};
-use super::record::Record;
-use super::subject::{Request, Subject};
+use super::record::{Record, output_in};
+use super::subject::{Ran, Request, Subject, TOOL_VARIABLES};
 use super::told::{Told, tests_named};
 use crate::console;
 use crate::expected::{Checker, Claims, File};
 use crate::interrupt::{self, Stopped};
-use crate::results::{Tests, is_in_a_library, symptoms};
+use crate::process::{Exit, Limits};
+use crate::results::{Tests, is_in_a_library};
 use crate::roster::{Member, Role, Roster, WHOLE, turns};
 
 pub struct Executor<'a> {
@@ -49,8 +49,9 @@ impl Describe for Words<'_> {
     }
 
     fn gist(&self, run: usize) -> Option<String> {
-        let output = self.0.records[self.1.records[run]].output();
-        symptoms::ending(&output).map(str::to_owned).or_else(|| self.0.subject.error(&output))
+        let record = &self.0.records[self.1.records[run]];
+        let output = record.output();
+        record.untold_ending(&output).or_else(|| self.0.subject.error(&output))
     }
 
     fn log(&self, run: usize) -> Option<String> {
@@ -350,25 +351,25 @@ impl Executor<'_> {
         interrupt::check()?;
         std::thread::sleep(want.pause);
         let members: Vec<&Member> = want.tests.iter().map(|&test| told.member(test)).collect();
-        let is_ours = told.can_select && !matches!(want.why, Why::Row | Why::Explore);
+        let is_a_row = matches!(want.why, Why::Row | Why::Explore);
+        let is_ours = told.can_select && !is_a_row;
         let tests = Some(&members[..])
             .filter(|all| (is_ours || told.are_listed) && all.iter().all(|it| it.label != WHOLE));
-        let log = self.new_log(setup, want, tests, number)?;
-        let limits = Limits { timeout: want.limit, skip_status: self.skip_status, ..Limits::default() };
-        let Ran { mut outcome, mut tests, is_selected, time, .. } = self.subject.run(&Request {
-            row: &want.row,
-            tests,
-            log: &log,
-            limits,
-            is_a_row: !is_ours,
-            roster: told.roster,
-        })?;
-
-        let record = |outcome, tests| Record::from_log(want.row.clone(), outcome, log.clone(), tests);
+        let limits = Limits { timeout: want.limit, ..Limits::default() };
+        let attempt = || {
+            let log = self.new_log(setup, want, tests, number)?;
+            let request = Request { row: &want.row, tests, log: &log, limits, is_a_row, roster: told.roster };
+            anyhow::Ok((self.subject.run(&request)?, output_in(&log), log))
+        };
+        let (Ran { mut outcome, exit, mut tests, is_selected, time }, output, log) =
+            TOOL_VARIABLES.run(attempt, |ran, text| ran.as_ref().is_ok_and(|ran| ran.1.contains(text)))?;
+        if self.skip_status.is_some_and(|status| exit == Some(Exit::Code(status))) {
+            (outcome, tests) = (None, None);
+        }
         if tests.is_none() && outcome.is_some() && self.subject.has_tests() {
             // A command that exits with 0 may have meant to allow for the failures that it printed.
             let is_telling = |tests: &Tests| outcome == Some(Outcome::Fail) || !tests.any_failed();
-            tests = Tests::from_output(&record(None, None).output()).filter(is_telling);
+            tests = Tests::from_output(&output).filter(is_telling);
         }
         // Results that are cut short or malformed are never a pass.
         if outcome.is_some()
@@ -383,7 +384,7 @@ impl Executor<'_> {
             is_selected,
             why: want.why,
             time,
-            ..record(outcome, tests)
+            ..Record::from_log(want.row.clone(), outcome, exit, log, tests)
         })
     }
 

@@ -12,7 +12,7 @@ fn variable(name: &str) -> Option<PathBuf> {
 
 fn workspace() -> Option<cargo_metadata::Metadata> {
     std::env::current_dir().ok()?.ancestors().find(|folder| folder.join("Cargo.toml").exists())?;
-    cargo_metadata::MetadataCommand::new().no_deps().exec().ok()
+    crate::workspace::metadata(&Default::default()).ok()
 }
 
 /// `CLA_DIR`, or `cla` in the target directory. `target` is that directory, if the caller knows it.

@@ -8,17 +8,19 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use cla_core::__private::{Why, checksum};
+use cla_core::__private::{Why, checksum, parse_duration};
 use cla_core::{Model, Outcome};
 use serde::{Deserialize, Serialize};
 
 use super::build::Build;
-use super::record::Record;
+use super::record::{Record, output_in};
 use crate::console;
+use crate::process::Exit;
 use crate::results::Tests;
+use crate::results::symptoms::OURS;
 
-/// Version 1 had no skipped runs, version 2 no tests, version 3 no build, reason or time, and version 4 no run
-/// that was cut short.
+/// Version 1 had no skipped runs, version 2 no tests, version 3 no build, reason or time, and version 4 no exit,
+/// and no run that was cut short.
 const VERSION: u32 = 5;
 
 #[derive(Serialize, Deserialize)]
@@ -27,6 +29,8 @@ struct Line {
     values: Vec<String>,
     /// `None` for a skipped run.
     result: Option<Outcome>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    exit: Option<Exit>,
     /// The file with its output, beside the journal.
     log: String,
     /// In version 3, the one test that was run.
@@ -118,13 +122,20 @@ impl Journal {
         // A line that names no build is of this one if its log is newer.
         let is_current = |(mark, record): &(Option<String>, Record)| match mark {
             Some(mark) => *mark == build.mark,
-            None => record.log.as_ref().and_then(|log| log.metadata().ok()?.modified().ok()) >= build.time,
+            None => {
+                record.log.as_ref().and_then(|log| log.metadata().ok()?.modified().ok())
+                    >= build.newest.as_ref().map(|newest| newest.0)
+            }
         };
         let records: Vec<Record> = lines.into_iter().filter(is_current).map(|line| line.1).collect();
         if records.len() < count {
             let runs = console::counted(count - records.len(), "run");
             console::note(format_args!(
-                "what is tested has changed, so the journal's {runs} of another build cannot be kept"
+                "what is tested has changed{}, so the journal's {runs} of another build cannot be kept",
+                build
+                    .newest
+                    .as_ref()
+                    .map_or(String::new(), |newest| format!(" (the newest file is {})", newest.1.display()))
             ));
         }
         if resume {
@@ -159,6 +170,7 @@ impl Journal {
             version: VERSION,
             values: model.values(&record.row).into_iter().map(str::to_owned).collect(),
             result: record.observation.outcome(),
+            exit: record.exit.clone(),
             log,
             only: None,
             build: Some(self.build.clone()),
@@ -176,6 +188,15 @@ impl Journal {
     }
 }
 
+/// Before version 5, only the last line of a log told of a timeout or a signal.
+fn exit_in(output: &str) -> Option<Exit> {
+    let words = output.lines().next_back()?.strip_prefix(OURS)?;
+    let limit = words.strip_prefix("timed out after ").and_then(|limit| parse_duration(limit).ok());
+    limit
+        .map(Exit::TimedOut)
+        .or_else(|| Some(Exit::Signal(words.strip_prefix("the command ended with ")?.to_owned())))
+}
+
 /// Each run with the mark of its build. A torn line is skipped, and its row runs again. So is a row that the model has since ruled out.
 fn read(text: &str, folder: &Path, model: &Model) -> Result<Vec<(Option<String>, Record)>> {
     let mut records = Vec::new();
@@ -189,15 +210,18 @@ fn read(text: &str, folder: &Path, model: &Model) -> Result<Vec<(Option<String>,
         let line: Line = serde_json::from_value(value)?;
         let row = model.row(&line.values).ok().filter(|row| model.is_valid(row));
         let Some(row) = row else { continue };
+        let (log, is_old) = (folder.join(line.log), line.version < VERSION);
+        let exit = if is_old { exit_in(&output_in(&log)) } else { line.exit };
         let record = Record {
             is_selected: line.selected || line.only.is_some(),
             wanted: line.wanted.or(line.only.map(|only| [only].into())),
             why: Why::from_name(&line.why),
             has_overlapped: line.overlapped,
             time: Duration::from_micros(line.micros),
-            ..Record::from_log(row, line.result, folder.join(line.log), line.tests)
+            ..Record::from_log(row, line.result, exit, log, line.tests)
         };
-        records.push((line.build, record));
+        // Earlier versions made the mark from fewer files.
+        records.push((line.build.filter(|_| !is_old), record));
     }
     Ok(records)
 }
@@ -230,10 +254,10 @@ mod tests {
             assert!(last.wanted == Some(["reads".to_owned()].into()) && last.is_selected);
             assert!(last.tests.as_ref().unwrap().any_failed());
         }
-        let (build, last) = &fourth[1];
+        assert_eq!((fourth[1].1.why, fourth[1].1.has_overlapped), (Why::FailsAgain, true));
         assert_eq!(
-            (build.as_deref(), last.why, last.has_overlapped),
-            (Some("0123456789abcdef"), Why::FailsAgain, true)
+            exit_in("a\ncla: timed out after 1.5s\n"),
+            Some(Exit::TimedOut(Duration::from_millis(1_500)))
         );
         let fifth = read(include_str!("../../tests/samples/journal-5.jsonl"), Path::new(""), &model).unwrap();
         let tests = fifth[0].1.tests.as_ref().unwrap();

@@ -1,20 +1,29 @@
 //! One finished run, and what it says of each test.
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use cla_core::__private::{Company, Ending, Run, Why};
 use cla_core::{Observation, Outcome, Row, Symptom};
 
+use crate::process::Exit;
 use crate::results::{Tests, symptoms};
 use crate::roster::{Member, WHOLE};
+
+/// What a log has after its command, as plain text.
+pub(super) fn output_in(log: &Path) -> String {
+    let bytes = std::fs::read(log).unwrap_or_default();
+    symptoms::plain(String::from_utf8_lossy(&bytes).split_once('\n').map_or("", |(_command, output)| output))
+}
 
 #[derive(Clone)]
 pub struct Record {
     pub row: Row,
     pub observation: Observation,
     pub log: Option<PathBuf>,
+    /// How its process ended, if it was one command.
+    pub exit: Option<Exit>,
     /// The result of each test, if it ran a suite.
     pub tests: Option<Tests>,
     /// The tests that it was made for, if not all; and whether only those ran.
@@ -32,6 +41,7 @@ impl Record {
             row,
             observation,
             log: None,
+            exit: None,
             tests: None,
             wanted: None,
             is_selected: false,
@@ -46,24 +56,41 @@ impl Record {
         Self { tests: Some(tests), ..Self::new(row, observation) }
     }
 
-    /// How a run failed is not stored, but read from its log.
-    pub(super) fn from_log(row: Row, outcome: Option<Outcome>, log: PathBuf, tests: Option<Tests>) -> Self {
-        let mut record =
-            Self { log: Some(log), tests, ..Self::new(row, outcome.map_or(Observation::Skip, Into::into)) };
+    /// A failure's message is not stored, but read from the log.
+    pub(super) fn from_log(
+        row: Row,
+        outcome: Option<Outcome>,
+        exit: Option<Exit>,
+        log: PathBuf,
+        tests: Option<Tests>,
+    ) -> Self {
+        let mut record = Self {
+            log: Some(log),
+            exit,
+            tests,
+            ..Self::new(row, outcome.map_or(Observation::Skip, Into::into))
+        };
         if record.has_failed() {
             let output = record.output();
-            let ending = symptoms::ending(&output);
-            let damage = record.tests.as_ref().and_then(|tests| tests.damage.as_deref());
-            record.observation = Observation::Fail(match damage.filter(|_| ending.is_none()) {
+            let ending = record.untold_ending(&output);
+            let damage = record.tests.as_ref().and_then(|tests| tests.damage.as_ref());
+            record.observation = Observation::Fail(match ending.as_ref().or(damage) {
                 Some(why) => vec![Symptom::new(why)],
                 None => symptoms::symptoms(&output),
             });
             // A test's failure does not explain a command's death.
             for tests in record.tests.iter_mut().filter(|tests| tests.damage.is_none()) {
-                tests.damage = ending.map(str::to_owned);
+                tests.damage = ending.clone();
             }
         }
         record
+    }
+
+    /// How its command ended, if it did not itself say why.
+    pub(super) fn untold_ending(&self, output: &str) -> Option<String> {
+        let is_told =
+            |exit: &&Exit| exit.is_a_success() || matches!(exit, Exit::Code(_)) && !output.trim().is_empty();
+        Some(self.exit.as_ref().filter(|exit| !is_told(exit))?.told_of("command"))
     }
 
     pub fn has_failed(&self) -> bool {
@@ -81,10 +108,7 @@ impl Record {
 
     /// What the command printed, as plain text.
     pub fn output(&self) -> String {
-        let log = self.log.as_ref().and_then(|log| std::fs::read(log).ok()).unwrap_or_default();
-        symptoms::plain(
-            String::from_utf8_lossy(&log).split_once('\n').map_or("", |(_command, output)| output),
-        )
+        self.log.as_deref().map(output_in).unwrap_or_default()
     }
 
     /// What a command's run says of a test.

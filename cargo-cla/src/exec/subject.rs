@@ -2,24 +2,57 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Duration;
 
 use anyhow::Result;
-use cla_core::{Expr, Interaction, Row, Symptom};
+use cla_core::__private::ToolVariables;
+use cla_core::{Expr, Interaction, Outcome, Row, Symptom};
 
-use super::process::{Limits, Ran};
+use crate::process::{self, Exit, Limits};
+use crate::results::Tests;
 use crate::roster::{Member, Roster};
+
+pub static TOOL_VARIABLES: ToolVariables = ToolVariables::new();
 
 /// One run that is asked for.
 pub struct Request<'a> {
     pub row: &'a Row,
     /// The tests that are wanted, if not all. More may be run.
     pub tests: Option<&'a [&'a Member]>,
-    /// The file for all of its output.
+    /// The file for its output.
     pub log: &'a Path,
     pub limits: Limits,
     /// Whether it is one of the runs that every test gets.
     pub is_a_row: bool,
     pub roster: &'a Roster,
+}
+
+impl Request<'_> {
+    /// Makes the run with one command, and gives its output too.
+    pub fn run(&self, mut command: Command) -> Result<(Ran, String)> {
+        process::set(
+            &mut command,
+            &if self.is_a_row { Vec::new() } else { TOOL_VARIABLES.of_an_extra_run() },
+        );
+        let process::Finished { exit, output, time, .. } =
+            process::run(command, Some(self.log), self.limits)?;
+        let outcome = Some(Outcome::fail_if(!exit.is_a_success()));
+        Ok((Ran { outcome, exit: Some(exit), tests: None, is_selected: false, time }, output))
+    }
+}
+
+/// How a run went.
+pub struct Ran {
+    /// `None` if it was skipped.
+    pub outcome: Option<Outcome>,
+    /// `None` if it was not one command.
+    pub exit: Option<Exit>,
+    /// Its tests, unless its output tells of them.
+    pub tests: Option<Tests>,
+    /// Whether only the tests that were wanted ran.
+    pub is_selected: bool,
+    pub time: Duration,
 }
 
 pub trait Subject: Sync {
@@ -29,8 +62,8 @@ pub trait Subject: Sync {
     /// The command as a person would type it.
     fn rerun(&self, row: &Row, only: Option<&Member>) -> String;
 
-    /// The files that change when what is tested does.
-    fn files(&self) -> Vec<PathBuf>;
+    /// The files that change when what is tested in these rows does.
+    fn files(&self, rows: &[Row]) -> Vec<PathBuf>;
 
     /// The gist of a failing run's output.
     fn error(&self, output: &str) -> Option<String> {

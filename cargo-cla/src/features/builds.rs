@@ -7,14 +7,14 @@ use std::sync::Mutex;
 use anyhow::{Result, bail};
 use cargo_metadata::Package;
 use cla_core::__private::Shell;
-use cla_core::{Interaction, Outcome, Row, Symptom};
+use cla_core::{Interaction, Row, Symptom};
 
 use super::hints::Sources;
 use super::output::{first_error, is_from_outside, is_from_the_code, lacks_required_features};
 use super::plan::Plan;
 use super::targets;
 use crate::exec::{self, Ran, Record, Request, Subject};
-use crate::results::symptoms;
+use crate::process::Exit;
 
 /// Features that are built alone, at most, in search of any build that passes.
 const LAST_RESORTS: usize = 32;
@@ -68,7 +68,7 @@ impl Builds<'_> {
             let output = record.output();
             record.has_failed()
                 && record.log.is_some()
-                && !exec::has_timed_out(&output)
+                && !record.exit.as_ref().is_some_and(Exit::is_late)
                 && !is_from_the_code(self.plan.invocation.subcommand(), &output)
         };
         match records.first() {
@@ -95,22 +95,21 @@ impl Builds<'_> {
 }
 
 impl Subject for Builds<'_> {
-    fn run(&self, &Request { row, log, limits, .. }: &Request<'_>) -> Result<Ran> {
-        let ran = self.folders.lend(|folder| exec::run_process(self.command(row, folder), log, limits))?;
+    fn run(&self, request @ &Request { row, .. }: &Request<'_>) -> Result<Ran> {
+        let (ran, output) = self.folders.lend(|folder| request.run(self.command(row, folder)))?;
         crate::interrupt::start_budget(self.budget);
-        if ran.outcome == Some(Outcome::Fail) {
-            let output = symptoms::plain(&String::from_utf8_lossy(&std::fs::read(log)?));
+        if let Some(Exit::Code(1..) | Exit::Signal(_)) = ran.exit {
             if lacks_required_features(&output) {
                 return Ok(Ran { outcome: None, ..ran });
             }
-            if is_from_outside(&output) && !exec::has_timed_out(&output) {
+            if is_from_outside(&output) {
                 self.blame_nothing(row, &output)?;
             }
         }
         Ok(ran)
     }
 
-    fn files(&self) -> Vec<PathBuf> {
+    fn files(&self, _rows: &[Row]) -> Vec<PathBuf> {
         let dependencies = self.real.dependencies.iter().filter_map(|dependency| dependency.path.as_deref());
         let folders = self.real.manifest_path.parent().into_iter().chain(dependencies);
         folders.flat_map(|folder| exec::source_files(folder.as_std_path())).collect()

@@ -1,6 +1,6 @@
 //! Asks Cargo's resolver wherever a manifest alone does not say which features become active.
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, anyhow};
 use cargo_metadata::{DependencyKind, Package};
 
 use super::cargo::Invocation;
@@ -87,16 +87,9 @@ impl Resolver<'_> {
             invocation.values_of("--target").into_iter().chain(graph.targets.iter().map(String::as_str));
         command.args(targets.map(|target| format!("--target={target}")));
 
-        let output = command.output().context("cannot run `cargo tree`")?;
-        if !output.status.success() {
-            let name = &package.name;
-            let error = String::from_utf8_lossy(&output.stderr);
-            bail!(
-                "Cargo cannot resolve `{name}`, whatever its features, so no feature is blamed:\n{}",
-                error.trim()
-            );
-        }
-        let text = String::from_utf8_lossy(&output.stdout);
+        let text = crate::process::ask(&mut command).map_err(|error| {
+            anyhow!("Cargo cannot resolve `{}`, whatever its features, so no feature is blamed:\nerror: {error:#}", package.name)
+        })?;
         Ok(text
             .lines()
             .next()

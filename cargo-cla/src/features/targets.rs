@@ -6,6 +6,7 @@ use std::process::Command;
 use anyhow::{Context, Result, anyhow, bail};
 
 use super::cargo::Invocation;
+use crate::process;
 
 fn ask(invocation: &Invocation, question: &str, target: Option<&str>) -> Result<String> {
     let toolchain = invocation.toolchain();
@@ -16,10 +17,8 @@ fn ask(invocation: &Invocation, question: &str, target: Option<&str>) -> Result<
         .args(["--print", question])
         // Only Cargo knows this name for the host.
         .args(target.filter(|&target| target != "host-tuple").map(|target| format!("--target={target}")));
-    let output = command.output().context("cannot run `rustc`")?;
-    let error = String::from_utf8_lossy(&output.stderr);
-    let error = || anyhow!("{}", error.lines().next().unwrap_or_default().trim_start_matches("error: "));
-    output.status.success().then(|| String::from_utf8_lossy(&output.stdout).into_owned()).ok_or_else(error)
+    process::ask(&mut command)
+        .map_err(|error| anyhow!("{}", format!("{error:#}").lines().next().unwrap_or_default()))
 }
 
 /// An error for a target that the compiler does not know, or whose standard library is not installed.

@@ -6,7 +6,7 @@ use cla_core::{Outcome, Symptom};
 
 use super::{TestResult, Tests, doctests, symptoms};
 
-fn is_a_start(line: &str) -> bool {
+pub(super) fn is_a_start(line: &str) -> bool {
     let count = line
         .strip_prefix("running ")
         .and_then(|rest| rest.strip_suffix(" tests").or(rest.strip_suffix(" test")));

@@ -59,6 +59,17 @@ impl TestResult {
     }
 }
 
+/// Whether a line is one that results are read from, or that stands above such lines.
+pub fn is_a_landmark(line: &str) -> bool {
+    const STARTS: [&str; 8] =
+        ["thread '", "---- ", "failures:", "test result: ", "Running ", "--> ", "FAILED ", "SUBFAILED"];
+    let text = line.trim_start();
+    STARTS.iter().any(|start| text.starts_with(start))
+        || ended_test(line).is_some()
+        || libtest::is_a_start(line)
+        || nextest::status(line).is_some()
+}
+
 /// One test's failure, as that of all the tests that ran with it.
 pub fn in_the_name_of(test: &str, mut result: TestResult) -> Symptom {
     let mut symptom = result.symptoms.drain(..).next().unwrap_or_default();

@@ -5,10 +5,15 @@ use cla_core::{Outcome, Symptom};
 use super::libtest::{count, symptom};
 use super::{TestResult, Tests};
 
+/// For a test that is tried again, nextest leaves `SIG` out of a signal's name.
+const DEATHS: [&str; 13] =
+    ["ABORT", "HUP", "INT", "QUIT", "ILL", "TRAP", "ABRT", "FPE", "KILL", "SEGV", "PIPE", "ALRM", "TERM"];
+
 /// The status, and the binary and test, of a line like `TRY 2 FAIL [ 0.005s] (3/5) binary test`.
-fn status(line: &str) -> Option<(&str, &str)> {
+pub(super) fn status(line: &str) -> Option<(&str, &str)> {
     // What a test printed is indented, so its `[` is further right.
-    let (status, rest) = line.split_once(" [").filter(|(status, _)| status.len() == 12)?;
+    let (status, rest) =
+        line.split_at_checked(12).and_then(|(status, rest)| Some((status, rest.strip_prefix(" [")?)))?;
     let rest = rest.split_once("] ")?.1;
     let rest = rest.strip_prefix('(').and_then(|rest| rest.split_once(") ")).map_or(rest, |(_, rest)| rest);
     let status = status.split(" + ").next()?;
@@ -39,14 +44,18 @@ fn read_with_binaries(output: &str) -> Option<Tests> {
         let has_output = heading.is_some_and(|line| line.contains("───") || line.contains("---"));
         let known = tests.results.get(name).filter(|known| known.has_failed() && !has_output);
         let result = match word {
-            "PASS" | "LEAK" | "FLAKY" | "TMPASS" => TestResult::new(Some(Outcome::Pass)),
+            "PASS" | "LEAK" | "FLAKY" | "TMPASS" | "TIMEOUT-PASS" => TestResult::new(Some(Outcome::Pass)),
             "SKIP" => TestResult::new(None),
             "SLOW" | "START" | "SETUP" | "RETRY" | "DELAY" | "TERMINATING" | "TRMNTG" => continue,
             // The summary names it again.
             _ if known.is_some() => continue,
             "FAIL" | "FL+LK" | "LEAK-FAIL" => TestResult::failed(symptom(&printed.join("\n"))),
             "TIMEOUT" | "TMT" => TestResult::failed(Symptom::hang("at nextest's `slow-timeout`")),
-            signal => TestResult::failed(Symptom::crash(&format!("the test ended with {signal}"))),
+            signal if signal.starts_with("SIG") || DEATHS.contains(&signal) => {
+                TestResult::failed(Symptom::crash(&format!("the test ended with {signal}")))
+            }
+            // If it did fail, the summary counts more failures than are named.
+            _ => TestResult::new(None),
         };
         // Its last try is its result.
         tests.results.insert(name.to_owned(), result);

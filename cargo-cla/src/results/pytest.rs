@@ -20,6 +20,16 @@ fn is_the_summary(line: &str) -> bool {
     is_a_time && (counts == "no tests ran" || counts.split(", ").all(is_a_count))
 }
 
+/// What follows the status in a line of the short summary. A subtest's has its description, as in `SUBFAILED[a] (n=2)`.
+fn entry(line: &str) -> Option<&str> {
+    let Some(rest) = line.strip_prefix("SUBFAILED") else {
+        return line.strip_prefix("FAILED ").or(line.strip_prefix("ERROR "));
+    };
+    let ends = rest.match_indices(' ').filter(|&(at, _)| rest[..at].ends_with([')', ']']));
+    ends.map(|(at, _)| &rest[at + 1..])
+        .find(|after| after.split(' ').next().is_some_and(|word| word.contains(".py::")))
+}
+
 /// The test and the message of `test_a.py::test_b[x - y] - message`.
 fn split(entry: &str) -> (&str, &str) {
     let is_outside_brackets =
@@ -55,8 +65,7 @@ pub(super) fn read(output: &str) -> Option<Tests> {
     let mut tests = Tests::default();
     let mut entries = 0;
     for line in &lines[short.unwrap_or(lines.len())..] {
-        let Some((test, message)) = line.strip_prefix("FAILED ").or(line.strip_prefix("ERROR ")).map(split)
-        else {
+        let Some((test, message)) = entry(line).map(split) else {
             continue;
         };
         let mut symptom = Symptom::new(if message.is_empty() { "the test failed" } else { message });

@@ -2,7 +2,7 @@
 
 use cla_core::Symptom;
 
-/// Starts a line that we add to a log, on how the command ended.
+/// Starts each line that we print, or add to a log.
 pub const OURS: &str = "cla: ";
 /// Of a longer line, this many characters are kept.
 const LONGEST_LINE: usize = 300;
@@ -128,8 +128,8 @@ pub fn telling_line(output: &str) -> Option<String> {
     telling.clone().find(is_specific).or_else(|| telling.find(speaks)).or(lines.next_back()).map(shortened)
 }
 
-/// How a test's process ended, where the harness says nothing of it.
-pub fn death(status: std::process::ExitStatus, output: &str) -> Symptom {
+/// A test's crash, from the `ending` of its process, where the harness says nothing of it.
+pub fn death(ending: &str, output: &str) -> Symptom {
     let is_telling = |line: &&str| {
         ["overflowed its stack", "memory allocation of", "==ERROR", "ERROR SUMMARY"]
             .iter()
@@ -140,28 +140,18 @@ pub fn death(status: std::process::ExitStatus, output: &str) -> Symptom {
         .find(is_telling)
         .map(shortened)
         .or_else(|| last_words(output).map(|symptom| symptom.headline().to_owned()));
-    Symptom::crash(&format!("the process ended with {status}\n{}", last_words.unwrap_or_default()))
-}
-
-/// What we said of a timeout, a signal or a silent end.
-pub fn ending(output: &str) -> Option<&str> {
-    output.lines().next_back()?.strip_prefix(OURS)
+    Symptom::crash(&format!("{ending}\n{}", last_words.unwrap_or_default()))
 }
 
 /// The ways in which a run failed, from its plain output.
 pub fn symptoms(output: &str) -> Vec<Symptom> {
-    match (ending(output), placed(output)) {
-        (Some(ending), _) => vec![Symptom::new(ending)],
-        (None, placed) if placed.is_empty() => {
-            telling_line(output).iter().map(|line| Symptom::new(line)).collect()
-        }
+    match placed(output) {
+        placed if placed.is_empty() => telling_line(output).iter().map(|line| Symptom::new(line)).collect(),
         // Of a suite's panics, each may be a test's.
-        (None, placed)
-            if placed.iter().all(|symptom| symptom.panicked) && !output.contains("test result: ") =>
-        {
+        placed if placed.iter().all(|symptom| symptom.panicked) && !output.contains("test result: ") => {
             last_words(output).into_iter().collect()
         }
-        (None, placed) => placed,
+        placed => placed,
     }
 }
 
@@ -195,7 +185,6 @@ mod tests {
             ),
             ("thread 't' panicked at d.rs:1:1:\n\n\neight\n", vec![Symptom::panic("eight").at("d.rs:1:1")]),
             ("thread 't' panicked at d.rs:1:1:\n\nnote: run with\n", vec![Symptom::panic("").at("d.rs:1:1")]),
-            ("error: on the way\ncla: timed out after 1s\n", vec![Symptom::new("timed out after 1s")]),
         ];
         for (output, expected) in cases {
             assert_eq!(symptoms(&plain(output)), expected, "{output}");

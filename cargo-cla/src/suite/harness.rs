@@ -9,7 +9,7 @@ use anyhow::Result;
 use cargo_metadata::Message;
 use cla_core::Symptom;
 
-use crate::exec::{Limits, Ran};
+use crate::process::{Finished, Limits};
 use crate::results::TestResult;
 
 /// The names on one command line take at most this many bytes, which Windows allows.
@@ -102,9 +102,7 @@ pub(super) struct Order<'a> {
 
 /// What came of it. Its exit status is evidence, and what it said is a hint.
 pub(super) struct Attempt {
-    pub(super) ran: Ran,
-    /// What it printed.
-    pub(super) output: String,
+    pub(super) ran: Finished,
     /// The results that it gave, by the test's position.
     pub(super) said: BTreeMap<usize, TestResult>,
     /// Whether it ran all its tests, and ended as a harness does when they pass.

@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use super::arguments::{CargoArguments, cargo, without};
 use super::harness::messages;
+use crate::process;
 
 /// The first argument with which Cargo starts us in place of a test binary.
 pub const CAPTURE: &str = "__capture";
@@ -111,8 +112,7 @@ pub(super) fn only_building(arguments: &CargoArguments, file: &Path) -> Result<C
 /// What `cargo test` would start, in its order, and Cargo's messages on the build.
 pub(super) fn build(arguments: &CargoArguments, scratch: &Path) -> Result<(Vec<Launch>, Vec<Message>)> {
     let file = scratch.join("starts");
-    let output =
-        only_building(arguments, &file)?.stderr(Stdio::inherit()).output().context("cannot start Cargo")?;
+    let output = process::output(only_building(arguments, &file)?.stderr(Stdio::inherit()))?;
     if !output.status.success() {
         bail!("Cargo could not build the tests, as shown above");
     }
@@ -163,7 +163,7 @@ fn runners<'b>(
 ) -> Result<Vec<(&'b Artifact, Vec<String>)>> {
     let words = without(&arguments.cargo, &["-q", "--quiet", "-v", "--verbose"], &["--color"]).0;
     let output =
-        arguments.command(&["test", "--no-run", "--verbose", "--color=never"]).args(words).output()?;
+        process::output(arguments.command(&["test", "--no-run", "--verbose", "--color=never"]).args(words))?;
     let text = String::from_utf8_lossy(&output.stderr);
     if !output.status.success() {
         bail!("Cargo could not say how it starts the tests:\n{text}");
@@ -230,7 +230,7 @@ fn starts(
         std::fs::hard_link(&ours, folder.join(&name))
             .or_else(|_| std::fs::copy(&ours, folder.join(&name)).map(drop))?;
         path = std::env::join_paths(std::env::split_paths(&path).chain([folder.clone()]))?;
-        let version = String::from_utf8_lossy(&cargo().arg("-vV").output()?.stdout).into_owned();
+        let version = process::ask(cargo().arg("-vV"))?;
         let host = version.lines().filter_map(|line| line.strip_prefix("host: "));
         let folders = runners
             .iter()
@@ -252,7 +252,7 @@ fn starts(
             .args(setting.iter().map(|value| format!("--config={value}")))
             .arg("--")
             .args(&arguments.tests);
-        let output = command.env(STARTS, file).env("PATH", &path).stdin(Stdio::null()).output()?;
+        let output = process::output(command.env(STARTS, file).env("PATH", &path))?;
         complaint = String::from_utf8_lossy(&output.stderr).into_owned();
         if output.status.success() {
             let mut starts = std::fs::read_to_string(file)?

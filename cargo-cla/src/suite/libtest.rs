@@ -11,7 +11,8 @@ use super::harness::{Attempt, Binary, Harness, Listing, Order, Test, in_chunks};
 use super::launch::{self, Launch};
 use super::target::{has_its_own_harness, kind_of};
 use super::times;
-use crate::exec::{self, Limits};
+use crate::exec;
+use crate::process::{self, Exit, Limits};
 use crate::results::{self, Tests, doctests, without_kind};
 
 /// libtest's exit status when tests have failed.
@@ -45,19 +46,16 @@ fn flags(arguments: &[String], is_libtest: bool) -> Vec<String> {
 }
 
 /// The names that a binary lists with these arguments, or `None` if it fails.
-fn list(launch: &Launch, arguments: &[String], scratch: &Path) -> Result<Option<Vec<String>>> {
-    let log = scratch.join("list");
-    std::fs::write(&log, "")?;
+fn list(launch: &Launch, arguments: &[String]) -> Result<Option<Vec<String>>> {
     let mut arguments = without(arguments, &[], &["--format", "--logfile"]).0;
     arguments.extend(["--list", "--format", "terse"].map(str::to_owned));
     // Doctests may be compiled to be listed.
     let timeout = launch.artifact.as_ref().map(|_| TIME_TO_LIST);
-    let ran = exec::run_process(launch.command(&arguments), &log, Limits { timeout, ..Limits::default() })?;
-    let text = String::from_utf8_lossy(&std::fs::read(&log)?).into_owned();
-    let names = text.lines().filter_map(|line| {
+    let ran = process::run(launch.command(&arguments), None, Limits { timeout, ..Limits::default() })?;
+    let names = ran.output.lines().filter_map(|line| {
         line.strip_suffix(": test").or(line.strip_suffix(": benchmark")).or(line.strip_suffix(": bench"))
     });
-    Ok(ran.has_succeeded().then(|| names.map(str::to_owned).collect()))
+    Ok(ran.exit.is_a_success().then(|| names.map(str::to_owned).collect()))
 }
 
 /// How many tests it runs at once.
@@ -75,11 +73,11 @@ impl Libtest {
         let (launches, messages) = launch::build(&arguments, scratch)?;
         let listing = Listing { messages, ..Listing::default() };
         let mut harness = Self { arguments, launches: Vec::new(), listing };
-        launches.into_iter().try_for_each(|launch| harness.add(launch, scratch))?;
+        launches.into_iter().try_for_each(|launch| harness.add(launch))?;
         Ok(harness)
     }
 
-    fn add(&mut self, mut launch: Launch, scratch: &Path) -> Result<()> {
+    fn add(&mut self, mut launch: Launch) -> Result<()> {
         let package = launch.variable("CARGO_PKG_NAME").unwrap_or_default();
         let mut binary = Binary::new(&package, "doc", "", Path::new(""));
         match &launch.artifact {
@@ -101,7 +99,7 @@ impl Libtest {
         let with = |start: &[String], more: &[&str]| {
             let words: Vec<String> =
                 start.iter().cloned().chain(more.iter().map(|&word| word.to_owned())).collect();
-            list(&launch, &words, scratch)
+            list(&launch, &words)
         };
 
         let listed = with(arguments, &[])?;
@@ -233,12 +231,10 @@ impl Harness for Libtest {
             false => launch.command(&self.selecting(at, &launch.arguments, &names)),
         };
         (order.prepare)(&mut command);
-        let (ran, output, line_times) = exec::run_for_output(command, order.log, order.limits)?;
+        let ran = process::run(command, Some(order.log), order.limits)?;
 
-        let ended = output
-            .lines()
-            .zip(line_times)
-            .filter_map(|(line, time)| Some((results::ended_test(line)?.0, time)));
+        let ended =
+            ran.landmarks.iter().filter_map(|(line, time)| Some((results::ended_test(line)?.0, *time)));
         let ended: HashMap<String, Duration> = ended.collect();
         let ends: Vec<Option<Duration>> = names.iter().map(|&name| ended.get(name).copied()).collect();
         let open = order.tests.iter().zip(&ends).filter(|test| test.1.is_none()).map(|test| *test.0);
@@ -247,23 +243,20 @@ impl Harness for Libtest {
         // A test that ends the process with 0 keeps the others from running, or from telling of their failures.
         let has_ended_early = names.len() > 1
             && binary.takes_many_names
-            && output.contains("\nrunning ")
-            && !output.contains("\ntest result: ");
+            && ran.output.contains("\nrunning ")
+            && !ran.output.contains("\ntest result: ");
         let mut attempt = Attempt {
-            has_passed: ran.has_succeeded() && !has_ended_early,
+            has_passed: ran.exit.is_a_success() && !has_ended_early,
             // rustdoc ends with 1 where it has compiled them together.
-            says_tests_failed: ran.code() == Some(TESTS_FAILED)
-                || binary.doctests.is_some() && ran.code() == Some(1),
-            running: open
-                .take(if ran.status.is_none() && is_in_order { threads(launch) } else { 0 })
-                .collect(),
+            says_tests_failed: ran.exit == Exit::Code(TESTS_FAILED)
+                || binary.doctests.is_some() && ran.exit == Exit::Code(1),
+            running: open.take(if ran.exit.is_late() && is_in_order { threads(launch) } else { 0 }).collect(),
             times: if names.len() < 2 {
                 vec![ran.time]
             } else {
                 times::of_a_pool(&ends, threads(launch), ran.time)
             },
             ran,
-            output,
             said: Default::default(),
             is_accounted_for: false,
             complaint: None,
@@ -272,17 +265,17 @@ impl Harness for Libtest {
             return Ok(attempt);
         }
         if names.is_empty() {
-            let mut said = Tests::from_libtest(&attempt.output).into_iter().flat_map(|all| all.results);
+            let mut said = Tests::from_libtest(&attempt.ran.output).into_iter().flat_map(|all| all.results);
             let named = said
                 .find(|it| it.1.has_failed())
                 .map(|(name, result)| results::in_the_name_of(&name, result));
             attempt.complaint =
-                named.or_else(|| results::symptoms::symptoms(&attempt.output).into_iter().next());
+                named.or_else(|| results::symptoms::symptoms(&attempt.ran.output).into_iter().next());
             return Ok(attempt);
         }
         let read = match binary.doctests {
-            Some(_) => Tests::from_libtest(&attempt.output).unwrap_or_default(),
-            None => Tests::from_one_binary(&attempt.output),
+            Some(_) => Tests::from_libtest(&attempt.ran.output).unwrap_or_default(),
+            None => Tests::from_one_binary(&attempt.ran.output),
         };
         for (&test, name) in order.tests.iter().zip(names) {
             attempt.said.extend(read.results.get(name).map(|result| (test, result.clone())));

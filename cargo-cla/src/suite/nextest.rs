@@ -5,13 +5,13 @@ use std::path::Path;
 use std::process::Stdio;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use cla_core::__private::parse_duration;
 use toml_edit::{DocumentMut, Item, TableLike, Value};
 
 use super::arguments::{CargoArguments, cargo, without};
 use super::harness::{Attempt, Binary, Harness, Listing, Order, Test, in_chunks, messages};
-use crate::exec;
+use crate::process::{self, Exit};
 use crate::results::nextest_cases;
 use crate::workspace::Workspace;
 
@@ -34,12 +34,8 @@ pub(super) struct Nextest {
 }
 
 fn ask(words: &[&str]) -> Result<String> {
-    let output =
-        cargo().arg("nextest").args(words).stdin(Stdio::null()).output().context("cannot start Cargo")?;
-    if !output.status.success() {
-        bail!("cannot start nextest; install it with `cargo install --locked cargo-nextest`");
-    }
-    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
+    process::ask(cargo().arg("nextest").args(words))
+        .map_err(|_| anyhow!("cannot start nextest; install it with `cargo install --locked cargo-nextest`"))
 }
 
 fn check_version() -> Result<()> {
@@ -132,7 +128,7 @@ impl Nextest {
 
         let mut command = arguments.command(&["nextest", "list", "--message-format=json"]);
         command.args(for_listing(&arguments)?).arg("--").args(&arguments.tests);
-        let output = command.stdin(Stdio::null()).stderr(Stdio::inherit()).output()?;
+        let output = process::output(command.stderr(Stdio::inherit()))?;
         if !output.status.success() {
             bail!("nextest could not list the tests, as shown above");
         }
@@ -248,11 +244,11 @@ impl Harness for Nextest {
         }
         command.arg("--").args(&self.arguments.tests);
         (order.prepare)(&mut command);
-        let (ran, output, _) = exec::run_for_output(command, order.log, order.limits)?;
+        let ran = process::run(command, Some(order.log), order.limits)?;
         let xml = std::fs::read(&junit).unwrap_or_default();
         let _ = (std::fs::remove_file(&junit), std::fs::remove_file(&file));
-        if ran.code().is_some_and(|code| code != 0 && code != TESTS_FAILED) {
-            let lines: Vec<&str> = output.trim().lines().collect();
+        if matches!(ran.exit, Exit::Code(code) if code != 0 && code != TESTS_FAILED) {
+            let lines: Vec<&str> = ran.output.trim().lines().collect();
             bail!("nextest could not run the tests:\n{}", lines[lines.len().saturating_sub(40)..].join("\n"));
         }
 
@@ -264,19 +260,18 @@ impl Harness for Nextest {
                 cases.get(&(self.listing.binaries[*binary].id.clone(), name.clone().unwrap_or_default()));
             times.push(case.map_or(Duration::ZERO, |case| case.time));
             match case {
-                Some(case) if case.was_ended && ran.status.is_none() => running.push(test),
+                Some(case) if case.was_ended && ran.exit.is_late() => running.push(test),
                 Some(case) => _ = said.insert(test, case.result.clone()),
                 None => {}
             }
         }
-        let says_tests_failed = ran.code() == Some(TESTS_FAILED);
+        let says_tests_failed = ran.exit == Exit::Code(TESTS_FAILED);
         let is_accounted_for = said.len() == order.tests.len()
             && says_tests_failed
             && said.values().any(|result| result.has_failed());
         Ok(Attempt {
-            has_passed: ran.has_succeeded(),
+            has_passed: ran.exit.is_a_success(),
             ran,
-            output,
             said,
             says_tests_failed,
             is_accounted_for,

@@ -9,9 +9,9 @@ use super::arguments::CargoArguments;
 use super::factors::Factors;
 use super::log::{self, News};
 use super::marks::Marks;
-use super::variables::{Variable, set};
+use super::variables::Variable;
 use super::{launch, nextest};
-use crate::exec::hand_over;
+use crate::process::{hand_over, set};
 
 pub fn run_row(
     text: &str,

@@ -11,7 +11,6 @@ use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use cla_core::__private::NO_SNAPSHOT_UPDATES;
 use cla_core::{Outcome, Symptom};
 
 use super::arguments::{CargoArguments, cargo_as_typed};
@@ -20,9 +19,10 @@ use super::libtest::Libtest;
 use super::log::{self, News};
 use super::nextest::Nextest;
 use super::times::Times;
-use super::variables::{Environment, set};
-use crate::exec::Limits;
+use super::variables::Environment;
+use crate::exec::TOOL_VARIABLES;
 use crate::interrupt::{self, Stopped};
+use crate::process::{Exit, Limits, set};
 use crate::results::{TestResult, symptoms};
 use crate::workspace::Workspace;
 
@@ -56,6 +56,15 @@ pub(super) enum Limit {
     Share,
 }
 
+/// What a run is for, which decides what other tools may do in it.
+#[derive(Clone, Copy)]
+pub(super) enum Purpose {
+    /// The harness's own run, which may rewrite snapshots as the user has set it to.
+    First,
+    Row,
+    Extra,
+}
+
 /// What the processes of one run share.
 pub(super) struct Setting<'a> {
     /// The variables for each package.
@@ -66,8 +75,7 @@ pub(super) struct Setting<'a> {
     pub(super) is_alone: bool,
     pub(super) log: &'a Path,
     pub(super) limit: Limit,
-    /// Whether it is the harness's own run, which may rewrite snapshots as the user has set it to.
-    pub(super) is_the_first: bool,
+    pub(super) purpose: Purpose,
 }
 
 #[derive(Default)]
@@ -182,42 +190,36 @@ impl Runner {
         let listing = self.listing();
         let binary = listing.tests[tests[0]].binary;
         let notes = setting.log.with_extension("calls");
-        let snapshots = NO_SNAPSHOT_UPDATES
-            .iter()
-            .filter(|_| !setting.is_the_first)
-            .map(|&(name, value)| (name.to_owned(), value.map(str::to_owned)));
-        let ours = [("CLA_ROW".to_owned(), None), (log::VALUES.to_owned(), None)];
-        let variables: Environment = ours
-            .into_iter()
-            .chain(snapshots)
-            .chain((setting.values)(&listing.binaries[binary].package))
-            .collect();
         let prepare = |command: &mut Command| {
             command.env(log::VARIABLE, &notes).env("CLA_DIR", &self.directory).env_remove("CLA_TRACE");
-            set(command, &variables);
+            let for_tools = match setting.purpose {
+                Purpose::First => Vec::new(),
+                Purpose::Row => TOOL_VARIABLES.of_a_row(),
+                Purpose::Extra => TOOL_VARIABLES.of_an_extra_run(),
+            };
+            set(command.env_remove("CLA_ROW").env_remove(log::VALUES), &for_tools);
+            set(command, &(setting.values)(&listing.binaries[binary].package));
         };
         let start = std::time::Instant::now();
-        let attempt = self.harness.attempt(&Order {
-            tests,
-            prepare: &prepare,
-            log: setting.log,
-            limits,
-            limit_of_a_test,
-        });
+        let order = Order { tests, prepare: &prepare, log: setting.log, limits, limit_of_a_test };
+        let attempt = TOOL_VARIABLES.run(
+            || self.harness.attempt(&order),
+            |attempt, text| attempt.as_ref().is_ok_and(|attempt| attempt.ran.output.contains(text)),
+        );
         let attempt = attempt.inspect_err(|_| self.times().note_cut_short(tests, start.elapsed()))?;
         for (test, &time) in tests.iter().zip(&attempt.times) {
             let said = attempt.said.get(test);
             self.times().note_test(
                 *test,
                 time,
-                said.map_or(attempt.ran.status.is_some(), |result| !result.has_hung()),
+                said.map_or(!attempt.ran.exit.is_late(), |result| !result.has_hung()),
             );
         }
-        if attempt.ran.status.is_some() && !self.harness.isolates() {
+        if !attempt.ran.exit.is_late() && !self.harness.isolates() {
             self.times().note_process(binary, attempt.ran.time);
         }
         if let Some((_, why)) =
-            attempt.output.split_once(log::CANNOT_WRITE).filter(|_| !attempt.ran.has_succeeded())
+            attempt.ran.output.split_once(log::CANNOT_WRITE).filter(|_| !attempt.ran.exit.is_a_success())
         {
             bail!("a test cannot write {}", why.lines().next().unwrap_or_default());
         }
@@ -269,12 +271,7 @@ impl Runner {
             Limit::Given(_) => Limits { timeout: of_a_test, ..Limits::default() },
             _ if tests.len() == 1 => Limits { timeout: of_a_test, are_ours: true, ..Limits::default() },
             // A test that prints while it hangs is found when the process is divided.
-            _ => Limits {
-                timeout: generous.map(|time| 3 * time),
-                silence: of_a_test,
-                are_ours: true,
-                skip_status: None,
-            },
+            _ => Limits { timeout: generous.map(|time| 3 * time), silence: of_a_test, are_ours: true },
         };
         (limits, of_a_test)
     }
@@ -298,7 +295,6 @@ impl Runner {
         let (limits, limit) = self.limits(tests, setting.limit, is_hasty);
         let Attempt {
             ran,
-            output,
             mut said,
             has_passed,
             says_tests_failed,
@@ -307,7 +303,7 @@ impl Runner {
             times,
             complaint,
         } = self.attempt(tests, setting, (limits, limit), outcomes)?;
-        let is_late = ran.status.is_none();
+        let is_late = ran.exit.is_late();
         let outlasted =
             if let Limit::HungAfter(limit) = setting.limit { limit } else { limit.unwrap_or_default() };
         let hang = |test: usize| {
@@ -330,17 +326,16 @@ impl Runner {
             ));
             return Ok(false);
         }
-        let ending = match ran.status {
-            None => timed_out(outlasted),
-            Some(status) => complaint
-                .filter(|_| status.code().is_some())
-                .unwrap_or_else(|| symptoms::death(status, &output)),
+        let ending = match (&ran.exit, complaint) {
+            (Exit::TimedOut(_), _) => timed_out(outlasted),
+            (Exit::Code(_), Some(complaint)) => complaint,
+            (exit, _) => symptoms::death(&exit.told_of("process"), &ran.output),
         };
         let is_put_off = is_late && setting.limit == Limit::Share;
         let unfinished = TestResult { is_unfinished: true, ..TestResult::new(None) };
         if let &[test] = tests {
             // Its failure does not explain its process's death.
-            let has_died = ran.status.is_some_and(|status| status.code().is_none());
+            let has_died = matches!(ran.exit, Exit::Signal(_));
             let failure = said.remove(&test).filter(|result| result.has_failed() && !has_died);
             let result = failure.or_else(|| match is_late {
                 true if is_put_off => None,
@@ -355,7 +350,7 @@ impl Runner {
         let stalled =
             is_late && ran.silence > limits.silence.or(limit.map(|limit| limit / 2)).unwrap_or_default();
         let held = if is_put_off || stalled && seeks_hangs { &running[..] } else { &[] };
-        let mut has_an_owner = is_put_off || is_late && is_hasty || ran.has_succeeded();
+        let mut has_an_owner = is_put_off || is_late && is_hasty || ran.exit.is_a_success();
         for &test in held.iter().filter(|_| !is_put_off) {
             if is_hasty {
                 outcomes.results.insert(test, unfinished.clone());
@@ -393,7 +388,7 @@ impl Runner {
         if !has_an_owner && is_late && !stalled {
             let timeout = limit.map(|limit| limit * tests.len() as u32);
             let again = self.attempt(tests, setting, (Limits { timeout, ..limits }, limit), outcomes)?;
-            has_an_owner = again.ran.status.is_some() && (again.has_passed || again.is_accounted_for);
+            has_an_owner = !again.ran.exit.is_late() && (again.has_passed || again.is_accounted_for);
             said.extend(again.said.into_iter().filter(|_| again.is_accounted_for));
         }
         // What it said had failed, and has since passed, did fail.

@@ -13,7 +13,7 @@ use super::coverage;
 use super::factors::Factors;
 use super::log::{Function, News};
 use super::roster::{member, roster};
-use super::runner::{Limit, Outcomes, Runner, Setting};
+use super::runner::{Limit, Outcomes, Purpose, Runner, Setting};
 use super::survey::Survey;
 use super::variables::without_backtraces;
 use crate::exec::{Ran, Record, Request, Subject};
@@ -117,9 +117,9 @@ impl Subject for Suite<'_> {
             false => without_backtraces(self.factors.environment(row, package)),
         };
         let (key, is_alone) = (&format!("{row:?}"), tests.len() == 1);
-        let outcomes = self
-            .runner
-            .run(&tests, &Setting { values, key, is_alone, log, limit: self.limit, is_the_first: false })?;
+        let purpose = if is_a_row { Purpose::Row } else { Purpose::Extra };
+        let outcomes =
+            self.runner.run(&tests, &Setting { values, key, is_alone, log, limit: self.limit, purpose })?;
 
         for (.., news) in &outcomes.news {
             match news {
@@ -133,10 +133,11 @@ impl Subject for Suite<'_> {
             &outcomes,
             (0..listing.binaries.len()).filter(|binary| is_a_row || together.contains(binary)),
         );
-        Ok(Ran { is_selected: true, ..Ran::of_tests(results, outcomes.time) })
+        let outcome = Some(Outcome::fail_if(results.any_failed()));
+        Ok(Ran { outcome, exit: None, tests: Some(results), is_selected: true, time: outcomes.time })
     }
 
-    fn files(&self) -> Vec<PathBuf> {
+    fn files(&self, _rows: &[Row]) -> Vec<PathBuf> {
         let listing = self.runner.listing();
         // A test may start a program, or load a library, that is built with it.
         let built = listing.messages.iter().filter_map(|message| match message {

@@ -10,7 +10,7 @@ use cla_core::Report;
 use super::compiled;
 use super::log::{Condition, Function, News};
 use super::marks::{self, Marks};
-use super::runner::{Limit, Outcomes, Runner, Setting};
+use super::runner::{Limit, Outcomes, Purpose, Runner, Setting};
 use super::variables::{Variable, environment};
 use crate::results::TestResult;
 use crate::{console, exec, interrupt};
@@ -88,7 +88,7 @@ impl Survey {
                     is_alone: false,
                     log: &log,
                     limit,
-                    is_the_first: true,
+                    purpose: Purpose::First,
                 },
             )?;
             bar.inc(1);
@@ -129,8 +129,14 @@ impl Survey {
         let log = runner.scratch.path().join("survey.log");
         std::fs::write(&log, "")?;
         let limit = chosen.unwrap_or(Limit::OneHang);
-        let setting =
-            Setting { values: first_values, key: "", is_alone: false, log: &log, limit, is_the_first: false };
+        let setting = Setting {
+            values: first_values,
+            key: "",
+            is_alone: false,
+            log: &log,
+            limit,
+            purpose: Purpose::Extra,
+        };
         // Nothing shows that a test with no result calls no function.
         for test in all.iter().filter(|test| !survey.outcomes.results.contains_key(test)) {
             survey.facts[*test].is_varied = true;

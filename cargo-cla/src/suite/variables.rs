@@ -11,15 +11,6 @@ const UNSET: &str = "unset";
 /// Variables to set, or with no value to remove.
 pub(super) type Environment = Vec<(String, Option<String>)>;
 
-pub(super) fn set(command: &mut std::process::Command, variables: &[(String, Option<String>)]) {
-    for (name, value) in variables {
-        match value {
-            Some(value) => command.env(name, value),
-            None => command.env_remove(name),
-        };
-    }
-}
-
 /// Stops panics from printing backtraces, which can take ten times as long as the tests. A backtrace
 /// that a test captures itself stays as the user has set it, and so does a variable that is a factor.
 pub(super) fn without_backtraces(mut environment: Environment) -> Environment {

@@ -86,9 +86,12 @@ pub fn positions<const N: usize>(row: [u16; N]) -> [&'static [()]; N] {
     row.map(|position| &[(); 1 << 16][..usize::from(position)])
 }
 
-/// The positions, for a body with `values!`.
-pub fn row_values<const N: usize>() -> [u16; N] {
-    values().try_into().expect(
+/// Those of the factors in the body of this `function`, which are its last.
+pub fn row_values<const N: usize>(module: &str, function: &str) -> [u16; N] {
+    let values = values();
+    let is_its_own =
+        super::current_test().is_some_and(|plan| plan.module == module && plan.function == function);
+    *values.last_chunk().filter(|_| is_its_own || values.len() == N).expect(
         "a `#[cla_test]` with `values!` cannot be called from another test; make it a `#[factors]` function",
     )
 }

@@ -75,18 +75,11 @@ impl Watch {
         Self { first_elsewhere: PANICS_ELSEWHERE.load(Ordering::Acquire) }
     }
 
-    /// The panics that may be what made the run end with `last`, the likeliest first. `caught` are
-    /// its own earlier ones, as of tasks on its thread. Other tests' threads panic too, so in a shared
-    /// process those of other threads count only if `last` sounds like their echo.
-    pub(super) fn causes(
-        self,
-        last: Option<&Symptom>,
-        mut caught: Vec<Symptom>,
-        owns_the_process: bool,
-    ) -> Vec<Symptom> {
-        let is_echo = last.is_some_and(Symptom::is_an_echo);
+    /// The panics that may be what made the run end, the likeliest first. `caught` are
+    /// its own earlier ones, as of tasks on its thread. Those of other threads count if it `trusts_others`.
+    pub(super) fn causes(self, is_echo: bool, mut caught: Vec<Symptom>, trusts_others: bool) -> Vec<Symptom> {
         let mut causes = Vec::new();
-        if (is_echo || owns_the_process) && PANICS_ELSEWHERE.load(Ordering::Acquire) != self.first_elsewhere {
+        if trusts_others && PANICS_ELSEWHERE.load(Ordering::Acquire) != self.first_elsewhere {
             let latest = LATEST_ELSEWHERE.lock().unwrap_or_else(PoisonError::into_inner);
             causes.extend(
                 latest

@@ -212,7 +212,10 @@ impl Attempt {
             }
         };
 
-        let causes = watch.causes(symptom.as_ref(), state.panics, self.owns_the_process);
+        // Other tests' threads panic too. A row that echoes one of those is run again in a fresh process, which shows that.
+        let is_echo = symptom.as_ref().is_some_and(Symptom::is_an_echo);
+        let causes =
+            watch.causes(is_echo, state.panics, self.owns_the_process || is_echo && self.plan.is_some());
         let end = symptom.map_or(if state.skipped { End::Skip } else { End::Pass }, End::Fail);
         let used_the_seed = state.used_the_seed || api::seed_was_used_elsewhere();
         Ending {

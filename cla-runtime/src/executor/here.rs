@@ -10,7 +10,7 @@ use super::lines::{Ended, conclude};
 use super::replay::{self, has_a_failure, refusal, shares, unrun};
 use crate::body::Audience;
 use crate::explore::{OtherRuns, sharers};
-use crate::harness::{Access, HARNESS};
+use crate::harness::{Access, HARNESS, this_binary};
 use crate::runner::Runner;
 use crate::sharing::{self, End, Event, Trace};
 use crate::unvaried;
@@ -194,11 +194,8 @@ fn is_held_by_another(runner: &Runner) -> bool {
     const ASKED: &str = "__CLA_ASKED";
     let name = runner.plan.names[runner.position];
     let ask = |arguments: &[&str]| {
-        let words =
-            [runner.launcher()?, &[HARNESS.executable.as_ref().ok_or("no binary")?.display().to_string()]]
-                .concat();
-        let mut command = std::process::Command::new(&words[0]);
-        command.args(&words[1..]).args(arguments).env(ASKED, "1").current_dir(HARNESS.folder());
+        let mut command = this_binary(runner.launcher()?, true)?;
+        command.args(arguments).env(ASKED, "1");
         crate::process::output(command, std::time::Instant::now() + runner.patience())
     };
     let this_test = runner.plan.test_name(runner.position);

@@ -6,7 +6,7 @@
 use std::fs;
 use std::path::Path;
 use std::process::Command;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use cla_core::__private::{Listing, checksum, json_string};
 
@@ -15,8 +15,6 @@ use super::start::{CAN_LIST, NAMES_TO_LIST};
 use super::{HARNESS, Layout};
 use crate::plan::Plan;
 use crate::process::{self, Scratch};
-
-const PATIENCE: Duration = Duration::from_secs(10);
 
 pub(super) struct Question<'a> {
     pub(super) nextest: &'a Nextest,
@@ -49,7 +47,7 @@ impl Question<'_> {
     }
 
     fn output(&self, mut command: Command) -> Result<String, String> {
-        let deadline = self.deadline.into_iter().fold(Instant::now() + PATIENCE, Instant::min);
+        let deadline = self.deadline.into_iter().fold(Instant::now() + super::TIME_TO_ANSWER, Instant::min);
         command.current_dir(HARNESS.folder());
         process::output(command, deadline)
     }

@@ -1,6 +1,7 @@
 //! Knows the harness: what libtest or nextest has been told to do, how it starts a test, and the
 //! state that this process started in.
 
+mod again;
 mod ask;
 mod launcher;
 mod layout;
@@ -16,6 +17,7 @@ mod toml;
 use std::io::Write;
 use std::path::PathBuf;
 
+pub(crate) use again::{TOOL_VARIABLES, only, this_binary};
 use cla_core::__private::Listing;
 pub(crate) use launcher::launcher;
 pub(crate) use layout::Layout;
@@ -30,6 +32,9 @@ use crate::process::unique;
 
 /// Under Miri and on WebAssembly there are no files, clocks or processes to use, so rows simply run.
 pub(crate) const IS_BARE: bool = cfg!(any(miri, target_family = "wasm"));
+
+/// How long a tool may take to answer a question.
+const TIME_TO_ANSWER: std::time::Duration = std::time::Duration::from_secs(10);
 
 pub(crate) static HARNESS: Lazy<Harness> = Lazy::new(Harness::detect);
 

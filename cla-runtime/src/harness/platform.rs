@@ -13,9 +13,8 @@ fn ask_the_compiler(plan: &Plan, what: &str) -> Option<String> {
     if !plan.origin.target.is_empty() {
         command.args(["--target", plan.origin.target]);
     }
-    let output =
-        command.current_dir(HARNESS.folder()).output().ok().filter(|output| output.status.success())?;
-    String::from_utf8(output.stdout).ok()
+    command.current_dir(HARNESS.folder());
+    crate::process::output(command, std::time::Instant::now() + super::TIME_TO_ANSWER).ok()
 }
 
 /// `None` if there is no compiler to ask.

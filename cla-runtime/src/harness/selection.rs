@@ -1,11 +1,11 @@
 //! The tests that a command line picks: libtest's, or that of the nextest above this process.
 
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use cla_core::__private::Listing;
 
-use crate::process::ancestors;
+use crate::process::{ancestors, output};
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum Ignored {
@@ -42,11 +42,8 @@ impl Selection {
         // nextest is asked which flags take a value: it refuses `--help` in place of one.
         let takes_a_value = |flag: &str| {
             let mut command = Command::new(&words[0]);
-            command
-                .args(["nextest", "run", flag, "--help", "--help"])
-                .stdout(Stdio::null())
-                .stderr(Stdio::null());
-            flag == "--skip" || command.status().is_ok_and(|status| !status.success())
+            command.args(["nextest", "run", flag, "--help", "--help"]);
+            flag == "--skip" || output(command, std::time::Instant::now() + super::TIME_TO_ANSWER).is_err()
         };
         let mut selection = Self::parse(words.get(2..)?, &takes_a_value);
         if words[1] == "nextest" && !selection.filters.is_empty() {

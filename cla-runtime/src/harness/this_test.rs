@@ -5,23 +5,25 @@ use std::path::Path;
 use cla_core::__private::{Listing, Shell};
 
 use super::rerun::{cargo, cargo_flags, choices, profile};
-use super::{HARNESS, Layout, RANDOM_SEED};
+use super::{HARNESS, Layout, RANDOM_SEED, Selection};
 
 pub(crate) struct ThisTest;
 
 impl ThisTest {
-    /// The name by which the harness selects it. libtest gives that to its thread.
+    /// Its name, if this process runs no other test.
     #[inline]
-    pub(crate) fn name() -> Option<String> {
-        if HARNESS.nextest_run.is_some() {
-            return HARNESS.selection.filters.first().cloned();
-        }
-        let is_a_path = |name: &&str| *name != "main" && !name.contains(['-', ' ']);
-        std::thread::current()
-            .name()
-            .filter(is_a_path)
-            .filter(|_| Self::target().is_some())
-            .map(str::to_owned)
+    pub(crate) fn sole_name() -> Option<&'static str> {
+        let Selection { exact: true, filters, .. } = &HARNESS.selection else { return None };
+        if let [name] = &filters[..] { Some(name) } else { None }
+    }
+
+    /// What may be its name. libtest gives that to its thread, but a test may start and name threads too.
+    #[inline]
+    pub(crate) fn likely_name() -> Option<String> {
+        let thread = std::thread::current();
+        let is_a_path =
+            |name: &&str| *name != "main" && !name.contains(['-', ' ']) && Self::target().is_some();
+        Self::sole_name().or(thread.name().filter(is_a_path)).map(str::to_owned)
     }
 
     /// The name of its crate, if Cargo built this as a test, and so put a hash after that.
@@ -42,9 +44,9 @@ impl ThisTest {
         )
     }
 
-    /// The command that runs it again, with these variables.
+    /// The command that runs it again, with these variables. With no `name`, it is the whole program.
     #[inline]
-    pub(crate) fn rerun(variables: &[(&str, String)], used_the_seed: bool) -> String {
+    pub(crate) fn rerun(name: Option<&str>, variables: &[(&str, String)], used_the_seed: bool) -> String {
         let seed = used_the_seed.then(|| ("CLA_RANDOM_SEED", RANDOM_SEED.to_string()));
         let variables = variables
             .iter()
@@ -68,11 +70,11 @@ impl ThisTest {
         let is_a_test = |name: &String| {
             tests.join(format!("{name}.rs")).exists() || tests.join(name).join("main.rs").exists()
         };
-        let name = [target.to_owned(), target.replace('_', "-")].into_iter().find(is_a_test);
-        words.extend(name.into_iter().flat_map(|name| ["--test".to_owned(), name]).chain(profile(false)));
-        if let Some(name) = Self::name() {
+        let file = [target.to_owned(), target.replace('_', "-")].into_iter().find(is_a_test);
+        words.extend(file.into_iter().flat_map(|name| ["--test".to_owned(), name]).chain(profile(false)));
+        if let Some(name) = name {
             let ignored = HARNESS.runs_ignored().then_some("--include-ignored");
-            words.extend(["--"].into_iter().chain(ignored).chain(["--exact", &name]).map(str::to_owned));
+            words.extend(["--"].into_iter().chain(ignored).chain(["--exact", name]).map(str::to_owned));
         }
         Shell::NATIVE.command(&variables, &words)
     }

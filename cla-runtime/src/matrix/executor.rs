@@ -1,24 +1,27 @@
 //! Makes the runs that the diagnosis of a matrix asks for. It decides nothing about values or verdicts.
 
-use std::cell::{Cell, OnceCell, RefCell};
+use std::cell::{OnceCell, RefCell};
 use std::panic::Location;
 use std::sync::{Arc, Mutex};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use cla_core::__private::{
-    Company, Conclusion, Depth, Describe, Diagnoser, Extent, Listing, Run, Setup, Share, Want, Why,
-    hang_limit, matches, read_row, write_row,
+    Company, Conclusion, Depth, Describe, Diagnoser, Ending, Extent, Listing, Run, Setup, Share, Want, Why,
+    hang_limit, read_row, write_row,
 };
-use cla_core::{Report, Settings, Symptom};
+use cla_core::{Settings, Symptom};
 
-use super::fresh::{self, Request};
+use super::advice::advice;
+use super::fresh::{self, FreshProcess};
+use super::turn::Turn;
 use super::{Matrix, MatrixError, Row};
 use crate::body::{Attempt, Audience};
-use crate::harness::{HARNESS, ThisTest, show_now};
+use crate::harness::{HARNESS, TOOL_VARIABLES, ThisTest, show_now};
 use crate::process::Stopwatch;
 use crate::sharing::{self, Trace};
 use crate::variables::{Locate, Variables};
 
+const NOT_REACHED: &str = "a fresh process did not come to the same matrix, so nothing is confirmed; the code before it must work when it is run again meanwhile, and give the same factors";
 /// Each is kept until the verdict.
 const MOST_EXPLORED: u64 = 1_000_000;
 
@@ -26,9 +29,7 @@ const MOST_EXPLORED: u64 = 1_000_000;
 type Body<'a> = &'a mut dyn FnMut(&Row, usize) -> Option<Symptom>;
 
 thread_local! {
-    /// How many matrices this thread has run.
-    static COUNT: Cell<usize> = const { Cell::new(0) };
-    /// Those that have left a green report. One that is run in a loop need not write it each time.
+    /// The matrices that have left a green report. One that is run in a loop need not write it each time.
     static GREEN: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) };
 }
 
@@ -37,13 +38,22 @@ pub(super) struct Executor<'a> {
     setup: &'a Setup,
     cases: Option<&'a [String]>,
     body: Body<'a>,
-    /// Its position among the matrices of its test.
-    number: usize,
+    /// The positions of the cases, in the order of their names. Another process may list them in another.
+    sorted: Vec<usize>,
+    /// Whether each result is compared with that of the first run to pass.
+    has_a_reference: bool,
+    turn: Turn,
     is_traced: bool,
     runs: usize,
+    has_failed: bool,
     used_the_seed: bool,
-    /// The name by which a fresh process runs this test, for as long as that works.
-    test: Option<String>,
+    /// The longest run so far.
+    slowest: Duration,
+    /// The name by which the harness selects its test. A green matrix need not find that out.
+    test: OnceCell<Option<String>>,
+    /// How long a fresh process may take to come here; `None` once one has not.
+    time_to_start: Option<Duration>,
+    fresh: Option<FreshProcess>,
 }
 
 impl Describe for Executor<'_> {
@@ -51,70 +61,102 @@ impl Describe for Executor<'_> {
     fn rerun(&self, row: &cla_core::Row, case: Option<usize>) -> Option<String> {
         let mut variables = vec![("CLA_ROW", write_row(&self.setup.model, row))];
         variables.extend(self.cases.zip(case).map(|(names, at)| ("CLA_CASE", names[at].clone())));
-        let is_the_first = self.number == 0 && ThisTest::name().is_some();
+        let test = self.test();
+        // No command is known that runs just this test.
+        if test.is_none() && std::thread::current().name() != Some("main") {
+            return None;
+        }
+        let is_the_first = self.turn.number == 0 && test.is_some();
         variables.extend((!is_the_first).then(|| ("CLA_MATRIX", self.matrix.shape.digest())));
-        Some(ThisTest::rerun(&variables, self.used_the_seed))
+        Some(ThisTest::rerun(test, &variables, self.used_the_seed))
     }
 }
 
 impl Executor<'_> {
-    /// `cases` has their names, if there are any. With `starts_at_first`, the first run is of the first values.
+    /// `cases` has their names, if there are any. If it `has_a_reference`, the first run is of the first values.
     #[inline]
     #[track_caller]
     pub(super) fn execute(
         matrix: &Matrix,
         cases: Option<Vec<String>>,
-        starts_at_first: bool,
+        has_a_reference: bool,
         body: Body<'_>,
     ) -> Result<(), MatrixError> {
-        let (place, number) = (Location::caller(), COUNT.replace(COUNT.get() + 1));
+        let place = Location::caller();
         let refusal = |cause: &dyn std::fmt::Display| MatrixError(format!("cla: {place}: {cause}"));
-        let mut sorted = cases.iter().flatten().listed();
+        let mut sorted = cases.iter().flatten().zip(0..).listed();
         cla_core::__private::sort(&mut sorted);
-        match (&cases, sorted.windows(2).find(|pair| pair[0] == pair[1])) {
+        match (&cases, sorted.windows(2).find(|pair| pair[0].0 == pair[1].0)) {
             (Some(_), _) if sorted.is_empty() => return Err(refusal(&"there are no cases")),
-            (_, Some(pair)) => return Err(refusal(&format!("there are two cases named `{}`", pair[0]))),
+            (_, Some(pair)) => return Err(refusal(&format!("there are two cases named `{}`", pair[0].0))),
             _ => {}
         }
         let variables =
             Variables::read(&matrix.shape.explored.to_string()).map_err(|cause| refusal(&cause))?;
-        let test = ThisTest::name();
-        let name = test.clone().unwrap_or_else(|| format!("the matrix at {}:{}", place.file(), place.line()));
+        let name = ThisTest::likely_name()
+            .unwrap_or_else(|| format!("the matrix at {}:{}", place.file(), place.line()));
         let mut setup = matrix.shape.setup(&name, cases.as_deref(), place).map_err(MatrixError)?;
         configure(&mut setup, &variables).map_err(|cause| refusal(&cause))?;
-        let first = starts_at_first.then(|| setup.model.first_row()).flatten();
-        let (cases, is_traced) = (cases.as_deref(), variables.is_traced);
+        let names = sorted.iter().map(|case| &**case.0).listed().join("\n");
         let mut executor = Executor {
             matrix,
             setup: &setup,
-            cases,
+            cases: cases.as_deref(),
             body,
-            number,
-            is_traced,
+            sorted: sorted.iter().map(|case| case.1).chain(cases.is_none().then_some(0)).listed(),
+            has_a_reference,
+            turn: Turn::take(&format!("{place} {} {names}", matrix.shape.digest())),
+            is_traced: variables.is_traced,
             runs: 0,
+            has_failed: false,
             used_the_seed: false,
-            test,
+            slowest: Duration::ZERO,
+            test: OnceCell::new(),
+            time_to_start: Some(fresh::time_to_start()),
+            fresh: None,
         };
 
-        match (Request::received(), executor.chosen(&variables).map_err(|cause| refusal(&cause))?) {
-            (Some(request), _) if request.matrix == executor.id() => fresh::answer(|| {
-                first.iter().try_for_each(|row| executor.attempt(row, 0, Audience::Nobody).map(drop))?;
-                request
-                    .cases
-                    .iter()
-                    .map(|&case| executor.attempt(&request.row, case, Audience::Nobody))
-                    .collect()
-            }),
-            // An earlier matrix of its test, whose runs could leave behind just what a fresh process is to be without.
-            (Some(_), _) => Ok(()),
-            (None, Some(want)) => executor.run_alone(first, &want),
-            (None, None) => executor.diagnose(first, place),
+        if let Some(file) = executor.turn.id.and_then(fresh::request_for) {
+            executor.make_the_reference()?;
+            fresh::serve(&file, &mut |row, rank| {
+                executor.attempt(row, executor.sorted[rank], Audience::Nobody).ok()
+            });
         }
+        let result = match executor.chosen(&variables).map_err(|cause| refusal(&cause))? {
+            Some(want) => executor.run_alone(&want),
+            None => executor.diagnose(place),
+        };
+        executor.turn.is_red = result.is_err();
+        result
     }
 
     #[inline]
-    fn id(&self) -> String {
-        format!("{}-{}", self.number, self.matrix.shape.digest())
+    fn test(&self) -> Option<&str> {
+        self.test.get_or_init(|| (!fresh::is_fresh()).then(fresh::test_name).flatten()).as_deref()
+    }
+
+    /// Whether a fresh process passes this matrix on its way. It makes just the runs that its parent made itself.
+    #[inline]
+    fn is_earlier(&self) -> bool {
+        self.turn.id.is_some() && fresh::is_fresh()
+    }
+
+    /// The first values, if they are to be run first.
+    #[inline]
+    fn first_row(&self) -> Option<cla_core::Row> {
+        self.has_a_reference.then(|| self.setup.model.first_row()).flatten()
+    }
+
+    /// Runs the rows that a whole run would, up to the one that the others are compared with.
+    #[inline]
+    fn make_the_reference(&mut self) -> Result<(), MatrixError> {
+        let Some(first) = self.first_row() else { return Ok(()) };
+        for row in [&first].into_iter().chain(&self.setup.array) {
+            if self.attempt(row, 0, Audience::Nobody)?.passed() {
+                break;
+            }
+        }
+        Ok(())
     }
 
     #[inline]
@@ -151,17 +193,16 @@ impl Executor<'_> {
     }
 
     #[inline]
-    fn run_alone(&mut self, first: Option<cla_core::Row>, want: &Want) -> Result<(), MatrixError> {
+    fn run_alone(&mut self, want: &Want) -> Result<(), MatrixError> {
         let values = Settings::of_changes(&self.setup.model, &want.row)
             .as_an_example(self.setup.model.factors().len());
         // Past the harness's capture, so that a forgotten variable cannot pass for an ordinary run.
         show_now(&format!("cla: from CLA_ROW, {} has {values}\n", self.setup.name));
-        for row in first.iter().chain([&want.row]) {
-            for &case in &want.tests {
-                if let Some(symptom) = self.attempt(row, case, Audience::Harness)?.failure() {
-                    let name = self.cases.map_or(&self.setup.name, |names| &names[case]);
-                    return Err(MatrixError(format!("cla: {name} fails: {}", symptom.message)));
-                }
+        self.make_the_reference()?;
+        for &case in &want.tests {
+            if let Some(symptom) = self.attempt(&want.row, case, Audience::Harness)?.failure() {
+                let name = self.cases.map_or(&self.setup.name, |names| &names[case]);
+                return Err(MatrixError(format!("cla: {name} fails: {}", symptom.message)));
             }
         }
         Ok(())
@@ -183,54 +224,98 @@ impl Executor<'_> {
             name,
             should_panic,
             audience,
-            owns_the_process: false,
+            owns_the_process: ThisTest::sole_name().is_some(),
             on_panic,
             state,
         });
         let trace = attempt
             .run(&mut || attempt.run_body(&mut || attempt.note_returned((self.body)(&given, case))))
             .trace;
-        // A fresh process skips the body, and so the matrices in it.
-        COUNT.set(self.number + 1);
         self.used_the_seed |= trace.used_the_seed;
         given.mistake.into_inner().map_or(Ok(trace), |mistake| Err(MatrixError(mistake)))
     }
 
-    /// A run that must be alone gets a fresh process, if there can be one. If not, no run is more alone than this.
+    /// How the cases went in a fresh process, up to one that hung; or `None` if there can be no such process.
     #[inline]
-    fn run(&mut self, want: &Want, stopwatch: &mut Stopwatch, since: Instant) -> Result<Run, MatrixError> {
+    fn run_fresh(&mut self, row: &cla_core::Row, cases: &[usize]) -> Option<Vec<Trace>> {
+        let (id, test) = (self.turn.id?, self.test()?.to_owned());
+        let mut ranks = vec![0; self.sorted.len()];
+        self.sorted.iter().enumerate().for_each(|(rank, &case)| ranks[case] = rank);
+        let ranks = cases.iter().map(|&case| ranks[case]).listed();
+        let mut traces: Vec<Trace> = Vec::new();
+        while traces.len() < cases.len() {
+            let mut tries = 0;
+            let attempt = || {
+                tries += 1;
+                self.fresh.take_if(|fresh| !fresh.is_alive() || tries > 1);
+                if self.fresh.is_none() {
+                    self.fresh = FreshProcess::start(&test, id, self.time_to_start?);
+                    self.time_to_start.take_if(|_| self.fresh.is_none());
+                }
+                Some(self.fresh.as_mut()?.run(row, &ranks[traces.len()..], hang_limit(self.slowest)))
+            };
+            let more = TOOL_VARIABLES.run(attempt, |more, text| {
+                more.iter().flatten().filter_map(Trace::failure).any(|symptom| symptom.message.contains(text))
+            })?;
+            if more.is_empty() {
+                break;
+            }
+            traces.extend(more);
+        }
+        self.used_the_seed |= traces.iter().any(|trace| trace.used_the_seed);
+        Some(traces)
+    }
+
+    #[inline]
+    fn run_here(&mut self, row: &cla_core::Row, case: usize) -> Result<Trace, MatrixError> {
+        let mut trace = self.attempt(row, case, Audience::Nobody)?;
+        // Only in a process of the test's own is another thread's panic known to be the test's.
+        if trace.failure().is_some_and(Symptom::is_an_echo)
+            && trace.causes.is_empty()
+            && ThisTest::sole_name().is_none()
+        {
+            trace.causes = self
+                .run_fresh(row, &[case])
+                .and_then(|mut again| again.pop())
+                .map_or(Vec::new(), |again| again.causes);
+        }
+        Ok(trace)
+    }
+
+    /// Whether a run is neither a row, nor one in place of a row that was skipped.
+    #[inline]
+    fn is_extra(&self, want: &Want) -> bool {
+        want.why == Why::KnownBug
+            || self.has_failed && !matches!(want.why, Why::Row | Why::Explore | Why::Unknown)
+    }
+
+    /// Extra runs share a fresh process, if there can be one, and a run that must be alone has its own.
+    #[inline]
+    fn run(&mut self, want: &Want, stopwatch: &mut Stopwatch) -> Result<Run, MatrixError> {
         if self.is_traced {
             show_now(&format!("cla: starting {}\n", Settings::of_row(&self.setup.model, &want.row)));
         }
-        let mut fresh = None;
-        if let Some(test) = self.test.as_ref().filter(|_| want.is_alone) {
-            let request = Request { matrix: self.id(), row: want.row.clone(), cases: want.tests.clone() };
-            fresh = request.send(test, hang_limit(since.saturating_duration_since(HARNESS.start.time)));
-            self.test.take_if(|_| fresh.is_none());
-        }
-        let company = if want.is_alone { Company::Alone } else { Company::Shared };
-        let mut run: Option<Run> = None;
+        self.fresh.take_if(|_| want.is_alone);
+        let fresh = if self.is_extra(want) { self.run_fresh(&want.row, &want.tests) } else { None };
+        let mut endings = Vec::new();
         for (at, &case) in want.tests.iter().enumerate() {
-            let mut trace = match &fresh {
-                Some(traces) => traces[at].clone(),
-                None => self.attempt(&want.row, case, Audience::Nobody)?,
+            let ending = match &fresh {
+                Some(traces) => traces.get(at).map_or(Ending::GivenUp, ending),
+                None if want.is_alone && self.time_to_start.is_none() => Ending::Barred,
+                None => ending(&self.run_here(&want.row, case)?),
             };
-            // A panic that led to the failure stands for it.
-            if let Some(cause) = trace.failure().and(trace.causes.first()) {
-                trace = Trace::of(sharing::End::Fail(cause.clone()));
-            }
-            match &mut run {
-                Some(run) => run.endings.push((case, trace.ending())),
-                None => {
-                    run = Some(Run {
-                        endings: vec![(case, trace.ending())],
-                        ..trace.run(want.row.clone(), want.why, company)
-                    })
-                }
-            }
+            endings.push((case, ending));
         }
-        let run = Run { time: stopwatch.lap(), ..run.expect("a run is of some case") };
-        self.runs += 1;
+        let has_failed = endings.iter().any(|ending| matches!(ending.1, Ending::Fail(_)));
+        self.has_failed |= has_failed && want.why != Why::KnownBug;
+        // What a known bug leaves behind must not be taken for a failure.
+        self.fresh.take_if(|_| has_failed && want.why == Why::KnownBug);
+
+        let lap = stopwatch.lap();
+        let time = fresh.map_or(lap, |traces| traces.iter().map(|trace| trace.time).sum());
+        let company = if want.is_alone { Company::Alone } else { Company::Shared };
+        let run = Run { endings, company, time, ..Run::new(want.row.clone(), want.why, Ending::Pass) };
+        (self.runs, self.slowest) = (self.runs + 1, self.slowest.max(time));
         if self.is_traced {
             show_now(&run.trace(self.runs, want.reason, &self.setup.model));
         }
@@ -238,11 +323,11 @@ impl Executor<'_> {
     }
 
     #[inline]
-    fn diagnose(&mut self, first: Option<cla_core::Row>, place: &Location<'_>) -> Result<(), MatrixError> {
+    fn diagnose(&mut self, place: &Location<'_>) -> Result<(), MatrixError> {
         let (setup, start) = (self.setup, Instant::now());
         // With no known bug, every case gets every row, which spares a green matrix the asking.
         let mut wants =
-            Vec::from_iter(first.map(|row| Want {
+            Vec::from_iter(self.first_row().map(|row| Want {
                 reason: "first values",
                 ..Want::new(row, self.all_cases(), Why::Unknown)
             }));
@@ -255,11 +340,10 @@ impl Executor<'_> {
         }
         let (mut runs, mut stopwatch) = (Vec::new(), Stopwatch::start());
         for want in &wants {
-            runs.push(self.run(want, &mut stopwatch, start)?);
+            runs.push(self.run(want, &mut stopwatch)?);
         }
         let key = format!("{} {place} {} {}", setup.name, self.matrix.shape.digest(), runs.len());
-        let has_passed =
-            |run: &Run| run.endings.iter().all(|ending| ending.1 == cla_core::__private::Ending::Pass);
+        let has_passed = |run: &Run| run.endings.iter().all(|ending| ending.1 == Ending::Pass);
         if setup.known_bugs.is_empty()
             && runs.iter().all(has_passed)
             && GREEN.with_borrow(|green| green.contains(&key))
@@ -269,71 +353,41 @@ impl Executor<'_> {
 
         let mut diagnoser = Diagnoser::new(setup).expect("the model has been planned");
         runs.into_iter().for_each(|run| diagnoser.record(run));
-        while let wants @ [_, ..] = &diagnoser.wants(start.elapsed())[..] {
+        'runs: while let wants @ [_, ..] = &diagnoser.wants(start.elapsed())[..] {
             for want in wants {
-                diagnoser.record(self.run(want, &mut Stopwatch::start(), start)?);
+                if self.is_earlier() && self.is_extra(want) {
+                    break 'runs;
+                }
+                diagnoser.record(self.run(want, &mut Stopwatch::start())?);
             }
         }
+        self.fresh = None;
+        if self.is_earlier() {
+            return if self.has_failed {
+                Err(MatrixError(format!("cla: {} fails", setup.name)))
+            } else {
+                Ok(())
+            };
+        }
         let Conclusion { mut report, is_red, .. } = diagnoser.conclude(self);
-        report.notes.extend(self.advice(&report));
-        let file = format!("{}.matrix.{}.{}", ThisTest::binary(), setup.name, self.number);
-        if let Err(error) = sharing::write_report_as(&file, &mut report) {
+        report
+            .notes
+            .extend((self.has_failed && self.time_to_start.is_none()).then(|| NOT_REACHED.to_owned()));
+        report.notes.extend(advice(&report, self.cases));
+        let file = format!("{}.matrix.{}.{}", ThisTest::binary(), setup.name, self.turn.number);
+        if let Some(Err(error)) = (!fresh::is_fresh()).then(|| sharing::write_report_as(&file, &mut report)) {
             report.notes.push(format!("the JSON report could not be written ({error})"));
         }
         GREEN.with_borrow_mut(|green| green.extend((!is_red).then_some(key)));
         if is_red { Err(MatrixError(report.to_string())) } else { Ok(()) }
     }
-
-    /// The calls that set aside what is settled.
-    #[inline]
-    fn advice(&self, report: &Report) -> Option<String> {
-        let Some(all) = self.cases else {
-            return report.known_bugs(&|condition| format!("matrix.known_bug({condition:?});"));
-        };
-        let mut causes: Vec<(String, Vec<&String>)> = Vec::new();
-        for (at, failure) in report.failures.iter().enumerate() {
-            for condition in report.confirmed_conditions(at) {
-                let known = causes.iter().position(|cause| cause.0 == condition).unwrap_or(causes.len());
-                causes.extend((known == causes.len()).then(|| (condition, Vec::new())));
-                causes[known].1.extend(&failure.test);
-            }
-        }
-        let call = |(condition, cases): &(String, Vec<&String>)| {
-            format!("\nmatrix.known_bug_for({:?}, {condition:?});", patterns(cases, all))
-        };
-        (!causes.is_empty()).then(|| {
-            format!(
-                "to set these aside until they are fixed, add{}",
-                causes.iter().map(call).listed().concat()
-            )
-        })
-    }
 }
 
-/// Names and patterns that match the `chosen` cases, and no other.
+/// A panic that a failure only echoes stands for it.
 #[inline]
-fn patterns(chosen: &[&String], all: &[String]) -> Vec<String> {
-    let others = all.iter().filter(|name| !chosen.contains(name)).listed();
-    let mut patterns: Vec<String> = Vec::new();
-    for &name in chosen {
-        if patterns.iter().any(|pattern| matches(pattern, name)) {
-            continue;
-        }
-        let mut starts = name
-            .match_indices(|letter: char| !letter.is_alphanumeric())
-            .map(|(at, end)| &name[..at + end.len()]);
-        let is_theirs = |start: &&str| {
-            !others.iter().any(|other| other.starts_with(start))
-                && chosen.iter().any(|&other| other != name && other.starts_with(start))
-        };
-        patterns.push(
-            Some("")
-                .filter(is_theirs)
-                .or_else(|| starts.find(is_theirs))
-                .map_or(name.clone(), |start| format!("{start}*")),
-        );
-    }
-    patterns
+fn ending(trace: &Trace) -> Ending {
+    let cause = trace.causes.first().filter(|_| trace.failure().is_some_and(Symptom::is_an_echo));
+    cause.map_or_else(|| trace.ending(), |cause| Ending::Fail(vec![cause.clone()]))
 }
 
 #[inline]

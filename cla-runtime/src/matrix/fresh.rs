@@ -1,64 +1,132 @@
-//! One run of a matrix in a fresh process, which shows whether a failure is the doing of earlier runs.
+//! A matrix's extra runs, in a fresh process. They then change nothing in the test's own, and no tool's files.
 //!
-//! The test is started again, by its name. Once it reaches that matrix it makes the run, prints how that went, and exits.
+//! The test is started again, by its name. Once it reaches that matrix it makes a run for each line of its input, and
+//! adds how each case went to a file. When the input ends it unwinds, so that the test's guards are dropped.
 
-use std::process::Command;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::io::{self, Write};
+use std::process::Stdio;
 use std::time::{Duration, Instant};
 
-use cla_core::__private::Listing;
-use cla_core::Row;
+use cla_core::__private::{Listing, hang_limit};
+use cla_core::{Row, Symptom};
 
-use crate::harness::HARNESS;
-use crate::process;
-use crate::sharing::{Fields, Reader, Trace, read_indices, write_indices};
+use crate::harness::{HARNESS, ThisTest, only, this_binary};
+use crate::process::{self, Process, Scratch, Stopwatch, Waited, time_since};
+use crate::sharing::{End, Fields, Reader, Trace, read_indices, write_indices};
 
+/// As `matrix parent file`.
 const REQUEST: &str = "__CLA_MATRIX";
-const ANSWER: &str = "__cla_matrix";
+/// Says that it waits for a line.
+const READY: &str = "__cla_matrix_is_ready";
 
-/// Set once a fresh process has reached its matrix. Any other that then runs is a part of that one's body.
-static IS_ANSWERING: AtomicBool = AtomicBool::new(false);
-
-pub(super) struct Request {
-    /// Tells the matrix from others in its test.
-    pub(super) matrix: String,
-    pub(super) row: Row,
-    pub(super) cases: Vec<usize>,
+/// How long the test may take to reach a matrix that this process has just reached, or to end.
+#[inline]
+pub(super) fn time_to_start() -> Duration {
+    hang_limit(HARNESS.start.time.elapsed())
 }
 
-impl Request {
-    /// What this process was started for, if it is a fresh one.
+/// The name by which the harness selects this test. A thread's name counts only if the binary lists a test of that name.
+#[inline]
+pub(super) fn test_name() -> Option<String> {
+    let is_listed = |name: &String| {
+        let mut command = this_binary(&[], true).ok()?;
+        // A `main` that ignores its arguments then starts no process in turn.
+        command.args(["--list", "--exact", name]).env(REQUEST, "none");
+        let listing = process::output(command, Instant::now() + time_to_start()).ok()?;
+        Some(listing.lines().any(|line| line.strip_suffix(": test") == Some(name)))
+    };
+    ThisTest::likely_name().filter(|name| ThisTest::sole_name().is_some() || is_listed(name) == Some(true))
+}
+
+/// Whether this process is a fresh one.
+#[inline]
+pub(super) fn is_fresh() -> bool {
+    HARNESS.variable(REQUEST).is_some()
+}
+
+/// The file for its answers, if this process was started for the matrix with this `id`.
+#[inline]
+pub(super) fn request_for(id: u64) -> Option<String> {
+    let request = HARNESS.variable(REQUEST)?;
+    let (parent, file) = request.strip_prefix(&format!("{id} "))?.split_once(' ')?;
+    process::end_with(parent.parse().ok()?);
+    Some(file.to_owned())
+}
+
+/// Makes the runs that the parent asks for, and then ends the test.
+#[inline]
+pub(super) fn serve(file: &str, run: &mut dyn FnMut(&Row, usize) -> Option<Trace>) -> ! {
+    let mut untold = time_since(HARNESS.start.time);
+    let mut answer = || {
+        let mut line = String::new();
+        writeln!(io::stdout(), "\n{READY}").and_then(|()| io::stdin().read_line(&mut line)).ok()?;
+        let (row, cases) = line.trim_end().split_once(' ')?;
+        let (row, mut answers) = (read_indices(row)?, std::fs::File::create(file).ok()?);
+        let mut stopwatch = Stopwatch::start();
+        for case in cases.split(',') {
+            let mut trace = run(&row, case.parse().ok()?)?;
+            trace.time = stopwatch.lap() + std::mem::take(&mut untold);
+            answers.write_all(format!("{}\n", Fields::default().trace(&trace).0).as_bytes()).ok()?;
+        }
+        Some(())
+    };
+    while answer().is_some() {}
+    std::panic::resume_unwind(Box::new("this process was only for the extra runs of a matrix"))
+}
+
+/// A fresh process that has reached the matrix.
+pub(super) struct FreshProcess {
+    process: Process,
+    scratch: Scratch,
+    /// How long it may take to end; `None` once it has died or hung.
+    time_to_end: Option<Duration>,
+}
+
+impl FreshProcess {
+    /// `None` if the test does not come to the matrix with this `id`, or not within the `limit`.
     #[inline]
-    pub(super) fn received() -> Option<Self> {
-        let text = HARNESS.variable(REQUEST).filter(|_| !IS_ANSWERING.load(Ordering::Relaxed))?;
-        let [matrix, row, cases] = text.split(' ').listed()[..] else { return None };
-        let cases = cases.split(',').filter_map(|case| case.parse().ok()).listed();
-        Some(Self { matrix: matrix.to_owned(), row: read_indices(row)?, cases })
+    pub(super) fn start(test: &str, id: u64, limit: Duration) -> Option<Self> {
+        let (mut command, scratch) = (this_binary(&[], true).ok()?, Scratch::new().ok()?);
+        let request = format!("{id} {} {}", std::process::id(), scratch.path.join("answers").display());
+        command.args(only(test)).env(REQUEST, request);
+        let process = Process::start(command, Stdio::piped(), false).ok()?;
+        let mut fresh = Self { process, scratch, time_to_end: None };
+        let waited = fresh.process.wait(Some(READY), Some(Instant::now() + limit)).ok()?;
+        fresh.time_to_end = Some(limit).filter(|_| waited == Waited::Marked);
+        fresh.is_alive().then_some(fresh)
     }
 
-    /// How each case went; or `None` if the test did not get so far, or not in time.
     #[inline]
-    pub(super) fn send(&self, test: &str, limit: Duration) -> Option<Vec<Trace>> {
-        let mut command =
-            Command::new(HARNESS.executable.as_ref().filter(|_| !IS_ANSWERING.load(Ordering::Relaxed))?);
-        command.env_clear().envs(HARNESS.start.environment.iter().map(|(name, value)| (name, value)));
-        let cases = self.cases.iter().map(usize::to_string).listed().join(",");
-        command.env(REQUEST, format!("{} {} {cases}", self.matrix, write_indices(&self.row)));
-        command.args(["--exact", test, "--nocapture", "--include-ignored"]).current_dir(HARNESS.folder());
-        let output = process::output(command, Instant::now() + limit).ok()?;
-        let answers = output
-            .lines()
-            .filter_map(|line| Reader::new(line.strip_prefix(ANSWER)?.trim_start()).trace())
-            .listed();
-        (answers.len() == self.cases.len()).then_some(answers)
+    pub(super) fn is_alive(&self) -> bool {
+        self.time_to_end.is_some()
+    }
+
+    /// How the cases went, as far as it came within the `limit`. If it died, the last is the case that it died in.
+    #[inline]
+    pub(super) fn run(&mut self, row: &Row, cases: &[usize], limit: Duration) -> Vec<Trace> {
+        let file = self.scratch.path.join("answers");
+        let _ = std::fs::remove_file(&file);
+        let line =
+            format!("{} {}", write_indices(row), cases.iter().map(usize::to_string).listed().join(","));
+        let waited = self
+            .process
+            .tell(&line)
+            .and_then(|()| self.process.wait(Some(READY), Some(Instant::now() + limit)));
+        let answers = std::fs::read_to_string(file).unwrap_or_default();
+        let mut traces = answers.lines().map_while(|line| Reader::new(line.trim_start()).trace()).listed();
+        if let (Ok(Waited::Exited(status)), true) = (&waited, traces.len() < cases.len()) {
+            traces.push(Trace::of(End::Fail(Symptom::crash(&format!("the process ended with {status}")))));
+        }
+        self.time_to_end.take_if(|_| !matches!(waited, Ok(Waited::Marked)));
+        traces
     }
 }
 
-/// Makes the runs, prints how they went, and exits.
-pub(super) fn answer<E>(runs: impl FnOnce() -> Result<Vec<Trace>, E>) -> Result<(), E> {
-    IS_ANSWERING.store(true, Ordering::Relaxed);
-    for trace in runs()? {
-        println!("\n{ANSWER}{}", Fields::default().trace(&trace).0);
+impl Drop for FreshProcess {
+    #[inline]
+    fn drop(&mut self) {
+        self.process.end_input();
+        let _ = self.time_to_end.map(|limit| self.process.wait(None, Some(Instant::now() + limit)));
+        self.process.finish(false);
     }
-    std::process::exit(0)
 }

@@ -1,7 +1,6 @@
 //! A factor's values, and how the body gets the one for its row.
 
 use std::cell::OnceCell;
-use std::fmt::Debug;
 use std::panic::Location;
 
 /// A factor of a [`Matrix`](super::Matrix). It owns the values, which [`Row::get`] lends.
@@ -108,22 +107,3 @@ tuple!(0 A);
 tuple!(0 A, 1 B);
 tuple!(0 A, 1 B, 2 C);
 tuple!(0 A, 1 B, 2 C, 3 D);
-
-/// What the body of a [`Matrix`](super::Matrix) may return: `()`, or a `Result` whose error is `Debug`.
-pub trait BodyResult {
-    #[doc(hidden)]
-    fn failure(self) -> Option<String>;
-}
-
-impl BodyResult for () {
-    #[inline]
-    fn failure(self) -> Option<String> {
-        None
-    }
-}
-
-impl<T, E: Debug> BodyResult for Result<T, E> {
-    fn failure(self) -> Option<String> {
-        self.err().map(|error| format!("Error: {error:?}"))
-    }
-}

@@ -5,16 +5,22 @@
 //! | `handle` | Values, and how a body gets them |
 //! | `shape` | The model, and its rows |
 //! | `difference` | Where two results differ |
-//! | `fresh` | One run in a fresh process |
+//! | `returned` | What a body may return |
+//! | `turn` | Where a matrix stands in its test |
+//! | `fresh` | Extra runs, in a fresh process |
+//! | `advice` | How to set a failure aside |
 //! | `executor` | Makes the runs that the diagnosis asks for |
 //!
 //! Its functions are `#[inline]` or generic, so that only a test which uses them has them compiled.
 
+mod advice;
 mod difference;
 mod executor;
 mod fresh;
 mod handle;
+mod returned;
 mod shape;
+mod turn;
 
 use std::fmt::{self, Debug};
 use std::panic::Location;
@@ -22,7 +28,8 @@ use std::panic::Location;
 use cla_core::__private::Listing;
 use cla_core::{Expr, FactorId, Symptom, ValueId};
 use executor::Executor;
-pub use handle::{BodyResult, Handle, Handles, Row};
+pub use handle::{Handle, Handles, Row};
+pub use returned::BodyResult;
 use shape::{Condition, Rule, Shape, labels};
 
 /// The combinations that one call of [`Matrix::allow`] may ask about.

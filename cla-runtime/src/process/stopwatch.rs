@@ -5,9 +5,16 @@ use std::time::{Duration, Instant};
 const NEGLIGIBLE: Duration = Duration::from_millis(2);
 
 /// How long a thread has been ready to run, with no core free. Only Linux tells.
-pub(crate) fn time_in_the_queue(thread: &str) -> Duration {
+fn time_in_the_queue(thread: &str) -> Duration {
     let figures = std::fs::read_to_string(format!("/proc/{thread}/schedstat")).unwrap_or_default();
     Duration::from_nanos(figures.split(' ').nth(1).and_then(|figure| figure.parse().ok()).unwrap_or(0))
+}
+
+/// The time since this process's `start`, less its waits for a core.
+pub(crate) fn time_since(start: Instant) -> Duration {
+    let is_the_main_thread = std::thread::current().name() == Some("main");
+    let own = if is_the_main_thread { Duration::ZERO } else { time_in_the_queue("thread-self") };
+    start.elapsed().saturating_sub(time_in_the_queue("self") + own)
 }
 
 /// For the thread that started it.

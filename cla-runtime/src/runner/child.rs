@@ -6,22 +6,24 @@
 
 use std::io::{self, Write};
 use std::path::Path;
-use std::process::{Command, ExitStatus};
-use std::time::Instant;
+use std::process::{Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
 
-use cla_core::__private::{Listing, NO_SNAPSHOT_UPDATES, checksum};
+use cla_core::__private::{Listing, checksum};
 use cla_core::{Row, Symptom};
 
 use crate::body::{Audience, OnPanic};
-use crate::harness::{HARNESS, RANDOM_SEED};
+use crate::harness::{HARNESS, TOOL_VARIABLES, only, this_binary};
 use crate::plan::Plan;
-use crate::process::{self, Exit, Watch, unique};
+use crate::process::{self, Process, Waited, unique};
 use crate::sharing::{End, Fields, Reader, Trace, read_indices, write_indices};
 
 const VARIABLE: &str = "__CLA_CHILD";
 const SLOT: &str = "NEXTEST_TEST_GLOBAL_SLOT";
 /// Lines from the end of a dead process's output that go with its message.
 const LAST_WORDS: usize = 3;
+/// A process that has not said by then that it has started is given up.
+const TIME_TO_START: Duration = Duration::from_secs(5);
 /// A busy machine is taken to make a run at most this many times as slow.
 const BUSIEST: u32 = 32;
 
@@ -95,9 +97,7 @@ pub(crate) struct Request<'a> {
 impl Request<'_> {
     /// A run that stands for a row's own.
     pub(super) fn run(&self) -> Result<Run, NoOutcome> {
-        let is_seen = self.audience == Audience::Harness;
-        let shares_errors = is_seen && HARNESS.nextest_run.is_some();
-        run(self, self.command()?, Watch { shares_errors, ends_its_children: !is_seen, ..Watch::default() })
+        self.run_with(None, &|_| {})
     }
 
     /// One of a diagnosis's runs, which go on in several lanes at once.
@@ -107,69 +107,59 @@ impl Request<'_> {
         lane: usize,
         temporary: Option<&Path>,
     ) -> Result<Trace, NoOutcome> {
-        let mut command = self.command()?;
-        for (name, value) in NO_SNAPSHOT_UPDATES {
-            match value {
-                Some(value) => command.env(name, value),
-                None => command.env_remove(name),
-            };
-        }
-        if let Some(folder) = temporary {
-            command.envs(
-                if cfg!(windows) { &["TMP", "TEMP"][..] } else { &["TMPDIR"] }
-                    .iter()
-                    .map(|name| (name, folder)),
-            );
-        }
-        // No two processes may have one slot, and nextest's own are below its number of threads.
-        if let Some(slot) = HARNESS.variable(SLOT).and_then(|slot| slot.parse::<usize>().ok()) {
-            command.env(SLOT, (slot + lane * HARNESS.threads()).to_string());
-        }
-        Ok(run(self, command, Watch { deadline, ends_its_children: true, ..Watch::default() })?.trace)
+        let prepare = |command: &mut Command| {
+            for name in if cfg!(windows) { &["TMP", "TEMP"][..] } else { &["TMPDIR"] } {
+                command.envs(temporary.map(|folder| (name, folder)));
+            }
+            // No two processes may have one slot, and nextest's own are below its number of threads.
+            if let Some(slot) = HARNESS.variable(SLOT).and_then(|slot| slot.parse::<usize>().ok()) {
+                command.env(SLOT, (slot + lane * HARNESS.threads()).to_string());
+            }
+        };
+        Ok(self.run_with(deadline, &prepare)?.trace)
     }
 
-    fn command(&self) -> Result<Command, NoOutcome> {
-        let not_found = || NoOutcome::CannotRun("the test binary was not found".to_owned());
-        let executable = HARNESS.executable.as_ref().ok_or_else(not_found)?;
-        let mut command = Command::new(self.launcher.first().map_or(executable.as_os_str(), AsRef::as_ref));
-        if let [_, arguments @ ..] = self.launcher {
-            command.args(arguments).arg(executable);
-        }
-        command.args(["--exact", &self.plan.test_name(self.position), "--nocapture", "--include-ignored"]);
-
-        command.env_clear().envs(HARNESS.start.environment.iter().map(|(name, value)| (name, value)));
-        // Where panics abort, libtest tells its own child by this which test to run.
-        command.env_remove("__RUST_TEST_INVOKE");
-        command.env("CLA_RANDOM_SEED", RANDOM_SEED.to_string()).current_dir(HARNESS.folder());
-        if self.audience == Audience::Nobody {
-            command.env("RUST_BACKTRACE", "0").env("RUST_LIB_BACKTRACE", "0");
-        }
-        Ok(command)
+    fn run_with(&self, deadline: Option<Instant>, prepare: &dyn Fn(&mut Command)) -> Result<Run, NoOutcome> {
+        let attempt = || {
+            let mut command = this_binary(self.launcher, self.audience == Audience::Nobody)
+                .map_err(NoOutcome::CannotRun)?;
+            prepare(command.args(only(&self.plan.test_name(self.position))));
+            run(self, command, deadline)
+        };
+        TOOL_VARIABLES.run(attempt, |run, text| run.as_ref().is_ok_and(|run| run.output.contains(text)))
     }
 }
 
-fn run(request: &Request<'_>, mut command: Command, watch: Watch<'_>) -> Result<Run, NoOutcome> {
+fn run(request: &Request<'_>, mut command: Command, deadline: Option<Instant>) -> Result<Run, NoOutcome> {
     let mark = format!("cla-{:016x}", unique());
-    let Request { plan, row, launcher, .. } = *request;
+    let Request { plan, row, launcher, audience, .. } = *request;
     command
         .env(VARIABLE, format!("{} {} {mark} {}", fingerprint(plan), std::process::id(), write_indices(row)));
-    let start = Instant::now();
-    let finished =
-        process::run(command, Watch { start_mark: Some(&mark), timeout: plan.timeout(row), ..watch });
-    let finished = finished.map_err(|error| NoOutcome::CannotRun(error.to_string()))?;
+    let cannot_run = |error: io::Error| NoOutcome::CannotRun(error.to_string());
     let not_started = || {
         NoOutcome::CannotRun(launcher.first().map_or("the test binary did not start the row".to_owned(), |runner| {
             format!("the runner `{runner}` did not start the row, as when it waits for a lock that this test has")
         }))
     };
-    let status = match finished.exit {
-        Exit::Status(status) => Some(status),
-        Exit::TimedOut => None,
-        Exit::NotStarted => return Err(not_started()),
-        Exit::PastDeadline => return Err(NoOutcome::OutOfTime),
+    let within =
+        |limit: Option<Duration>| limit.map(|limit| Instant::now() + limit).into_iter().chain(deadline).min();
+
+    let (start, is_seen) = (Instant::now(), audience == Audience::Harness);
+    let mut process = Process::start(command, Stdio::null(), is_seen && HARNESS.nextest_run.is_some())
+        .map_err(cannot_run)?;
+    let started = process.wait(Some(&mark), within(Some(TIME_TO_START)));
+    let has_started = matches!(started, Ok(Waited::Marked));
+    let waited = if has_started { process.wait(None, within(plan.timeout(row))) } else { started };
+    let is_past_the_deadline = deadline.is_some_and(|deadline| Instant::now() >= deadline);
+    let output = process.finish(is_seen);
+    let status = match waited.map_err(cannot_run)? {
+        Waited::Exited(status) => Some(status),
+        _ if is_past_the_deadline => return Err(NoOutcome::OutOfTime),
+        _ if has_started => None,
+        _ => return Err(not_started()),
     };
 
-    let (_, rest) = finished.output.split_once(&format!("{mark} ")).ok_or_else(not_started)?;
+    let (_, rest) = output.split_once(&format!("{mark} ")).ok_or_else(not_started)?;
     let (process, rest) = rest.split_once(" start\n").ok_or_else(not_started)?;
     let mut transcript = Transcript::default();
     let mut pieces = rest.split(&format!("{mark} ")).listed().into_iter();

@@ -18,7 +18,7 @@ pub(crate) use scratch::temporary_folder;
 use crate::body::{Attempt, Audience, Ending};
 use crate::harness::{HARNESS, Scope, launcher, show_now};
 use crate::plan::Plan;
-use crate::process::{Stopwatch, time_in_the_queue};
+use crate::process::{Stopwatch, time_since};
 use crate::sharing::{End, Journal, Lock, Memory, Trace};
 use crate::variables::Variables;
 
@@ -209,10 +209,7 @@ impl Runner {
             owns_the_process: true,
             ..self.attempt(&instruction.row, Audience::Harness)
         });
-        let is_the_main_thread = std::thread::current().name() == Some("main");
-        let queued = time_in_the_queue("self")
-            + if is_the_main_thread { Duration::ZERO } else { time_in_the_queue("thread-self") };
-        ending.trace.time = HARNESS.start.time.elapsed().saturating_sub(queued);
+        ending.trace.time = time_since(HARNESS.start.time);
         instruction.report(&ending.trace);
         ending
     }

@@ -1,6 +1,8 @@
 //! `Matrix`, under each harness.
 
 use cla_tests::{Harness, Run, Scene};
+use rand::prelude::*;
+use rand::rngs::Xoshiro256PlusPlus as Rng;
 
 use crate::PLANTED;
 
@@ -18,7 +20,50 @@ fn assert_reruns(scene: &Scene, run: &Run) {
     );
 }
 
+/// Draws a test, and compares its matrix with its loops.
+fn compare_with_loops(harness: Harness, seed: u64) {
+    let rng = &mut Rng::seed_from_u64(seed);
+    let mut shape = vec![["panic", "error", "nested", "same", "worker"][seed as usize % 5]];
+    shape.extend(["earlier", "red", "known", "skips", "thread"].into_iter().filter(|_| rng.random_bool(0.4)));
+    let bug =
+        *["none", "a == 2", "a == 1 && b == 2", "a == 0 && b == 1", "b == 2 && d == 1"].choose(rng).unwrap();
+    // With no name there is no fresh process, in which alone a known bug can do no harm.
+    let has_a_name = harness == Harness::Nextest || !shape.contains(&"thread");
+    shape.retain(|&word| has_a_name || word != "known");
+    let scene = || {
+        Scene::of(harness, "drawn-matrix")
+            .with("SHAPE", shape.join(" "))
+            .with("BUG", bug)
+            .with("CLA_SPARE_RUNS", 0)
+    };
+
+    let (loops, scene) = (scene().run_these(&["as_loops"]), scene());
+    let run = scene.run_these(&["as_a_"]);
+    let context = format!("seed {seed}: {shape:?}, {bug}\n{}", run.output);
+    assert_eq!([run.passed, loops.passed], [bug == "none"; 2], "{context}");
+    assert_eq!(run.findings(), Vec::from_iter((!run.passed).then_some(bug)), "{context}");
+    assert!(!run.output.contains("unrelated"), "{context}");
+    assert!(run.passed || !has_a_name || shape[0] == "same" || run.output.contains("planted"), "{context}");
+    assert_eq!(run.after("rerun:").is_empty(), run.passed || !has_a_name, "{context}");
+    if !run.passed && has_a_name {
+        assert_reruns(&scene, &run);
+    }
+    let mut files = std::fs::read_dir(scene.path("")).unwrap();
+    assert!(!files.any(|file| file.unwrap().file_name().to_string_lossy().starts_with("guard")), "{context}");
+}
+
 tests! {
+    #[BOTH]
+    fn a_matrix_fails_where_nested_loops_do(harness) {
+        let count = std::env::var("CLA_MATRICES").map_or(10, |count| count.parse().unwrap());
+        (0..count).for_each(|seed| compare_with_loops(harness, 2 * seed + u64::from(harness == Harness::Nextest)));
+    }
+
+    #[CARGO]
+    fn nothing_is_confirmed_where_a_fresh_process_is_not_the_same(harness) {
+        run(harness, "varies_by_process").assert_finds(&[]).assert_says("did not come to the same matrix");
+    }
+
     #[BOTH]
     fn a_matrix_has_one_verdict_in_any_kind_of_test(harness) {
         for test in ["in_a_test", "in_tokio", "in_rstest", "returns_an_error"] {

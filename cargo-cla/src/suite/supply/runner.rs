@@ -8,8 +8,8 @@ use cargo_metadata::Message;
 use cla_core::__private::checksum;
 use serde::{Deserialize, Serialize};
 
-use crate::console;
 use crate::suite::arguments::{CargoArguments, cargo};
+use crate::{console, process};
 
 /// Each file of the runner's workspace, with its text.
 const SOURCE: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/runner.rs"));
@@ -86,10 +86,10 @@ pub(super) fn build(arguments: &CargoArguments, cache: &Path, wrapper: &Path) ->
     command.arg(format!("--config=build.build-dir={}", serde_json::json!(target)));
 
     let _progress = console::progress(None, "building cla-runner");
-    let mut output = command.output().context("cannot start Cargo")?;
+    let mut output = process::output(&mut command)?;
     // A project that vendors its dependencies has none of ours. Its configuration does not hold elsewhere.
     if !output.status.success() && output.stdout.is_empty() {
-        let elsewhere = command.current_dir(std::env::temp_dir()).output()?;
+        let elsewhere = process::output(command.current_dir(std::env::temp_dir()))?;
         output = if elsewhere.status.success() { elsewhere } else { output };
     }
     if !output.status.success() {

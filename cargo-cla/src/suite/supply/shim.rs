@@ -13,7 +13,8 @@ use cla_core::__private::checksum;
 use serde::{Deserialize, Serialize};
 
 use super::runner::{Built, make_once};
-use crate::exec::{Build, hand_over};
+use crate::exec::Build;
+use crate::process::hand_over;
 use crate::suite::arguments::without;
 use crate::suite::launch;
 use crate::workspace::FEATURE;
