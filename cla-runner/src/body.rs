@@ -99,8 +99,7 @@ macro_rules! assume {
 /// its field, its `let`, what it is assigned to, or the method whose only argument it is; or by `name:` in
 /// front. It gives the same value throughout a run, in a loop or a closure too, and works inside other macros.
 ///
-/// If the crate defines or imports another macro called `values`, a bare `values!` is that one, unless
-/// the file imports this. `cla_runner::values!` is always this.
+/// If another macro called `values` is in scope, a bare `values!` is that one. `cla_runner::values!` is always this.
 #[macro_export]
 macro_rules! values {
     (@used) => {};

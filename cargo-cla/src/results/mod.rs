@@ -226,6 +226,27 @@ mod tests {
     }
 
     #[test]
+    fn a_subtest_fails_its_test_and_an_unknown_status_fails_none() {
+        let failed = |text: &str| {
+            let tests = Tests::from_output(text).unwrap();
+            (
+                tests.named().filter(|it| it.1.has_failed()).map(|it| it.0).collect::<Vec<_>>().join(" "),
+                tests.damage.is_some(),
+            )
+        };
+        let pytest = "= short test summary info =\nSUBFAILED[a b] (n=(1, 2)) t.py::T::x - no\nSUBFAILED(n=3) t.py::T::x\n= 2 failed, 1 passed in 0.1s =";
+        assert_eq!(failed(pytest), ("t.py::T::x".to_owned(), false));
+        let nextest = |status: &str, failed: usize| {
+            format!(
+                "    Starting 2 tests across 1 binary\n{status:>12} [ 1s] b soaks\n        FAIL [ 1s] b logs\n     Summary [ 1s] 2 tests run: {failed} failed, 0 skipped"
+            )
+        };
+        assert_eq!(failed(&nextest("TIMEOUT-PASS", 1)), ("logs".to_owned(), false));
+        assert_eq!(failed(&nextest("NEW-WORD", 2)), ("logs".to_owned(), true));
+        assert_eq!(failed(&nextest("TRY 2 ABRT", 2)), ("logs soaks".to_owned(), false));
+    }
+
+    #[test]
     fn no_beginning_of_a_file_is_a_pass() {
         for (name, _) in FILES {
             let text = sample(name);

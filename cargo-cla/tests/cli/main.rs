@@ -16,6 +16,8 @@ mod judged_builds;
 mod limits;
 mod locating;
 mod models;
+#[cfg(unix)]
+mod neighbours;
 mod packages;
 mod project;
 #[cfg(unix)]

@@ -215,7 +215,8 @@ impl Matrix {
         })
     }
 
-    /// Checks that `body` gives the same result for every row as it does at the first values.
+    /// Checks that `body` gives the same result for every row as it does at the first values. If that run is skipped
+    /// or fails, the first row to pass takes its place. An `Err` is a result like any other.
     ///
     /// # Panics
     ///

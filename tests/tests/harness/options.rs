@@ -38,6 +38,7 @@ tests! {
     #[CARGO]
     fn a_users_own_macros_and_helpers_keep_their_meaning(harness) {
         Scene::of(harness, "own-names").run_these(&[]).assert_passes();
+        Scene::of(harness, "far-names").run_these(&[]).assert_passes();
     }
 
     #[CARGO]
