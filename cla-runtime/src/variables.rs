@@ -30,6 +30,15 @@ fn number(name: &str) -> Result<Option<u64>, String> {
     HARNESS.variable(name).map(read).transpose()
 }
 
+/// cargo-mutants only needs to see a test fail, and would take a diagnosis for a hang. Only its copy's name tells of it.
+fn is_a_mutant() -> bool {
+    let is_its_copy = |folder: &str| folder.starts_with("cargo-mutants-") && folder.ends_with(".tmp");
+    static IS_A_MUTANT: std::sync::OnceLock<bool> = std::sync::OnceLock::new();
+    *IS_A_MUTANT.get_or_init(|| {
+        HARNESS.variable("CARGO_MANIFEST_DIR").is_some_and(|path| path.split(['/', '\\']).any(is_its_copy))
+    })
+}
+
 impl Variables {
     /// `explore` is the test's own, as `CLA_EXPLORE` would say it.
     pub(crate) fn read(explore: &str) -> Result<Self, String> {
@@ -46,7 +55,9 @@ impl Variables {
         number("CLA_RANDOM_SEED")?;
         Ok(Self {
             locate,
-            budget: budget.map_err(|message| format!("CLA_BUDGET: {message}"))?,
+            budget: budget
+                .map_err(|message| format!("CLA_BUDGET: {message}"))?
+                .or(is_a_mutant().then_some(Duration::ZERO)),
             spare_runs: number("CLA_SPARE_RUNS")?.map(|runs| runs.min(u32::MAX.into()) as usize),
             explore: explore.map_err(|message| format!("CLA_EXPLORE: {message}"))?,
             row: HARNESS.variable("CLA_ROW"),
