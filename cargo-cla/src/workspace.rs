@@ -8,7 +8,8 @@ use serde_json::{Map, Value};
 /// The feature under which a library has its `#[factors]` functions.
 pub const FEATURE: &str = "cla";
 /// Those of `metadata.cla`. The last is for `cargo cla test`, and the rest are for `cargo cla features`.
-const KEYS: [&str; 9] = [
+const KEYS: [&str; 10] = [
+    "include",
     "skip",
     "always-on",
     "groups",

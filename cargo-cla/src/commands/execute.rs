@@ -25,6 +25,8 @@ pub struct Job<'a> {
     pub subject: &'a dyn Subject,
     /// What makes this job the same as an interrupted one, besides the factors and the partition.
     pub identity: Vec<String>,
+    /// Rows of the array that are run first. If one fails, most others would, so the search chooses all further runs.
+    pub leading_rows: Vec<Row>,
     /// Outcomes from elsewhere.
     pub known: Vec<Record>,
     pub skip_status: Option<i32>,
@@ -47,7 +49,17 @@ pub struct Finished {
 }
 
 pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<Finished> {
-    let Job { mut setup, subject, mut identity, mut known, skip_status, directory, expected, accept } = job;
+    let Job {
+        mut setup,
+        subject,
+        mut identity,
+        leading_rows,
+        mut known,
+        skip_status,
+        directory,
+        expected,
+        accept,
+    } = job;
     setup.limits = Limits {
         spare_runs: options.spare_runs.or(setup.limits.spare_runs),
         extra_runs: Some(options.max_extra_runs),
@@ -87,13 +99,29 @@ pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<Finished> {
     let mut files = subject.files(&setup.array);
     files
         .retain(|file| !file.canonicalize().is_ok_and(|file| ours.iter().any(|path| file.starts_with(path))));
-    let (journal, resumed) = Journal::open(directory, &identity, model, Build::of(&files), resume)?;
+    let read = if options.resume { subject.files_that_were_read() } else { Vec::new() };
+    let build = Build::of(&files).with(&subject.circumstances(), &read);
+    let (journal, resumed) = Journal::open(directory, &identity, model, build, resume)?;
     let (first, is_fresh) = (known.len(), resumed.is_empty());
     known.iter_mut().try_for_each(|record| journal.adopt(record))?;
     let mut executor =
         Executor { subject, journal, records: [known, resumed].concat(), skip_status, expected };
     // Written first too, so that a path that cannot be written is found before hours of runs.
     write_results(options, model, &executor.records)?;
+    if !leading_rows.is_empty() {
+        let mut leading = setup.clone();
+        (leading.array, leading.explored, leading.depth) = (leading_rows, Vec::new(), Depth::Rows(""));
+        let ran = executor.diagnose(&leading);
+        if ran
+            .inspect_err(|_| _ = write_results(options, &setup.model, &executor.records))?
+            .failures
+            .iter()
+            .any(|it| !it.is_empty())
+        {
+            setup.array = leading.array;
+        }
+    }
+    let model = &setup.model;
     let concluded = match accept {
         Some(accept) => conclude_accepting(&mut executor, &setup, accept, first, is_fresh),
         None => executor.diagnose(&setup).map(|diagnosed| (diagnosed.conclusion, None)),

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Result, bail};
-use cla_core::__private::Setup;
+use cla_core::__private::{Setup, checksum};
 use cla_core::{Array, Effort, Row};
 use serde_json::json;
 
@@ -17,6 +17,8 @@ use crate::features::{self, Builds, Folders, Invocation, Mirror, Plan};
 use crate::input::{self, Source};
 use crate::output::Format;
 use crate::workspace::{Selection, Workspace};
+
+const MOST_JOBS: usize = 256;
 
 pub fn features(options: &Features) -> Result<Status> {
     let mut selection = Selection {
@@ -35,16 +37,25 @@ pub fn features(options: &Features) -> Result<Status> {
         bail!("a table of results is for one package; choose it with `-p`");
     }
     let directory = exec::cla_directory(Some(real.metadata.target_directory.as_std_path()));
-    let mirrored = options
-        .no_dev_deps
-        .then(|| without_dev_dependencies(&real, &mut selection, options, &directory))
+    if options.no_dev_deps && Invocation::new(&options.cargo, None, &real.metadata)?.builds_dev_dependencies()
+    {
+        bail!("`--no-dev-deps` cannot be used with a command that builds tests, examples or benchmarks");
+    }
+    let root = real.metadata.workspace_root.as_std_path();
+    let mirrors =
+        directory.join(format!("no-dev-deps/{:08x}", checksum(root.as_os_str().as_encoded_bytes()) as u32));
+    let mirrored = (options.no_dev_deps && Mirror::is_needed(&real.metadata)?)
+        .then(|| without_dev_dependencies(&real, &mut selection, options, &mirrors.join("files")))
         .transpose()?;
     let workspace = mirrored.as_ref().unwrap_or(&real);
     let mut invocation = Invocation::new(&options.cargo, selection.manifest.as_deref(), &workspace.metadata)?;
-    let first = invocation
-        .take_target_folder()
-        .or(mirrored.as_ref().map(|_| real.metadata.target_directory.clone().into()));
-    let folders = Folders::new(first, &directory.join("builds"), options.jobs);
+    let given = invocation.take_target_folder();
+    // Cargo would take what is built from a mirror for the real package's.
+    let (first, parent) = match mirrored {
+        Some(_) => (Some(mirrors.join("target")), mirrors.clone()),
+        None => (given, directory.join("builds")),
+    };
+    let folders = Folders::new(first, &parent, options.jobs);
 
     // Every package is planned before any is built, so that a mistake is seen at once.
     let mut errors = Errors { are_kept: real.selected.len() > 1 && !options.list, packages: Vec::new() };
@@ -66,6 +77,12 @@ pub fn features(options: &Features) -> Result<Status> {
     if plans.is_empty() && errors.packages.is_empty() {
         bail!("no package that is selected has a target that the command is for");
     } else if options.list {
+        for (rows, _) in &mut plans {
+            let mut positions = 0..;
+            rows.retain(|_| {
+                options.running.partition.zip(positions.next()).is_none_or(|(share, at)| share.has(at))
+            });
+        }
         return list(&plans, options, several).map(|()| Status::Success);
     }
     for (_, plan) in &plans {
@@ -82,7 +99,8 @@ pub fn features(options: &Features) -> Result<Status> {
         let builds = Builds {
             plan,
             folders: &folders,
-            root: real.metadata.workspace_root.as_std_path(),
+            workspace: &real.metadata,
+            mirrors: mirrored.as_ref().map(|_| &*mirrors),
             real: package,
             budget: options.running.budget,
         };
@@ -124,16 +142,14 @@ fn without_dev_dependencies(
     real: &Workspace,
     selection: &mut Selection,
     options: &Features,
-    directory: &Path,
+    folder: &Path,
 ) -> Result<Workspace> {
     let invocation = Invocation::new(&options.cargo, None, &real.metadata)?;
-    if invocation.builds_dev_dependencies() {
-        bail!("`--no-dev-deps` cannot be used with a command that builds tests, examples or benchmarks");
-    }
-    let root = real.metadata.workspace_root.as_std_path();
-    let name = format!("{:08x}", cla_core::__private::checksum(root.as_os_str().as_encoded_bytes()) as u32);
-    let manifest =
-        Mirror::new(&real.metadata, &directory.join("no-dev-deps").join(name))?.of(&root.join("Cargo.toml"));
+    let manifest = Mirror::new(&real.metadata, folder, false)?.of(real
+        .metadata
+        .workspace_root
+        .join("Cargo.toml")
+        .as_ref());
     // Its lock file loses the dev-dependencies now, so that `--locked` holds for the rest.
     let mut update = invocation.cargo();
     update.args(invocation.toolchain()).args(["update", "--workspace", "--manifest-path"]).arg(&manifest);
@@ -151,9 +167,8 @@ fn rows(plan: &Plan, options: &Features) -> Result<Vec<Row>> {
         return Ok(vec![graph.row(0, &Default::default())]);
     }
     let goal = options.goal.goal(None);
-    let Array { rows, lower_bound, .. } =
-        build(model, goal, &options.search, Effort::Quick, plan.includes()?)
-            .map_err(|error| plan.refusal(&error))?;
+    let Array { rows, lower_bound, .. } = build(model, goal, &options.search, Effort::Quick, plan.includes())
+        .map_err(|error| plan.refusal(&error))?;
     console::note(format_args!(
         "{}: {} for {}{}{}",
         package.name,
@@ -197,6 +212,12 @@ fn matrix(plans: &[(Vec<Row>, Plan)]) -> String {
             lines.push(format!("\n  {job}"));
         }
     }
+    if lines.len() > MOST_JOBS {
+        console::warn(format_args!(
+            "GitHub allows {MOST_JOBS} jobs in a matrix, and this has {}; let each of N jobs run `cargo cla features --partition K/N`, or list each of several matrices with that flag",
+            lines.len()
+        ));
+    }
     format!("[{}\n]\n", lines.join(","))
 }
 
@@ -222,10 +243,15 @@ fn run(builds: &Builds<'_>, rows: &[Row], options: &Features, directory: &Path) 
     setup.is_repeatable = invocation.only_compiles();
     let identity =
         [vec![package.manifest_path.to_string()], invocation.words(), graph.targets.clone()].concat();
+    // A share is a part of the whole array, and so are the tables that shares have left.
+    let is_whole = options.running.partition.is_none() && known.is_empty() && rows.len() > 1;
+    let leading_rows =
+        rows.iter().filter(|row| is_whole && builds.plan.required.contains(row)).cloned().collect();
     let job = Job {
         setup,
         subject: builds,
         identity,
+        leading_rows,
         known,
         skip_status: None,
         directory,
@@ -236,6 +262,7 @@ fn run(builds: &Builds<'_>, rows: &[Row], options: &Features, directory: &Path) 
     if crate::interrupt::check().is_ok() {
         builds.check_that_features_matter(&finished.records)?;
     }
+    builds.check_the_mirror(&finished.records)?;
     finished.report.notes.splice(..0, notes.clone());
     features::advice::add_notes(&mut finished.report, graph);
     Ok(finished)

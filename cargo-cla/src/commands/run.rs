@@ -43,6 +43,7 @@ pub fn run(options: &Run) -> Result<Status> {
             .map(|path| path.display().to_string())
             .chain(options.command.clone())
             .collect(),
+        leading_rows: Vec::new(),
         known: Vec::new(),
         skip_status: options.skip_status,
         directory: &directory,

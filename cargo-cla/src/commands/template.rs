@@ -1,6 +1,6 @@
 //! The user's command, as what is run for each row.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -92,6 +92,24 @@ fn filled(parts: &[Part], values: &[&str], run: &str) -> String {
         Part::Run => run,
     });
     texts.collect()
+}
+
+/// A word as a shell would read its `$NAME` and `${NAME}`, less double quotes.
+fn expanded(word: &str, variables: &HashMap<String, String>) -> String {
+    let mut parts = word.split('$');
+    let start = parts.next().unwrap_or_default().to_owned();
+    parts.fold(start, |text, part| {
+        let inner = part.strip_prefix('{').unwrap_or(part);
+        let end = inner.find(|sign: char| !sign.is_alphanumeric() && sign != '_').unwrap_or(inner.len());
+        match variables.get(&inner[..end]) {
+            Some(value) => format!(
+                "{}{value}{}",
+                text.trim_end_matches('"'),
+                inner[end..].trim_start_matches(['}', '"'])
+            ),
+            None => format!("{text}${part}"),
+        }
+    })
 }
 
 /// The file at a path, or the XML files in that folder.
@@ -199,10 +217,14 @@ impl Subject for Template<'_> {
     /// What its words and variables name in those rows; and for Cargo, the sources. What else it reads is not known.
     fn files(&self, rows: &[Row]) -> Vec<PathBuf> {
         let (mut words, mut junit) = (BTreeSet::new(), BTreeSet::new());
+        let inherited = HashMap::from_iter(
+            std::env::vars_os().filter_map(|it| Some((it.0.into_string().ok()?, it.1.into_string().ok()?))),
+        );
         for values in rows.iter().map(|row| self.values(row)) {
-            words.extend(
-                self.words(&values, None, "{run}").into_iter().chain(values.iter().map(|it| it.to_string())),
-            );
+            let mut variables = inherited.clone();
+            variables.extend(self.variables.iter().cloned().zip(values.iter().map(|it| it.to_string())));
+            words.extend(self.words(&values, None, "{run}").iter().map(|word| expanded(word, &variables)));
+            words.extend(values.iter().map(|it| it.to_string()));
             junit.extend(self.junit.iter().map(|parts| filled(parts, &values, "*")));
         }
         let mut files = exec::named_files(&words);

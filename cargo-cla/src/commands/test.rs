@@ -84,6 +84,7 @@ pub fn test(options: &Test) -> Result<Status> {
             setup: setup(options, &suite, &factors)?,
             subject: &suite,
             identity: identity.clone(),
+            leading_rows: Vec::new(),
             known: vec![suite.first_record()],
             skip_status: None,
             directory: &directory,

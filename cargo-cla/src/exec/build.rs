@@ -11,6 +11,8 @@ pub struct Build {
     pub mark: String,
     /// The last of them to change, and when.
     pub(super) newest: Option<(SystemTime, PathBuf)>,
+    /// When the last changed of those that the mark leaves out.
+    pub(super) last_read: Option<SystemTime>,
 }
 
 impl Build {
@@ -21,7 +23,18 @@ impl Build {
         };
         let states: BTreeSet<_> = files.iter().filter_map(state).collect();
         let mark = format!("{:016x}", checksum(format!("{states:?}").as_bytes()));
-        Self { mark, newest: states.into_iter().next_back().map(|state| (state.0, state.1)) }
+        Self { mark, newest: states.into_iter().next_back().map(|state| (state.0, state.1)), last_read: None }
+    }
+
+    /// The same in these `circumstances`, and with files that runs have `read` besides.
+    pub fn with(self, circumstances: &str, read: &[PathBuf]) -> Self {
+        let (mark, read) =
+            (checksum(format!("{} {circumstances}", self.mark).as_bytes()), Self::of(read).newest);
+        Self {
+            mark: format!("{mark:016x}"),
+            last_read: read.as_ref().map(|file| file.0),
+            newest: self.newest.max(read),
+        }
     }
 }
 
@@ -53,7 +66,7 @@ pub fn source_files(folder: &Path) -> Vec<PathBuf> {
     files
 }
 
-/// Each file that some words of a command may name: by its path, in a folder below this one, or as a program. A word
+/// Each file that some words of a command may name: by its path, in this folder or one below it, or as a program. A word
 /// may be a shell's script. What that redirects its output to is left out.
 pub fn named_files(words: &BTreeSet<String>) -> Vec<PathBuf> {
     let is_a_gap = |sign: char| sign.is_whitespace() || "=;&|<>()'\"`,@".contains(sign);
@@ -67,9 +80,11 @@ pub fn named_files(words: &BTreeSet<String>) -> Vec<PathBuf> {
         };
         names.extend(parts.flat_map(inner).flatten());
     }
-    for written in words.iter().flat_map(|word| word.split('>').skip(1)) {
-        written.split(is_a_gap).find(|name| !name.is_empty()).map(|name| names.remove(name));
-    }
+    let redirections = words.iter().flat_map(|word| word.split('>').skip(1));
+    let written = redirections.filter_map(|rest| {
+        Path::new(rest.split(is_a_gap).find(|name| !name.is_empty())?).canonicalize().ok()
+    });
+    let written: BTreeSet<PathBuf> = written.collect();
 
     let here = Path::new(".").canonicalize().unwrap_or_default();
     let programs: Vec<PathBuf> =
@@ -83,10 +98,14 @@ pub fn named_files(words: &BTreeSet<String>) -> Vec<PathBuf> {
         for path in matches.chain([name.into()]).chain(programs.iter().map(|folder| folder.join(&program))) {
             match path.canonicalize() {
                 Ok(real) if real.is_file() => files.push(real),
-                Ok(real) if real.starts_with(&here) && real != here => files.extend(files_below(&real)),
+                // In a script, a dot may be a command.
+                Ok(real) if real.starts_with(&here) && (real != here || words.contains(name)) => {
+                    files.extend(files_below(&real))
+                }
                 _ => {}
             }
         }
     }
+    files.retain(|file| !written.contains(file));
     files
 }

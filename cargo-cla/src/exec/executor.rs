@@ -171,7 +171,7 @@ impl Executor<'_> {
         }
         let symptoms = record.observation.symptoms().iter();
         let new: Vec<_> = symptoms.filter(|symptom| places.insert(symptom.location.clone())).collect();
-        for (place, hint) in if new.is_empty() { Vec::new() } else { self.subject.hints(&record.row, &new) } {
+        for (place, hint) in if new.is_empty() { Vec::new() } else { self.subject.hints(record, &new) } {
             diagnoser.hint(&place, hint);
         }
 

@@ -120,18 +120,21 @@ impl Journal {
             .with_context(|| format!("cannot resume from {}", path.display()))?;
         let count = lines.len();
         // A line that names no build is of this one if its log is newer.
-        let is_current = |(mark, record): &(Option<String>, Record)| match mark {
-            Some(mark) => *mark == build.mark,
-            None => {
-                record.log.as_ref().and_then(|log| log.metadata().ok()?.modified().ok())
-                    >= build.newest.as_ref().map(|newest| newest.0)
+        let is_current = |(mark, record): &(Option<String>, Record)| {
+            let ended = record.log.as_ref().and_then(|log| log.metadata().ok()?.modified().ok());
+            match mark {
+                Some(mark) => {
+                    *mark == build.mark
+                        && ended.and_then(|time| time.checked_sub(record.time)) >= build.last_read
+                }
+                None => ended >= build.newest.as_ref().map(|newest| newest.0),
             }
         };
         let records: Vec<Record> = lines.into_iter().filter(is_current).map(|line| line.1).collect();
         if records.len() < count {
             let runs = console::counted(count - records.len(), "run");
             console::note(format_args!(
-                "what is tested has changed{}, so the journal's {runs} of another build cannot be kept",
+                "what is tested, or how, has changed{}, so the journal's {runs} of another build cannot be kept",
                 build
                     .newest
                     .as_ref()

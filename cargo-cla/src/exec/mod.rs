@@ -11,7 +11,7 @@ mod record;
 mod subject;
 mod told;
 
-pub use build::{Build, named_files, source_files};
+pub use build::{Build, files_below, named_files, source_files};
 pub use executor::{Diagnosed, Executor};
 pub use folder::{cla_directory, report_directories, save_report};
 pub use journal::{Journal, Resume};

@@ -9,6 +9,7 @@ use anyhow::Result;
 use cla_core::__private::ToolVariables;
 use cla_core::{Expr, Interaction, Outcome, Row, Symptom};
 
+use super::record::Record;
 use crate::process::{self, Exit, Limits};
 use crate::results::Tests;
 use crate::roster::{Member, Roster};
@@ -65,6 +66,16 @@ pub trait Subject: Sync {
     /// The files that change when what is tested in these rows does.
     fn files(&self, rows: &[Row]) -> Vec<PathBuf>;
 
+    /// Anything else that its runs depend on, as text.
+    fn circumstances(&self) -> String {
+        String::new()
+    }
+
+    /// Further files, which only its earlier runs have told of.
+    fn files_that_were_read(&self) -> Vec<PathBuf> {
+        Vec::new()
+    }
+
     /// The gist of a failing run's output.
     fn error(&self, output: &str) -> Option<String> {
         crate::results::symptoms::telling_line(output)
@@ -115,8 +126,8 @@ pub trait Subject: Sync {
         Vec::new()
     }
 
-    /// Guesses at what causes some `symptoms` of a row, each with the symptom's place.
-    fn hints(&self, _row: &Row, _symptoms: &[&Symptom]) -> Vec<(String, Interaction)> {
+    /// Guesses at what causes some `symptoms` of a run, each with the symptom's place.
+    fn hints(&self, _record: &Record, _symptoms: &[&Symptom]) -> Vec<(String, Interaction)> {
         Vec::new()
     }
 

@@ -1,20 +1,23 @@
 //! Builds of one package, as what is run for each row.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::Mutex;
 
-use anyhow::{Result, bail};
-use cargo_metadata::Package;
+use anyhow::{Result, bail, ensure};
+use cargo_metadata::{Metadata, Package};
 use cla_core::__private::Shell;
 use cla_core::{Interaction, Row, Symptom};
 
 use super::hints::Sources;
+use super::inputs;
+use super::mirror::{Mirror, OTHER_WAY};
 use super::output::{first_error, is_from_outside, is_from_the_code, lacks_required_features};
 use super::plan::Plan;
 use super::targets;
-use crate::exec::{self, Ran, Record, Request, Subject};
-use crate::process::Exit;
+use crate::exec::{Ran, Record, Request, Subject};
+use crate::process::{self, Exit};
 
 /// Features that are built alone, at most, in search of any build that passes.
 const LAST_RESORTS: usize = 32;
@@ -44,9 +47,11 @@ impl Folders {
 pub struct Builds<'a> {
     pub plan: &'a Plan,
     pub folders: &'a Folders,
-    /// The root of the workspace, and the package there, which a [`Mirror`](super::Mirror) stands for.
-    pub root: &'a Path,
+    /// The real workspace, and the package there.
+    pub workspace: &'a Metadata,
     pub real: &'a Package,
+    /// The folder for mirrors, if the plan is for the package in one.
+    pub mirrors: Option<&'a Path>,
     /// The time for all builds after the first.
     pub budget: Option<std::time::Duration>,
 }
@@ -77,11 +82,43 @@ impl Builds<'_> {
         }
     }
 
-    fn command(&self, row: &Row, folder: Option<&Path>) -> Command {
+    /// An error if some failure is a mirror's own: one that keeps the dev-dependencies fails, and the real workspace does not.
+    pub fn check_the_mirror(&self, records: &[Record]) -> Result<()> {
+        let mut failed =
+            records.iter().filter(|record| record.has_failed() && record.log.is_some()).peekable();
+        let Some(folder) = self.mirrors.filter(|_| failed.peek().is_some()) else { return Ok(()) };
+        let real = self.real.manifest_path.as_std_path();
+        let whole = Mirror::new(self.workspace, &folder.join("control"), true)?.of(real);
+        let mut seen = HashSet::new();
+        for Record { row, .. } in failed.filter(|record| seen.insert(first_error(&record.output()))) {
+            let error = |manifest: &Path, target: &str| {
+                let output = process::output(&mut self.command(row, manifest, Some(&folder.join(target))))?;
+                anyhow::Ok(
+                    (!output.status.success()).then(|| String::from_utf8_lossy(&output.stderr).into_owned()),
+                )
+            };
+            if let Some(own) = error(&whole, "control-target")? {
+                ensure!(
+                    error(real, "real-target")?.is_some(),
+                    "{} fails in the mirror that `--no-dev-deps` makes of {}, and not there, so no feature is blamed; {OTHER_WAY}\n{}",
+                    self.real.name,
+                    self.workspace.workspace_root,
+                    first_error(&own).unwrap_or_default()
+                );
+            }
+        }
+        Ok(())
+    }
+
+    fn command(&self, row: &Row, manifest: &Path, folder: Option<&Path>) -> Command {
         let Plan { invocation, package, graph, .. } = self.plan;
         let mut command = invocation.cargo();
-        command.args(&invocation.head);
-        command.args(["--manifest-path", package.manifest_path.as_str(), "--package", &package.id.repr]);
+        let id = if manifest == package.manifest_path {
+            package.id.repr.clone()
+        } else {
+            format!("{}@{}", package.name, package.version)
+        };
+        command.args(&invocation.head).arg("--manifest-path").arg(manifest).args(["--package", &id]);
         command.args(["--no-default-features", "--features", &graph.list(row)]);
         command.args(graph.target(row).into_iter().flat_map(|target| ["--target", target]));
         command.args(&invocation.tail);
@@ -96,7 +133,9 @@ impl Builds<'_> {
 
 impl Subject for Builds<'_> {
     fn run(&self, request @ &Request { row, .. }: &Request<'_>) -> Result<Ran> {
-        let (ran, output) = self.folders.lend(|folder| request.run(self.command(row, folder)))?;
+        let (ran, output) = self.folders.lend(|folder| {
+            request.run(self.command(row, self.plan.package.manifest_path.as_ref(), folder))
+        })?;
         crate::interrupt::start_budget(self.budget);
         if let Some(Exit::Code(1..) | Exit::Signal(_)) = ran.exit {
             if lacks_required_features(&output) {
@@ -110,9 +149,18 @@ impl Subject for Builds<'_> {
     }
 
     fn files(&self, _rows: &[Row]) -> Vec<PathBuf> {
-        let dependencies = self.real.dependencies.iter().filter_map(|dependency| dependency.path.as_deref());
-        let folders = self.real.manifest_path.parent().into_iter().chain(dependencies);
-        folders.flat_map(|folder| exec::source_files(folder.as_std_path())).collect()
+        inputs::files(&self.plan.invocation, self.workspace, self.real)
+    }
+
+    fn circumstances(&self) -> String {
+        inputs::circumstances(&self.plan.invocation)
+    }
+
+    fn files_that_were_read(&self) -> Vec<PathBuf> {
+        let usual = self.workspace.build_directory.as_ref().unwrap_or(&self.workspace.target_directory);
+        let folders = self.folders.0.lock().expect("no build panics");
+        let folders = folders.iter().map(|folder| folder.clone().unwrap_or(usual.into()));
+        inputs::that_were_read(&Vec::from_iter(folders), self.workspace, self.real)
     }
 
     fn rerun(&self, row: &Row, _only: Option<&crate::roster::Member>) -> String {
@@ -134,15 +182,20 @@ impl Subject for Builds<'_> {
         Shell::NATIVE.command(&[], &[words, invocation.tail.clone()].concat())
     }
 
-    fn hints(&self, row: &Row, symptoms: &[&Symptom]) -> Vec<(String, Interaction)> {
+    fn hints(
+        &self,
+        record @ Record { row, .. }: &Record,
+        symptoms: &[&Symptom],
+    ) -> Vec<(String, Interaction)> {
         let options = targets::options(&self.plan.invocation, &self.plan.graph.targets);
-        let mut sources = Sources::new(self.real, &self.plan.graph, self.root, &options);
+        let mut sources =
+            Sources::new(self.real, &self.plan.graph, self.workspace.workspace_root.as_std_path(), &options);
         let mut all = Vec::new();
         for symptom in symptoms {
-            all.extend(
-                std::iter::repeat(symptom.location.clone().unwrap_or_default())
-                    .zip(sources.hints(symptom, row).unwrap_or_default()),
-            );
+            let hints = sources
+                .hints(symptom, row)
+                .unwrap_or_else(|| sources.of_a_build_script(&record.output(), row));
+            all.extend(std::iter::repeat(symptom.location.clone().unwrap_or_default()).zip(hints));
         }
         all
     }

@@ -141,7 +141,26 @@ impl<'a> Sources<'a> {
         all
     }
 
-    /// When each item is absent that this `row` lacks, and that has the most of the names that a message quotes.
+    /// For each feature that itself switches on the optional dependency with this name in the code: its being `on`, or off.
+    fn switches(&self, name: &str, on: bool) -> Vec<(FactorId, ValueId)> {
+        let is_its = |entry: &String| {
+            let dependency = entry.strip_prefix("dep:").or(entry.split_once('/').map(|halves| halves.0));
+            dependency.is_some_and(|dependency| dependency.replace('-', "_") == name.replace('-', "_"))
+        };
+        let features =
+            self.package.features.values().enumerate().filter(|feature| feature.1.iter().any(is_its));
+        features.map(|(feature, _)| (self.graph.factor(feature), ValueId::new(on.into()))).collect()
+    }
+
+    /// If a dependency's build script has failed: each feature of this `row` that asks anything of that dependency.
+    pub fn of_a_build_script(&self, output: &str, row: &Row) -> Vec<Interaction> {
+        let failed = output.split_once("error: failed to run custom build command for `");
+        let name = failed.and_then(|failed| failed.1.split(' ').next()).unwrap_or_default();
+        let on = self.switches(name, true).into_iter().filter(|&(factor, value)| row.value(factor) == value);
+        on.map(|setting| Interaction::new([setting])).collect()
+    }
+
+    /// When each item or dependency is absent that this `row` lacks, and that has the most of the names that a message quotes.
     fn missing(&mut self, message: &str, row: &Row) -> Vec<Terms> {
         let quoted = message.split('`').skip(1).step_by(2);
         let names: Vec<&str> = quoted
@@ -176,6 +195,10 @@ impl<'a> Sources<'a> {
                 most = shared;
             }
         }
+        let dependencies = names.iter().map(|name| self.switches(name, false));
+        let is_absent =
+            |off: &Vec<_>| !off.is_empty() && off.iter().all(|&(factor, value)| row.value(factor) == value);
+        found.splice(..0, dependencies.filter(is_absent).map(|off| vec![off.into_iter().collect()]).take(1));
         found.truncate(MOST_MISSING);
         found
     }

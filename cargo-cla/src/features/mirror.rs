@@ -2,30 +2,60 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
-use cargo_metadata::Metadata;
+use anyhow::{Context, Result, bail};
+use cargo_metadata::{DependencyKind, Edition, Metadata};
 use toml_edit::{DocumentMut, Item, TableLike};
 
+pub const OTHER_WAY: &str = "set `resolver = \"2\"` in the workspace, and no mirror is needed";
 const DEV: [&str; 2] = ["dev-dependencies", "dev_dependencies"];
 
 pub struct Mirror {
+    /// The repository's folder, or else the workspace's; and the one that stands for it.
     real: PathBuf,
     root: PathBuf,
+    manifests: Vec<PathBuf>,
+    workspace: PathBuf,
+    keeps_dev_dependencies: bool,
+}
+
+fn read(manifest: &Path) -> Result<DocumentMut> {
+    Ok(std::fs::read_to_string(manifest)?.trim_start_matches('\u{feff}').parse()?)
 }
 
 impl Mirror {
-    /// Makes it anew, in this `folder`.
-    pub fn new(metadata: &Metadata, folder: &Path) -> Result<Self> {
-        let mirror = Self { real: metadata.workspace_root.clone().into(), root: folder.to_owned() };
-        let mut manifests: Vec<PathBuf> =
-            metadata.packages.iter().map(|package| package.manifest_path.clone().into()).collect();
-        manifests.push(mirror.real.join("Cargo.toml"));
+    /// Only with Cargo's first resolver can a dev-dependency switch on a feature in a build that does not use it.
+    pub fn is_needed(metadata: &Metadata) -> Result<bool> {
+        let manifest = read(metadata.workspace_root.join("Cargo.toml").as_std_path())?;
+        let named =
+            ["workspace", "package"].iter().find_map(|table| manifest.get(table)?.get("resolver")?.as_str());
+        let is_old = metadata.root_package().is_none_or(|root| root.edition < Edition::E2021);
+        let mut dependencies = metadata.packages.iter().flat_map(|package| &package.dependencies);
+        Ok(named.map_or(is_old, |named| named == "1")
+            && dependencies.any(|it| it.kind == DependencyKind::Development))
+    }
+
+    /// Makes it anew, in this `folder`. One that `keeps_dev_dependencies` shows what the mirroring alone does.
+    pub fn new(metadata: &Metadata, folder: &Path, keeps_dev_dependencies: bool) -> Result<Self> {
+        let workspace = PathBuf::from(&metadata.workspace_root);
+        let repository = workspace.ancestors().find(|folder| cfg!(unix) && folder.join(".git").exists());
+        let members = metadata.packages.iter().map(|package| package.manifest_path.clone().into());
+        let mirror = Self {
+            real: repository.unwrap_or(&workspace).to_owned(),
+            root: folder.to_owned(),
+            manifests: members.chain([workspace.join("Cargo.toml")]).collect(),
+            workspace,
+            keeps_dev_dependencies,
+        };
+        if let Some(outside) = mirror.manifests.iter().find(|path| !path.starts_with(&mirror.real)) {
+            bail!(
+                "`--no-dev-deps` cannot mirror {}, which is outside its workspace; {OTHER_WAY}",
+                outside.display()
+            );
+        }
         if folder.exists() {
             std::fs::remove_dir_all(folder).with_context(|| format!("cannot clear {}", folder.display()))?;
         }
-        mirror
-            .fill(&mirror.real, &manifests)
-            .with_context(|| format!("cannot write {}", folder.display()))?;
+        mirror.fill(&mirror.real).with_context(|| format!("cannot write {}", folder.display()))?;
         Ok(mirror)
     }
 
@@ -34,18 +64,26 @@ impl Mirror {
         path.strip_prefix(&self.real).map_or(path.to_owned(), |inner| self.root.join(inner))
     }
 
-    fn fill(&self, folder: &Path, manifests: &[PathBuf]) -> Result<()> {
+    fn fill(&self, folder: &Path) -> Result<()> {
         std::fs::create_dir_all(self.of(folder))?;
         for entry in std::fs::read_dir(folder)? {
             let path = entry?.path();
-            if manifests.contains(&path) {
-                let text = std::fs::read_to_string(&path)?;
-                let mut manifest: DocumentMut = text.trim_start_matches('\u{feff}').parse()?;
-                strip(&mut manifest);
+            if self.manifests.contains(&path) {
+                let mut manifest = read(&path)?;
+                if !self.keeps_dev_dependencies {
+                    strip(&mut manifest);
+                }
+                // A package may be a member only as a dev-dependency.
+                if folder == self.workspace {
+                    let members = self.manifests.iter().filter(|&other| *other != path);
+                    let members =
+                        members.map(|other| self.of(&other.with_file_name("")).display().to_string());
+                    manifest["workspace"]["members"] = toml_edit::value(toml_edit::Array::from_iter(members));
+                }
                 self.anchor_paths(manifest.as_table_mut(), folder);
                 std::fs::write(self.of(&path), manifest.to_string())?;
-            } else if manifests.iter().any(|other| other.starts_with(&path)) {
-                self.fill(&path, manifests)?;
+            } else if self.manifests.iter().any(|other| other.starts_with(&path)) {
+                self.fill(&path)?;
             } else if path.ends_with("Cargo.lock") {
                 std::fs::copy(&path, self.of(&path))?;
             } else if !self.root.starts_with(&path) {
@@ -55,7 +93,7 @@ impl Mirror {
         Ok(())
     }
 
-    /// Makes each `path` that leads out of the workspace absolute.
+    /// Makes each `path` that leads out of the mirror absolute.
     fn anchor_paths(&self, table: &mut dyn TableLike, folder: &Path) {
         for (key, item) in table.iter_mut() {
             let real = item

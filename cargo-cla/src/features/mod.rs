@@ -6,6 +6,7 @@ mod cargo;
 mod gates;
 mod graph;
 mod hints;
+mod inputs;
 mod mirror;
 mod output;
 mod plan;

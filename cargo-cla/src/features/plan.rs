@@ -1,15 +1,18 @@
 //! The model of one package's features, and the sets that must be among its rows.
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Result, anyhow, bail, ensure};
 use cargo_metadata::Package;
 use cla_core::{Expr, FactorId, Model, Row, ValueId};
 
 use super::cargo::Invocation;
 use super::graph::Graph;
 use super::resolver::Resolver;
-use super::rules::Rules;
+use super::rules::{self, Rules};
+use super::targets;
 use crate::console;
 use crate::workspace::{FEATURE, Table, Workspace};
+
+const FLAGS: &str = "the command line";
 
 pub struct Plan {
     pub package: Package,
@@ -20,7 +23,8 @@ pub struct Plan {
     pub notes: Vec<String>,
     /// Each constraint in words.
     reasons: Vec<String>,
-    has_each_feature: bool,
+    /// The sets that must be built.
+    pub required: Vec<Row>,
 }
 
 impl Plan {
@@ -31,19 +35,24 @@ impl Plan {
         flags: &Rules,
     ) -> Result<Self> {
         let (shared, table) = (workspace.table()?, Table::of(package)?);
-        let is_foreign = |all: &[Package], name: &str| {
-            !package.features.contains_key(name) && all.iter().any(|other| other.features.contains_key(name))
+        let is_foreign = |name: &str| {
+            !package.features.contains_key(name)
+                && workspace.metadata.packages.iter().any(|other| other.features.contains_key(name))
         };
         // Of two settings the later holds, and all rules do.
         let sources = [
-            (
-                &*shared.place,
-                Rules::of(&shared)?.without(|name| is_foreign(&workspace.metadata.packages, name)),
-            ),
+            (&*shared.place, Rules::of(&shared)?.without(is_foreign)),
             (&*table.place, Rules::of(&table)?),
-            ("the command line", flags.without(|name| is_foreign(&workspace.selected, name))),
+            (FLAGS, flags.without(is_foreign)),
         ];
         let targets = sources.iter().rev().find_map(|source| source.1.targets.clone()).unwrap_or_default();
+        let mut known_targets = targets.clone();
+        if sources.iter().any(|source| source.1.speaks_of_targets())
+            && !package.features.contains_key("target")
+        {
+            let others = sources.iter().flat_map(|source| source.1.targets.clone()).flatten();
+            known_targets = targets::known(&invocation, &targets, others.collect())?;
+        }
         if !targets.is_empty() && package.features.contains_key("target") {
             bail!(
                 "{} has a feature called `target`, so the targets cannot be a factor of that name",
@@ -62,7 +71,7 @@ impl Plan {
             reasons.push(format!("the target requires `{}`", graph.names[feature]));
         }
         for (origin, rules) in &sources {
-            rules.apply(origin, &graph, &mut model, &mut reasons)?;
+            rules.apply(origin, &graph, &known_targets, &mut model, &mut reasons)?;
         }
         // It is for `cargo cla test` alone, unless something needs it.
         let ours =
@@ -74,7 +83,13 @@ impl Plan {
             reasons.push(format!("`{FEATURE}` is left off"));
         }
         let has_each_feature = sources.iter().rev().find_map(|source| source.1.each_feature).unwrap_or(false);
-        Ok(Self { package: package.clone(), invocation, graph, model, notes, reasons, has_each_feature })
+        let mut plan =
+            Self { package: package.clone(), invocation, graph, model, notes, reasons, required: Vec::new() };
+        let included = sources
+            .iter()
+            .flat_map(|(origin, rules)| rules.include.iter().map(move |list| (*origin, &**list)));
+        plan.required = plan.required_rows(has_each_feature, included.collect())?;
+        Ok(plan)
     }
 
     /// An error of the model's, with the rules that it is about.
@@ -98,8 +113,9 @@ impl Plan {
         ))
     }
 
-    /// The sets that users build most: none, the default and all, with whatever must always be on, for each target.
-    pub fn includes(&self) -> Result<Vec<Expr>> {
+    /// The sets that users build most: none, the default and all, and the lists that are `included`,
+    /// each with its origin. Each has whatever must always be on, and is built for each target.
+    fn required_rows(&self, has_each_feature: bool, included: Vec<(&str, &str)>) -> Result<Vec<Row>> {
         let Self { graph, model, .. } = self;
         let dead = model.dead_values().map_err(|error| self.refusal(&error))?;
         let never = |value: usize| move |&feature: &usize| (graph.factor(feature), ValueId::new(value));
@@ -114,19 +130,36 @@ impl Plan {
             ));
         }
         let always_on = (0..graph.names.len()).filter(|feature| dead.contains(&never(0)(feature)));
-        let sets = [Vec::new(), Vec::from_iter(graph.find("default")), usable]
-            .map(|asked| graph.closure(always_on.clone().chain(asked)));
-        let mut rows: Vec<Row> = (0..graph.targets.len().max(1))
-            .flat_map(|target| sets.iter().map(move |set| graph.row(target, set)))
-            .collect();
+        let rows_of = |asked: Vec<usize>| {
+            let set = graph.closure(always_on.clone().chain(asked));
+            Vec::from_iter((0..graph.targets.len().max(1)).map(|target| graph.row(target, &set)))
+        };
+        let mut rows = [Vec::new(), Vec::from_iter(graph.find("default")), usable].map(rows_of).concat();
+        for (origin, list) in included {
+            let its_rows = rows_of(rules::features(graph, list, origin)?.into_iter().collect());
+            let broken = |row: &Row| model.constraints().iter().position(|constraint| !constraint.holds(row));
+            if let Some(broken) = its_rows.iter().map(broken).collect::<Option<Vec<usize>>>() {
+                let problem = format!(
+                    "{origin}: the included set `{list}` breaks the rule `{}`",
+                    self.reasons[broken[0]]
+                );
+                // A flag may leave out what the manifest includes.
+                ensure!(origin != FLAGS, problem);
+                console::warn(format_args!("{problem}, so it is not built"));
+            }
+            rows.extend(its_rows);
+        }
         rows.extend(
-            (0..graph.names.len())
-                .filter(|_| self.has_each_feature)
-                .filter_map(|feature| self.alone(feature)),
+            (0..graph.names.len()).filter(|_| has_each_feature).filter_map(|feature| self.alone(feature)),
         );
         let mut seen = std::collections::HashSet::new();
         rows.retain(|row| model.is_valid(row) && seen.insert(row.clone()));
+        Ok(rows)
+    }
+
+    /// The required sets, as conditions.
+    pub fn includes(&self) -> Vec<Expr> {
         let is = |(factor, value)| Expr::is(FactorId::new(factor), ValueId::new(value));
-        Ok(rows.iter().map(|row| Expr::All(row.indices().enumerate().map(is).collect())).collect())
+        self.required.iter().map(|row| Expr::All(row.indices().enumerate().map(is).collect())).collect()
     }
 }

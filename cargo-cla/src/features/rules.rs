@@ -2,20 +2,23 @@
 
 use anyhow::{Context, Result, anyhow};
 use cla_core::__private::hint;
-use cla_core::{Expr, Model};
+use cla_core::{Expr, FactorId, Model};
 use serde_json::Value;
 
-use super::graph::Graph;
+use super::graph::{Graph, Set};
 use crate::input::Source;
 use crate::workspace::Table;
 
-const KEYS: [&str; 6] =
-    ["skip", "always-on", "groups", "mutually-exclusive", "at-least-one-of", "constraints"];
+const KEYS: [&str; 7] =
+    ["include", "skip", "always-on", "groups", "mutually-exclusive", "at-least-one-of", "constraints"];
 
 /// Each entry but a constraint is a list of names between commas.
 #[derive(Clone, Default, clap::Args)]
 #[command(next_help_heading = "Choosing combinations (also in [package.metadata.cla])")]
 pub struct Rules {
+    /// Make just this set of features, with no default ones, one of the builds
+    #[arg(long, value_name = "A,B")]
+    pub(super) include: Vec<String>,
     /// Never enable these features, nor any that enables one of them
     #[arg(long, value_name = "A,B")]
     skip: Vec<String>,
@@ -51,8 +54,9 @@ fn strings(value: &Value) -> Option<Vec<String>> {
 }
 
 impl Rules {
-    fn lists(&mut self) -> [&mut Vec<String>; 6] {
+    fn lists(&mut self) -> [&mut Vec<String>; 7] {
         [
+            &mut self.include,
             &mut self.skip,
             &mut self.always_on,
             &mut self.groups,
@@ -100,6 +104,10 @@ impl Rules {
         Ok(rules)
     }
 
+    pub fn speaks_of_targets(&self) -> bool {
+        self.constraints.iter().any(|text| text.contains("target"))
+    }
+
     /// The rules less the names that belong to other packages, as flags and the workspace's table apply to several.
     /// Where a rule then says nothing about this package, it is left out.
     pub fn without(&self, is_foreign: impl Fn(&str) -> bool) -> Self {
@@ -119,20 +127,27 @@ impl Rules {
         rules
     }
 
-    /// Adds the rules to `model`, and each in words to `reasons`. `origin` says where they were given.
+    /// Adds the rules to `model`, and each in words to `reasons`. `origin` says where they were given. A constraint
+    /// may name any of the `known_targets`, which start with this run's.
     pub fn apply(
         &self,
         origin: &str,
         graph: &Graph,
+        known_targets: &[String],
         model: &mut Model,
         reasons: &mut Vec<String>,
     ) -> Result<()> {
-        for (key, entries) in KEYS.into_iter().zip(self.clone().lists()) {
+        for (key, entries) in KEYS.into_iter().zip(self.clone().lists()).skip(1) {
             for entry in entries.iter() {
                 let constraint = if key == "constraints" {
-                    parse(model, origin, entry)?
+                    parse(graph, known_targets, origin, entry)?
                 } else {
-                    lower(key, &features(graph, entry, origin)?)
+                    lower(
+                        key,
+                        &Vec::from_iter(
+                            features(graph, entry, origin)?.into_iter().map(|feature| graph.is_on(feature)),
+                        ),
+                    )
                 };
                 model.add_constraint(constraint)?;
                 reasons.push(format!("{key}: {entry}"));
@@ -142,14 +157,11 @@ impl Rules {
     }
 }
 
-fn features(graph: &Graph, list: &str, origin: &str) -> Result<Vec<Expr>> {
+pub(super) fn features(graph: &Graph, list: &str, origin: &str) -> Result<Set> {
     let unknown = |name| {
         anyhow!("{origin}: unknown feature `{name}`; {}", hint(name, graph.names.iter().map(String::as_str)))
     };
-    let found = names(list)
-        .map(|name| graph.find(name).ok_or_else(|| unknown(name)))
-        .collect::<Result<super::graph::Set>>()?;
-    Ok(found.into_iter().map(|feature| graph.is_on(feature)).collect())
+    names(list).map(|name| graph.find(name).ok_or_else(|| unknown(name))).collect()
 }
 
 fn lower(key: &str, on: &[Expr]) -> Expr {
@@ -166,12 +178,45 @@ fn lower(key: &str, on: &[Expr]) -> Expr {
     }
 }
 
-fn parse(model: &Model, origin: &str, text: &str) -> Result<Expr> {
+/// A comparison with a target that this run leaves out is false.
+fn parse(graph: &Graph, known_targets: &[String], origin: &str, text: &str) -> Result<Expr> {
+    let features = |model: Model| {
+        graph.names.iter().try_fold(model, |model, name| model.with_factor(name, [false, true]))
+    };
+    // Its factors and this run's targets have their usual positions.
+    let (model, target) = match (&graph.targets[..], known_targets) {
+        (_, []) => (features(Model::new())?, None),
+        ([], _) => (
+            features(Model::new())?.with_factor("target", known_targets)?,
+            Some(FactorId::new(graph.names.len())),
+        ),
+        _ => (features(Model::new().with_factor("target", known_targets)?)?, Some(Graph::target_factor())),
+    };
     let source = Source { path: origin.to_owned(), text: text.into() };
-    model.parse(text).map_err(|error| {
+    let expr = model.parse(text).map_err(|error| {
         source.error(
             error.span().unwrap_or(0..text.len()),
             error.to_string().replace("unknown factor", "unknown feature"),
         )
-    })
+    })?;
+    Ok(narrowed(expr, target, graph.targets.len()))
+}
+
+/// The condition for just the first `count` values of the `target`. With none, that is no factor, and has its first.
+fn narrowed(expr: Expr, target: Option<FactorId>, count: usize) -> Expr {
+    let each = |parts: Vec<Expr>| parts.into_iter().map(|part| narrowed(part, target, count)).collect();
+    match expr {
+        Expr::In(factor, mut values) if Some(factor) == target => {
+            values.retain(|value| value.index() < count.max(1));
+            match (&values[..], count) {
+                ([], _) => Expr::Any(Vec::new()),
+                (_, 0) => Expr::All(Vec::new()),
+                _ => Expr::In(factor, values),
+            }
+        }
+        Expr::Not(inner) => !narrowed(*inner, target, count),
+        Expr::All(parts) => Expr::All(each(parts)),
+        Expr::Any(parts) => Expr::Any(each(parts)),
+        other => other,
+    }
 }

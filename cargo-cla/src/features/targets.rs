@@ -1,5 +1,6 @@
 //! Asks the compiler about the targets that are built for.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::process::Command;
 
@@ -8,13 +9,13 @@ use anyhow::{Context, Result, anyhow, bail};
 use super::cargo::Invocation;
 use crate::process;
 
-fn ask(invocation: &Invocation, question: &str, target: Option<&str>) -> Result<String> {
+pub(super) fn ask(invocation: &Invocation, question: &str, target: Option<&str>) -> Result<String> {
     let toolchain = invocation.toolchain();
     let mut command =
         Command::new(std::env::var_os("RUSTC").filter(|_| toolchain.is_none()).unwrap_or("rustc".into()));
     command
         .args(toolchain)
-        .args(["--print", question])
+        .arg(question)
         // Only Cargo knows this name for the host.
         .args(target.filter(|&target| target != "host-tuple").map(|target| format!("--target={target}")));
     process::ask(&mut command)
@@ -23,7 +24,7 @@ fn ask(invocation: &Invocation, question: &str, target: Option<&str>) -> Result<
 
 /// An error for a target that the compiler does not know, or whose standard library is not installed.
 pub fn check_installed(invocation: &Invocation, target: &str) -> Result<()> {
-    let folder = ask(invocation, "target-libdir", Some(target))
+    let folder = ask(invocation, "--print=target-libdir", Some(target))
         .with_context(|| format!("unknown target `{target}`"))?;
     let builds_its_own = invocation.head.iter().any(|word| word.contains("build-std"));
     if !Path::new(folder.trim_end()).is_dir() && !builds_its_own {
@@ -32,10 +33,27 @@ pub fn check_installed(invocation: &Invocation, target: &str) -> Result<()> {
     Ok(())
 }
 
+/// The targets that a constraint may name: those that are `built`, or else the command's one; then all `others`, and
+/// all that the compiler knows.
+pub(super) fn known(invocation: &Invocation, built: &[String], others: Vec<String>) -> Result<Vec<String>> {
+    let mut known = built.to_vec();
+    if built.is_empty() {
+        let configured =
+            cargo_config2::Config::load()?.build_target_for_cli(invocation.values_of("--target"))?.pop();
+        known.push(
+            configured.map_or_else(|| ask(invocation, "--print=host-tuple", None), Ok)?.trim().to_owned(),
+        );
+    }
+    let listed = ask(invocation, "--print=target-list", None)?;
+    let rest: BTreeSet<String> = others.into_iter().chain(listed.lines().map(str::to_owned)).collect();
+    known.extend(Vec::from_iter(rest.into_iter().filter(|target| !known.contains(target))));
+    Ok(known)
+}
+
 /// For each target, or else for the one that the command builds for: the options that `#[cfg]` finds set.
 pub(super) fn options(invocation: &Invocation, targets: &[String]) -> Vec<Vec<String>> {
     let of = |target: Option<&str>| {
-        let printed = ask(invocation, "cfg", target).unwrap_or_default();
+        let printed = ask(invocation, "--print=cfg", target).unwrap_or_default();
         printed
             .lines()
             .chain(invocation.builds_dev_dependencies().then_some("test"))

@@ -133,6 +133,19 @@ fn errors_in_a_dependency_and_a_missing_item_are_guessed_from_their_cfg() {
 }
 
 #[test]
+fn a_missing_dependency_and_a_failing_build_script_are_guessed_from_the_manifest() {
+    let others = listed(&["a", "b", "c", "d", "e", "f"]);
+    let tables = "one = ['dep:base']\ntwo = ['dep:base']\nuses = []\n[dependencies]\nbase = { path = 'base', optional = true }\nnative = { path = 'native', optional = true }";
+    let folder = package(&(others + tables), "#[cfg(feature = \"uses\")] pub use base::open;");
+    add_package(&folder, "base", "", "pub fn open() {}");
+    add_package(&folder, "native", "", "");
+    folder.write("native/build.rs", "fn main() { panic!(\"no library\") }");
+    let report = folder.run("features --include uses --json");
+    assert_eq!(report.faults(), ["native=true", "one=false two=false uses=true"]);
+    assert!(report.json()["runs"].as_array().unwrap().len() <= 30, "{}", report.out);
+}
+
+#[test]
 fn a_guess_that_is_too_short_costs_only_builds() {
     let features = listed(&["a", "b", "c", "d", "e"]);
     // The `cfg` around the error is not all that it needs, and the item that is named is not what is missing.

@@ -1,6 +1,6 @@
 //! `features`, on crates with planted faults.
 
-use crate::packages::{FEATURES, add_package, breaks, package, sets};
+use crate::packages::{FEATURES, add_package, breaks, manifest, package, sets};
 use crate::support::{Folder, Ran, blocks};
 
 #[test]
@@ -232,4 +232,41 @@ fn two_hundred_features_are_planned() {
         "{}",
         rows.len()
     );
+}
+
+#[test]
+fn an_included_set_is_built_whatever_else_fails() {
+    let features = String::from_iter("abcdefg".chars().map(|name| format!("{name} = []\n")));
+    let shipped = r#"feature = "a", feature = "c", not(any(feature = "b", feature = "d", feature = "e", feature = "f", feature = "g"))"#;
+    let source = breaks(shipped).replace("compile_error!(\"", "compile_error!(\"shipped ")
+        + &breaks(r#"feature = "e", feature = "f""#);
+    package(&features, &source).run("features --include a,c").exits(1).prints("shipped");
+    package(&(features + "[package.metadata.cla]\ninclude = [['a', 'c']]"), &source)
+        .run("features")
+        .exits(1)
+        .prints("shipped");
+}
+
+#[test]
+fn no_build_is_resumed_once_anything_that_cargo_reads_has_changed() {
+    let folder = crate::support::Folder::new();
+    folder.write(
+        "demo/Cargo.toml",
+        manifest("demo", "a = []\n[dependencies]\nnear.path = '../near'\n[workspace]"),
+    );
+    folder.write("demo/src/lib.rs", "pub const TEXT: &str = include_str!(\"../../text\");");
+    add_package(&folder, "near", "[dependencies]\nfar.path = '../far'", "");
+    add_package(&folder, "far", "", "");
+    folder.write("far/build.rs", "fn main() {}");
+    folder.write("text", "");
+    let resume = "features --manifest-path demo/Cargo.toml --resume";
+    folder.run(resume).exits(0);
+    for file in ["far/src/lib.rs", "far/schema", "text", ".cargo/config.toml", "demo/Cargo.lock"] {
+        folder.write("demo/notes.txt", file);
+        folder.run(resume).exits(0).notes("resuming after 2");
+        folder.write(file, std::fs::read_to_string(folder.path(file)).unwrap_or_default() + "\n");
+        folder.run(resume).exits(0).notes("resuming after 0");
+    }
+    let flagged = folder.command(resume, &[]).env("RUSTFLAGS", "-Dwarnings").output().unwrap();
+    crate::support::Ran::from(flagged).notes("resuming after 0");
 }

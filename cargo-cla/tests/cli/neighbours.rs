@@ -86,7 +86,9 @@ fn a_commands_own_words_are_not_taken_for_its_end() {
 
 #[test]
 fn no_run_is_resumed_once_a_file_that_the_command_names_has_changed() {
-    let commands: [&[&str]; 5] = [
+    let commands: [&[&str]; 7] = [
+        &["sh", "-c", "sh $0/checks/ye''s", "."],
+        &["sh", "-c", "sh checks/\"$CLA_FACTOR_ZIP\""],
         &["sh", "-e", "checks/yes"],
         &["env", "A=1", "sh", "checks/{zip}"],
         &["sh", "-c", "echo >>log; . ./checks/yes"],

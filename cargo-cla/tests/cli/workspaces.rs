@@ -152,3 +152,71 @@ fn the_target_is_a_factor_that_verdicts_and_constraints_name() {
     assert!(run(&["--constraint", &format!("!({condition})")]).contains("demo passes"));
     assert!(run(&["--list", "--format", "matrix"]).contains(&format!(r#""features":"","target":"{WASM}""#)));
 }
+
+/// A workspace with the first resolver, in which `kit` is a member only as a dev-dependency.
+fn mirrored(script: &str) -> Folder {
+    let folder = Folder::new();
+    let tables = "data = []\n[dev-dependencies]\nkit.path = 'kit'\n[workspace]\nresolver = '1'";
+    folder.write("demo/Cargo.toml", manifest("demo", tables));
+    folder.write("demo/src/lib.rs", "pub const HOME: &str = env!(\"CARGO_MANIFEST_DIR\");");
+    folder.write(
+        "demo/tests/home.rs",
+        "#[test] fn is_real() { assert_eq!(demo::HOME, env!(\"CARGO_MANIFEST_DIR\")) }",
+    );
+    folder.write("demo/build.rs", format!("fn main() {{ {script} }}"));
+    folder.write("demo/kit/Cargo.toml", manifest("kit", "tls = []"));
+    folder.write("demo/kit/src/lib.rs", breaks(r#"feature = "tls""#));
+    folder
+}
+
+#[test]
+fn a_mirror_has_every_member_and_plain_cargo_takes_none_of_its_builds() {
+    let folder = mirrored("");
+    let ran = folder.run("features --manifest-path demo/Cargo.toml --workspace --no-dev-deps -- build");
+    ran.exits(1).prints("kit fails when tls == true").prints("demo passes");
+    let plain =
+        folder.program("cargo").args(["test", "--manifest-path", "demo/Cargo.toml"]).output().unwrap();
+    assert!(plain.status.success(), "{plain:?}");
+}
+
+#[test]
+fn a_failure_that_is_the_mirrors_own_is_blamed_on_no_feature() {
+    let folder = mirrored(r#"if cfg!(feature = "data") { std::fs::read("../data.txt").unwrap(); }"#);
+    folder.write("data.txt", "");
+    let command = "features --manifest-path demo/Cargo.toml --no-dev-deps";
+    folder.run(command).refuses("demo fails in the mirror");
+    if cfg!(unix) {
+        folder.write(".git/HEAD", "");
+        folder.run(command).exits(0);
+    }
+}
+
+#[test]
+fn a_rule_may_name_what_this_run_leaves_out() {
+    let rule =
+        format!("constraints = ['!(target == \"{WASM}\" && threads)', 'if target != \"{WASM}\" {{ log }}']");
+    let folder = package(
+        &format!("threads = []\nlog = []\n[package.metadata.cla]\n{rule}\ninclude = [['threads', 'log']]"),
+        "",
+    );
+    let sets = |flags: &str| folder.run(&format!("features --list --json {flags}")).exits(0).rows().len();
+    let others =
+        ["", "--targets x86_64-unknown-linux-gnu", &format!("-- check --target {WASM}"), "--skip threads"];
+    assert_eq!(others.map(sets), [2, 2, 2, 1]);
+    folder
+        .run_with("features --list --constraint", &["target != wasm32-unknwon"])
+        .refuses("is not a value of `target`");
+    folder.run("features --include threads --skip threads").refuses("breaks the rule `skip: threads`");
+    workspace("").run("features -p tool --list --skip tls").exits(0);
+}
+
+#[test]
+fn a_matrix_that_github_would_refuse_gets_a_warning() {
+    let folder = package(&String::from_iter((0..260).map(|at| format!("f{at} = []\n"))), "");
+    let list = |flags: &str| {
+        folder.run(&format!("features --each-feature -t 1 --covering --list --format matrix {flags}"))
+    };
+    list("").exits(0).notes("--partition K/N");
+    let half = list("--partition 1/2");
+    assert!(!half.err.contains("GitHub") && (130..=135).contains(&half.json().as_array().unwrap().len()));
+}

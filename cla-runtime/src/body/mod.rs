@@ -214,8 +214,14 @@ impl Attempt {
 
         // Other tests' threads panic too. A row that echoes one of those is run again in a fresh process, which shows that.
         let is_echo = symptom.as_ref().is_some_and(Symptom::is_an_echo);
-        let causes =
+        let mut causes =
             watch.causes(is_echo, state.panics, self.owns_the_process || is_echo && self.plan.is_some());
+        // A text that was resumed is the echo only of a panic with that text.
+        let resumed = payload
+            .as_deref()
+            .and_then(text_of)
+            .filter(|_| symptom.as_ref().is_some_and(|it| it.panicked && it.location.is_none()));
+        causes.retain(|cause| resumed.is_none_or(|text| Symptom::panic(text).message == cause.message));
         let end = symptom.map_or(if state.skipped { End::Skip } else { End::Pass }, End::Fail);
         let used_the_seed = state.used_the_seed || api::seed_was_used_elsewhere();
         Ending {

@@ -62,12 +62,13 @@ impl Describe for Executor<'_> {
         let mut variables = vec![("CLA_ROW", write_row(&self.setup.model, row))];
         variables.extend(self.cases.zip(case).map(|(names, at)| ("CLA_CASE", names[at].clone())));
         let test = self.test();
-        // No command is known that runs just this test.
-        if test.is_none() && std::thread::current().name() != Some("main") {
+        // A thread may have the name of another test, which then does not come to this matrix.
+        let is_doubted = self.time_to_start.is_none() && ThisTest::sole_name().is_none();
+        if is_doubted || test.is_none() && std::thread::current().name() != Some("main") {
             return None;
         }
         let is_the_first = self.turn.number == 0 && test.is_some();
-        variables.extend((!is_the_first).then(|| ("CLA_MATRIX", self.matrix.shape.digest())));
+        variables.extend((!is_the_first).then(|| ("CLA_MATRIX", self.label())));
         Some(ThisTest::rerun(test, &variables, self.used_the_seed))
     }
 }
@@ -141,6 +142,12 @@ impl Executor<'_> {
         self.turn.id.is_some() && fresh::is_fresh()
     }
 
+    /// Tells it from the other matrices of its test. The first part alone stands for all of its shape.
+    #[inline]
+    fn label(&self) -> String {
+        format!("{}-{}", self.matrix.shape.digest(), self.turn.number)
+    }
+
     /// The first values, if they are to be run first.
     #[inline]
     fn first_row(&self) -> Option<cla_core::Row> {
@@ -167,8 +174,11 @@ impl Executor<'_> {
     /// The run that `CLA_ROW` asks for, if it is for this matrix.
     #[inline]
     fn chosen(&self, variables: &Variables) -> Result<Option<Want>, String> {
-        let is_for_another =
-            || HARNESS.variable("CLA_MATRIX").is_some_and(|digest| digest != self.matrix.shape.digest());
+        let is_for_another = || {
+            HARNESS
+                .variable("CLA_MATRIX")
+                .is_some_and(|label| label != self.label() && label != self.matrix.shape.digest())
+        };
         let Some(text) = variables.row.as_ref().filter(|_| !is_for_another()) else { return Ok(None) };
         let model = self.setup.whole.as_ref().unwrap_or(&self.setup.model);
         // It may be for a `#[factors]` function, or for a later matrix.
@@ -247,7 +257,7 @@ impl Executor<'_> {
             let mut tries = 0;
             let attempt = || {
                 tries += 1;
-                self.fresh.take_if(|fresh| !fresh.is_alive() || tries > 1);
+                self.fresh.take_if(|fresh| !fresh.is_alive || tries > 1);
                 if self.fresh.is_none() {
                     self.fresh = FreshProcess::start(&test, id, self.time_to_start?);
                     self.time_to_start.take_if(|_| self.fresh.is_none());
@@ -296,7 +306,11 @@ impl Executor<'_> {
             show_now(&format!("cla: starting {}\n", Settings::of_row(&self.setup.model, &want.row)));
         }
         self.fresh.take_if(|_| want.is_alone);
-        let fresh = if self.is_extra(want) { self.run_fresh(&want.row, &want.tests) } else { None };
+        // Threads may come in another order there, and the known bug of a twin must not hold this one's.
+        let may_be_a_twin = want.why == Why::KnownBug
+            && ThisTest::sole_name().is_some_and(|name| Some(name) != std::thread::current().name());
+        let fresh =
+            if self.is_extra(want) && !may_be_a_twin { self.run_fresh(&want.row, &want.tests) } else { None };
         let mut endings = Vec::new();
         for (at, &case) in want.tests.iter().enumerate() {
             let ending = match &fresh {

@@ -19,7 +19,11 @@ const REQUEST: &str = "__CLA_MATRIX";
 /// Says that it waits for a line.
 const READY: &str = "__cla_matrix_is_ready";
 
-/// How long the test may take to reach a matrix that this process has just reached, or to end.
+const TIME_TO_END: Duration = Duration::from_secs(10);
+
+thread_local!(static UNWINDS: std::cell::Cell<bool> = const { std::cell::Cell::new(true) });
+
+/// How long the test may take to reach a matrix that this process has just reached.
 #[inline]
 pub(super) fn time_to_start() -> Duration {
     hang_limit(HARNESS.start.time.elapsed())
@@ -78,8 +82,8 @@ pub(super) fn serve(file: &str, run: &mut dyn FnMut(&Row, usize) -> Option<Trace
 pub(super) struct FreshProcess {
     process: Process,
     scratch: Scratch,
-    /// How long it may take to end; `None` once it has died or hung.
-    time_to_end: Option<Duration>,
+    /// False once it has died or hung.
+    pub(super) is_alive: bool,
 }
 
 impl FreshProcess {
@@ -90,15 +94,10 @@ impl FreshProcess {
         let request = format!("{id} {} {}", std::process::id(), scratch.path.join("answers").display());
         command.args(only(test)).env(REQUEST, request);
         let process = Process::start(command, Stdio::piped(), false).ok()?;
-        let mut fresh = Self { process, scratch, time_to_end: None };
+        let mut fresh = Self { process, scratch, is_alive: false };
         let waited = fresh.process.wait(Some(READY), Some(Instant::now() + limit)).ok()?;
-        fresh.time_to_end = Some(limit).filter(|_| waited == Waited::Marked);
-        fresh.is_alive().then_some(fresh)
-    }
-
-    #[inline]
-    pub(super) fn is_alive(&self) -> bool {
-        self.time_to_end.is_some()
+        fresh.is_alive = waited == Waited::Marked;
+        fresh.is_alive.then_some(fresh)
     }
 
     /// How the cases went, as far as it came within the `limit`. If it died, the last is the case that it died in.
@@ -117,7 +116,7 @@ impl FreshProcess {
         if let (Ok(Waited::Exited(status)), true) = (&waited, traces.len() < cases.len()) {
             traces.push(Trace::of(End::Fail(Symptom::crash(&format!("the process ended with {status}")))));
         }
-        self.time_to_end.take_if(|_| !matches!(waited, Ok(Waited::Marked)));
+        self.is_alive = matches!(waited, Ok(Waited::Marked));
         traces
     }
 }
@@ -126,7 +125,13 @@ impl Drop for FreshProcess {
     #[inline]
     fn drop(&mut self) {
         self.process.end_input();
-        let _ = self.time_to_end.map(|limit| self.process.wait(None, Some(Instant::now() + limit)));
+        // A test that waits for a thread which it has yet to stop never unwinds, and need be awaited only once.
+        if self.is_alive && UNWINDS.get() {
+            UNWINDS.set(!matches!(
+                self.process.wait(None, Some(Instant::now() + TIME_TO_END)),
+                Ok(Waited::Late)
+            ));
+        }
         self.process.finish(false);
     }
 }

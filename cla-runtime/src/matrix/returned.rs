@@ -9,7 +9,7 @@ const TELLING: [&str; 5] = [RESULT, "::ExitCode", "::ExitStatus", "process::Outp
 /// What the body of a [`Matrix`](super::Matrix) may return: `()`, or a `Result` that is `Debug`.
 ///
 /// An `Err` fails the row, also inside an `Ok`, as from `spawn(..).join()`. Any other value in an `Ok` is ignored. If its
-/// type shows that it could hide a failure, as `Vec<Result<..>>`, `ExitCode` and `bool` do, the row fails, and says so.
+/// type shows that it could hide a failure, as `Vec<Result<..>>`, `ExitCode`, `Option` and `bool` do, the row fails, and says so.
 pub trait BodyResult {
     #[doc(hidden)]
     fn failure(self) -> Option<String>;
@@ -43,7 +43,9 @@ fn failure_in(type_name: &str, value: &dyn Debug) -> Option<String> {
         }
         (name, text) = (inner, &text["Ok(".len()..]);
     }
-    let could_hide = name.split(',').next() == Some("bool") || TELLING.iter().any(|part| name.contains(part));
+    let could_hide = name.split(',').next() == Some("bool")
+        || name.starts_with("core::option::Option<")
+        || TELLING.iter().any(|part| name.contains(part));
     could_hide.then(|| format!("the body returned `{type_name}` in an `Ok`, which could hide a failure; check it there, and return `Ok(())`"))
 }
 
@@ -56,6 +58,7 @@ fn no_failure_hides_in_an_ok() {
     let refused = [
         Ok::<_, ()>(vec![Ok::<(), ()>(())]).failure(),
         Nested::Ok(Ok(Ok(false))).failure(),
+        Ok::<_, ()>(Some("lost")).failure(),
         Ok::<_, ()>(std::process::ExitCode::FAILURE).failure(),
     ];
     assert!(refused.into_iter().all(|failure| failure.unwrap().contains("could hide a failure")));

@@ -27,9 +27,11 @@ fn compare_with_loops(harness: Harness, seed: u64) {
     shape.extend(["earlier", "red", "known", "skips", "thread"].into_iter().filter(|_| rng.random_bool(0.4)));
     let bug =
         *["none", "a == 2", "a == 1 && b == 2", "a == 0 && b == 1", "b == 2 && d == 1"].choose(rng).unwrap();
-    // With no name there is no fresh process, in which alone a known bug can do no harm.
     let has_a_name = harness == Harness::Nextest || !shape.contains(&"thread");
-    shape.retain(|&word| has_a_name || word != "known");
+    // Only on the test's own thread is a known bug checked where it can do no harm.
+    if shape.contains(&"thread") {
+        shape.retain(|&word| word != "known");
+    }
     let scene = || {
         Scene::of(harness, "drawn-matrix")
             .with("SHAPE", shape.join(" "))
@@ -74,6 +76,7 @@ tests! {
             assert_eq!(scene.report()["verdict"], "located");
             assert_reruns(&scene, &run);
         }
+        run(harness, "catches_a_panic").assert_finds(PLANTED).assert_says("its own").assert_omits("caught");
         run(harness, "nested").assert_finds(PLANTED);
         run(harness, "panics_elsewhere").assert_says("heard").assert_omits("silent");
     }
@@ -100,7 +103,7 @@ tests! {
 
     #[CARGO]
     fn the_rerun_command_works_for_any_names_and_among_several_matrices(harness) {
-        for test in ["odd_names", "third_of_several", "differs"] {
+        for test in ["odd_names", "third_of_several", "needs_its_twin", "differs"] {
             let scene = Scene::of(harness, "matrix");
             let run = scene.run_these(&[test]);
             assert!(run.findings().len() == 1 && run.output.len() < 4_000, "{}", run.output);
