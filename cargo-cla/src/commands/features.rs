@@ -244,7 +244,7 @@ fn run(builds: &Builds<'_>, rows: &[Row], options: &Features, directory: &Path) 
     let identity =
         [vec![package.manifest_path.to_string()], invocation.words(), graph.targets.clone()].concat();
     // A share is a part of the whole array, and so are the tables that shares have left.
-    let is_whole = options.running.partition.is_none() && known.is_empty() && rows.len() > 1;
+    let is_whole = options.running.partition.is_none() && known.is_empty();
     let leading_rows =
         rows.iter().filter(|row| is_whole && builds.plan.required.contains(row)).cloned().collect();
     let job = Job {

@@ -88,7 +88,9 @@ impl Plan {
         let included = sources
             .iter()
             .flat_map(|(origin, rules)| rules.include.iter().map(move |list| (*origin, &**list)));
-        plan.required = plan.required_rows(has_each_feature, included.collect())?;
+        if !plan.model.factors().is_empty() {
+            plan.required = plan.required_rows(has_each_feature, included.collect())?;
+        }
         Ok(plan)
     }
 
