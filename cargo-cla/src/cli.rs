@@ -133,7 +133,7 @@ pub struct ViewOptions {
     pub html: Option<PathBuf>,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "Running")]
 pub struct RunOptions {
     /// The time for all runs, after the first build. What is known by then is reported

@@ -10,7 +10,7 @@ use serde_json::json;
 use super::array::{build, configurations};
 use super::execute::{Finished, Job, execute};
 use super::show::{Status, rows_table, show};
-use crate::cli::{Features, ListFormat};
+use crate::cli::{Features, ListFormat, RunOptions};
 use crate::console;
 use crate::exec::{self, Record};
 use crate::features::{self, Builds, Folders, Invocation, Mirror, Plan};
@@ -77,8 +77,8 @@ pub fn features(options: &Features) -> Result<Status> {
     if plans.is_empty() && errors.packages.is_empty() {
         bail!("no package that is selected has a target that the command is for");
     } else if options.list {
+        let mut positions = 0..;
         for (rows, _) in &mut plans {
-            let mut positions = 0..;
             rows.retain(|_| {
                 options.running.partition.zip(positions.next()).is_none_or(|(share, at)| share.has(at))
             });
@@ -92,8 +92,11 @@ pub fn features(options: &Features) -> Result<Status> {
             .try_for_each(|target| features::check_installed(&plan.invocation, target))?;
     }
 
-    let (mut reports, mut any_failed) = (Vec::new(), false);
+    let (mut reports, mut any_failed, mut dealt) = (Vec::new(), false, 0);
     for (rows, plan) in &plans {
+        let partition = options.running.partition.map(|share| share.after(dealt));
+        let running = RunOptions { partition, ..options.running.clone() };
+        dealt += rows.len();
         let package =
             real.selected.iter().find(|package| package.name == plan.package.name).unwrap_or(&plan.package);
         let builds = Builds {
@@ -104,7 +107,8 @@ pub fn features(options: &Features) -> Result<Status> {
             real: package,
             budget: options.running.budget,
         };
-        let Some(finished) = errors.keep(&package.name, run(&builds, rows, options, &directory))? else {
+        let Some(finished) = errors.keep(&package.name, run(&builds, rows, options, &running, &directory))?
+        else {
             continue;
         };
         exec::save_report(&directory, "features", &finished.report);
@@ -221,7 +225,13 @@ fn matrix(plans: &[(Vec<Row>, Plan)]) -> String {
     format!("[{}\n]\n", lines.join(","))
 }
 
-fn run(builds: &Builds<'_>, rows: &[Row], options: &Features, directory: &Path) -> Result<Finished> {
+fn run(
+    builds: &Builds<'_>,
+    rows: &[Row],
+    options: &Features,
+    running: &RunOptions,
+    directory: &Path,
+) -> Result<Finished> {
     let Plan { package, invocation, graph, model, notes, .. } = builds.plan;
     let mut known = Vec::new();
     for path in options.results.iter().filter(|_| !model.factors().is_empty()) {
@@ -258,7 +268,7 @@ fn run(builds: &Builds<'_>, rows: &[Row], options: &Features, directory: &Path) 
         expected: Vec::new(),
         accept: None,
     };
-    let mut finished = execute(job, &options.running)?;
+    let mut finished = execute(job, running)?;
     if crate::interrupt::check().is_ok() {
         builds.check_that_features_matter(&finished.records)?;
     }

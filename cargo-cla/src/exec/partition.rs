@@ -8,11 +8,17 @@ pub struct Partition {
     /// From 1.
     share: usize,
     shares: usize,
+    /// The rows of earlier arrays, from which the dealing goes on.
+    dealt: usize,
 }
 
 impl Partition {
+    pub fn after(self, dealt: usize) -> Self {
+        Self { dealt, ..self }
+    }
+
     pub fn has(self, position: usize) -> bool {
-        position % self.shares == self.share - 1
+        (self.dealt + position) % self.shares == self.share - 1
     }
 }
 
@@ -21,7 +27,7 @@ impl FromStr for Partition {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let parsed = text.split_once('/').and_then(|(share, shares)| {
-            Some(Self { share: share.parse().ok()?, shares: shares.parse().ok()? })
+            Some(Self { share: share.parse().ok()?, shares: shares.parse().ok()?, dealt: 0 })
         });
         parsed
             .filter(|partition| (1..=partition.shares).contains(&partition.share))

@@ -79,12 +79,26 @@ pub(super) fn circumstances(invocation: &Invocation) -> String {
     format!("{:?} {variables:?}", targets::ask(invocation, "-vV", None).ok())
 }
 
-/// What the compiler and the build scripts have said that they read, in the builds that are in these `folders`.
+/// The files that a string in a source names, as in `include_str!`. Rustdoc keeps no record of those of its tests, and
+/// `cargo clean` removes the compiler's.
+fn named_in(source: &Path, package: &Path) -> Vec<PathBuf> {
+    let text = std::fs::read_to_string(source).unwrap_or_default();
+    let names = text.split('"').filter(|name| !name.contains('\n')).map(|name| name.trim_start_matches('/'));
+    let paths = names.flat_map(|name| [source.with_file_name(name), package.join(name)]);
+    paths.filter(|path| path.is_file()).collect()
+}
+
+/// What the sources name, and what the compiler and the build scripts have said that they read, in the builds that are
+/// in these `folders`.
 pub(super) fn that_were_read(folders: &[PathBuf], workspace: &Metadata, package: &Package) -> Vec<PathBuf> {
     let packages = Vec::from_iter(
         workspace.packages.iter().chain([package]).map(|it| it.manifest_path.with_file_name("")),
     );
     let mut files = BTreeSet::new();
+    for folder in packages.iter().map(|folder| folder.as_std_path()) {
+        let sources = source_files(folder).into_iter().filter(|it| it.extension() == Some("rs".as_ref()));
+        files.extend(sources.flat_map(|source| named_in(&source, folder)));
+    }
     // The folder of each target is a cache of its own.
     let inner = folders.iter().flat_map(std::fs::read_dir).flatten().flatten();
     for record in inner.flat_map(|entry| files_below(&entry.path())) {

@@ -1,4 +1,4 @@
-//! A workspace with no dev-dependencies, made of links to the real one, whose files are never edited.
+//! A workspace with no dev-dependencies, made of copies of its files and links to those around it.
 
 use std::path::{Path, PathBuf};
 
@@ -84,10 +84,15 @@ impl Mirror {
                 std::fs::write(self.of(&path), manifest.to_string())?;
             } else if self.manifests.iter().any(|other| other.starts_with(&path)) {
                 self.fill(&path)?;
-            } else if path.ends_with("Cargo.lock") {
-                std::fs::copy(&path, self.of(&path))?;
-            } else if !self.root.starts_with(&path) {
+            } else if self.root.starts_with(&path) || path.join("CACHEDIR.TAG").exists() {
+                continue;
+            } else if path.is_symlink() || path.ends_with(".git") || !folder.starts_with(&self.workspace) {
                 link(&path, &self.of(&path))?;
+            } else if path.is_dir() {
+                self.fill(&path)?;
+            } else if path.is_file() {
+                // A build script that walks its package may pass over a link.
+                std::fs::copy(&path, self.of(&path))?;
             }
         }
         Ok(())

@@ -270,3 +270,33 @@ fn no_build_is_resumed_once_anything_that_cargo_reads_has_changed() {
     let flagged = folder.command(resume, &[]).env("RUSTFLAGS", "-Dwarnings").output().unwrap();
     crate::support::Ran::from(flagged).notes("resuming after 0");
 }
+
+#[test]
+fn no_build_is_resumed_once_a_file_that_only_a_doctest_reads_has_changed() {
+    let folder = crate::support::Folder::new();
+    folder.write("demo/Cargo.toml", manifest("demo", "a = []\n[workspace]"));
+    folder.write("demo/src/lib.rs", "#[cfg(doctest)] #[doc = include_str!(\"../../guide\")] struct Guide;");
+    folder.write("guide", "");
+    let resume = "features --manifest-path demo/Cargo.toml --resume -- test";
+    folder.run(resume).exits(0);
+    folder.write("guide", "```\npanic!()\n```");
+    folder.run(resume).exits(1).notes("resuming after 0");
+}
+
+#[test]
+fn a_workspaces_rows_are_dealt_across_its_members() {
+    let folder = crate::support::Folder::new();
+    folder.write("Cargo.toml", "[workspace]\nresolver = '2'\nmembers = ['a', 'b', 'c']");
+    add_package(&folder, "a", "", "");
+    add_package(&folder, "b", "", &breaks("all()"));
+    add_package(&folder, "c", "", "");
+    for (share, member, status) in [(1, "a", 0), (2, "b", 1), (3, "c", 0)] {
+        let command = format!("features --workspace --partition {share}/3");
+        let jobs = folder.run(&format!("{command} --list --format matrix")).exits(0).out.clone();
+        assert_eq!(
+            jobs.split_whitespace().collect::<String>(),
+            format!(r#"[{{"package":"{member}","features":""}}]"#)
+        );
+        folder.run(&command).exits(status);
+    }
+}

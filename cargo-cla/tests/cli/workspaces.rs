@@ -192,6 +192,13 @@ fn a_failure_that_is_the_mirrors_own_is_blamed_on_no_feature() {
 }
 
 #[test]
+fn a_mirrors_files_are_files_to_a_build_script() {
+    let is_a_file = r#"std::fs::symlink_metadata("src/lib.rs").unwrap().is_file()"#;
+    let folder = mirrored(&format!(r#"assert!(!(cfg!(feature = "data") && {is_a_file}));"#));
+    folder.run("features --manifest-path demo/Cargo.toml --no-dev-deps").exits(1).prints("when data == true");
+}
+
+#[test]
 fn a_rule_may_name_what_this_run_leaves_out() {
     let rule =
         format!("constraints = ['!(target == \"{WASM}\" && threads)', 'if target != \"{WASM}\" {{ log }}']");
