@@ -38,6 +38,7 @@
 //! The `serde` feature, on by default, makes models, arrays, diagnoses and reports serialisable.
 //! Items hidden from these docs are for this project's other crates, and may change in any release.
 
+mod arguments;
 mod checksum;
 mod count;
 mod coverage;
@@ -58,6 +59,7 @@ mod mark;
 mod model;
 mod order;
 mod pattern;
+mod predicate;
 mod report;
 mod rng;
 mod row_text;
@@ -87,20 +89,22 @@ pub use verify::{Counterexample, Verification, verify};
 /// Shared with the other crates of this project, which pin this one's exact version. Not for use.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::arguments::{Argument, LIBTEST_FLAGS, arguments, unclustered};
     pub use crate::checksum::checksum;
     pub use crate::count::Census;
     pub use crate::diagnose::{
-        Company, Conclusion, Depth, Describe, Diagnoser, Ending, KnownBug, Limits, NoCommands, Run, Setup,
-        Stop, Want, Why, hang_limit,
+        Company, Conclusion, Depth, Describe, Diagnoser, Ending, KnownBug, Limits, NoCommands, Reason, Run,
+        Setup, Stop, Want, Why, hang_limit,
     };
     pub use crate::duration::parse_duration;
     pub use crate::explore::{Exploration, Extent, Request};
     pub use crate::generate::Phase;
     pub use crate::listing::Listing;
-    pub use crate::locate::{FailureId, Wording, obligations};
+    pub use crate::locate::{FailureId, Obligation, Wording, obligations};
     pub use crate::mark::Mark;
     pub use crate::order::sort;
     pub use crate::pattern::matches;
+    pub use crate::predicate::Predicate;
     pub use crate::report::{
         Line, counted, expression, field, json_string, lines, named, row_name, shortened,
     };

@@ -105,7 +105,7 @@ pub(crate) fn explore_share(
         barred += usize::from(access == Access::Barred);
         let trace = if is_allowed { runner.run(&row, Audience::Nobody).trace } else { Trace::of(End::Skip) };
         if is_allowed {
-            runner.trace(None, Why::Explore.name(), &row, &trace);
+            runner.trace(None, Why::Explore.into(), &row, &trace);
         }
         explored.reached += 1;
         let kind = match &trace.end {

@@ -7,7 +7,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use anyhow::Result;
-use cla_core::__private::{Conclusion, Depth, Describe, Diagnoser, Ending, Setup, Stop, Want, Why, counted};
+use cla_core::__private::{
+    Conclusion, Depth, Describe, Diagnoser, Ending, Reason, Setup, Stop, Want, Why, counted,
+};
 use cla_core::{Model, Outcome, Report, Row, Verdict};
 
 use super::journal::Journal;
@@ -51,7 +53,7 @@ impl Describe for Words<'_> {
     fn gist(&self, run: usize) -> Option<String> {
         let record = &self.0.records[self.1.records[run]];
         let output = record.output();
-        record.untold_ending(&output).or_else(|| self.0.subject.error(&output))
+        record.untold_ending(&output).or_else(|| crate::results::symptoms::first_error(&output))
     }
 
     fn log(&self, run: usize) -> Option<String> {
@@ -135,7 +137,7 @@ impl Executor<'_> {
                         gathered.checker.wants(&roster, &setup, &|member| diagnoser.is_due(position(member)));
                     let want = |(row, members): (Row, Vec<usize>)| {
                         let want = Want::new(row, members.into_iter().map(position).collect(), Why::KnownBug);
-                        Want { reason: "expected failure", limit: setup.limits.timeout, ..want }
+                        Want { reason: Reason::ExpectedFailure, limit: setup.limits.timeout, ..want }
                     };
                     wants = if checks.is_empty() { wants } else { checks.into_iter().map(want).collect() };
                 }

@@ -76,11 +76,6 @@ pub trait Subject: Sync {
         Vec::new()
     }
 
-    /// The gist of a failing run's output.
-    fn error(&self, output: &str) -> Option<String> {
-        crate::results::symptoms::telling_line(output)
-    }
-
     /// Whether a run's output is read for the results of tests.
     fn has_tests(&self) -> bool {
         true

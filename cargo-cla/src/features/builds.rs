@@ -13,11 +13,12 @@ use cla_core::{Interaction, Row, Symptom};
 use super::hints::Sources;
 use super::inputs;
 use super::mirror::{Mirror, OTHER_WAY};
-use super::output::{first_error, is_from_outside, is_from_the_code, lacks_required_features};
+use super::output::{is_from_outside, is_from_the_code, lacks_required_features};
 use super::plan::Plan;
 use super::targets;
 use crate::exec::{Ran, Record, Request, Subject};
 use crate::process::{self, Exit};
+use crate::results::symptoms::first_error;
 
 /// Features that are built alone, at most, in search of any build that passes.
 const LAST_RESORTS: usize = 32;
@@ -198,10 +199,6 @@ impl Subject for Builds<'_> {
             all.extend(std::iter::repeat(symptom.location.clone().unwrap_or_default()).zip(hints));
         }
         all
-    }
-
-    fn error(&self, output: &str) -> Option<String> {
-        first_error(output)
     }
 
     /// The features are what is blamed, whichever test or file shows it.

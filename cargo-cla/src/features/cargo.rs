@@ -5,6 +5,7 @@ use std::process::Command;
 
 use anyhow::{Result, bail};
 use cargo_metadata::{Metadata, Package, Target};
+use cla_core::__private::{Argument, arguments, unclustered};
 
 type IsOfKind = fn(&Target) -> bool;
 
@@ -29,16 +30,15 @@ pub struct Invocation {
 }
 
 impl Invocation {
-    pub fn new(arguments: &[String], manifest: Option<&Path>, metadata: &Metadata) -> Result<Self> {
-        let (head, tail) = arguments
-            .split_at(arguments.iter().position(|argument| argument == "--").unwrap_or(arguments.len()));
+    pub fn new(words: &[String], manifest: Option<&Path>, metadata: &Metadata) -> Result<Self> {
+        let (head, tail) = words.split_at(words.iter().position(|word| word == "--").unwrap_or(words.len()));
         let mut head = head.to_vec();
         let subcommand = usize::from(head.first().is_some_and(|first| first.starts_with('+')));
         if head.get(subcommand).is_none_or(|word| word.starts_with('-')) {
             head.insert(subcommand, "check".to_owned());
         }
-        for flag in head.iter().map(|word| flag_of(word)) {
-            match &*flag {
+        for Argument { flag, .. } in arguments(&unclustered(&head), &|_, _| false) {
+            match flag {
                 "--features" | "-F" | "--all-features" | "--no-default-features" => {
                     bail!(
                         "`{flag}` would change the features under test; use `--always-on` or `--skip`, before the `--`"
@@ -71,19 +71,13 @@ impl Invocation {
 
     /// Takes out each use of a flag, with its value, that is not to be kept.
     fn retain(&mut self, flag: &str, is_kept: impl Fn(&str) -> bool) {
-        let mut words = std::mem::take(&mut self.head).into_iter();
-        while let Some(word) = words.next() {
-            let value = if word == flag {
-                words.next()
-            } else {
-                word.strip_prefix(&format!("{flag}=")).map(str::to_owned)
-            };
-            match value {
-                None => self.head.push(word),
-                Some(value) if is_kept(&value) => self.head.extend([flag.to_owned(), value]),
-                Some(_) => {}
-            }
-        }
+        let kept = self.arguments(flag).filter(|it| it.flag != flag || it.value.is_none_or(&is_kept));
+        self.head = kept.flat_map(|it| it.words.to_vec()).collect();
+    }
+
+    /// Its arguments, of which only this flag takes the word after it.
+    fn arguments(&self, flag: &str) -> std::vec::IntoIter<Argument<'_>> {
+        arguments(&self.head, &|other, _| other == flag).into_iter()
     }
 
     /// The folder that the command names for its builds, which is then taken out of it.
@@ -117,7 +111,7 @@ impl Invocation {
     fn chooses_targets(&self) -> bool {
         let flags =
             CHOICES.iter().flat_map(|choice| [choice.0, choice.1]).chain(["--lib", "--doc", "--all-targets"]);
-        flags.into_iter().any(|flag| self.head.iter().any(|word| flag_of(word) == flag))
+        flags.into_iter().any(|flag| self.arguments(flag).any(|it| it.flag == flag))
     }
 
     /// The flags by which a command of ours resolves dependencies as this one does.
@@ -157,10 +151,7 @@ impl Invocation {
 
     /// The values that a flag is given, as in `--test a` or `--test=a`.
     pub fn values_of(&self, flag: &str) -> Vec<&str> {
-        let attached = self.head.iter().filter_map(|word| word.strip_prefix(flag)?.strip_prefix('='));
-        attached
-            .chain(self.head.windows(2).filter(|pair| pair[0] == flag).map(|pair| pair[1].as_str()))
-            .collect()
+        self.arguments(flag).filter(|it| it.flag == flag).filter_map(|it| it.value).collect()
     }
 
     /// The features without which a target that the command names cannot be built.
@@ -195,16 +186,6 @@ impl Invocation {
             _ => {}
         }
         words
-    }
-}
-
-/// The flag that a word gives. Short ones may be run together, and have their value attached: `-qFa`.
-fn flag_of(word: &str) -> String {
-    match word.strip_prefix('-').filter(|rest| !rest.starts_with('-')) {
-        Some(letters) => {
-            format!("-{}", letters.chars().find(|letter| !"qvr".contains(*letter)).unwrap_or('q'))
-        }
-        None => word.split('=').next().unwrap_or_default().to_owned(),
     }
 }
 

@@ -2,23 +2,15 @@
 //!
 //! It reads tokens and no syntax, so it sees into macros too. What it finds is only ever a guess.
 
+use cla_core::__private::Predicate;
 use proc_macro2::{Delimiter, LineColumn, TokenStream, TokenTree};
 
 /// After one of these a comma is within generics or bounds, and does not end what is gated.
 const ITEMS: [&str; 7] = ["fn", "impl", "struct", "enum", "trait", "type", "let"];
 
-#[derive(Clone, Debug, PartialEq)]
-pub(super) enum Cfg {
-    /// As `rustc --print cfg` has it: `unix`, or `feature="std"`.
-    Option(String),
-    Not(Box<Cfg>),
-    All(Vec<Cfg>),
-    Any(Vec<Cfg>),
-}
-
 #[derive(Debug)]
 pub(super) struct Gate {
-    pub(super) condition: Cfg,
+    pub(super) condition: Predicate,
     /// Its first and last line and column.
     pub(super) span: [(usize, usize); 2],
     /// The same for the file or the block that it stands in.
@@ -66,18 +58,6 @@ fn inside(token: Option<&TokenTree>, delimiter: Delimiter) -> Option<Vec<TokenTr
     }
 }
 
-fn condition(tokens: &[TokenTree]) -> Cfg {
-    let Some(parts) = inside(tokens.get(1), Delimiter::Parenthesis) else {
-        return Cfg::Option(tokens.iter().map(TokenTree::to_string).collect());
-    };
-    let parts = parts.split(|token| is(token, ",")).filter(|part| !part.is_empty()).map(condition).collect();
-    match &*tokens[0].to_string() {
-        "not" => Cfg::Not(Box::new(Cfg::All(parts))),
-        "any" => Cfg::Any(parts),
-        _ => Cfg::All(parts),
-    }
-}
-
 fn add_words(tokens: &[TokenTree], words: &mut Vec<String>) {
     for token in tokens {
         match token {
@@ -119,7 +99,8 @@ fn read(tokens: TokenStream, around: [(usize, usize); 2], gates: &mut Vec<Gate>)
         let Some(arguments) = inside(attribute.get(1), Delimiter::Parenthesis) else { continue };
         let (test, applied) =
             arguments.split_at(arguments.iter().position(|token| is(token, ",")).unwrap_or(arguments.len()));
-        let mut gate = Gate { condition: condition(test), span: around, scope: around, words: Vec::new() };
+        let condition = Predicate::read(&TokenStream::from_iter(test.to_vec()).to_string());
+        let mut gate = Gate { condition, span: around, scope: around, words: Vec::new() };
         let mut end = &rest[0];
         if is(&attribute[0], "cfg_attr") {
             add_words(applied, &mut gate.words);
@@ -134,8 +115,11 @@ fn read(tokens: TokenStream, around: [(usize, usize); 2], gates: &mut Vec<Gate>)
         }
         gate.span = [token.span().start(), end.span().end()].map(position);
         if gate.words == ["no_std"] {
-            gate =
-                Gate { condition: Cfg::Not(Box::new(gate.condition)), words: vec!["std".to_owned()], ..gate };
+            gate = Gate {
+                condition: Predicate::Not(Box::new(gate.condition)),
+                words: vec!["std".to_owned()],
+                ..gate
+            };
         }
         gates.push(gate);
     }
@@ -164,7 +148,7 @@ mod m { #![cfg(g)] fn h() {} }"#;
     assert_eq!([words_at(5, "y:"), words_at(5, "z:")], [vec!["y u8"], vec![]]);
     assert_eq!([words_at(6, "Hash"), words_at(6, "enum")], [vec!["derive Hash"], vec![]]);
     assert_eq!([words_at(7, "c}"), words_at(8, "h()")], [["use a b c"], [""]]);
-    let not_a = Cfg::Not(Box::new(Cfg::All(vec![Cfg::Option("feature=\"a\"".to_owned())])));
-    assert_eq!(all[1].condition, Cfg::All(vec![Cfg::Option("unix".to_owned()), not_a]));
+    let not_a = Predicate::Not(Box::new(Predicate::All(vec![Predicate::Option("feature=\"a\"".to_owned())])));
+    assert_eq!(all[1].condition, Predicate::All(vec![Predicate::Option("unix".to_owned()), not_a]));
     assert_eq!(all[0].words, ["std"]);
 }

@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use cargo_metadata::Package;
+use cla_core::__private::Predicate;
 use cla_core::{FactorId, Interaction, Row, Symptom, ValueId};
 
-use super::gates::{Cfg, Gate, gates};
+use super::gates::{Gate, gates};
 use super::graph::Graph;
 use crate::exec;
 
@@ -62,14 +63,14 @@ impl<'a> Sources<'a> {
     }
 
     /// When an option is set in the package with this name, which is ours or a dependency.
-    fn option(&self, option: &str, owner: &str) -> Cfg {
+    fn option(&self, option: &str, owner: &str) -> Predicate {
         let feature = option.strip_prefix("feature=").map(|quoted| quoted.trim_matches('"'));
         let dependency = self.package.dependencies.iter().find(|dependency| dependency.name == owner);
         let (Some(feature), true) = (feature, owner != self.package.name.as_str()) else {
-            return Cfg::Option(option.to_owned());
+            return Predicate::Option(option.to_owned());
         };
         if dependency.is_some_and(|dependency| dependency.features.iter().any(|name| name == feature)) {
-            return Cfg::All(Vec::new());
+            return Predicate::All(Vec::new());
         }
         let name = dependency.and_then(|dependency| dependency.rename.as_deref()).unwrap_or(owner);
         let entries = [format!("{name}/{feature}"), format!("{name}?/{feature}")];
@@ -78,26 +79,26 @@ impl<'a> Sources<'a> {
             .features
             .iter()
             .filter(|feature| feature.1.iter().any(|entry| entries.contains(entry)));
-        Cfg::Any(ours.map(|our| Cfg::Option(format!("feature=\"{}\"", our.0))).collect())
+        Predicate::Any(ours.map(|our| Predicate::Option(format!("feature=\"{}\"", our.0))).collect())
     }
 
     /// When a condition in the source of `owner` has this `truth`.
-    fn terms(&self, condition: &Cfg, truth: bool, owner: &str) -> Option<Terms> {
+    fn terms(&self, condition: &Predicate, truth: bool, owner: &str) -> Option<Terms> {
         match condition {
-            Cfg::Not(inner) => self.terms(inner, !truth, owner),
-            Cfg::All(parts) | Cfg::Any(parts) => {
+            Predicate::Not(inner) => self.terms(inner, !truth, owner),
+            Predicate::All(parts) | Predicate::Any(parts) => {
                 let each: Vec<Terms> =
                     parts.iter().map(|cfg| self.terms(cfg, truth, owner)).collect::<Option<_>>()?;
-                if matches!(condition, Cfg::All(_)) == truth {
+                if matches!(condition, Predicate::All(_)) == truth {
                     each.iter().try_fold(always(), |all, terms| both(&all, terms))
                 } else {
                     Some(each.concat())
                 }
             }
-            Cfg::Option(option) if self.option(option, owner) != *condition => {
+            Predicate::Option(option) if self.option(option, owner) != *condition => {
                 self.terms(&self.option(option, owner), truth, &self.package.name)
             }
-            Cfg::Option(option) => {
+            Predicate::Option(option) => {
                 let name = option.strip_prefix("feature=").map(|quoted| quoted.trim_matches('"'));
                 if let Some(feature) = name.and_then(|name| self.graph.find(name)) {
                     return Some(vec![[(self.graph.factor(feature), ValueId::new(truth.into()))].into()]);
@@ -112,8 +113,8 @@ impl<'a> Sources<'a> {
     }
 
     /// The conditions around a place, with those of the modules that its file is in.
-    fn around(&mut self, file: &Path, place: (usize, usize)) -> Vec<Cfg> {
-        let mut all: Vec<Cfg> = self
+    fn around(&mut self, file: &Path, place: (usize, usize)) -> Vec<Predicate> {
+        let mut all: Vec<Predicate> = self
             .read(file)
             .iter()
             .filter(|gate| gate.holds(place))
@@ -210,8 +211,10 @@ impl<'a> Sources<'a> {
         let scope = gates.clone().find(|gate| gate.holds(place))?.scope;
         // An item may have several gates, which all end where it does.
         let ends: BTreeSet<_> = gates.filter(|gate| gate.scope == scope).map(|gate| gate.span[1]).collect();
-        let conditions: Vec<Cfg> =
-            ends.into_iter().map(|(line, column)| Cfg::All(self.around(file, (line, column - 1)))).collect();
+        let conditions: Vec<Predicate> = ends
+            .into_iter()
+            .map(|(line, column)| Predicate::All(self.around(file, (line, column - 1))))
+            .collect();
         let owner = package_of(file)?;
         let each: Vec<Terms> =
             conditions.iter().map(|cfg| self.terms(cfg, true, &owner)).collect::<Option<_>>()?;
@@ -228,7 +231,7 @@ impl<'a> Sources<'a> {
         if let Some(clashes) = self.clashes(&symptom.message, &file, (line, column)) {
             return Some(clashes.into_iter().filter(|term| !term.is_empty()).map(Interaction::new).collect());
         }
-        let around = Cfg::All(self.around(&file, (line, column)));
+        let around = Predicate::All(self.around(&file, (line, column)));
         let present = self.terms(&around, true, &package_of(&file)?)?;
         let mut missing = self.missing(&symptom.message, row);
         // An item may have several definitions, for different features.

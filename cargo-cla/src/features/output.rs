@@ -55,15 +55,6 @@ pub fn is_from_the_code(subcommand: &str, log: &str) -> bool {
         || !KNOWN.contains(&subcommand)
 }
 
-/// The first compiler error or panic, with its place.
-pub fn first_error(log: &str) -> Option<String> {
-    let is_panic = |line: &str| line.trim_start().starts_with("thread '") && line.contains("panicked at");
-    let mut lines = log.lines().skip_while(|line| !line.starts_with("error") && !is_panic(line));
-    let first = lines.next()?;
-    let second = lines.next().filter(|next| is_panic(first) || next.trim_start().starts_with("-->"));
-    Some(second.map_or(first.to_owned(), |second| format!("{}\n{}", first.trim(), second.trim())))
-}
-
 /// Whether a target that the command names is not built with these features.
 pub fn lacks_required_features(log: &str) -> bool {
     log.lines().any(|line| line.starts_with("error: target `") && line.contains("requires the features"))

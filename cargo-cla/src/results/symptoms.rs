@@ -118,7 +118,7 @@ pub(super) fn last_words(output: &str) -> Option<Symptom> {
 }
 
 /// The first line that speaks of an error, or else the last.
-pub fn telling_line(output: &str) -> Option<String> {
+fn telling_line(output: &str) -> Option<String> {
     let mut lines = output.lines().map(str::trim).filter(|line| !line.is_empty());
     let speaks = |line: &&str| ["error", "panicked"].iter().any(|word| line.to_lowercase().contains(word));
     let is_specific =
@@ -153,6 +153,13 @@ pub fn symptoms(output: &str) -> Vec<Symptom> {
         }
         placed => placed,
     }
+}
+
+/// The first of those, with its place.
+pub fn first_error(output: &str) -> Option<String> {
+    let first = symptoms(output).into_iter().next()?;
+    let place = first.location.as_ref().map_or(String::new(), |place| format!("\n--> {place}"));
+    Some(format!("{}{place}", first.headline()))
 }
 
 #[cfg(test)]

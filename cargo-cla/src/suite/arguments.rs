@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 
 use anyhow::{Result, bail};
+use cla_core::__private::{Argument, arguments, unclustered};
 
 /// The words after `test`, with each that `ours` does not know made the value of a `--cargo`.
 pub fn separate(ours: &clap::Command, words: Vec<OsString>) -> Vec<OsString> {
@@ -62,36 +63,17 @@ const TARGETS: [&str; 7] =
     ["--lib", "--bins", "--tests", "--examples", "--benches", "--all-targets", "--doc"];
 const NAMED_TARGETS: [&str; 4] = ["--bin", "--test", "--example", "--bench"];
 
-/// The words less each of these flags, and the values that those had. A short flag may have its value attached.
+/// The words less each of these flags, and the values that those had.
 pub(super) fn without(words: &[String], plain: &[&str], with_values: &[&str]) -> (Vec<String>, Vec<String>) {
-    let mut kept = Vec::new();
-    let mut values = Vec::new();
-    let mut words = words.iter();
-    while let Some(word) = words.next() {
-        let attached = with_values.iter().find_map(|flag| {
-            let rest = word.strip_prefix(flag).filter(|rest| !rest.is_empty())?;
-            rest.strip_prefix('=').or((flag.len() == 2).then_some(rest))
-        });
-        match attached {
-            Some(value) => values.push(value.to_owned()),
-            None if with_values.contains(&&**word) => values.extend(words.next().cloned()),
-            None if plain.contains(&&**word) => {}
-            None => kept.push(word.clone()),
+    let (mut kept, mut values) = (Vec::new(), Vec::new());
+    for Argument { flag, value, words } in arguments(words, &|flag, _| with_values.contains(&flag)) {
+        if with_values.contains(&flag) {
+            values.extend(value.map(str::to_owned));
+        } else if value.is_some() || !plain.contains(&flag) {
+            kept.extend_from_slice(words);
         }
     }
     (kept, values)
-}
-
-/// The words with each run of short flags taken apart, as `-rqpcore` is `-r -q -pcore`.
-fn unclustered(words: &[String]) -> Vec<String> {
-    let mut apart = Vec::new();
-    for mut word in words.iter().cloned() {
-        while word.len() > 2 && ["-q", "-r", "-v"].iter().any(|flag| word.starts_with(flag)) {
-            apart.push(format!("-{}", word.remove(1)));
-        }
-        apart.push(word);
-    }
-    apart
 }
 
 impl CargoArguments {

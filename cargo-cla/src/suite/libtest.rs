@@ -5,6 +5,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
+use cla_core::__private::{LIBTEST_FLAGS, arguments};
 
 use super::arguments::{CargoArguments, without};
 use super::harness::{Attempt, Binary, Harness, Listing, Order, Test, in_chunks};
@@ -17,9 +18,6 @@ use crate::results::{self, Tests, doctests, without_kind};
 
 /// libtest's exit status when tests have failed.
 const TESTS_FAILED: i32 = 101;
-/// Its flags that take a value.
-const WITH_VALUES: [&str; 7] =
-    ["--skip", "--test-threads", "--logfile", "--format", "--color", "--shuffle-seed", "-Z"];
 /// A harness of a project's own may ignore `--list`, and run. It is given this long.
 const TIME_TO_LIST: Duration = Duration::from_secs(60);
 
@@ -31,18 +29,15 @@ pub(super) struct Libtest {
 }
 
 /// The arguments less those that choose tests by name.
-fn flags(arguments: &[String], is_libtest: bool) -> Vec<String> {
-    let words = without(arguments, &["--exact"], &["--skip"]).0;
-    let takes_a_value = |flag: &str| {
-        WITH_VALUES.contains(&flag)
-            || !is_libtest
-                && flag.starts_with("--")
-                && !flag.contains('=')
-                && !flag.ends_with("ignored")
-                && !flag.ends_with("capture")
+fn flags(words: &[String], is_libtest: bool) -> Vec<String> {
+    let may_take = |flag: &str| {
+        flag.starts_with("--") && !["ignored", "capture", "--exact"].iter().any(|end| flag.ends_with(end))
     };
-    let is_kept = |at: &usize| words[*at].starts_with('-') || *at > 0 && takes_a_value(&words[at - 1]);
-    (0..words.len()).filter(is_kept).map(|at| words[at].clone()).collect()
+    let takes = |flag: &str, next: &str| {
+        LIBTEST_FLAGS.contains(&flag) || !is_libtest && may_take(flag) && !next.starts_with('-')
+    };
+    let all = arguments(words, &takes).into_iter();
+    all.filter(|it| !["", "--exact", "--skip"].contains(&it.flag)).flat_map(|it| it.words.to_vec()).collect()
 }
 
 /// The names that a binary lists with these arguments, or `None` if it fails.

@@ -78,8 +78,7 @@ impl Project {
         let mut command = self.0.program(program.as_ref());
         command.env("CARGO_TARGET_DIR", fixtures_target()).args(words.split_whitespace());
         // This test may itself be run by nextest.
-        for (name, _) in
-            std::env::vars_os().filter(|vars_o| vars_o.0.to_string_lossy().starts_with("NEXTEST"))
+        for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("NEXTEST"))
         {
             command.env_remove(name);
         }

@@ -112,7 +112,7 @@ impl Controls<'_> {
             let ours = history.tally(row).entries.iter().filter(|&&other| history.entries[other].is_ours);
             let is_awaited = ours
                 .clone()
-                .any(|&other| matches!(history.weights[other], Weight::Unvetted | Weight::Disputed));
+                .any(|&other| matches!(history.weights[other], Weight::AwaitingControl | Weight::Disputed));
             if history.weights[at] != Weight::Unchecked {
                 let counting = ours.filter(|&&other| history.weights[other] == Weight::Counts);
                 replaced.extend(counting.map(|&other| (history.entries[at], history.entries[other])));
@@ -150,9 +150,10 @@ impl Controls<'_> {
         Vec::from_iter(last.map(|pass| self.want(pass.1.row, Why::PassesAgain)))
     }
 
-    /// The rows of the array whose only runs failed in company, and were struck out.
-    pub(super) fn struck_rows(self) -> Vec<Want> {
-        let mut rows = self.history.failures_that(Weight::Struck).into_iter().map(|entry| entry.row).listed();
+    /// The rows of the array whose only runs failed in company, and were discarded.
+    pub(super) fn discarded_rows(self) -> Vec<Want> {
+        let mut rows =
+            self.history.failures_that(Weight::Discarded).into_iter().map(|entry| entry.row).listed();
         rows.retain(|&row| row < self.log.array && self.is_open(row) && self.history.result(row).is_none());
         crate::order::sort(&mut rows);
         rows.dedup();
@@ -160,8 +161,10 @@ impl Controls<'_> {
     }
 
     /// A way of failing that the harness has not shown must recur alone, just after a row much like it has passed.
-    pub(super) fn vetting(self) -> Vec<Want> {
-        let Some(&failure) = self.history.failures_that(Weight::Unvetted).first() else { return Vec::new() };
+    pub(super) fn awaited_controls(self) -> Vec<Want> {
+        let Some(&failure) = self.history.failures_that(Weight::AwaitingControl).first() else {
+            return Vec::new();
+        };
         let row = self.log.row(failure.row);
         let shared =
             |&other: &usize| self.log.row(other).indices().zip(row.indices()).filter(|(a, b)| a == b).count();
@@ -178,7 +181,7 @@ impl Controls<'_> {
 
     /// The failures that went away: their rows passed when they were run again.
     pub(super) fn gone(self) -> Vec<Entry> {
-        let mut gone = self.history.failures_that(Weight::Struck);
+        let mut gone = self.history.failures_that(Weight::Discarded);
         gone.retain(|entry| self.history.tally(entry.row).has_passed);
         gone
     }
@@ -328,8 +331,8 @@ impl Controls<'_> {
             let runs = counting
                 .iter()
                 .zip(&shown)
-                .filter(|with_failure| *with_failure.1 == failure)
-                .map(|with_failure| with_failure.0)
+                .filter(|(_, of)| **of == failure)
+                .map(|(fault, _)| fault)
                 .listed();
             let is_needed = failure.is_some() || diagnosis.failures.is_empty();
             if is_needed

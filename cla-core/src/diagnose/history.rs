@@ -32,11 +32,11 @@ pub(super) enum Weight {
     /// A failure of the harness's, which counts until it is run again.
     Unchecked,
     /// A way of failing that only our own runs show, and that has yet to recur alone.
-    Unvetted,
+    AwaitingControl,
     /// The failure of a row that had passed, and that has not passed since.
     Disputed,
     /// A failure that is no evidence about values.
-    Struck,
+    Discarded,
     /// Nothing was learned.
     Nothing,
 }
@@ -131,14 +131,14 @@ impl History {
         for run in self.read..log.runs.len() {
             let logged = &log.runs[run];
             let test = match logged.run.endings[..] {
-                // One test that fails alone, as the others did together, vouches for them.
+                // One test that fails alone, as the others did together, stands for them.
                 [(only, _)] if logged.run.why == Why::FailsAlone && self.tests.contains(&only) => only,
                 _ if self.tests.iter().all(|&test| logged.mark(test).is_some()) => self.tests[0],
                 _ => continue,
             };
             let mark = logged.mark(test).expect("the test was in the run");
-            let is_vouching = matches!(mark, Mark::Fail(kind) if kind < self.kinds.len());
-            if !is_valid(run) || logged.marks.len() < self.tests.len() && !is_vouching {
+            let stands_for_the_group = matches!(mark, Mark::Fail(kind) if kind < self.kinds.len());
+            if !is_valid(run) || logged.marks.len() < self.tests.len() && !stands_for_the_group {
                 continue;
             }
             let is_ours =
@@ -206,14 +206,14 @@ impl History {
                 self.weights[at] =
                     if is_ours { self.weigh_ours(at, log) } else { self.weigh_the_harnesses(at) };
                 let Entry { mark: Mark::Fail(kind), row, .. } = self.entries[at] else { continue };
-                gone[kind] |= self.weights[at] == Weight::Struck && self.tallies[row].has_passed;
+                gone[kind] |= self.weights[at] == Weight::Discarded && self.tallies[row].has_passed;
                 self.is_flaky |= self.weights[at] == Weight::Counts && self.tallies[row].has_passed;
             }
             // Outside the array only a few failures of a kind are run again, and they answer for the rest.
             for &at in &self.failures {
                 let Entry { mark: Mark::Fail(kind), row, .. } = self.entries[at] else { continue };
                 if self.weights[at] == Weight::Unchecked && row >= log.array && gone[kind] {
-                    self.weights[at] = Weight::Struck;
+                    self.weights[at] = Weight::Discarded;
                 }
             }
         }
@@ -226,15 +226,15 @@ impl History {
         let tally = &self.tallies[row];
         let has_passed_since = tally.our_pass > Some(at);
         if self.is_apart && company != Company::Alone {
-            Weight::Struck
+            Weight::Discarded
         } else if log.setup.can_select && tally.has_passed && !has_passed_since && !self.is_flaky {
             Weight::Disputed
         } else if self.kinds[kind].is_familiar || self.is_flaky {
             Weight::Counts
         } else if has_passed_since || tally.is_closed || self.is_superseded(at) {
-            Weight::Struck
+            Weight::Discarded
         } else {
-            Weight::Unvetted
+            Weight::AwaitingControl
         }
     }
 
@@ -252,7 +252,7 @@ impl History {
         if tally.our_pass.is_some() && entry.company == Company::Alone {
             Weight::Counts
         } else if tally.our_result.is_some() && tally.entries.iter().any(is_rerun) {
-            Weight::Struck
+            Weight::Discarded
         } else {
             Weight::Unchecked
         }

@@ -11,19 +11,8 @@ use crate::model::{Interaction, Row};
 /// A test with more ways of failing than this has a message that varies. The last stands for the rest.
 const MOST_KINDS: usize = 24;
 
-/// An ending, less its words.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Mark {
-    Pass,
-    Skip,
-    /// A test's ways of failing are numbered as they are first seen, so tests that fail alike agree.
-    Fail(usize),
-    LeftOut,
-    Barred,
-    Lost,
-    GivenUp,
-    Unfinished,
-}
+/// A test's ways of failing are numbered as they are first seen, so tests that fail alike agree.
+pub(super) type Mark = Ending<usize>;
 
 pub(super) struct Logged {
     pub(super) run: Run,
@@ -124,16 +113,7 @@ impl<'s> Log<'s> {
         }
         let mut marks = Vec::with_capacity(run.endings.len());
         for (test, ending) in &run.endings {
-            marks.push(match ending {
-                Ending::Pass => Mark::Pass,
-                Ending::Skip => Mark::Skip,
-                Ending::Fail(symptoms) => Mark::Fail(self.kind(*test, symptoms.first())),
-                Ending::LeftOut => Mark::LeftOut,
-                Ending::Barred => Mark::Barred,
-                Ending::Lost => Mark::Lost,
-                Ending::GivenUp => Mark::GivenUp,
-                Ending::Unfinished => Mark::Unfinished,
-            });
+            marks.push(ending.numbered(|symptoms| self.kind(*test, symptoms.first())));
         }
         for panic in run.panics.iter().filter(|_| marks == [Mark::Pass]) {
             if !self.harmless.contains(&panic.location) {

@@ -37,7 +37,7 @@ pub use describe::{Describe, NoCommands};
 use group::Group;
 use known_bug::{Check, State};
 use log::{Log, Mark};
-pub use run::{Company, Ending, Run, Want, Why};
+pub use run::{Company, Ending, Reason, Run, Want, Why};
 pub use setup::{Depth, KnownBug, Limits, Setup};
 
 use crate::error::Result;

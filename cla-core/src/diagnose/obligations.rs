@@ -7,7 +7,7 @@ use super::controls::{Controls, Due};
 use super::group::Group;
 use super::history::Weight;
 use super::log::{Log, Mark};
-use super::run::{Want, Why};
+use super::run::{Reason, Want, Why};
 use super::setup::Depth;
 use crate::count::Index;
 use crate::listing::Listing;
@@ -24,7 +24,7 @@ enum Kind {
     /// These look for causes.
     Search,
     /// A fault is only a suspect until these hold.
-    Vouching,
+    Confirmation,
 }
 
 type Check = fn(&mut Asker<'_, '_>) -> Due;
@@ -33,18 +33,20 @@ type Check = fn(&mut Asker<'_, '_>) -> Due;
 const OBLIGATIONS: [(Kind, Check); 13] = [
     (Kind::Control, |it| it.if_selected(Controls::dispute)),
     (Kind::Control, |it| it.if_selected(Controls::rechecks)),
-    (Kind::Control, |it| it.if_selected(|controls| Ok(controls.vetting()))),
+    (Kind::Control, |it| it.if_selected(|controls| Ok(controls.awaited_controls()))),
     (Kind::Control, |it| Ok(it.passes_since())),
-    (Kind::Control, |it| Ok(it.controls().struck_rows())),
+    (Kind::Control, |it| Ok(it.controls().discarded_rows())),
     (Kind::Control, |it| it.outside(FAILURES_OUTSIDE)),
     // The search must not leave what it has found unconfirmed, should the budget run out.
-    (Kind::Vouching, |it| if it.budget.is_half_spent() { it.vouch_early() } else { Ok(Vec::new()) }),
+    (Kind::Confirmation, |it| {
+        if it.budget.is_half_spent() { it.missing_controls_early() } else { Ok(Vec::new()) }
+    }),
     (Kind::Search, |it| Ok(it.retry())),
     (Kind::Search, |it| Ok(it.include())),
     (Kind::Search, |it| Ok(it.any_pass())),
     (Kind::Search, |it| Ok(it.rest_or_search())),
     (Kind::Control, |it| it.outside(1)),
-    (Kind::Vouching, |it| Ok(it.vouch())),
+    (Kind::Confirmation, |it| Ok(it.missing_controls())),
 ];
 
 struct Asker<'a, 's> {
@@ -110,7 +112,7 @@ impl Asker<'_, '_> {
         let free = |wants: &[Want]| wants.len().next_multiple_of(width) - wants.len();
         self.room = free(&wants);
         let are_rechecks = wants.iter().all(|want| want.why.is_a_recheck());
-        if self.room > 0 && are_rechecks && history.failures_that(Weight::Unvetted).is_empty() {
+        if self.room > 0 && are_rechecks && history.failures_that(Weight::AwaitingControl).is_empty() {
             let mut more = self.first_lacking(&|kind| kind == Kind::Search)?;
             more.retain(|want| wants.iter().all(|other| other.row != want.row));
             wants.extend(more);
@@ -150,17 +152,17 @@ impl Asker<'_, '_> {
         self.controls().outside(self.group.neighbours(self.log), self.likely)
     }
 
-    fn vouch(&mut self) -> Vec<Want> {
+    fn missing_controls(&mut self) -> Vec<Want> {
         let diagnosis = self.group.diagnosis(self.log, self.budget);
         self.controls().missing(&diagnosis).into_iter().filter_map(|claim| claim.1).listed()
     }
 
-    fn vouch_early(&mut self) -> Due {
+    fn missing_controls_early(&mut self) -> Due {
         if !self.group.diagnosis(self.log, self.budget).faults.iter().any(|fault| fault.confirmed) {
             return Ok(Vec::new());
         }
         let outside = self.outside(1)?;
-        Ok(if outside.is_empty() { self.vouch() } else { outside })
+        Ok(if outside.is_empty() { self.missing_controls() } else { outside })
     }
 
     fn retry(&self) -> Vec<Want> {
@@ -188,7 +190,7 @@ impl Asker<'_, '_> {
     fn any_pass(&self) -> Vec<Want> {
         let is_needed = self.has_a_search() && self.group.has_failed() && !self.group.history.has(Mark::Pass);
         let row = self.likely.iter().find(|row| is_needed && self.group.is_new(self.log, row));
-        Vec::from_iter(row.map(|row| Want { reason: "any pass", ..self.want(row.clone(), Why::Search) }))
+        Vec::from_iter(row.map(|row| Want { reason: Reason::AnyPass, ..self.want(row.clone(), Why::Search) }))
     }
 
     /// Every configuration that is left, if that costs less than to search; or else what the localiser lacks.
@@ -215,6 +217,7 @@ impl Asker<'_, '_> {
         let rows = self.group.current_localiser(log, self.budget).next_rows_with_reasons(room);
         let is_open = |row: &Row| log.id(row).is_none_or(|id| !self.group.history.tally(id).is_closed);
         let open = rows.into_iter().filter(|planned| is_open(&planned.0));
-        open.map(|(row, reason)| Want { reason, ..self.want(row, Why::Search) }).listed()
+        open.map(|(row, reason)| Want { reason: Reason::Obligation(reason), ..self.want(row, Why::Search) })
+            .listed()
     }
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::listing::Listing;
-use crate::locate::Symptom;
+use crate::locate::{Obligation, Symptom};
 use crate::model::{Model, Row};
 use crate::report::Settings;
 
@@ -72,6 +72,40 @@ impl Why {
     }
 }
 
+/// What `CLA_TRACE` says that a run is for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reason {
+    /// There is no more to say than this.
+    Why(Why),
+    /// The localiser lacks it.
+    Obligation(Obligation),
+    /// Nothing has passed yet.
+    AnyPass,
+    /// Other runs are compared with it.
+    FirstValues,
+    /// An expected failure may have been mended.
+    ExpectedFailure,
+}
+
+impl From<Why> for Reason {
+    fn from(why: Why) -> Self {
+        Self::Why(why)
+    }
+}
+
+impl Reason {
+    /// Its words.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Why(why) => why.name(),
+            Self::Obligation(obligation) => obligation.name(),
+            Self::AnyPass => "any pass",
+            Self::FirstValues => "first values",
+            Self::ExpectedFailure => "expected failure",
+        }
+    }
+}
+
 /// What else may have affected a run.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Company {
@@ -84,14 +118,14 @@ pub enum Company {
 }
 
 /// How a run went for one test.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Ending {
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Ending<Failure = Vec<Symptom>> {
     /// It passed.
     Pass,
     /// The test said that the configuration does not apply.
     Skip,
     /// It failed in these ways. The list is empty if nothing is known of how.
-    Fail(Vec<Symptom>),
+    Fail(Failure),
     /// It was not run, as the user's filter leaves these values out.
     LeftOut,
     /// It was not run, as it cannot be started as the harness would start it.
@@ -102,6 +136,22 @@ pub enum Ending {
     GivenUp,
     /// It was not waited for, as another test of the run had hung.
     Unfinished,
+}
+
+impl Ending {
+    /// The same, with a number in place of any symptoms.
+    pub(super) fn numbered(&self, number: impl FnOnce(&[Symptom]) -> usize) -> Ending<usize> {
+        match self {
+            Self::Pass => Ending::Pass,
+            Self::Skip => Ending::Skip,
+            Self::Fail(symptoms) => Ending::Fail(number(symptoms)),
+            Self::LeftOut => Ending::LeftOut,
+            Self::Barred => Ending::Barred,
+            Self::Lost => Ending::Lost,
+            Self::GivenUp => Ending::GivenUp,
+            Self::Unfinished => Ending::Unfinished,
+        }
+    }
 }
 
 impl From<crate::locate::Observation> for Ending {
@@ -124,8 +174,8 @@ pub struct Want {
     pub tests: Vec<usize>,
     /// Why.
     pub why: Why,
-    /// The same in words, which may say more.
-    pub reason: &'static str,
+    /// The same, or more exactly.
+    pub reason: Reason,
     /// Whether no other run may go on beside it.
     pub is_alone: bool,
     /// How long to wait before it, for other tests to finish.
@@ -137,7 +187,15 @@ pub struct Want {
 impl Want {
     /// A run that may go beside others, with no limit.
     pub fn new(row: Row, tests: Vec<usize>, why: Why) -> Self {
-        Self { row, tests, why, reason: why.name(), is_alone: false, pause: Duration::ZERO, limit: None }
+        Self {
+            row,
+            tests,
+            why,
+            reason: Reason::Why(why),
+            is_alone: false,
+            pause: Duration::ZERO,
+            limit: None,
+        }
     }
 
     pub(super) fn alone(self) -> Self {
@@ -179,7 +237,7 @@ impl Run {
     }
 
     /// Its line for `CLA_TRACE`.
-    pub fn trace(&self, number: usize, reason: &str, model: &Model) -> String {
+    pub fn trace(&self, number: usize, reason: Reason, model: &Model) -> String {
         let word = |ending: &Ending| match ending {
             Ending::Pass => "pass",
             Ending::Skip => "skip",
@@ -198,6 +256,6 @@ impl Run {
             (_, tests) => format!("fail ({failed} of {tests} tests)"),
         };
         let values = Settings::of_row(model, &self.row).to_string().replace('\n', " ");
-        format!("cla: run {number} ({reason}): {values} -> {outcome}\n")
+        format!("cla: run {number} ({}): {values} -> {outcome}\n", reason.name())
     }
 }

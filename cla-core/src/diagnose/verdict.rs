@@ -74,7 +74,7 @@ impl Group<'_> {
             }
             Depth::Rows(_) => suspects(self),
             _ if is_standing && due.is_ok_and(|wants| wants.is_empty()) => {
-                self.vouched(log, budget).unwrap_or_else(|| suspects(self))
+                self.controlled_diagnosis(log, budget).unwrap_or_else(|| suspects(self))
             }
             _ => suspects(self),
         };
@@ -130,7 +130,7 @@ impl Group<'_> {
     }
 
     /// The diagnosis, less each fault that no run alone bears out. `None` if none bears out a failure.
-    fn vouched(&mut self, log: &Log<'_>, budget: &Budget<'_>) -> Option<Diagnosis> {
+    fn controlled_diagnosis(&mut self, log: &Log<'_>, budget: &Budget<'_>) -> Option<Diagnosis> {
         let diagnosis = self.diagnosis(log, budget);
         if !self.is_controlled() {
             return Some(diagnosis);

@@ -144,9 +144,9 @@ impl<'a> ClashTrial<'a> {
         None
     }
 
-    /// Whether the group has had its runs, not counting the `clouded` ones.
-    pub(super) fn stands_without(&self, chooser: &mut Chooser<'_>, clouded: &RowSet) -> bool {
-        let failed = self.sole().and(&self.view.failed).minus(clouded);
+    /// Whether the group has had its runs, not counting the `possibly_masked` ones.
+    pub(super) fn stands_without(&self, chooser: &mut Chooser<'_>, possibly_masked: &RowSet) -> bool {
+        let failed = self.sole().and(&self.view.failed).minus(possibly_masked);
         let rows = failed.iter().map(|run| self.view.row(run)).listed();
         !rows.is_empty()
             && self.untried(chooser, &failed).is_empty()

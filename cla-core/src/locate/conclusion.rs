@@ -68,16 +68,17 @@ impl Conclusion<'_, '_> {
         for seen in view.failures.iter().filter(|failure| failure.is_described()) {
             is_complete = is_complete && self.has_had_tries(seen, self.search.tries(seen, self.allowance));
         }
-        let clouded = self.clouded(&open);
+        let possibly_masked = self.possibly_masked_runs(&open);
         let Search { causes, chooser, .. } = &mut *self.search;
         let stands = |clash: &&Clash| {
-            !self.has_untried && ClashTrial::new(view, causes, clash).stands_without(chooser, &clouded)
+            !self.has_untried
+                && ClashTrial::new(view, causes, clash).stands_without(chooser, &possibly_masked)
         };
         let standing = causes.clashes.iter().filter(stands).cloned().listed();
         let mut findings = Vec::new();
         for index in 0..self.search.causes.all.len() {
             if self.search.causes.all[index].effect != Effect::Skip {
-                let finding = self.finding(index, &clouded, &standing, &mut diagnosis.faults);
+                let finding = self.finding(index, &possibly_masked, &standing, &mut diagnosis.faults);
                 let is_merged = self.search.causes.all[index].stage == Stage::Merged;
                 diagnosis.failures[finding.failure].ragged |= is_merged;
                 is_complete &= finding.is_confirmed || is_merged;
@@ -124,7 +125,7 @@ impl Conclusion<'_, '_> {
 
     /// The runs that hold an interaction which has yet to pass, and so may have failed for a reason
     /// that is not known yet.
-    fn clouded(&self, open: &[Interaction]) -> RowSet {
+    fn possibly_masked_runs(&self, open: &[Interaction]) -> RowSet {
         if open.len() >= MOST_OPEN {
             return self.view.failed.clone();
         }
@@ -186,7 +187,7 @@ impl Conclusion<'_, '_> {
     fn finding(
         &mut self,
         index: usize,
-        clouded: &RowSet,
+        possibly_masked: &RowSet,
         standing: &[Clash],
         faults: &mut Vec<Fault>,
     ) -> Finding {
@@ -263,7 +264,7 @@ impl Conclusion<'_, '_> {
             let mut confirmed = is_needed
                 && (standing.iter().any(|clash| clash.has(&cause))
                     || has_had_its_runs
-                        && trial.stands_without(clouded)
+                        && trial.stands_without(possibly_masked)
                         && (!self.has_untried || trial.has_met_every_value()));
             finding.is_confirmed &= confirmed;
             let Some(witness) = trial.witness() else { continue };

@@ -49,6 +49,7 @@ use evidence::Evidence;
 pub(crate) use neighbours::neighbours;
 pub use obligations::obligations;
 pub use observation::{Observation, Symptom};
+pub use plan::Obligation;
 use plan::Rows;
 use search::{Progress, Search};
 pub use wording::{FailureId, Wording};
@@ -300,10 +301,10 @@ impl<'m> Localiser<'m> {
         self.next_rows_with_reasons(limit).into_iter().map(|planned| planned.0).listed()
     }
 
-    /// The same rows, each with the name of the obligation that asks for it.
+    /// The same rows, each with the obligation that asks for it.
     pub(crate) fn next_rows_with_reasons(&mut self, limit: usize) -> Rows {
         if !self.unrun.is_empty() {
-            return self.unrun.iter().take(limit).map(|row| (row.clone(), "row")).listed();
+            return self.unrun.iter().take(limit).map(|row| (row.clone(), Obligation::Row)).listed();
         }
         self.plan_ahead();
         // Quick runs lose nothing by keeping in step, and are then the same after a stop in the middle of a batch.

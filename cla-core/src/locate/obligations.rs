@@ -8,7 +8,7 @@ use super::causes::{Cause, Stage};
 use super::evidence::{Effect, Run, View};
 use super::failures::Seen;
 use super::outline::Outline;
-use super::plan::{Plan, Rows};
+use super::plan::{Obligation, Plan, Rows};
 use super::search::Search;
 use super::trial::Trial;
 use super::{fit, summary, sweep};
@@ -27,27 +27,34 @@ enum Then {
 
 type Check = fn(&mut Planner<'_, '_>) -> Then;
 
+impl Obligation {
+    /// Its words.
+    pub fn name(self) -> &'static str {
+        OBLIGATIONS.iter().find(|row| row.0 == self).map_or("row", |row| row.1)
+    }
+}
+
 /// Each has the name that `CLA_TRACE` and docs/verdicts.md give it.
-const OBLIGATIONS: [(&str, Check); 14] = [
-    ("flaky: only when", |it| it.outline_flaky_failures()),
-    ("example", |it| it.find_examples()),
-    ("repeat", |it| it.repeat()),
-    ("short causes first", |it| it.settle_short_causes()),
-    ("other values", |it| it.try_other_values(Length::Any)),
-    ("cause", |it| it.find_causes(Length::Any)),
-    ("hidden values", |it| it.uncover(Search::open)),
-    ("around a long cause", |it| it.outline_long_causes()),
-    ("exchange", |it| it.uncover(Search::open_exchanges)),
-    ("confirm short", |it| it.confirm_short_causes()),
-    ("spare: more causes", |it| it.draw_spare_rows()),
-    ("survey", |it| it.survey()),
-    ("confirm", |it| it.confirm(Runs::Required)),
-    ("spare: exceptions", |it| it.confirm(Runs::Spare)),
+const OBLIGATIONS: [(Obligation, &str, Check); 14] = [
+    (Obligation::OnlyWhen, "flaky: only when", |it| it.outline_flaky_failures()),
+    (Obligation::Example, "example", |it| it.find_examples()),
+    (Obligation::Repeat, "repeat", |it| it.repeat()),
+    (Obligation::ShortCausesFirst, "short causes first", |it| it.settle_short_causes()),
+    (Obligation::OtherValues, "other values", |it| it.try_other_values(Length::Any)),
+    (Obligation::Cause, "cause", |it| it.find_causes(Length::Any)),
+    (Obligation::HiddenValues, "hidden values", |it| it.uncover(Search::open)),
+    (Obligation::AroundALongCause, "around a long cause", |it| it.outline_long_causes()),
+    (Obligation::Exchange, "exchange", |it| it.uncover(Search::open_exchanges)),
+    (Obligation::ConfirmShort, "confirm short", |it| it.confirm_short_causes()),
+    (Obligation::MoreCauses, "spare: more causes", |it| it.draw_spare_rows()),
+    (Obligation::Survey, "survey", |it| it.survey()),
+    (Obligation::Confirm, "confirm", |it| it.confirm(Runs::Required)),
+    (Obligation::Exceptions, "spare: exceptions", |it| it.confirm(Runs::Spare)),
 ];
 
 /// The names of the localiser's obligations, in order.
 pub fn obligations() -> impl Iterator<Item = &'static str> {
-    OBLIGATIONS.iter().map(|obligation| obligation.0)
+    OBLIGATIONS.iter().map(|obligation| obligation.1)
 }
 
 /// The causes that a step is for.
@@ -80,8 +87,8 @@ pub(super) fn plan(search: &mut Search<'_>, view: &View<'_>, allowance: Allowanc
     let mut planner = Planner { search, view, allowance, plan, examples: Vec::new() };
     planner.search.chooser.rng = Rng::new(view.evidence.count as u64);
     let mut next = 0;
-    while let Some(&(name, check)) = OBLIGATIONS.get(next).filter(|_| !planner.plan.is_full()) {
-        planner.plan.reason = name;
+    while let Some(&(obligation, _, check)) = OBLIGATIONS.get(next).filter(|_| !planner.plan.is_full()) {
+        planner.plan.reason = obligation;
         next = match check(&mut planner) {
             Then::Next => next + 1,
             Then::Wait => break,
@@ -90,7 +97,7 @@ pub(super) fn plan(search: &mut Search<'_>, view: &View<'_>, allowance: Allowanc
     }
     // A batch that is needed anyway has room for the examples.
     if !planner.plan.rows.is_empty() {
-        planner.plan.reason = OBLIGATIONS[1].0;
+        planner.plan.reason = Obligation::Example;
         planner.plan.add_in_turn(&planner.examples, 0..limit);
     }
     planner.plan.rows
@@ -208,7 +215,7 @@ impl<'a, 'm> Planner<'a, 'm> {
         let most = self.plan.lacking().min(MOST_CAUSES);
         let (leads, is_explained) = self.search.follow_leads(self.view, self.allowance, most, length);
         self.plan.add_in_turn(&leads, 0..1);
-        let reason = std::mem::replace(&mut self.plan.reason, OBLIGATIONS[4].0);
+        let reason = std::mem::replace(&mut self.plan.reason, Obligation::OtherValues);
         self.try_other_values(length);
         self.plan.reason = reason;
         self.plan.add_in_turn(&leads, 1..if length == Length::Any { 3 } else { 1 });
@@ -259,7 +266,7 @@ impl<'a, 'm> Planner<'a, 'm> {
     fn confirm_short_causes(&mut self) -> Then {
         if self.may_make_sure() && !self.plan.is_full() {
             self.search.move_examples(self.view);
-            let reason = std::mem::replace(&mut self.plan.reason, OBLIGATIONS[1].0);
+            let reason = std::mem::replace(&mut self.plan.reason, Obligation::Example);
             self.plan.add_in_turn(&self.search.example_rows(self.view), 0..self.plan.limit);
             self.plan.reason = reason;
             for index in 0..self.search.causes.all.len() {

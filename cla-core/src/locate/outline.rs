@@ -16,7 +16,7 @@ use crate::model::{Cell, Row};
 const SIGHTINGS: usize = 6;
 /// Tries of a value, times that rate. Were the value harmless, all would pass once in 100,000.
 const TRIES_BY_RATE: usize = 12;
-/// Runs in the region for each sighting, past which a failure is too rare to chase.
+/// Runs in the region for each sighting, past which a failure is too rare to look for.
 const RAREST: usize = 40;
 
 /// A value outside the region, and the runs that had it and were otherwise inside.

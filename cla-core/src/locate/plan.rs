@@ -3,13 +3,35 @@
 use crate::listing::Listing;
 use crate::model::Row;
 
-/// Rows, each with the name of the obligation that asked for it.
-pub(super) type Rows = Vec<(Row, &'static str)>;
+/// docs/verdicts.md says what each must show.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[allow(missing_docs)]
+pub enum Obligation {
+    /// The array's rows come before those of any plan.
+    Row,
+    OnlyWhen,
+    Example,
+    Repeat,
+    ShortCausesFirst,
+    OtherValues,
+    Cause,
+    HiddenValues,
+    AroundALongCause,
+    Exchange,
+    ConfirmShort,
+    MoreCauses,
+    Survey,
+    Confirm,
+    Exceptions,
+}
+
+/// Rows, each with the obligation that asked for it.
+pub(super) type Rows = Vec<(Row, Obligation)>;
 
 pub(super) struct Plan {
     pub(super) rows: Rows,
     /// The obligation whose turn it is.
-    pub(super) reason: &'static str,
+    pub(super) reason: Obligation,
     /// The rows that are asked for, and the most that are planned if they do not depend on each other.
     pub(super) limit: usize,
     ahead: usize,
@@ -17,7 +39,7 @@ pub(super) struct Plan {
 
 impl Plan {
     pub(super) fn new(limit: usize, ahead: usize) -> Self {
-        Self { rows: Vec::new(), reason: "", limit, ahead: ahead.max(limit) }
+        Self { rows: Vec::new(), reason: Obligation::Example, limit, ahead: ahead.max(limit) }
     }
 
     pub(super) fn add(&mut self, rows: impl IntoIterator<Item = Row>) {

@@ -103,11 +103,11 @@ impl<'a, 'm> Trial<'a, 'm> {
         rows
     }
 
-    /// Whether its evidence stands without the `clouded` runs, which hold interactions that have yet
+    /// Whether its evidence stands without the `possibly_masked` runs, which hold interactions that have yet
     /// to pass, and could be why they failed.
-    pub(super) fn stands_without(&mut self, clouded: &RowSet) -> bool {
-        let clear = self.sole.minus(clouded);
-        self.runs.shared(clouded) == 0 || !clear.is_empty() && self.unseen_values(&clear).is_empty()
+    pub(super) fn stands_without(&mut self, possibly_masked: &RowSet) -> bool {
+        let clear = self.sole.minus(possibly_masked);
+        self.runs.shared(possibly_masked) == 0 || !clear.is_empty() && self.unseen_values(&clear).is_empty()
     }
 
     /// Whether it has failed beside every value that the constraints allow, whatever was skipped.

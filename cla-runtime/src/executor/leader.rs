@@ -157,7 +157,7 @@ fn left_to_the_harness(runner: &Runner) -> Vec<usize> {
 fn run_here(runner: &Runner, position: usize) {
     let row = runner.plan.row(position);
     let trace = runner.run_timed(&row, Audience::Nobody).trace;
-    runner.trace(Some(position), Why::Row.name(), &row, &trace);
+    runner.trace(Some(position), Why::Row.into(), &row, &trace);
     runner.journal.append(Event::Row { position, trace, company: runner.company(), by_leader: true });
 }
 

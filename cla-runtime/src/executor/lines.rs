@@ -78,7 +78,7 @@ impl Ended {
             .report
             .failed_rows
             .iter()
-            .any(|&position| is_wide(&model, &runner.plan.row(position)))
+            .any(|&position| has_too_many_values(&model, &runner.plan.row(position)))
         {
             field(&mut text, "values", "run a row alone to see all of its values");
         }
@@ -148,7 +148,7 @@ pub(super) fn already_told(runner: &Runner) -> Option<String> {
 }
 
 /// Whether a row has too many values to say anything at a glance.
-fn is_wide(model: &Model, row: &Row) -> bool {
+fn has_too_many_values(model: &Model, row: &Row) -> bool {
     const LONGEST: usize = 280;
     Settings::of_row(model, row).to_string().len() > LONGEST
 }
@@ -158,7 +158,7 @@ fn is_wide(model: &Model, row: &Row) -> bool {
 pub(crate) fn own_lines(runner: &Runner, label: &str, row: &Row, trace: &Trace) -> String {
     let model = runner.plan.names_only();
     let values = match Settings::of_row(&model, row) {
-        values if !is_wide(&model, row) => values.to_string(),
+        values if !has_too_many_values(&model, row) => values.to_string(),
         _ if runner.plan.position(row).is_some() && !trace.used_the_seed => return String::new(),
         values => format!("{values:#}"),
     };

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use cla_core::__private::Listing;
+use cla_core::__private::{Argument, LIBTEST_FLAGS, Listing, arguments, unclustered};
 
 use crate::process::{ancestors, output};
 
@@ -27,9 +27,7 @@ pub(super) struct Selection {
 
 impl Selection {
     pub(super) fn of_libtest(words: &[String]) -> Self {
-        let with_values =
-            ["--skip", "--test-threads", "--logfile", "--format", "--color", "--shuffle-seed", "-Z"];
-        Self::parse(words, &|flag| with_values.contains(&flag))
+        Self::parse(words, &|flag| LIBTEST_FLAGS.contains(&flag))
     }
 
     /// The nextest that started this process, and its selection, where the system tells.
@@ -55,26 +53,22 @@ impl Selection {
     /// `takes_a_value` is asked only of a flag that a bare word follows.
     pub(super) fn parse(words: &[String], takes_a_value: &dyn Fn(&str) -> bool) -> Self {
         let mut selection = Self::default();
-        let mut words = words.iter().peekable();
-        while let Some(word) = words.next() {
-            if !word.starts_with('-') {
-                selection.filters.push(word.clone());
-                continue;
-            }
-            let (flag, attached) = split(word);
-            let is_bare = |next: &&String| !next.starts_with('-') || next.parse::<i64>().is_ok();
-            let is_plain = ["--", "--exact", "--ignored", "--include-ignored"].contains(&&*flag);
-            let has_next =
-                attached.is_none() && !is_plain && words.peek().is_some_and(is_bare) && takes_a_value(&flag);
-            let value = attached.or_else(|| words.next_if(|_| has_next).cloned()).unwrap_or_default();
-            match (&*flag, &*value) {
+        let takes = |flag: &str, next: &str| {
+            let is_plain =
+                ["--", "--exact", "--ignored", "--include-ignored", "-q", "-r", "-v"].contains(&flag);
+            !is_plain && (!next.starts_with('-') || next.parse::<i64>().is_ok()) && takes_a_value(flag)
+        };
+        for Argument { flag, value, .. } in arguments(&unclustered(words), &takes) {
+            let value = value.unwrap_or_default().to_owned();
+            match (flag, &*value) {
+                ("", _) => selection.filters.push(value),
                 ("--exact", _) => selection.exact = true,
                 ("--skip", _) => selection.skips.push(value),
                 ("--include-ignored", _) | ("--run-ignored", "all") => selection.ignored = Ignored::Included,
                 ("--ignored", _) | ("--run-ignored", "only" | "ignored-only") => {
                     selection.ignored = Ignored::Only
                 }
-                _ => selection.flags.push((flag, value)),
+                _ => selection.flags.push((flag.to_owned(), value)),
             }
         }
         selection
@@ -94,16 +88,4 @@ impl Selection {
         let fits = |pattern: &String| if self.exact { name == pattern } else { name.contains(pattern) };
         (self.filters.is_empty() || self.filters.iter().any(fits)) && !self.skips.iter().any(fits)
     }
-}
-
-/// A word's flag, and the value attached to it. Short flags may be run together, as in `-rj4`.
-fn split(word: &str) -> (String, Option<String>) {
-    if word.starts_with("--") {
-        let (flag, value) = word.split_once('=').map_or((word, None), |(flag, value)| (flag, Some(value)));
-        return (flag.to_owned(), value.map(str::to_owned));
-    }
-    let mut letters = word[1..].trim_start_matches(['q', 'r', 'v']).chars();
-    let flag = format!("-{}", letters.next().unwrap_or('v'));
-    let rest = letters.as_str();
-    (flag, (!rest.is_empty()).then(|| rest.strip_prefix('=').unwrap_or(rest).to_owned()))
 }

@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use cla_core::__private::{
-    Company, Conclusion, Depth, Describe, Diagnoser, Ending, Extent, Listing, Run, Setup, Share, Want, Why,
-    hang_limit, read_row, write_row,
+    Company, Conclusion, Depth, Describe, Diagnoser, Ending, Extent, Listing, Reason, Run, Setup, Share,
+    Want, Why, hang_limit, read_row, write_row,
 };
 use cla_core::{Settings, Symptom};
 
@@ -340,11 +340,10 @@ impl Executor<'_> {
     fn diagnose(&mut self, place: &Location<'_>) -> Result<(), MatrixError> {
         let (setup, start) = (self.setup, Instant::now());
         // With no known bug, every case gets every row, which spares a green matrix the asking.
-        let mut wants =
-            Vec::from_iter(self.first_row().map(|row| Want {
-                reason: "first values",
-                ..Want::new(row, self.all_cases(), Why::Unknown)
-            }));
+        let mut wants = Vec::from_iter(self.first_row().map(|row| Want {
+            reason: Reason::FirstValues,
+            ..Want::new(row, self.all_cases(), Why::Unknown)
+        }));
         for (rows, why) in [(&setup.array, Why::Row), (&setup.explored, Why::Explore)] {
             wants.extend(
                 rows.iter()

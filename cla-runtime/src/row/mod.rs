@@ -114,7 +114,7 @@ fn take_turn(mut runner: Runner) -> Result<Option<Payload>, String> {
         runner.own_time.set(ending.trace.time);
         let mut calls = runner.test.memory.calls.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
         calls.extend(ending.calls.filter(|_| ending.trace.passed()));
-        runner.trace(Some(position), Why::Row.name(), &row, &ending.trace);
+        runner.trace(Some(position), Why::Row.into(), &row, &ending.trace);
         (row, ending)
     });
     let is_diagnosed = runner.variables.locate != Locate::Off;

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::Duration;
 
-use cla_core::__private::{Company, Listing, Why};
+use cla_core::__private::{Company, Listing, Reason, Why};
 use cla_core::{Model, Row, Symptom};
 
 pub(crate) use child::{Instruction, NoOutcome};
@@ -133,7 +133,7 @@ impl Runner {
     }
 
     /// Says why a run was made, if `CLA_TRACE` asks. The rows have the first numbers.
-    pub(crate) fn trace(&self, position: Option<usize>, reason: &str, row: &Row, trace: &Trace) {
+    pub(crate) fn trace(&self, position: Option<usize>, reason: Reason, row: &Row, trace: &Trace) {
         if self.variables.is_traced {
             let number = position
                 .unwrap_or_else(|| self.plan.len() + self.test.memory.traced.fetch_add(1, Ordering::Relaxed));
