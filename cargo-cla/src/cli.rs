@@ -10,7 +10,7 @@ use clap::{Args, Parser, Subcommand};
 
 use crate::exec::Partition;
 use crate::expected::{Accept, File};
-use crate::features::Rules;
+use crate::features::FeatureRules;
 use crate::input::ModelOptions;
 use crate::output::Format;
 
@@ -27,22 +27,22 @@ pub struct Cli {
 #[derive(Subcommand)]
 pub enum Command {
     /// Print an array for a model
-    Generate(Generate),
+    Generate(GenerateArgs),
     /// Judge any tool's array, and show a counterexample if it falls short
-    Verify(Verify),
+    Verify(VerifyArgs),
     /// Show dead values, invalid and indistinguishable interactions, and a lower bound on rows
-    Explain(Explain),
+    Explain(ExplainArgs),
     /// Give the verdict from tables of results, or the rows to run next
-    Locate(Locate),
+    Locate(LocateArgs),
     /// Run a command for each row, and locate what fails
-    Run(Run),
+    Run(RunArgs),
     /// Run a project's tests for each row of the `#[factors]` functions that they call
     #[command(override_usage = "cargo cla test [OPTIONS] [CARGO ARGS] [-- TEST ARGS]", mut_args = first_what_a_suite_needs)]
-    Test(Test),
+    Test(TestArgs),
     /// Find which Cargo features break the build
-    Features(Features),
+    Features(FeaturesArgs),
     /// Show the verdicts of the last test run
-    Report(Report),
+    Report(ReportArgs),
     /// Print a shell's completions for `cargo-cla`
     Completions { shell: clap_complete::Shell },
     #[command(name = crate::suite::CAPTURE, hide = true, disable_help_flag = true)]
@@ -192,7 +192,7 @@ impl ExpectedOptions {
 }
 
 #[derive(Args)]
-pub struct Generate {
+pub struct GenerateArgs {
     /// A PICT, ACTS or CASA file
     pub model: PathBuf,
     /// How to print the rows
@@ -213,7 +213,7 @@ pub struct Generate {
 }
 
 #[derive(Args)]
-pub struct Verify {
+pub struct VerifyArgs {
     /// A PICT, ACTS or CASA file
     pub model: PathBuf,
     /// A table of rows, or `-` for standard input
@@ -228,7 +228,7 @@ pub struct Verify {
 }
 
 #[derive(Args)]
-pub struct Explain {
+pub struct ExplainArgs {
     /// A PICT, ACTS or CASA file
     pub model: PathBuf,
     /// Print the answer as JSON
@@ -241,7 +241,7 @@ pub struct Explain {
 }
 
 #[derive(Args)]
-pub struct Locate {
+pub struct LocateArgs {
     /// A PICT, ACTS or CASA file
     pub model: PathBuf,
     /// Tables with a column for each factor, a `result` column, and perhaps `message` and `location`
@@ -265,7 +265,7 @@ pub struct Locate {
 }
 
 #[derive(Args)]
-pub struct Run {
+pub struct RunArgs {
     /// A PICT, ACTS or CASA file
     pub model: PathBuf,
     /// What to run. `{name}` in an argument, and the variable `CLA_FACTOR_<NAME>`, give a factor's
@@ -306,7 +306,7 @@ pub struct Run {
 }
 
 #[derive(Args)]
-pub struct Test {
+pub struct TestArgs {
     /// Each argument that is none of ours: what `cargo test` takes
     #[arg(long, hide = true, allow_hyphen_values = true)]
     pub cargo: Vec<String>,
@@ -348,7 +348,7 @@ pub enum ListFormat {
 }
 
 #[derive(Args)]
-pub struct Features {
+pub struct FeaturesArgs {
     /// What Cargo is to do, such as `test` or `clippy -- -D warnings` [default: check]
     #[arg(last = true, value_name = "CARGO-ARGS")]
     pub cargo: Vec<String>,
@@ -380,7 +380,7 @@ pub struct Features {
     #[arg(long, value_name = "RESULTS", num_args = 1.., conflicts_with_all = ["partition", "list"])]
     pub results: Vec<PathBuf>,
     #[command(flatten)]
-    pub rules: Rules,
+    pub rules: FeatureRules,
     #[command(flatten)]
     pub running: RunOptions,
     #[command(flatten)]
@@ -392,7 +392,7 @@ pub struct Features {
 }
 
 #[derive(Args)]
-pub struct Report {
+pub struct ReportArgs {
     /// JSON reports to show [default: those of the last run, from CLA_DIR or the target directory]
     pub files: Vec<PathBuf>,
     /// The latest report of every test, not only of those in the last run

@@ -103,12 +103,12 @@ fn is_progress_due() -> bool {
 }
 
 /// A bar or a spinner, which clears itself when dropped.
-pub struct Progress {
+pub struct Meter {
     bar: ProgressBar,
     _logger: mpsc::SyncSender<()>,
 }
 
-impl std::ops::Deref for Progress {
+impl std::ops::Deref for Meter {
     type Target = ProgressBar;
 
     fn deref(&self) -> &ProgressBar {
@@ -116,7 +116,7 @@ impl std::ops::Deref for Progress {
     }
 }
 
-impl Progress {
+impl Meter {
     /// Tells of a finding before the verdict.
     pub fn tell(&self, news: impl Display) {
         static TOLD: AtomicUsize = AtomicUsize::new(0);
@@ -126,14 +126,14 @@ impl Progress {
     }
 }
 
-impl Drop for Progress {
+impl Drop for Meter {
     fn drop(&mut self) {
         self.bar.finish_and_clear();
     }
 }
 
 /// A bar of `length` steps, or a spinner.
-pub fn progress(length: Option<usize>, message: &'static str) -> Progress {
+pub fn progress(length: Option<usize>, message: &'static str) -> Meter {
     let template =
         if length.is_some() { "{msg} [{bar:30}] {pos}/{len} {elapsed}" } else { "{spinner} {msg} {elapsed}" };
     let style =
@@ -154,5 +154,5 @@ pub fn progress(length: Option<usize>, message: &'static str) -> Progress {
             }
         }
     });
-    Progress { bar, _logger: logger }
+    Meter { bar, _logger: logger }
 }

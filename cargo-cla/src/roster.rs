@@ -13,7 +13,7 @@ pub const WHOLE: &str = "";
 pub const DOCTESTS: &str = ":doctests";
 
 #[derive(Clone)]
-pub enum Role {
+pub enum MemberRole {
     /// It is run for each row that its conditions allow. Its known bugs are positions in the roster's.
     Varied { constraints: Vec<Expr>, known_bugs: Vec<usize> },
     /// No factor reaches it. It may have made a diagnosis of itself.
@@ -22,7 +22,7 @@ pub enum Role {
     LeftOut,
 }
 
-impl Role {
+impl MemberRole {
     pub const UNCONDITIONAL: Self = Self::Varied { constraints: Vec::new(), known_bugs: Vec::new() };
 }
 
@@ -41,7 +41,7 @@ pub struct Member {
     pub package: String,
     /// Which of a command's test binaries it is in, from 0.
     pub part: usize,
-    pub role: Role,
+    pub role: MemberRole,
     /// How long it takes, if it has been seen to end.
     pub time: Option<Duration>,
 }
@@ -52,7 +52,7 @@ impl Member {
         self.old_name.as_ref().unwrap_or(&self.name)
     }
 
-    pub fn new(name: &str, role: Role) -> Self {
+    pub fn new(name: &str, role: MemberRole) -> Self {
         let (label, name) = (name.to_owned(), name.to_owned());
         Self {
             label,
@@ -81,7 +81,7 @@ pub struct Roster {
 /// is of the tests whose `rows` together take a small share of it. Each later one has four times as much.
 pub fn turns(tests: &[&Member], rows: usize, budget: Duration) -> Vec<usize> {
     let cost = |test: &Member| match test.role {
-        Role::Varied { .. } => test.time.unwrap_or(budget).as_secs_f64() * rows as f64,
+        MemberRole::Varied { .. } => test.time.unwrap_or(budget).as_secs_f64() * rows as f64,
         _ => 0.0,
     };
     let all: f64 = tests.iter().map(|test| cost(test)).sum();
@@ -101,7 +101,7 @@ pub fn turns(tests: &[&Member], rows: usize, budget: Duration) -> Vec<usize> {
 impl Roster {
     /// What the source asks of a member's values.
     pub fn requirements(&self, member: usize) -> Vec<Expr> {
-        let Role::Varied { constraints, known_bugs } = &self.members[member].role else {
+        let MemberRole::Varied { constraints, known_bugs } = &self.members[member].role else {
             return vec![Expr::Any(Vec::new())];
         };
         constraints
@@ -124,10 +124,10 @@ impl Roster {
         let mut added = Vec::new();
         for (at, Member { label, role, set_aside, .. }) in self.members.iter().enumerate() {
             match role {
-                Role::LeftOut => continue,
+                MemberRole::LeftOut => continue,
                 _ if !labels.insert(label) => continue,
-                Role::Plain(report) => setup.add_plain_test(label, report.as_deref().cloned()),
-                Role::Varied { constraints, known_bugs } => {
+                MemberRole::Plain(report) => setup.add_plain_test(label, report.as_deref().cloned()),
+                MemberRole::Varied { constraints, known_bugs } => {
                     match setup.add_test_with(
                         Some(&**label).filter(|&name| name != WHOLE),
                         constraints,

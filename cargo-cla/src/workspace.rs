@@ -23,7 +23,7 @@ const KEYS: [&str; 10] = [
 
 /// Cargo's flags that choose packages.
 #[derive(Default)]
-pub struct Selection {
+pub struct PackageSelection {
     pub manifest: Option<std::path::PathBuf>,
     pub configuration: Vec<String>,
     pub is_whole: bool,
@@ -39,12 +39,12 @@ pub struct Workspace {
 }
 
 /// A `metadata.cla` table whose keys are all known.
-pub struct Table {
+pub struct MetadataTable {
     pub place: String,
     pub entries: Map<String, Value>,
 }
 
-impl Table {
+impl MetadataTable {
     fn new(table: &Value, place: String) -> Result<Self> {
         let empty = table.is_null().then(Map::new);
         let given =
@@ -78,7 +78,7 @@ fn is_named(package: &Package, spec: &str) -> bool {
 }
 
 /// What Cargo says of the members.
-pub fn metadata(selection: &Selection) -> Result<Metadata> {
+pub fn metadata(selection: &PackageSelection) -> Result<Metadata> {
     let mut command = MetadataCommand::new();
     selection.manifest.as_ref().map(|path| command.manifest_path(path));
     let configuration = selection.configuration.iter().map(|setting| format!("--config={setting}"));
@@ -89,7 +89,7 @@ pub fn metadata(selection: &Selection) -> Result<Metadata> {
 
 impl Workspace {
     /// A name that no member has selects nothing, as it may be a dependency's.
-    pub fn new(selection: &Selection) -> Result<Self> {
+    pub fn new(selection: &PackageSelection) -> Result<Self> {
         let metadata = metadata(selection)?;
         let is_among = |specs: &[String], package: &Package| specs.iter().any(|spec| is_named(package, spec));
         let mut selected = metadata.workspace_packages();
@@ -121,8 +121,11 @@ impl Workspace {
     }
 
     /// The table that holds for every member, under the member's own.
-    pub fn table(&self) -> Result<Table> {
+    pub fn table(&self) -> Result<MetadataTable> {
         let root = self.metadata.workspace_root.join("Cargo.toml");
-        Table::new(&self.metadata.workspace_metadata["cla"], format!("{root}: [workspace.metadata.cla]"))
+        MetadataTable::new(
+            &self.metadata.workspace_metadata["cla"],
+            format!("{root}: [workspace.metadata.cla]"),
+        )
     }
 }

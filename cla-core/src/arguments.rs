@@ -6,7 +6,7 @@ pub const LIBTEST_FLAGS: [&str; 7] =
 
 /// A flag, with its value if it has one; or a bare word, whose `flag` is empty.
 #[derive(Debug, PartialEq)]
-pub struct Argument<'a> {
+pub struct CommandArgument<'a> {
     /// With its dashes.
     pub flag: &'a str,
     /// Attached to the flag, or the word after it.
@@ -16,7 +16,7 @@ pub struct Argument<'a> {
 }
 
 /// `takes` says whether a flag with nothing attached takes the word after it.
-pub fn arguments<'a>(mut rest: &'a [String], takes: &dyn Fn(&str, &str) -> bool) -> Vec<Argument<'a>> {
+pub fn arguments<'a>(mut rest: &'a [String], takes: &dyn Fn(&str, &str) -> bool) -> Vec<CommandArgument<'a>> {
     let mut all = Vec::new();
     while let [word, after @ ..] = rest {
         let (flag, attached) = match word.split_at_checked(2) {
@@ -29,7 +29,7 @@ pub fn arguments<'a>(mut rest: &'a [String], takes: &dyn Fn(&str, &str) -> bool)
         };
         let next = after.first().map(String::as_str).filter(|next| attached.is_none() && takes(flag, next));
         let (words, later) = rest.split_at(1 + usize::from(next.is_some()));
-        all.push(Argument { flag, value: attached.or(next), words });
+        all.push(CommandArgument { flag, value: attached.or(next), words });
         rest = later;
     }
     all

@@ -89,7 +89,7 @@ pub use verify::{Counterexample, Verification, verify};
 /// Shared with the other crates of this project, which pin this one's exact version. Not for use.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::arguments::{Argument, LIBTEST_FLAGS, arguments, unclustered};
+    pub use crate::arguments::{CommandArgument, LIBTEST_FLAGS, arguments, unclustered};
     pub use crate::checksum::checksum;
     pub use crate::count::Census;
     pub use crate::diagnose::{
@@ -97,11 +97,11 @@ pub mod __private {
         Setup, Stop, Want, Why, hang_limit,
     };
     pub use crate::duration::parse_duration;
-    pub use crate::explore::{Exploration, Extent, Request};
+    pub use crate::explore::{Exploration, ExploreRequest, Extent};
     pub use crate::generate::Phase;
     pub use crate::listing::Listing;
     pub use crate::locate::{FailureId, Obligation, Wording, obligations};
-    pub use crate::mark::Mark;
+    pub use crate::mark::BinaryMark;
     pub use crate::order::sort;
     pub use crate::pattern::matches;
     pub use crate::predicate::Predicate;

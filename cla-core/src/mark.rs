@@ -2,7 +2,7 @@
 
 /// What a macro says of an item, whether or not a test reaches it.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Mark {
+pub struct BinaryMark {
     /// [`Self::FUNCTION`], or the attribute that is on a module.
     pub kind: String,
     /// The module's path, from its crate.
@@ -13,7 +13,7 @@ pub struct Mark {
     pub text: String,
 }
 
-impl Mark {
+impl BinaryMark {
     /// The kind of a `#[factors]` function.
     pub const FUNCTION: &'static str = "factors";
     /// Ends each field.

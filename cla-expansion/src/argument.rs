@@ -8,7 +8,7 @@ use syn::{Attribute, Error, Expr, Ident, Meta, Pat, PatType, Path, Result, Token
 
 use crate::attributes::stays_on_the_body;
 use crate::factor::{has_no_values, is_list};
-use crate::shared::Request;
+use crate::shared::FactorsRequest;
 use crate::syntax::last_segment;
 use crate::text::Text;
 
@@ -18,14 +18,14 @@ pub(crate) struct Argument {
     pub(crate) binding: Option<Ident>,
     /// As it is written, also where `#[future]` makes it a future's output.
     pub(crate) ty: Type,
-    pub(crate) source: Source,
+    pub(crate) source: ArgumentSource,
     pub(crate) future: Option<Future>,
     pub(crate) by_ref: bool,
     pub(crate) is_traced: bool,
     pub(crate) place: TokenStream,
 }
 
-pub(crate) enum Source {
+pub(crate) enum ArgumentSource {
     /// The factor at this position.
     Factor(usize),
     /// This column of the factor `case`.
@@ -93,7 +93,7 @@ impl Argument {
             name,
             binding,
             ty: (*argument.ty).clone(),
-            source: Source::Supplied,
+            source: ArgumentSource::Supplied,
             future: future.transpose()?,
             by_ref: find(attributes, "by_ref").is_some(),
             is_traced: find(attributes, "notrace").is_none(),
@@ -101,14 +101,16 @@ impl Argument {
         };
         other.source = other.source(argument, attributes)?;
         match find(attributes, "strength") {
-            Some(strength) if !matches!(other.source, Source::Factor(_) | Source::Column(_)) => {
+            Some(strength)
+                if !matches!(other.source, ArgumentSource::Factor(_) | ArgumentSource::Column(_)) =>
+            {
                 Err(Error::new_spanned(strength, "`#[strength]` goes on a factor; give this argument values"))
             }
             _ => Ok(other),
         }
     }
 
-    fn source(&self, argument: &PatType, attributes: &[Attribute]) -> Result<Source> {
+    fn source(&self, argument: &PatType, attributes: &[Attribute]) -> Result<ArgumentSource> {
         let from = find(attributes, "from");
         let with = find(attributes, "with");
         let list = attributes.iter().find(|attribute| is_list(attribute));
@@ -130,18 +132,18 @@ impl Argument {
             .transpose()?
             .unwrap_or_default();
         if let Some(attribute) = shared {
-            let path = Request::of(argument, attribute)?.path;
-            return Ok(Source::Shared(
+            let path = FactorsRequest::of(argument, attribute)?.path;
+            return Ok(ArgumentSource::Shared(
                 quote_spanned!(syn::spanned::Spanned::span(&path)=> #path(#values)),
                 0,
             ));
         }
         let is_plain = from.or(with).is_none() && self.future.is_none() && !self.by_ref;
         match (case, supplied) {
-            (Some(_), _) => return Ok(Source::Column(0)),
-            (_, Some(_)) => return Ok(Source::Supplied),
+            (Some(_), _) => return Ok(ArgumentSource::Column(0)),
+            (_, Some(_)) => return Ok(ArgumentSource::Supplied),
             _ if list.is_some() || is_plain && crate::factor::implied_values(&self.ty).is_some() => {
-                return Ok(Source::Factor(0));
+                return Ok(ArgumentSource::Factor(0));
             }
             _ => {}
         }
@@ -157,7 +159,7 @@ impl Argument {
         });
         let fixture = match (from, own_name) {
             (Some(from), _) => from.parse_args::<Path>()?.into_token_stream(),
-            (None, Some(name)) if with.is_none() => return Ok(Source::Unlisted(name)),
+            (None, Some(name)) if with.is_none() => return Ok(ArgumentSource::Unlisted(name)),
             (None, Some(name)) => name.into_token_stream(),
             (None, None) => return Err(Error::new_spanned(&self.place, has_no_values(&self.name))),
         };
@@ -165,7 +167,7 @@ impl Argument {
             &if values.is_empty() { "default".to_owned() } else { format!("partial_{}", values.len()) },
             fixture.span(),
         );
-        Ok(Source::Fixture(quote!(#fixture::#function(#values))))
+        Ok(ArgumentSource::Fixture(quote!(#fixture::#function(#values))))
     }
 
     /// Calls the fixture of this name, or fails to compile with an error that says what is missing.

@@ -17,7 +17,7 @@ pub(crate) struct Condition {
 
 /// What the attributes of the whole function, or of one case, ask of its rows.
 #[derive(Clone, Default)]
-pub(crate) struct RowAttributes {
+pub(crate) struct DeclaredAttributes {
     /// With the text that the message must contain, which may be empty.
     pub(crate) should_panic: Option<String>,
     /// An expression for a `Duration`.
@@ -107,7 +107,7 @@ pub(crate) fn condition(attribute: &Attribute) -> Result<Condition> {
     }
 }
 
-impl RowAttributes {
+impl DeclaredAttributes {
     pub(crate) fn add(&mut self, attribute: &Attribute) -> Result<()> {
         let is = |name: &str| attribute.path().is_ident(name);
         match &attribute.meta {

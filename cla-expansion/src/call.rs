@@ -7,10 +7,10 @@ use proc_macro2::{Group, Ident, Literal, Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::{Error, GenericParam, Generics, LitStr, Result, Type};
 
-use crate::argument::{Argument, Future, Source};
-use crate::factor::{Factor, Role};
-use crate::function::Function;
-use crate::plan::Plan;
+use crate::argument::{Argument, ArgumentSource, Future};
+use crate::factor::{DeclaredFactor, FactorRole};
+use crate::function::ParsedFunction;
+use crate::plan::PlannedRows;
 use crate::syntax::local;
 use crate::text::{mentions, uses_as_a_variable};
 
@@ -18,8 +18,8 @@ use crate::text::{mentions, uses_as_a_variable};
 const MOST_COPIES: usize = 512;
 
 struct Call<'a> {
-    function: &'a Function,
-    plan: &'a Plan,
+    function: &'a ParsedFunction,
+    plan: &'a PlannedRows,
     private: &'a TokenStream,
     /// Generic parameters that are not factors.
     inferred: Vec<String>,
@@ -29,8 +29,8 @@ struct Call<'a> {
 
 pub(crate) fn call_function(
     name: &Ident,
-    function: &Function,
-    plan: &Plan,
+    function: &ParsedFunction,
+    plan: &PlannedRows,
     private: &TokenStream,
 ) -> Result<TokenStream> {
     let signature = &function.body.sig;
@@ -65,12 +65,12 @@ pub(crate) fn call_function(
 }
 
 /// The arguments that the test attribute supplies, each with its type.
-pub(crate) fn supplied(function: &Function) -> Vec<(Ident, TokenStream)> {
+pub(crate) fn supplied(function: &ParsedFunction) -> Vec<(Ident, TokenStream)> {
     let supplied = function
         .arguments
         .iter()
         .enumerate()
-        .filter(|(_, argument)| matches!(argument.source, Source::Supplied));
+        .filter(|(_, argument)| matches!(argument.source, ArgumentSource::Supplied));
     supplied
         .map(|(at, argument)| {
             (local(&format!("supplied_{at}")), elide_lifetimes(argument.ty.to_token_stream()))
@@ -101,7 +101,7 @@ fn parameter_name(parameter: &GenericParam) -> Option<&Ident> {
 }
 
 impl Call<'_> {
-    fn factors(&self, test: impl Fn(&Factor) -> bool) -> Vec<usize> {
+    fn factors(&self, test: impl Fn(&DeclaredFactor) -> bool) -> Vec<usize> {
         (0..self.function.factors.len()).filter(|&at| test(&self.function.factors[at])).listed()
     }
 
@@ -131,7 +131,7 @@ impl Call<'_> {
             let arguments = generic.iter().zip(values).map(|(&at, &value)| {
                 let factor = &self.function.factors[at];
                 let code = &self.function.factors[at].values[value].code;
-                if matches!(factor.role, Role::Const) { quote!({ #code }) } else { code.clone() }
+                if matches!(factor.role, FactorRole::Const) { quote!({ #code }) } else { code.clone() }
             });
             quote!(#name::<#(#arguments),*>(#row, #(#supplied),*) #awaited)
         })?;
@@ -162,8 +162,8 @@ impl Call<'_> {
     /// The factor that an argument's value follows, and its code for each of that factor's values.
     fn choices(&self, argument: &Argument) -> Option<(usize, Vec<TokenStream>)> {
         let (factor, column) = match argument.source {
-            Source::Factor(factor) => (factor, None),
-            Source::Column(column) => (self.function.case?, Some(column)),
+            ArgumentSource::Factor(factor) => (factor, None),
+            ArgumentSource::Column(column) => (self.function.case?, Some(column)),
             _ => return None,
         };
         let values = self.function.factors[factor].values.iter();
@@ -178,7 +178,7 @@ impl Call<'_> {
     fn local(&self, at: usize) -> Ident {
         let is_used = |name: &&Ident| {
             self.function.arguments[at + 1..].iter().any(|later| match &later.source {
-                Source::Fixture(call) | Source::Shared(call, _) => {
+                ArgumentSource::Fixture(call) | ArgumentSource::Shared(call, _) => {
                     uses_as_a_variable(call.clone(), &name.to_string())
                 }
                 _ => self
@@ -224,15 +224,17 @@ impl Call<'_> {
         let name = self.local(at);
         let ty = elide_lifetimes(argument.ty.to_token_stream());
         let value = match (&argument.source, self.choices(argument)) {
-            (Source::Fixture(call), _) => self.converted(argument, call),
-            (Source::Shared(call, start), _) => {
+            (ArgumentSource::Fixture(call), _) => self.converted(argument, call),
+            (ArgumentSource::Shared(call, start), _) => {
                 let call = self.converted(argument, call);
                 // With the type stated here, a mismatch is reported at the user's own token.
                 let is_plain = !argument.by_ref && !crate::text::mentions(&ty, &|word| word == "impl");
                 let annotation = is_plain.then(|| quote!(: #ty));
                 quote!({ #private::next_factors_start_at(#start); let __cla_built #annotation = #call; __cla_built })
             }
-            (Source::Unlisted(fixture), _) => self.converted(argument, &argument.fixture_or_error(fixture)),
+            (ArgumentSource::Unlisted(fixture), _) => {
+                self.converted(argument, &argument.fixture_or_error(fixture))
+            }
             (_, None) => local(&format!("supplied_{at}")).into_token_stream(),
             (_, Some(_)) if self.is_open(argument) => self.chosen(argument, chosen),
             (_, Some((factor, codes))) => {

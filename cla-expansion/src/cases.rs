@@ -8,9 +8,9 @@ use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::{Attribute, Error, Expr, ItemFn, Meta, Result, Token};
 
-use crate::attributes::RowAttributes;
+use crate::attributes::DeclaredAttributes;
 use crate::cfg::Cfg;
-use crate::factor::{Factor, Role, Value};
+use crate::factor::{DeclaredFactor, DeclaredValue, FactorRole};
 use crate::sources::attributes_as_written;
 use crate::syntax::is_case;
 use crate::text::Text;
@@ -20,12 +20,12 @@ pub(crate) struct Case {
     arguments: Vec<Expr>,
     is_on: bool,
     place: TokenStream,
-    pub(crate) row_attributes: RowAttributes,
+    pub(crate) row_attributes: DeclaredAttributes,
 }
 
 impl Case {
     /// A `#[cfg]` before its first value switches the whole case.
-    pub(crate) fn parse(meta: &Meta, row_attributes: RowAttributes, cfg: &Cfg) -> Result<Self> {
+    pub(crate) fn parse(meta: &Meta, row_attributes: DeclaredAttributes, cfg: &Cfg) -> Result<Self> {
         let Meta::List(list) = meta else {
             return Err(Error::new_spanned(
                 meta,
@@ -59,7 +59,9 @@ pub(crate) fn switched_off(item: &ItemFn, seen: &[Case], cfg: &Cfg) -> Vec<Case>
             Attribute::parse_outer.parse_str(&text).and_then(|attributes| cfg.opened(&attributes));
         let written = attributes.into_iter().flatten().filter(|(attribute, _)| is_case(attribute.path()));
         let mut cases: Vec<Case> = written
-            .filter_map(|(attribute, _)| Case::parse(&attribute.meta, RowAttributes::default(), cfg).ok())
+            .filter_map(|(attribute, _)| {
+                Case::parse(&attribute.meta, DeclaredAttributes::default(), cfg).ok()
+            })
             .listed();
         if seen.iter().all(|other| cases.iter().any(|case| is_same(other, case))) {
             cases.retain(|case| {
@@ -73,8 +75,8 @@ pub(crate) fn switched_off(item: &ItemFn, seen: &[Case], cfg: &Cfg) -> Vec<Case>
 }
 
 /// The factor `case`, for arguments with these names.
-pub(crate) fn factor(cases: &[Case], columns: Vec<String>, span: Span) -> Result<Factor> {
-    let mut factor = Factor::new("case".to_owned(), Role::Argument, span);
+pub(crate) fn factor(cases: &[Case], columns: Vec<String>, span: Span) -> Result<DeclaredFactor> {
+    let mut factor = DeclaredFactor::new("case".to_owned(), FactorRole::Argument, span);
     for case in cases {
         if case.arguments.len() != columns.len() {
             let values = case.arguments.len();
@@ -105,7 +107,7 @@ pub(crate) fn factor(cases: &[Case], columns: Vec<String>, span: Span) -> Result
             case.name.as_ref().map_or(format!("case_{number}"), |name| format!("case_{number}_{name}"));
         let label = case.name.as_ref().filter(is_unique).cloned().unwrap_or(numbered);
 
-        let value = Value {
+        let value = DeclaredValue {
             label,
             alias: None,
             code: quote!(),

@@ -68,7 +68,7 @@ fn collect_in_attributes(tokens: TokenStream, predicates: &mut Vec<TokenStream>)
 }
 
 /// What stands before one entry of a list.
-pub(crate) struct Entry {
+pub(crate) struct ListEntry {
     pub(crate) is_on: bool,
     /// From its doc comment.
     pub(crate) name: Option<Ident>,
@@ -130,7 +130,7 @@ impl Cfg {
     }
 
     /// Reads the `#[cfg]`s and the doc comment before an entry of a list.
-    pub(crate) fn entry(&self, input: syn::parse::ParseStream<'_>) -> Result<Entry> {
+    pub(crate) fn entry(&self, input: syn::parse::ParseStream<'_>) -> Result<ListEntry> {
         let attributes = input.call(Attribute::parse_outer)?;
         let mut name = None;
         for attribute in attributes.iter().filter(|attribute| !attribute.path().is_ident("cfg")) {
@@ -150,6 +150,6 @@ impl Cfg {
                 text.span(),
             ));
         }
-        Ok(Entry { is_on: self.keeps(&attributes)?, name })
+        Ok(ListEntry { is_on: self.keeps(&attributes)?, name })
     }
 }

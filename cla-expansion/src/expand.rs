@@ -5,20 +5,20 @@ use proc_macro2::{Literal, Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::Result;
 
-use crate::attributes::RowAttributes;
+use crate::attributes::DeclaredAttributes;
 use crate::call::call_function;
-use crate::factor::Factor;
-use crate::function::Function;
+use crate::factor::DeclaredFactor;
+use crate::function::ParsedFunction;
 use crate::inline::bind_row;
-use crate::invocation::{Invocation, only_in_tests};
+use crate::invocation::{CompilerInvocation, only_in_tests};
 use crate::options::Options;
-use crate::plan::{Plan, Rule};
-use crate::rows::{self, Names};
+use crate::plan::{PlannedRows, ResolvedCondition};
+use crate::rows::{self, GeneratedNames};
 use crate::syntax::last_segment;
 use crate::text::slug;
 
 /// Everything that the user wrote stays in the user's module, so that its paths mean the same.
-pub(crate) fn body(options: &Options, function: &Function) -> TokenStream {
+pub(crate) fn body(options: &Options, function: &ParsedFunction) -> TokenStream {
     let (mut body, runner) = (function.body.clone(), &options.runner);
     if function.inline > 0 {
         let name = body.sig.ident.to_string();
@@ -29,10 +29,10 @@ pub(crate) fn body(options: &Options, function: &Function) -> TokenStream {
     quote!(#in_tests #body)
 }
 
-pub(crate) fn tests(options: &Options, function: &Function, plan: &Plan) -> Result<TokenStream> {
+pub(crate) fn tests(options: &Options, function: &ParsedFunction, plan: &PlannedRows) -> Result<TokenStream> {
     let runner = &options.runner;
     let private = quote!(#runner::__private);
-    let Names { call, data, .. } = Names::of(&function.body.sig.ident);
+    let GeneratedNames { call, data, .. } = GeneratedNames::of(&function.body.sig.ident);
     let call_function = call_function(&call, function, plan, &private)?;
     let tests = rows::test_names(plan);
     let plan_value = plan_value(options, function, plan, &tests, &private);
@@ -50,7 +50,7 @@ pub(crate) fn tests(options: &Options, function: &Function, plan: &Plan) -> Resu
     })
 }
 
-pub(crate) fn factor_values(factors: &[Factor], private: &TokenStream) -> TokenStream {
+pub(crate) fn factor_values(factors: &[DeclaredFactor], private: &TokenStream) -> TokenStream {
     let each = factors.iter().map(|factor| {
         let name = &factor.name;
         let qualifier = factor.qualifier.as_deref().unwrap_or_default();
@@ -62,7 +62,10 @@ pub(crate) fn factor_values(factors: &[Factor], private: &TokenStream) -> TokenS
     quote!(&[#(#each),*])
 }
 
-pub(crate) fn rule_value(Rule { text, expr, .. }: &Rule, private: &TokenStream) -> TokenStream {
+pub(crate) fn rule_value(
+    ResolvedCondition { text, expr, .. }: &ResolvedCondition,
+    private: &TokenStream,
+) -> TokenStream {
     let code = expr.to_code();
     quote!(#private::Rule { text: #text, code: #code })
 }
@@ -72,7 +75,7 @@ fn option(value: Option<TokenStream>) -> TokenStream {
 }
 
 fn row_attributes_value(
-    row_attributes: &RowAttributes,
+    row_attributes: &DeclaredAttributes,
     options: &Options,
     private: &TokenStream,
 ) -> TokenStream {
@@ -88,8 +91,8 @@ fn row_attributes_value(
 
 fn plan_value(
     options: &Options,
-    function: &Function,
-    plan: &Plan,
+    function: &ParsedFunction,
+    plan: &PlannedRows,
     names: &[String],
     private: &TokenStream,
 ) -> TokenStream {
@@ -120,7 +123,7 @@ fn plan_value(
         .iter()
         .map(|attributes| row_attributes_value(attributes, options, private));
     let name = function.body.sig.ident.to_string();
-    let Invocation { root, features, target } = Invocation::current();
+    let CompilerInvocation { root, features, target } = CompilerInvocation::current();
     quote!(#private::Plan {
         module: ::core::module_path!(),
         function: #name,

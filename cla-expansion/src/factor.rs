@@ -16,12 +16,12 @@ use crate::syntax::ungroup;
 use crate::text::{Text, mentions};
 use crate::variants::{Variant, Variants};
 
-pub(crate) struct Factor {
+pub(crate) struct DeclaredFactor {
     pub(crate) name: String,
-    pub(crate) role: Role,
-    pub(crate) values: Vec<Value>,
+    pub(crate) role: FactorRole,
+    pub(crate) values: Vec<DeclaredValue>,
     /// The values that a `cfg` has switched off, which conditions may still name.
-    pub(crate) off: Vec<Value>,
+    pub(crate) off: Vec<DeclaredValue>,
     /// The names of the parts of its values, if they are tuples or cases.
     pub(crate) columns: Vec<String>,
     /// The enum's name, by which a constraint may qualify a `#[variants]` value.
@@ -33,7 +33,7 @@ pub(crate) struct Factor {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Role {
+pub(crate) enum FactorRole {
     Argument,
     /// It is a `values!`, here or in a `#[factors]` function.
     Inline,
@@ -41,13 +41,13 @@ pub(crate) enum Role {
     Const,
 }
 
-impl Role {
+impl FactorRole {
     pub(crate) fn is_generic(self) -> bool {
         matches!(self, Self::Type | Self::Const)
     }
 }
 
-pub(crate) struct Value {
+pub(crate) struct DeclaredValue {
     /// How constraints and verdicts name it.
     pub(crate) label: String,
     /// A named value as it is written, which constraints may use too.
@@ -59,7 +59,7 @@ pub(crate) struct Value {
     pub(crate) place: TokenStream,
 }
 
-impl Value {
+impl DeclaredValue {
     fn written(tokens: impl ToTokens) -> Self {
         let code = tokens.into_token_stream();
         Self { label: Text::new(&code).string, alias: None, parts: Vec::new(), place: code.clone(), code }
@@ -115,10 +115,10 @@ pub(crate) fn strength<'a>(attributes: impl IntoIterator<Item = &'a Attribute>) 
 }
 
 /// The entries of a list, each with whether it is on.
-type Entries = Vec<(Value, bool)>;
+type Entries = Vec<(DeclaredValue, bool)>;
 
-impl Factor {
-    pub(crate) fn new(name: String, role: Role, span: Span) -> Self {
+impl DeclaredFactor {
+    pub(crate) fn new(name: String, role: FactorRole, span: Span) -> Self {
         let values = Vec::new();
         let off = Vec::new();
         let columns = Vec::new();
@@ -216,7 +216,7 @@ impl Factor {
         match (ty, list.path().is_ident("types")) {
             (None, true) => list.parse_args_with(|input: ParseStream<'_>| {
                 entries(input, cfg, &|input, name| {
-                    Ok(vec![Value::written(input.parse::<Type>()?).named(name)])
+                    Ok(vec![DeclaredValue::written(input.parse::<Type>()?).named(name)])
                 })
             }),
             (None, false) => Err(Error::new_spanned(list.path(), "a type parameter takes `#[types(..)]`")),
@@ -239,14 +239,14 @@ impl Factor {
         self.qualifier = qualifier;
         self.all_variants = check.map(|check| (list.path().span(), check));
         let entry = |Variant { label, alias, code, place, is_on }| {
-            (Value { label, alias, code, place, parts: Vec::new() }, is_on)
+            (DeclaredValue { label, alias, code, place, parts: Vec::new() }, is_on)
         };
         Ok(all.into_iter().map(entry).listed())
     }
 
     fn check_duplicates(&self, ty: Option<&Type>) -> Result<()> {
         let mixed_types =
-            self.role == Role::Argument && mentions(ty, &|name| name == "impl" || name.len() == 1);
+            self.role == FactorRole::Argument && mentions(ty, &|name| name == "impl" || name.len() == 1);
         let mut seen = HashSet::new();
         for value in &self.values {
             let integer =
@@ -265,7 +265,7 @@ impl Factor {
     }
 }
 
-type ReadValues<'a> = dyn Fn(ParseStream<'_>, Option<Ident>) -> Result<Vec<Value>> + 'a;
+type ReadValues<'a> = dyn Fn(ParseStream<'_>, Option<Ident>) -> Result<Vec<DeclaredValue>> + 'a;
 
 /// A list of `#[cfg(..)] name = value`, where only the value is needed.
 fn entries(input: ParseStream<'_>, cfg: &Cfg, read: &ReadValues<'_>) -> Result<Entries> {
@@ -285,16 +285,17 @@ fn entries(input: ParseStream<'_>, cfg: &Cfg, read: &ReadValues<'_>) -> Result<E
 }
 
 /// One value, or the members of a range.
-fn expression(input: ParseStream<'_>, name: Option<Ident>, takes_ranges: bool) -> Result<Vec<Value>> {
+fn expression(input: ParseStream<'_>, name: Option<Ident>, takes_ranges: bool) -> Result<Vec<DeclaredValue>> {
     let expr: Expr = input.parse()?;
     match ungroup(&expr) {
         Expr::Range(range) if !takes_ranges && name.is_none() => members(range),
-        _ => Ok(vec![Value::of_expr(&expr).named(name)]),
+        _ => Ok(vec![DeclaredValue::of_expr(&expr).named(name)]),
     }
 }
 
-pub(crate) fn implied_values(ty: &Type) -> Option<Vec<Value>> {
-    let value = |label: &str, code| Value { label: label.to_owned(), code, ..Value::written(ty) };
+pub(crate) fn implied_values(ty: &Type) -> Option<Vec<DeclaredValue>> {
+    let value =
+        |label: &str, code| DeclaredValue { label: label.to_owned(), code, ..DeclaredValue::written(ty) };
     let option = quote!(::core::option::Option);
     match Text::new(ty).string.rsplit("::").next()? {
         "bool" => Some(vec![value("false", quote!(false)), value("true", quote!(true))]),
@@ -307,7 +308,7 @@ pub(crate) fn implied_values(ty: &Type) -> Option<Vec<Value>> {
     }
 }
 
-fn members(range: &ExprRange) -> Result<Vec<Value>> {
+fn members(range: &ExprRange) -> Result<Vec<DeclaredValue>> {
     let bound = |end: &Option<Box<Expr>>| {
         let advice = "a range lists its members, so both ends must be integer literals; put it in parentheses to make it one value\n\
             to use the items of a constant, write them out, as in `#[values(small = SIZES[0], large = SIZES[1])]`";
@@ -334,7 +335,11 @@ fn members(range: &ExprRange) -> Result<Vec<Value>> {
             &format!("{}{suffix}", number.unsigned_abs()),
             Span::call_site().located_at(range.span()),
         );
-        Value { label: number.to_string(), code: quote!(#sign #digits), ..Value::written(range) }
+        DeclaredValue {
+            label: number.to_string(),
+            code: quote!(#sign #digits),
+            ..DeclaredValue::written(range)
+        }
     };
     Ok((0..count).map(|offset| member(start + offset)).listed())
 }

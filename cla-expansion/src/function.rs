@@ -6,20 +6,22 @@ use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::{Attribute, Error, FnArg, GenericParam, ItemFn, PatType, Path, Result, parse_quote};
 
-use crate::argument::{Argument, Future, Source};
-use crate::attributes::{Condition, Home, RowAttributes, check_known, condition, home, stays_on_the_body};
+use crate::argument::{Argument, ArgumentSource, Future};
+use crate::attributes::{
+    Condition, DeclaredAttributes, Home, check_known, condition, home, stays_on_the_body,
+};
 use crate::cases::{self, Case};
 use crate::cfg::Cfg;
-use crate::factor::{self, Factor, Role, Written, has_no_values, is_list};
+use crate::factor::{self, DeclaredFactor, FactorRole, Written, has_no_values, is_list};
 use crate::inline;
-use crate::shared::{Description, Request};
+use crate::shared::{Description, FactorsRequest};
 use crate::text::{Text, mentions, slug};
 
-pub(crate) struct Function {
+pub(crate) struct ParsedFunction {
     /// The function, less every attribute that belongs elsewhere.
     pub(crate) body: ItemFn,
     /// Generic parameters first, as they are declared.
-    pub(crate) factors: Vec<Factor>,
+    pub(crate) factors: Vec<DeclaredFactor>,
     pub(crate) arguments: Vec<Argument>,
     pub(crate) constraints: Vec<Condition>,
     pub(crate) includes: Vec<Condition>,
@@ -29,16 +31,16 @@ pub(crate) struct Function {
     /// The position of the factor `case`.
     pub(crate) case: Option<usize>,
     /// One for each case, or else one for all rows.
-    pub(crate) attributes_by_case: Vec<RowAttributes>,
+    pub(crate) attributes_by_case: Vec<DeclaredAttributes>,
     /// For the tests that are no row.
-    pub(crate) general: RowAttributes,
+    pub(crate) general: DeclaredAttributes,
     /// Each `#[factors]` function's id, and the position of its first factor.
     pub(crate) shared: Vec<(u64, usize)>,
     /// How many of the factors are in the body. They are the last.
     pub(crate) inline: usize,
 }
 
-impl Function {
+impl ParsedFunction {
     fn empty(item: &ItemFn) -> Self {
         Self {
             body: item.clone(),
@@ -50,7 +52,7 @@ impl Function {
             on_call: Vec::new(),
             case: None,
             attributes_by_case: Vec::new(),
-            general: RowAttributes::default(),
+            general: DeclaredAttributes::default(),
             shared: Vec::new(),
             inline: 0,
         }
@@ -113,7 +115,7 @@ impl Function {
     }
 
     fn takes_factors(&self) -> bool {
-        self.arguments.iter().any(|argument| matches!(argument.source, Source::Shared(..)))
+        self.arguments.iter().any(|argument| matches!(argument.source, ArgumentSource::Shared(..)))
     }
 
     /// As in rstest, an attribute before a case is that case's, and one after the last is every row's.
@@ -168,8 +170,10 @@ impl Function {
     fn read_generics(&mut self, item: &ItemFn, cfg: &Cfg) -> Result<()> {
         for parameter in &item.sig.generics.params {
             let (name, attributes, role, ty) = match parameter {
-                GenericParam::Type(param) => (&param.ident, &param.attrs, Role::Type, None),
-                GenericParam::Const(param) => (&param.ident, &param.attrs, Role::Const, Some(&param.ty)),
+                GenericParam::Type(param) => (&param.ident, &param.attrs, FactorRole::Type, None),
+                GenericParam::Const(param) => {
+                    (&param.ident, &param.attrs, FactorRole::Const, Some(&param.ty))
+                }
                 GenericParam::Lifetime(_) => continue,
             };
             let attributes = cfg.opened(attributes)?;
@@ -181,8 +185,8 @@ impl Function {
             if !has_a_list && ty.is_none() {
                 return Err(Error::new_spanned(name, format!("`{name}` has no types; add `#[types(..)]`")));
             }
-            self.factors.push(Factor::parse(
-                Factor::new(name.to_string(), role, name.span()),
+            self.factors.push(DeclaredFactor::parse(
+                DeclaredFactor::new(name.to_string(), role, name.span()),
                 Written { attributes: &attributes, ty, cfg },
             )?);
         }
@@ -216,15 +220,16 @@ impl Function {
 
             let mut argument = Argument::parse(input, &attributes, position, awaits_all)?;
             match &mut argument.source {
-                Source::Factor(at) => {
+                ArgumentSource::Factor(at) => {
                     *at = self.factors.len();
-                    let factor = Factor::new(argument.name.clone(), Role::Argument, input.pat.span());
+                    let factor =
+                        DeclaredFactor::new(argument.name.clone(), FactorRole::Argument, input.pat.span());
                     let mut factor =
                         factor.parse(Written { attributes: &opened, ty: Some(&input.ty), cfg })?;
                     factor.bind_columns(&input.pat);
                     self.add_factor(factor)?;
                 }
-                Source::Shared(_, start) => {
+                ArgumentSource::Shared(_, start) => {
                     *start = self.factors.len();
                     let attribute = attributes
                         .iter()
@@ -234,13 +239,17 @@ impl Function {
                         self.read_shared(input, attribute, description)?;
                     }
                 }
-                Source::Column(at) => {
+                ArgumentSource::Column(at) => {
                     *at = columns.len();
                     columns.push(argument.name.clone());
                     case_strength = case_strength.max(factor::strength(&attributes)?);
                     if self.case.is_none() {
                         self.case = Some(self.factors.len());
-                        self.factors.push(Factor::new(String::new(), Role::Argument, input.pat.span()));
+                        self.factors.push(DeclaredFactor::new(
+                            String::new(),
+                            FactorRole::Argument,
+                            input.pat.span(),
+                        ));
                     }
                 }
                 _ => {}
@@ -258,17 +267,23 @@ impl Function {
 
         if self.case.is_none() && !cases.is_empty() {
             self.case = Some(self.factors.len());
-            self.factors.push(Factor::new(String::new(), Role::Argument, item.sig.ident.span()));
+            self.factors.push(DeclaredFactor::new(
+                String::new(),
+                FactorRole::Argument,
+                item.sig.ident.span(),
+            ));
         }
         if let Some(at) = self.case {
-            self.factors[at] =
-                Factor { strength: case_strength, ..cases::factor(cases, columns, self.factors[at].span)? };
+            self.factors[at] = DeclaredFactor {
+                strength: case_strength,
+                ..cases::factor(cases, columns, self.factors[at].span)?
+            };
         }
         Ok(())
     }
 
-    fn add_factor(&mut self, factor: Factor) -> Result<()> {
-        let is_shared = |factor: &Factor| factor.role == Role::Inline;
+    fn add_factor(&mut self, factor: DeclaredFactor) -> Result<()> {
+        let is_shared = |factor: &DeclaredFactor| factor.role == FactorRole::Inline;
         if self
             .factors
             .iter()
@@ -286,7 +301,7 @@ impl Function {
 
     /// Adds the factors and the conditions of a `#[factors]` argument.
     fn read_shared(&mut self, argument: &PatType, attribute: &Attribute, description: &Group) -> Result<()> {
-        let Request { path, prefix } = Request::of(argument, attribute)?;
+        let FactorsRequest { path, prefix } = FactorsRequest::of(argument, attribute)?;
         let unreadable = || {
             Error::new_spanned(
                 &path,
@@ -327,7 +342,7 @@ impl Function {
         let name = &item.sig.ident;
         if self.factors.is_empty() && !self.takes_factors() {
             let unlisted =
-                self.arguments.iter().find(|argument| matches!(argument.source, Source::Unlisted(_)));
+                self.arguments.iter().find(|argument| matches!(argument.source, ArgumentSource::Unlisted(_)));
             return Err(match unlisted {
                 Some(argument) => Error::new_spanned(&argument.place, has_no_values(&argument.name)),
                 None if has_lost_its_arguments(item) => Error::new_spanned(
@@ -348,7 +363,7 @@ impl Function {
         }
         for argument in &self.arguments {
             let message = match argument.source {
-                Source::Supplied if !has_test => {
+                ArgumentSource::Supplied if !has_test => {
                     "`#[ignore]` leaves an argument to the test attribute, and there is none; put one, such as `#[sqlx::test]`, below `#[cla_test]`"
                 }
                 _ if argument.future == Some(Future::Awaited) && item.sig.asyncness.is_none() => {

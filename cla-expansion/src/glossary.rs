@@ -5,10 +5,10 @@ use cla_core::__private::Listing;
 use cla_core::{Expr, FactorId, Model, Term, ValueId};
 use syn::{Error, Result};
 
-use crate::argument::Source;
+use crate::argument::ArgumentSource;
 use crate::attributes::Condition;
-use crate::factor::{Factor, Value, has_no_values};
-use crate::function::Function;
+use crate::factor::{DeclaredFactor, DeclaredValue, has_no_values};
+use crate::function::ParsedFunction;
 use crate::text::Text;
 
 /// Whether the values that are switched off are in a model, after the others.
@@ -19,18 +19,18 @@ pub(crate) enum Values {
 }
 
 pub(crate) struct Glossary<'f> {
-    function: &'f Function,
+    function: &'f ParsedFunction,
     names: Model,
     /// For each factor of `names`: the real factor, and its own value for each of that one's.
     meanings: Vec<(usize, Vec<usize>)>,
 }
 
-fn listed(factor: &Factor, which: Values) -> impl Iterator<Item = &Value> {
+fn listed(factor: &DeclaredFactor, which: Values) -> impl Iterator<Item = &DeclaredValue> {
     factor.values.iter().chain(factor.off.iter().filter(move |_| which == Values::All))
 }
 
 /// The function's factors, with no constraint.
-pub(crate) fn bare_model(function: &Function, which: Values) -> Result<Model> {
+pub(crate) fn bare_model(function: &ParsedFunction, which: Values) -> Result<Model> {
     let mut model = Model::new();
     for factor in &function.factors {
         let mut other_factor =
@@ -51,7 +51,7 @@ pub(crate) fn bare_model(function: &Function, which: Values) -> Result<Model> {
 }
 
 impl<'f> Glossary<'f> {
-    pub(crate) fn new(function: &'f Function) -> Result<Self> {
+    pub(crate) fn new(function: &'f ParsedFunction) -> Result<Self> {
         let mut names = bare_model(function, Values::All)?;
         let mut meanings: Vec<_> = (function.factors.iter().enumerate())
             .map(|(at, factor)| (at, (0..listed(factor, Values::All).count()).listed()))
@@ -99,7 +99,7 @@ impl<'f> Glossary<'f> {
             .find(|argument| argument.name == written)
             .map(|argument| &argument.source)
         {
-            Some(Source::Unlisted(_)) => has_no_values(written),
+            Some(ArgumentSource::Unlisted(_)) => has_no_values(written),
             _ if ["at build time", "need number literals", "a constraint can use"]
                 .iter()
                 .any(|sign| message.contains(sign)) =>

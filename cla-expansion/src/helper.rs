@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use cla_core::__private::{Listing, Mark, checksum};
+use cla_core::__private::{BinaryMark, Listing, checksum};
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 use syn::{Error, FnArg, ItemFn, ItemMod, Path, Result, Visibility, parse_quote};
@@ -10,7 +10,7 @@ use syn::{Error, FnArg, ItemFn, ItemMod, Path, Result, Visibility, parse_quote};
 use crate::attributes::{Home, home, stays_on_the_body};
 use crate::cfg::Cfg;
 use crate::expand::{factor_values, rule_value, warning};
-use crate::function::Function;
+use crate::function::ParsedFunction;
 use crate::inline::bind_row;
 use crate::plan::SharedPlan;
 use crate::shared::{Description, macro_name};
@@ -37,7 +37,7 @@ pub(crate) fn expand_factors(item: &ItemFn, cfg: &Cfg, runner: &Path) -> Result<
     if let Some(keyword) = item.sig.constness {
         return Err(Error::new_spanned(keyword, "its values are chosen when it runs; remove `const`"));
     }
-    let function = Function::parse_shared(item, cfg, runner)?;
+    let function = ParsedFunction::parse_shared(item, cfg, runner)?;
     let plan = SharedPlan::new(&function)?;
     let private = quote!(#runner::__private);
     let name = &item.sig.ident;
@@ -64,7 +64,7 @@ pub(crate) fn expand_factors(item: &ItemFn, cfg: &Cfg, runner: &Path) -> Result<
     let first = plan.first.indices().map(|value| value as u16);
     let text = name.to_string();
     let names = function.factors.iter().map(|factor| &*factor.name).listed().join(" ");
-    let mark = mark(Mark::FUNCTION, &format!("{digest:x} {text} {names}"));
+    let mark = mark(BinaryMark::FUNCTION, &format!("{digest:x} {text} {names}"));
     let warnings = plan.warnings.iter().map(|(span, message)| warning(*span, message));
     let mut body = function.body;
     let row = quote!({
@@ -127,9 +127,9 @@ fn describer(item: &ItemFn, id: u64, description: &TokenStream) -> Option<TokenS
     })
 }
 
-/// The text of a [`Mark`], by which `cargo cla test` finds something in a binary that no test need have run.
+/// The text of a [`BinaryMark`], by which `cargo cla test` finds something in a binary that no test need have run.
 fn mark(kind: &str, text: &str) -> TokenStream {
-    let (start, gap) = (Mark::start(), Mark::GAP);
+    let (start, gap) = (BinaryMark::start(), BinaryMark::GAP);
     quote!(::core::concat!(
         #start, #kind, #gap, ::core::module_path!(), #gap,
         ::core::file!(), ":", ::core::line!(), ":", ::core::column!(), #gap, #text, #gap

@@ -8,7 +8,7 @@ use quote::{ToTokens, quote, quote_spanned};
 use syn::{Block, Error, Expr, ItemFn, Path, Result, Stmt};
 
 use crate::cfg::Cfg;
-use crate::factor::{Factor, Role};
+use crate::factor::{DeclaredFactor, FactorRole};
 use crate::sources::is_the_users_macro;
 use crate::syntax::{is_punct, is_word, local, starts_with_lone, ungroup};
 use crate::text::mentions;
@@ -37,7 +37,7 @@ struct Place {
 }
 
 struct Reader<'a> {
-    factors: &'a mut Vec<Factor>,
+    factors: &'a mut Vec<DeclaredFactor>,
     /// How many of those are not the body's.
     before: usize,
     cfg: &'a Cfg,
@@ -56,7 +56,7 @@ struct Reader<'a> {
 pub(crate) fn read(
     item: &ItemFn,
     block: &mut Block,
-    factors: &mut Vec<Factor>,
+    factors: &mut Vec<DeclaredFactor>,
     has_others: bool,
     cfg: &Cfg,
     runner: &Path,
@@ -244,7 +244,7 @@ impl Reader<'_> {
         }
 
         let is_complete = called == "variants";
-        let factor = Factor::new(name.to_string(), Role::Inline, called.span())
+        let factor = DeclaredFactor::new(name.to_string(), FactorRole::Inline, called.span())
             .listing(entries.into_iter().collect(), self.cfg)?;
         let variable = variable(self.factors.len() - self.before);
         let exprs = factor

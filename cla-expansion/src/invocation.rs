@@ -5,7 +5,7 @@ use std::path::Path;
 
 use cla_core::__private::Listing;
 
-pub(crate) struct Invocation {
+pub(crate) struct CompilerInvocation {
     /// The crate's root source file, from the manifest's folder.
     pub(crate) root: String,
     /// The enabled features, between commas.
@@ -25,7 +25,7 @@ fn arguments() -> Vec<String> {
     arguments
 }
 
-impl Invocation {
+impl CompilerInvocation {
     pub(crate) fn current() -> Self {
         let arguments = arguments();
         let root = arguments.iter().find(|argument| argument.ends_with(".rs")).map_or("", String::as_str);

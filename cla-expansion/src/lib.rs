@@ -31,7 +31,7 @@ mod variants;
 mod words;
 
 use cfg::Cfg;
-use function::Function;
+use function::ParsedFunction;
 use options::Options;
 use proc_macro2::{Group, TokenStream, TokenTree};
 use quote::quote;
@@ -48,7 +48,7 @@ pub fn cla_test(arguments: TokenStream, item: TokenStream, is_configured: bool) 
             return Ok(quote!(#[#runner::__private::configured(#arguments)] #questions #item));
         }
         // The body comes first, so that it is there even if a `#[factors]` function is not.
-        let function = Function::parse(item, &cfg, runner, &[])?;
+        let function = ParsedFunction::parse(item, &cfg, runner, &[])?;
         let (body, tests) =
             (expand::body(&options, &function), tests(&arguments, item, Some(function), &[])?);
         Ok(quote!(#body #tests))
@@ -76,18 +76,18 @@ pub fn described(input: TokenStream) -> TokenStream {
 fn tests(
     arguments: &TokenStream,
     item: &ItemFn,
-    parsed: Option<Function>,
+    parsed: Option<ParsedFunction>,
     descriptions: &[Group],
 ) -> Result<TokenStream> {
     let (options, cfg) = (Options::parse(arguments.clone())?, Cfg::of(item));
     let runner = &options.runner;
-    if let Some(next) = shared::Request::next(item, &cfg, descriptions.len())? {
+    if let Some(next) = shared::FactorsRequest::next(item, &cfg, descriptions.len())? {
         return Ok(
             quote!(#next! { [#runner::__private::described] (#arguments) { #item } #(#descriptions)* }),
         );
     }
-    let function = parsed.map_or_else(|| Function::parse(item, &cfg, runner, descriptions), Ok)?;
-    expand::tests(&options, &function, &plan::Plan::new(&options, &function)?)
+    let function = parsed.map_or_else(|| ParsedFunction::parse(item, &cfg, runner, descriptions), Ok)?;
+    expand::tests(&options, &function, &plan::PlannedRows::new(&options, &function)?)
 }
 
 /// `#[factors]`, in the same two steps as [`cla_test`].

@@ -2,39 +2,39 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use cla_core::__private::{Exploration, Extent, Listing, Request};
+use cla_core::__private::{Exploration, ExploreRequest, Extent, Listing};
 use cla_core::{Coverage, ErrorKind, Expr, FactorId, Generator, Interaction, Model, Row, ValueId, limits};
 use proc_macro2::Span;
 use syn::{Error, Result};
 
 use crate::attributes::Condition;
-use crate::function::Function;
+use crate::function::ParsedFunction;
 use crate::glossary::{Glossary, Values, bare_model};
 use crate::options::Options;
 
 /// The tests that share `explore`, for the harness to spread over threads and partitions.
 const EXPLORERS: u64 = 8;
 
-pub(crate) struct Plan {
+pub(crate) struct PlannedRows {
     /// Known bugs are valid here, as their tests run them.
     pub(crate) model: Model,
-    pub(crate) constraints: Vec<Rule>,
-    pub(crate) includes: Vec<Rule>,
-    pub(crate) known_bugs: Vec<Rule>,
+    pub(crate) constraints: Vec<ResolvedCondition>,
+    pub(crate) includes: Vec<ResolvedCondition>,
+    pub(crate) known_bugs: Vec<ResolvedCondition>,
     pub(crate) rows: Vec<Row>,
     pub(crate) coverage: Vec<Coverage>,
     pub(crate) explorers: usize,
     pub(crate) warnings: Vec<(Span, String)>,
 }
 
-pub(crate) struct Rule {
+pub(crate) struct ResolvedCondition {
     pub(crate) text: String,
     pub(crate) expr: Expr,
     /// The name of its test, if it is a known bug of a `#[factors]` function.
     pub(crate) shared: Option<String>,
 }
 
-impl Rule {
+impl ResolvedCondition {
     fn new(condition: &Condition, expr: Expr) -> Self {
         Self {
             text: condition.text.string.clone(),
@@ -46,16 +46,16 @@ impl Rule {
 
 /// The conditions of a `#[factors]` function, checked.
 pub(crate) struct SharedPlan {
-    pub(crate) constraints: Vec<Rule>,
-    pub(crate) includes: Vec<Rule>,
-    pub(crate) known_bugs: Vec<Rule>,
+    pub(crate) constraints: Vec<ResolvedCondition>,
+    pub(crate) includes: Vec<ResolvedCondition>,
+    pub(crate) known_bugs: Vec<ResolvedCondition>,
     /// What a plain call gives.
     pub(crate) first: Row,
     pub(crate) warnings: Vec<(Span, String)>,
 }
 
 impl SharedPlan {
-    pub(crate) fn new(function: &Function) -> Result<Self> {
+    pub(crate) fn new(function: &ParsedFunction) -> Result<Self> {
         let planner = Planner::new(function)?;
         let warnings = planner.warnings()?;
         let known_bugs = planner.possible(&function.known_bugs, "known_bug")?;
@@ -75,7 +75,7 @@ impl SharedPlan {
 }
 
 struct Planner<'f> {
-    function: &'f Function,
+    function: &'f ParsedFunction,
     glossary: Glossary<'f>,
     model: Model,
     /// The model with the values that are switched off, if there are any. What is impossible only
@@ -83,8 +83,8 @@ struct Planner<'f> {
     with_all: Option<Model>,
 }
 
-impl Plan {
-    pub(crate) fn new(options: &Options, function: &Function) -> Result<Self> {
+impl PlannedRows {
+    pub(crate) fn new(options: &Options, function: &ParsedFunction) -> Result<Self> {
         let planner = Planner::new(function)?;
         let refused = |error| refusal(function, &error);
         let warnings = planner.warnings()?;
@@ -116,7 +116,12 @@ type Array = std::result::Result<(Vec<Row>, Vec<Coverage>), cla_core::Error>;
 
 /// An editor keeps this process, and expands a test again at each key. So an array is planned once for each shape
 /// of model, whatever its names.
-fn array(options: &Options, function: &Function, model: &Model, includes: &[Rule]) -> Array {
+fn array(
+    options: &Options,
+    function: &ParsedFunction,
+    model: &Model,
+    includes: &[ResolvedCondition],
+) -> Array {
     static PLANNED: Mutex<Vec<(String, Array)>> = Mutex::new(Vec::new());
     let planned = || PLANNED.lock().unwrap_or_else(PoisonError::into_inner);
     let Options { t, d, seed, effort, covering, .. } = options;
@@ -147,7 +152,7 @@ fn explorers(options: &Options, model: &Model, array: &[Row]) -> Result<usize> {
     let runs = match extent {
         Extent::Runs(runs) if runs <= limit => runs,
         _ => {
-            let request = Request { array, t: options.t, extent, seed: options.seed, limit };
+            let request = ExploreRequest { array, t: options.t, extent, seed: options.seed, limit };
             Exploration::new(model, request).map_err(|error| Error::new(*span, error))?.runs()
         }
     };
@@ -155,7 +160,7 @@ fn explorers(options: &Options, model: &Model, array: &[Row]) -> Result<usize> {
 }
 
 impl<'f> Planner<'f> {
-    fn new(function: &'f Function) -> Result<Self> {
+    fn new(function: &'f ParsedFunction) -> Result<Self> {
         let glossary = Glossary::new(function)?;
         let constrained = |which: Values| {
             let mut model = bare_model(function, which)?;
@@ -173,9 +178,9 @@ impl<'f> Planner<'f> {
         Ok(Self { function, glossary, model, with_all })
     }
 
-    fn constraints(&self) -> Vec<Rule> {
+    fn constraints(&self) -> Vec<ResolvedCondition> {
         let both = self.function.constraints.iter().zip(self.model.constraints());
-        both.map(|(condition, expr)| Rule::new(condition, expr.clone())).listed()
+        both.map(|(condition, expr)| ResolvedCondition::new(condition, expr.clone())).listed()
     }
 
     /// Checks that the constraints leave every value some row.
@@ -190,13 +195,13 @@ impl<'f> Planner<'f> {
     }
 
     /// The conditions that some valid row satisfies. Another is an error, unless it needs what is off.
-    fn possible(&self, conditions: &[Condition], attribute: &str) -> Result<Vec<Rule>> {
+    fn possible(&self, conditions: &[Condition], attribute: &str) -> Result<Vec<ResolvedCondition>> {
         let mut rules = Vec::new();
         let refused = |error| refusal(self.function, &error);
         for condition in conditions {
             let expr = self.glossary.read(condition, Values::On)?;
             let Some(conflict) = self.model.conflicts_with(&expr).map_err(refused)? else {
-                rules.push(Rule::new(condition, expr));
+                rules.push(ResolvedCondition::new(condition, expr));
                 continue;
             };
             let whole = self.glossary.read(condition, Values::All)?;
@@ -212,9 +217,9 @@ impl<'f> Planner<'f> {
     }
 
     /// The model that the rows are for: less the known bugs, and with each factor's own strength.
-    fn tested(&self, known_bugs: &[Rule]) -> Result<Model> {
+    fn tested(&self, known_bugs: &[ResolvedCondition]) -> Result<Model> {
         let mut model = self.model.clone();
-        for Rule { text, expr, .. } in known_bugs {
+        for ResolvedCondition { text, expr, .. } in known_bugs {
             let written = self
                 .function
                 .known_bugs
@@ -242,7 +247,7 @@ impl<'f> Planner<'f> {
     }
 }
 
-fn refusal(function: &Function, error: &cla_core::Error) -> Error {
+fn refusal(function: &ParsedFunction, error: &cla_core::Error) -> Error {
     match error.constraints() {
         [] => Error::new_spanned(&function.body.sig.ident, error),
         [.., last] if error.kind() == ErrorKind::Contradiction && error.constraints().len() > 1 => {
@@ -254,7 +259,7 @@ fn refusal(function: &Function, error: &cla_core::Error) -> Error {
     }
 }
 
-fn listed(function: &Function, constraints: &[usize]) -> String {
+fn listed(function: &ParsedFunction, constraints: &[usize]) -> String {
     constraints
         .iter()
         .map(|&index| format!("\n  #[constraint({})]", function.constraints[index].text.string))
@@ -262,7 +267,7 @@ fn listed(function: &Function, constraints: &[usize]) -> String {
         .concat()
 }
 
-fn because_of(function: &Function, constraints: &[usize]) -> String {
+fn because_of(function: &ParsedFunction, constraints: &[usize]) -> String {
     if constraints.is_empty() {
         String::new()
     } else {
@@ -274,7 +279,7 @@ fn because_of(function: &Function, constraints: &[usize]) -> String {
 /// constraint of the form `!(..)`, which is how a verdict is pasted to set a known bug aside: it may
 /// rule out one factor's values by name, and what else that rules out is a warning.
 fn check_dead_values(
-    function: &Function,
+    function: &ParsedFunction,
     bare: &Model,
     model: &Model,
     dead: &[(FactorId, ValueId)],

@@ -6,22 +6,22 @@ use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 use syn::{Attribute, ItemFn, Meta};
 
-use crate::attributes::{RowAttributes, is_test};
+use crate::attributes::{DeclaredAttributes, is_test};
 use crate::call::supplied;
-use crate::function::Function;
-use crate::plan::Plan;
+use crate::function::ParsedFunction;
+use crate::plan::PlannedRows;
 use crate::syntax::last_segment;
 use crate::text::{mentions, slug};
 
 /// The items that the expansion adds to the user's module.
-pub(crate) struct Names {
+pub(crate) struct GeneratedNames {
     pub(crate) call: Ident,
     pub(crate) data: Ident,
     test: Ident,
     private: Ident,
 }
 
-impl Names {
+impl GeneratedNames {
     pub(crate) fn of(function: &Ident) -> Self {
         let [call, data, test, private] = ["call", "plan", "test", "private"]
             .map(|role| format_ident!("__cla_{role}_{}", function, span = Span::call_site()));
@@ -29,7 +29,7 @@ impl Names {
     }
 }
 
-pub(crate) fn test_names(plan: &Plan) -> Vec<String> {
+pub(crate) fn test_names(plan: &PlannedRows) -> Vec<String> {
     let rows = plan.rows.iter().enumerate().map(|(position, row)| {
         let slugs: Vec<String> = plan.model.values(row).into_iter().map(slug).listed();
         row_name(&Report::row_label(position, plan.rows.len()), slugs.iter().map(String::as_str))
@@ -45,13 +45,13 @@ pub(crate) fn test_names(plan: &Plan) -> Vec<String> {
 }
 
 pub(crate) fn module(
-    function: &Function,
-    plan: &Plan,
+    function: &ParsedFunction,
+    plan: &PlannedRows,
     tests: &[String],
     private: &TokenStream,
 ) -> TokenStream {
     let name = &function.body.sig.ident;
-    let names = Names::of(name);
+    let names = GeneratedNames::of(name);
     let row_attributes = |position: usize| match (plan.rows.get(position), function.case) {
         (Some(row), Some(case)) => &function.attributes_by_case[row.value(FactorId::new(case)).index()],
         _ => &function.general,
@@ -87,13 +87,13 @@ pub(crate) fn module(
 }
 
 fn test(
-    function: &Function,
-    names: &Names,
-    row_attributes: &RowAttributes,
+    function: &ParsedFunction,
+    names: &GeneratedNames,
+    row_attributes: &DeclaredAttributes,
     name: &str,
     position: usize,
 ) -> TokenStream {
-    let Names { call, data, test, private } = names;
+    let GeneratedNames { call, data, test, private } = names;
     let name = Ident::new(name, Span::call_site());
     let position = Literal::usize_unsuffixed(position);
     let mut attributes = row_attributes.on_rows.clone();

@@ -11,7 +11,7 @@ use quote::{ToTokens, format_ident, quote};
 use syn::parse::ParseStream;
 use syn::{Attribute, Error, FnArg, ItemFn, LitStr, Meta, Pat, PatType, Path, Result, Token};
 
-use crate::factor::{Factor, Role, Value};
+use crate::factor::{DeclaredFactor, DeclaredValue, FactorRole};
 
 /// To import a macro of one of these names would hide the standard one, or ours.
 const STANDARD_MACROS: &str = "allow assert assert_eq assert_ne assume bench case cfg cfg_attr cla_test cold column compile_error concat \
@@ -28,12 +28,12 @@ pub(crate) fn macro_name(function: &Ident) -> Ident {
 }
 
 /// What `#[factors]` on an argument asks for.
-pub(crate) struct Request {
+pub(crate) struct FactorsRequest {
     pub(crate) path: Path,
     pub(crate) prefix: Option<Ident>,
 }
 
-impl Request {
+impl FactorsRequest {
     pub(crate) fn of(argument: &PatType, attribute: &Attribute) -> Result<Self> {
         let mut path = None;
         let mut prefix = None;
@@ -97,7 +97,7 @@ pub(crate) type SharedRule = (String, String, Expr);
 
 pub(crate) struct Description {
     pub(crate) id: u64,
-    pub(crate) factors: Vec<Factor>,
+    pub(crate) factors: Vec<DeclaredFactor>,
     pub(crate) rules: Vec<SharedRule>,
 }
 
@@ -116,12 +116,12 @@ fn texts(group: &Group) -> Vec<String> {
 
 impl Description {
     /// As `{ ["id"] [["name" ["on" "label" "alias"]..]..] [["attribute" "text" "code"]..] }`.
-    pub(crate) fn write(id: u64, factors: &[Factor], rules: &[SharedRule]) -> TokenStream {
+    pub(crate) fn write(id: u64, factors: &[DeclaredFactor], rules: &[SharedRule]) -> TokenStream {
         let factors = factors.iter().map(|factor| {
             let on = factor.values.iter().map(|value| ("on", value));
             let values = on
                 .chain(factor.off.iter().map(|value| ("off", value)))
-                .map(|(state, Value { label, alias, .. })| quote!([#state #label #alias]));
+                .map(|(state, DeclaredValue { label, alias, .. })| quote!([#state #label #alias]));
             let name = &factor.name;
             quote!([#name #(#values)*])
         });
@@ -139,12 +139,12 @@ impl Description {
         let mut description =
             Self { id: texts(id).first()?.parse().ok()?, factors: Vec::new(), rules: Vec::new() };
         for written in groups(factors.stream()) {
-            let mut factor = Factor::new(texts(&written).pop()?, Role::Inline, span);
+            let mut factor = DeclaredFactor::new(texts(&written).pop()?, FactorRole::Inline, span);
             for value in groups(written.stream()).iter().map(texts) {
                 let list = if value.first()? == "on" { &mut factor.values } else { &mut factor.off };
                 let label = value.get(1)?.clone();
                 let alias = value.get(2).cloned();
-                list.push(Value {
+                list.push(DeclaredValue {
                     label,
                     alias,
                     code: quote!(),

@@ -10,7 +10,7 @@ use cla_core::__private::Listing;
 use quote::ToTokens;
 use syn::ItemFn;
 
-use crate::invocation::Invocation;
+use crate::invocation::CompilerInvocation;
 use crate::words::{find, offset, words};
 
 fn read_folder(folder: &Path, keeps: &dyn Fn(&Path) -> bool, texts: &mut Vec<String>) {
@@ -29,7 +29,7 @@ fn read_folder(folder: &Path, keeps: &dyn Fn(&Path) -> bool, texts: &mut Vec<Str
 fn sources() -> Arc<Vec<String>> {
     static KEPT: OnceLock<Arc<Vec<String>>> = OnceLock::new();
     let package = PathBuf::from(std::env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default());
-    let root = Invocation::current().root;
+    let root = CompilerInvocation::current().root;
     let read = |folder: &Path, keeps: &dyn Fn(&Path) -> bool| {
         let mut texts = Vec::new();
         read_folder(&package.join("src"), &|_| true, &mut texts);

@@ -8,7 +8,7 @@ use syn::{Attribute, Error, Expr, FnArg, ItemFn, Result, Stmt};
 
 use crate::function::{has_lost_its_arguments, strip};
 use crate::inline::call_at;
-use crate::invocation::Invocation;
+use crate::invocation::CompilerInvocation;
 use crate::syntax::starts_with_lone;
 
 /// The function, even if its body is no Rust. The compiler reports that better, when it is given the body back.
@@ -50,7 +50,7 @@ pub(crate) fn on_a_function(
 /// A test as an ordinary function, with no warnings of its own.
 pub(crate) fn of_a_test(item: ItemFn) -> TokenStream {
     // Its body may name the arguments that another attribute has taken, so only an editor gets it.
-    if has_lost_its_arguments(&item) && !Invocation::current().root.is_empty() {
+    if has_lost_its_arguments(&item) && !CompilerInvocation::current().root.is_empty() {
         return TokenStream::new();
     }
     let mut item = strip(item);

@@ -6,13 +6,13 @@
 use std::collections::HashMap;
 use std::time::Instant;
 
-use cla_core::__private::{Exploration, Extent, Listing, Request, Why, Wording, counted};
+use cla_core::__private::{Exploration, ExploreRequest, Extent, Listing, Why, Wording, counted};
 use cla_core::Row;
 
 use crate::body::Audience;
 use crate::harness::Access;
 use crate::runner::Runner;
-use crate::sharing::{End, Event, Explored, Trace};
+use crate::sharing::{BodyEnding, Event, Explored, Trace};
 
 /// The harness is asked about this many configurations at once.
 const AT_ONCE: usize = 4_096;
@@ -27,7 +27,7 @@ pub(crate) fn exploration(runner: &Runner) -> Result<Option<&'static Exploration
         return Ok(None);
     }
     let known = runner.test.memory.exploration.get_or_init(|| {
-        let request = Request {
+        let request = ExploreRequest {
             array: &plan.rows(),
             t: plan.t,
             extent,
@@ -103,21 +103,22 @@ pub(crate) fn explore_share(
         }
         let is_allowed = access == Access::Allowed;
         barred += usize::from(access == Access::Barred);
-        let trace = if is_allowed { runner.run(&row, Audience::Nobody).trace } else { Trace::of(End::Skip) };
+        let trace =
+            if is_allowed { runner.run(&row, Audience::Nobody).trace } else { Trace::of(BodyEnding::Skip) };
         if is_allowed {
             runner.trace(None, Why::Explore.into(), &row, &trace);
         }
         explored.reached += 1;
         let kind = match &trace.end {
-            End::Pass => continue,
-            End::Skip => {
+            BodyEnding::Pass => continue,
+            BodyEnding::Skip => {
                 *if is_allowed { &mut explored.skipped } else { &mut explored.left_out } += 1;
                 if explored.skipped + explored.left_out > MOST_KEPT as u64 {
                     continue;
                 }
                 None
             }
-            End::Fail(last) => {
+            BodyEnding::Fail(last) => {
                 failures += 1;
                 Some(wording.id(trace.causes.first().unwrap_or(last)))
             }

@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use std::marker::PhantomData;
 use std::sync::{Mutex, PoisonError};
 
-use cla_core::__private::{Listing, Mark, Share, checksum, json_string, read_row};
+use cla_core::__private::{BinaryMark, Listing, Share, checksum, json_string, read_row};
 use cla_core::Settings;
 
 use crate::harness::{HARNESS, IS_BARE, show_now};
@@ -25,7 +25,7 @@ pub struct Shared {
     /// Of its name, lists and conditions.
     pub digest: u64,
     pub module: &'static str,
-    /// The text of its [`Mark`].
+    /// The text of its [`BinaryMark`].
     pub mark: &'static str,
     pub name: &'static str,
     pub factors: &'static [Factor],
@@ -86,7 +86,7 @@ impl Shared {
     fn key(&self, inner: &str) -> u64 {
         let crate_name = self.module.split("::").next().unwrap_or_default();
         let path = inner.replace(&format!("{crate_name}::"), "");
-        let place = Mark::read(self.mark).map(|mark| mark.place);
+        let place = BinaryMark::read(self.mark).map(|mark| mark.place);
         checksum(format!("{} {place:?} {path}", self.digest).as_bytes())
     }
 

@@ -7,14 +7,14 @@ use cla_core::__private::{Extent, parse_duration};
 use crate::harness::HARNESS;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Locate {
+pub(crate) enum LocateMode {
     Off,
     Rows,
     Confirm,
 }
 
 pub(crate) struct Variables {
-    pub(crate) locate: Locate,
+    pub(crate) locate: LocateMode,
     pub(crate) budget: Option<Duration>,
     pub(crate) spare_runs: Option<usize>,
     /// The test's own `explore`, unless the variable overrides it.
@@ -43,9 +43,9 @@ impl Variables {
     /// `explore` is the test's own, as `CLA_EXPLORE` would say it.
     pub(crate) fn read(explore: &str) -> Result<Self, String> {
         let locate = match HARNESS.variable("CLA_LOCATE").as_deref().map(str::to_lowercase).as_deref() {
-            None | Some("confirm") => Locate::Confirm,
-            Some("rows") => Locate::Rows,
-            Some("off") => Locate::Off,
+            None | Some("confirm") => LocateMode::Confirm,
+            Some("rows") => LocateMode::Rows,
+            Some("off") => LocateMode::Off,
             Some(other) => {
                 return Err(format!("CLA_LOCATE is `{other}`; set it to `off`, `rows` or `confirm`"));
             }

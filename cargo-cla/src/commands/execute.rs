@@ -10,7 +10,7 @@ use cla_core::{Fault, Model, Report, Row};
 use super::show::{Status, header, show, write_file};
 use crate::cli::{RunOptions, ViewOptions};
 use crate::console;
-use crate::exec::{Build, Diagnosed, Executor, Journal, Record, Resume, Subject, save_report};
+use crate::exec::{Build, CommandExecutor, CommandJournal, Diagnosed, Record, Resume, Subject, save_report};
 use crate::expected::{Accept, Acceptor, FILE_NAME, File, Findings};
 use crate::output::{self, Format};
 
@@ -37,7 +37,7 @@ pub struct Job<'a> {
     pub accept: Option<(Accept, bool)>,
 }
 
-pub struct Finished {
+pub struct FinishedJob {
     pub report: Report,
     pub is_red: bool,
     /// The faults of all tests.
@@ -48,7 +48,7 @@ pub struct Finished {
     pub accepted: Option<String>,
 }
 
-pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<Finished> {
+pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<FinishedJob> {
     let Job {
         mut setup,
         subject,
@@ -101,11 +101,11 @@ pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<Finished> {
         .retain(|file| !file.canonicalize().is_ok_and(|file| ours.iter().any(|path| file.starts_with(path))));
     let read = if options.resume { subject.files_that_were_read() } else { Vec::new() };
     let build = Build::of(&files).with(&subject.circumstances(), &read);
-    let (journal, resumed) = Journal::open(directory, &identity, model, build, resume)?;
+    let (journal, resumed) = CommandJournal::open(directory, &identity, model, build, resume)?;
     let (first, is_fresh) = (known.len(), resumed.is_empty());
     known.iter_mut().try_for_each(|record| journal.adopt(record))?;
     let mut executor =
-        Executor { subject, journal, records: [known, resumed].concat(), skip_status, expected };
+        CommandExecutor { subject, journal, records: [known, resumed].concat(), skip_status, expected };
     // Written first too, so that a path that cannot be written is found before hours of runs.
     write_results(options, model, &executor.records)?;
     if !leading_rows.is_empty() {
@@ -131,13 +131,13 @@ pub fn execute(job: Job<'_>, options: &RunOptions) -> Result<Finished> {
     if is_red && accept.is_none() {
         executor.journal.mark_red();
     }
-    Ok(Finished { report, is_red, faults, records: executor.records, accepted })
+    Ok(FinishedJob { report, is_red, faults, records: executor.records, accepted })
 }
 
 /// Changes the files until the next plain run would need no change, and ends as that run would. The `first` records
 /// were made before the journal was opened, and the others were made by this command if `is_fresh`.
 fn conclude_accepting(
-    executor: &mut Executor<'_>,
+    executor: &mut CommandExecutor<'_>,
     setup: &Setup,
     (accept, prunes): (Accept, bool),
     first: usize,
@@ -177,7 +177,7 @@ fn conclude_accepting(
     Ok((last, Some(acceptor.save(&executor.expected)?)))
 }
 
-impl Finished {
+impl FinishedJob {
     /// Keeps the report as that of this `kind` of command, and shows it.
     pub fn show(self, directory: &Path, kind: &str, view: &ViewOptions) -> Result<Status> {
         save_report(directory, kind, &self.report);

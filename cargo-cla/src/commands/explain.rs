@@ -9,10 +9,10 @@ use serde_json::json;
 use super::array::{configurations, count, goal_for};
 use super::show::Status;
 use super::verify::{condition, named};
-use crate::cli::Explain;
+use crate::cli::ExplainArgs;
 use crate::{console, input};
 
-pub fn explain(options: &Explain) -> Result<Status> {
+pub fn explain(options: &ExplainArgs) -> Result<Status> {
     let spec = input::read_model(&options.model, &options.reading)?;
     let model = &spec.model;
     let goal = goal_for(&spec, &options.goal);

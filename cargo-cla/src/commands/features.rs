@@ -8,25 +8,25 @@ use cla_core::{Array, Effort, Row};
 use serde_json::json;
 
 use super::array::{build, configurations};
-use super::execute::{Finished, Job, execute};
+use super::execute::{FinishedJob, Job, execute};
 use super::show::{Status, rows_table, show};
-use crate::cli::{Features, ListFormat, RunOptions};
+use crate::cli::{FeaturesArgs, ListFormat, RunOptions};
 use crate::console;
 use crate::exec::{self, Record};
-use crate::features::{self, Builds, Folders, Invocation, Mirror, Plan};
+use crate::features::{self, Builds, CargoInvocation, Folders, Mirror, PackagePlan};
 use crate::input::{self, Source};
 use crate::output::Format;
-use crate::workspace::{Selection, Workspace};
+use crate::workspace::{PackageSelection, Workspace};
 
 const MOST_JOBS: usize = 256;
 
-pub fn features(options: &Features) -> Result<Status> {
-    let mut selection = Selection {
+pub fn features(options: &FeaturesArgs) -> Result<Status> {
+    let mut selection = PackageSelection {
         manifest: options.manifest_path.clone(),
         is_whole: options.workspace,
         wanted: options.package.clone(),
         excluded: options.exclude.clone(),
-        ..Selection::default()
+        ..PackageSelection::default()
     };
     let real = Workspace::new(&selection)?;
     options.package.iter().try_for_each(|spec| real.check_name(spec))?;
@@ -37,7 +37,8 @@ pub fn features(options: &Features) -> Result<Status> {
         bail!("a table of results is for one package; choose it with `-p`");
     }
     let directory = exec::cla_directory(Some(real.metadata.target_directory.as_std_path()));
-    if options.no_dev_deps && Invocation::new(&options.cargo, None, &real.metadata)?.builds_dev_dependencies()
+    if options.no_dev_deps
+        && CargoInvocation::new(&options.cargo, None, &real.metadata)?.builds_dev_dependencies()
     {
         bail!("`--no-dev-deps` cannot be used with a command that builds tests, examples or benchmarks");
     }
@@ -48,7 +49,8 @@ pub fn features(options: &Features) -> Result<Status> {
         .then(|| without_dev_dependencies(&real, &mut selection, options, &mirrors.join("files")))
         .transpose()?;
     let workspace = mirrored.as_ref().unwrap_or(&real);
-    let mut invocation = Invocation::new(&options.cargo, selection.manifest.as_deref(), &workspace.metadata)?;
+    let mut invocation =
+        CargoInvocation::new(&options.cargo, selection.manifest.as_deref(), &workspace.metadata)?;
     let given = invocation.take_target_folder();
     // Cargo would take what is built from a mirror for the real package's.
     let (first, parent) = match mirrored {
@@ -70,7 +72,7 @@ pub fn features(options: &Features) -> Result<Status> {
             ));
             continue;
         };
-        let planned = Plan::new(package, workspace, invocation, &options.rules)
+        let planned = PackagePlan::new(package, workspace, invocation, &options.rules)
             .and_then(|plan| Ok((rows(&plan, options)?, plan)));
         plans.extend(errors.keep(&package.name, planned)?);
     }
@@ -144,11 +146,11 @@ impl Errors {
 /// The same packages in a mirror of the workspace, which `selection` is then for.
 fn without_dev_dependencies(
     real: &Workspace,
-    selection: &mut Selection,
-    options: &Features,
+    selection: &mut PackageSelection,
+    options: &FeaturesArgs,
     folder: &Path,
 ) -> Result<Workspace> {
-    let invocation = Invocation::new(&options.cargo, None, &real.metadata)?;
+    let invocation = CargoInvocation::new(&options.cargo, None, &real.metadata)?;
     let manifest = Mirror::new(&real.metadata, folder, false)?.of(real
         .metadata
         .workspace_root
@@ -160,12 +162,12 @@ fn without_dev_dependencies(
     let flags = invocation.resolving().into_iter().filter(|flag| flag != "--locked");
     crate::process::output(update.args(flags.map(|flag| flag.replace("--frozen", "--offline"))))?;
     let wanted = real.selected.iter().map(|package| package.name.to_string()).collect();
-    *selection = Selection { manifest: Some(manifest), wanted, ..Selection::default() };
+    *selection = PackageSelection { manifest: Some(manifest), wanted, ..PackageSelection::default() };
     Workspace::new(selection)
 }
 
-fn rows(plan: &Plan, options: &Features) -> Result<Vec<Row>> {
-    let Plan { package, graph, model, .. } = plan;
+fn rows(plan: &PackagePlan, options: &FeaturesArgs) -> Result<Vec<Row>> {
+    let PackagePlan { package, graph, model, .. } = plan;
     if model.factors().is_empty() {
         console::note(format_args!("{} has no features, so there is one build", package.name));
         return Ok(vec![graph.row(0, &Default::default())]);
@@ -184,7 +186,7 @@ fn rows(plan: &Plan, options: &Features) -> Result<Vec<Row>> {
     Ok(rows)
 }
 
-fn list(plans: &[(Vec<Row>, Plan)], options: &Features, several: bool) -> Result<()> {
+fn list(plans: &[(Vec<Row>, PackagePlan)], options: &FeaturesArgs, several: bool) -> Result<()> {
     let format = match options.format {
         Some(ListFormat::Matrix) => return console::print(&matrix(plans)),
         Some(ListFormat::Csv) => Format::Csv,
@@ -207,9 +209,9 @@ fn list(plans: &[(Vec<Row>, Plan)], options: &Features, several: bool) -> Result
     })
 }
 
-fn matrix(plans: &[(Vec<Row>, Plan)]) -> String {
+fn matrix(plans: &[(Vec<Row>, PackagePlan)]) -> String {
     let mut lines = Vec::new();
-    for (rows, Plan { package, graph, .. }) in plans {
+    for (rows, PackagePlan { package, graph, .. }) in plans {
         for row in rows {
             let mut job = json!({ "package": package.name, "features": graph.list(row) });
             graph.target(row).into_iter().for_each(|target| job["target"] = target.into());
@@ -228,11 +230,11 @@ fn matrix(plans: &[(Vec<Row>, Plan)]) -> String {
 fn run(
     builds: &Builds<'_>,
     rows: &[Row],
-    options: &Features,
+    options: &FeaturesArgs,
     running: &RunOptions,
     directory: &Path,
-) -> Result<Finished> {
-    let Plan { package, invocation, graph, model, notes, .. } = builds.plan;
+) -> Result<FinishedJob> {
+    let PackagePlan { package, invocation, graph, model, notes, .. } = builds.plan;
     let mut known = Vec::new();
     for path in options.results.iter().filter(|_| !model.factors().is_empty()) {
         for entry in input::read_results(&Source::read(path)?, model)? {

@@ -5,12 +5,12 @@ use cla_core::Row;
 
 use super::array::{build_for, configurations, goal_for};
 use super::show::{Status, header};
-use crate::cli::Generate;
+use crate::cli::GenerateArgs;
 use crate::console;
 use crate::input::{self, Spec};
 use crate::output::{self, Format};
 
-pub fn generate(options: &Generate) -> Result<Status> {
+pub fn generate(options: &GenerateArgs) -> Result<Status> {
     let spec = input::read_model(&options.model, &options.reading)?;
     let goal = goal_for(&spec, &options.goal);
     let array = build_for(&spec, goal, &options.search, &options.include)?;

@@ -10,16 +10,16 @@ use cla_core::{Observation, Outcome, Row, Settings, Verdict};
 
 use super::array::goal_for;
 use super::show::{Status, exclusions, name_of, rows_table, show, write_file};
-use crate::cli::Locate;
+use crate::cli::LocateArgs;
 use crate::console;
-use crate::input::{self, Entry, Source, Spec};
+use crate::input::{self, Source, Spec, TableRow};
 use crate::output::Format;
 
 /// The rows asked for in one round, beyond those with no result. A CI matrix holds 256.
 const BATCH: usize = 256;
 const PLACES_SHOWN: usize = 20;
 
-pub fn check_valid(spec: &Spec, entries: &[Entry]) -> Result<()> {
+pub fn check_valid(spec: &Spec, entries: &[TableRow]) -> Result<()> {
     match entries.iter().find(|entry| !spec.model.is_valid(&entry.row)) {
         Some(entry) => Err(entry
             .source
@@ -29,20 +29,20 @@ pub fn check_valid(spec: &Spec, entries: &[Entry]) -> Result<()> {
 }
 
 /// The valid rows of a table, each once.
-pub fn read_array(spec: &Spec, path: &Path) -> Result<Vec<Entry>> {
+pub fn read_array(spec: &Spec, path: &Path) -> Result<Vec<TableRow>> {
     let entries = input::read_rows(&Source::read(path)?, &spec.model)?;
     check_valid(spec, &entries)?;
     let mut seen = HashSet::new();
     Ok(entries.into_iter().filter(|entry| seen.insert(entry.row.clone())).collect())
 }
 
-fn places<'e>(entries: impl Iterator<Item = &'e Entry>) -> String {
-    let mut places: Vec<String> = entries.take(PLACES_SHOWN + 1).map(Entry::place).collect();
+fn places<'e>(entries: impl Iterator<Item = &'e TableRow>) -> String {
+    let mut places: Vec<String> = entries.take(PLACES_SHOWN + 1).map(TableRow::place).collect();
     places.iter_mut().skip(PLACES_SHOWN).for_each(|more| *more = "…".to_owned());
     places.join(", ")
 }
 
-pub fn locate(options: &Locate) -> Result<Status> {
+pub fn locate(options: &LocateArgs) -> Result<Status> {
     let spec = input::read_model(&options.model, &options.reading)?;
     let model = &spec.model;
     let goal = goal_for(&spec, &options.goal);
@@ -57,10 +57,10 @@ pub fn locate(options: &Locate) -> Result<Status> {
     let mut seen = HashSet::new();
     // With no array given, every row is the array's. With one, so is a row that awaits its result.
     let others = results.iter().filter(|entry| planned.is_none() || !done.contains(&entry.row));
-    let listed: Vec<&Entry> =
+    let listed: Vec<&TableRow> =
         planned.iter().flatten().chain(others).filter(|entry| seen.insert(&entry.row)).collect();
     let array: Vec<Row> = listed.iter().map(|entry| entry.row.clone()).collect();
-    let missing: Vec<&Entry> = listed.into_iter().filter(|entry| !done.contains(&entry.row)).collect();
+    let missing: Vec<&TableRow> = listed.into_iter().filter(|entry| !done.contains(&entry.row)).collect();
 
     let mut setup = Setup::new(&name_of(&options.model), model.clone(), array.clone(), goal);
     setup.depth = if options.rows_only { Depth::Rows("`--rows-only`") } else { Depth::Batches };

@@ -10,7 +10,7 @@ use super::show::{Status, show};
 use crate::input::Source;
 use crate::{cli, console, exec};
 
-pub fn report(options: &cli::Report) -> Result<Status> {
+pub fn report(options: &cli::ReportArgs) -> Result<Status> {
     let mut reports = match &options.files[..] {
         [] => latest(&exec::report_directories(), options.all)?,
         files => files.iter().map(|path| read(path)).collect::<Result<Vec<_>>>()?.concat(),

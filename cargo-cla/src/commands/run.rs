@@ -8,11 +8,11 @@ use super::execute::{Job, execute};
 use super::locate::read_array;
 use super::show::{Status, exclusions, name_of};
 use super::template::Template;
-use crate::cli::Run;
+use crate::cli::RunArgs;
 use crate::expected::{FILE_NAME, File};
 use crate::{exec, input};
 
-pub fn run(options: &Run) -> Result<Status> {
+pub fn run(options: &RunArgs) -> Result<Status> {
     let spec = input::read_model(&options.model, &options.reading)?;
     let goal = goal_for(&spec, &options.goal);
     if options.jobs > 1 && options.junit.as_ref().is_some_and(|path| !path.contains("{run}")) {

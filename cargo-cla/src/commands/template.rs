@@ -9,9 +9,9 @@ use cla_core::__private::{Shell, nearest};
 use cla_core::Row;
 
 use super::show::header;
-use crate::cli::Run;
+use crate::cli::RunArgs;
 use crate::console;
-use crate::exec::{self, Ran, Request, Subject};
+use crate::exec::{self, Ran, RunRequest, Subject};
 use crate::input::Spec;
 use crate::results::Tests;
 use crate::roster::Member;
@@ -35,7 +35,7 @@ pub struct Template<'a> {
 }
 
 impl<'a> Template<'a> {
-    pub fn new(spec: &'a Spec, options: &'a Run) -> Result<Self> {
+    pub fn new(spec: &'a Spec, options: &'a RunArgs) -> Result<Self> {
         let names = header(&spec.model);
         let variable = |name: &&str| {
             format!(
@@ -172,7 +172,7 @@ fn parts(spec: &Spec, argument: &str, has_runs: bool) -> Result<Vec<Part>> {
 }
 
 impl Subject for Template<'_> {
-    fn run(&self, request @ &Request { row, tests, log, .. }: &Request<'_>) -> Result<Ran> {
+    fn run(&self, request @ &RunRequest { row, tests, log, .. }: &RunRequest<'_>) -> Result<Ran> {
         let only = if let Some([only]) = tests { Some(*only) } else { None };
         let values = self.values(row);
         let run = log.file_stem().unwrap_or_default().to_string_lossy();

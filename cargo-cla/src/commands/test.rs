@@ -7,9 +7,9 @@ use cla_core::{Effort, Expr, FactorId, Report, ValueId};
 use super::array::build;
 use super::execute::{Job, execute};
 use super::show::Status;
-use crate::cli::Test;
+use crate::cli::TestArgs;
 use crate::expected::{Accept, FILE_NAME, File};
-use crate::suite::{CargoArguments, Factors, Runner, Suite, Survey, Variable, run_row, supply};
+use crate::suite::{CargoArguments, Factors, Suite, SuiteRunner, Survey, Variable, run_row, supply};
 use crate::workspace::Workspace;
 use crate::{console, exec, interrupt};
 
@@ -27,7 +27,7 @@ const HOW_TO_START: &str =
 
 or vary an environment variable, as with `--env TZ=UTC,Asia/Kolkata`";
 
-pub fn test(options: &Test) -> Result<Status> {
+pub fn test(options: &TestArgs) -> Result<Status> {
     let mut arguments = CargoArguments::new(&options.cargo, &options.tests)?;
     let place = vec![std::env::current_dir()?.display().to_string(), format!("test {}", options.nextest)];
     let identity = [place, arguments.cargo.clone(), arguments.tests.clone()].concat();
@@ -41,7 +41,7 @@ pub fn test(options: &Test) -> Result<Status> {
     }
     let directory = exec::cla_directory(Some(workspace.metadata.target_directory.as_std_path()));
     let timeout = options.running.timeout;
-    let runner = Runner::new(arguments, &workspace, options.nextest, timeout.is_some(), &directory)?;
+    let runner = SuiteRunner::new(arguments, &workspace, options.nextest, timeout.is_some(), &directory)?;
     // Cargo has the last word on which packages are meant.
     let built = workspace
         .metadata
@@ -121,7 +121,7 @@ fn mark(report: &Report, has_the_cfg: bool) -> Option<String> {
     ))
 }
 
-fn expected(options: &Test, workspace: &Workspace) -> Result<Vec<File>> {
+fn expected(options: &TestArgs, workspace: &Workspace) -> Result<Vec<File>> {
     if let Some(file) = options.expecting.file()? {
         return Ok(vec![file]);
     }
@@ -131,7 +131,7 @@ fn expected(options: &Test, workspace: &Workspace) -> Result<Vec<File>> {
     workspace.selected.iter().map(beside).collect()
 }
 
-fn setup(options: &Test, suite: &Suite<'_>, factors: &Factors) -> Result<Setup> {
+fn setup(options: &TestArgs, suite: &Suite<'_>, factors: &Factors) -> Result<Setup> {
     let model = &factors.model;
     let goal = options.goal.goal(None).fitted_to(model);
     let first_row = factors.first_row();

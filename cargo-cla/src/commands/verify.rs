@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::array::goal_for;
 use super::show::Status;
-use crate::cli::Verify;
+use crate::cli::VerifyArgs;
 use crate::console;
 use crate::input::{self, Source};
 
@@ -24,7 +24,7 @@ pub fn condition(model: &Model, set: &[Interaction]) -> String {
     if each.is_empty() { "false".to_owned() } else { each.join(" || ") }
 }
 
-pub fn verify(options: &Verify) -> Result<Status> {
+pub fn verify(options: &VerifyArgs) -> Result<Status> {
     let spec = input::read_model(&options.model, &options.reading)?;
     let model = &spec.model;
     let goal = goal_for(&spec, &options.goal);

@@ -12,22 +12,22 @@ use cla_core::__private::{
 };
 use cla_core::{Model, Outcome, Report, Row, Verdict};
 
-use super::journal::Journal;
+use super::journal::CommandJournal;
 use super::lanes::in_parallel;
-use super::news::News;
+use super::news::EarlyFailures;
 use super::record::{Record, output_in};
-use super::subject::{Ran, Request, Subject, TOOL_VARIABLES};
+use super::subject::{Ran, RunRequest, Subject, TOOL_VARIABLES};
 use super::told::{Told, tests_named};
 use crate::console;
 use crate::expected::{Checker, Claims, File};
 use crate::interrupt::{self, Stopped};
-use crate::process::{Exit, Limits};
+use crate::process::{Exit, ProcessLimits};
 use crate::results::{Tests, is_in_a_library};
-use crate::roster::{Member, Role, Roster, WHOLE, turns};
+use crate::roster::{Member, MemberRole, Roster, WHOLE, turns};
 
-pub struct Executor<'a> {
+pub struct CommandExecutor<'a> {
     pub subject: &'a dyn Subject,
-    pub journal: Journal,
+    pub journal: CommandJournal,
     pub records: Vec<Record>,
     pub skip_status: Option<i32>,
     pub expected: Vec<File>,
@@ -42,7 +42,7 @@ pub struct Diagnosed {
     pub failures: Vec<Vec<(Row, Ending)>>,
 }
 
-struct Words<'a>(&'a Executor<'a>, &'a Told<'a>);
+struct Words<'a>(&'a CommandExecutor<'a>, &'a Told<'a>);
 
 impl Describe for Words<'_> {
     fn rerun(&self, row: &Row, test: Option<usize>) -> Option<String> {
@@ -72,13 +72,13 @@ struct Gathered {
     places: BTreeSet<Option<String>>,
 }
 
-impl Executor<'_> {
+impl CommandExecutor<'_> {
     /// Runs a diagnosis to its end. It starts again, from the same runs, when they name a test that it lacks, or
     /// contest one that is expected to fail.
     pub fn diagnose(&mut self, without_tests: &Setup) -> Result<Diagnosed> {
         let start = Instant::now();
         let mut locating = None;
-        let news = News::new(&without_tests.model);
+        let news = EarlyFailures::new(&without_tests.model);
         let mut contested = BTreeSet::new();
         loop {
             let mut setup = without_tests.clone();
@@ -184,7 +184,7 @@ impl Executor<'_> {
             checker.note(member, &record.row, &ending, is_alone);
             let is_whole_with_a_failure = label == WHOLE && record.has_failed();
             if ending == Ending::Pass
-                && matches!(role, Role::Varied { .. })
+                && matches!(role, MemberRole::Varied { .. })
                 && !is_whole_with_a_failure
                 && !passing.contains(&record.row)
             {
@@ -233,7 +233,7 @@ impl Executor<'_> {
         }
         let outline = |roster: &Roster| {
             let members =
-                roster.members.iter().map(|it| (it.label.clone(), matches!(it.role, Role::LeftOut)));
+                roster.members.iter().map(|it| (it.label.clone(), matches!(it.role, MemberRole::LeftOut)));
             (Vec::from_iter(members), roster.unseen.clone())
         };
         outline(&self.tests_named()) != outline(told.roster)
@@ -301,7 +301,7 @@ impl Executor<'_> {
         setup: &Setup,
         told: &Told<'_>,
         wants: Vec<Want>,
-        news: &News<'_>,
+        news: &EarlyFailures<'_>,
     ) -> Result<()> {
         let doing = if wants[0].why == Why::Row { "running rows" } else { "exploring" };
         let mut rows: Vec<Row> = wants.iter().map(|want| want.row.clone()).collect();
@@ -357,10 +357,11 @@ impl Executor<'_> {
         let is_ours = told.can_select && !is_a_row;
         let tests = Some(&members[..])
             .filter(|all| (is_ours || told.are_listed) && all.iter().all(|it| it.label != WHOLE));
-        let limits = Limits { timeout: want.limit, ..Limits::default() };
+        let limits = ProcessLimits { timeout: want.limit, ..ProcessLimits::default() };
         let attempt = || {
             let log = self.new_log(setup, want, tests, number)?;
-            let request = Request { row: &want.row, tests, log: &log, limits, is_a_row, roster: told.roster };
+            let request =
+                RunRequest { row: &want.row, tests, log: &log, limits, is_a_row, roster: told.roster };
             anyhow::Ok((self.subject.run(&request)?, output_in(&log), log))
         };
         let (Ran { mut outcome, exit, mut tests, is_selected, time }, output, log) =

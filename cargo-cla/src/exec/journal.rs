@@ -65,7 +65,7 @@ pub enum Resume {
     AfterRed,
 }
 
-pub struct Journal {
+pub struct CommandJournal {
     pub folder: PathBuf,
     build: String,
     /// Tells this build, in these surroundings, from any other.
@@ -74,7 +74,7 @@ pub struct Journal {
     file: Mutex<File>,
 }
 
-impl Journal {
+impl CommandJournal {
     /// Opens the journal of the job that `identity` describes, and returns the runs of this build to `resume` from.
     pub fn open(
         directory: &Path,

@@ -12,10 +12,10 @@ mod subject;
 mod told;
 
 pub use build::{Build, files_below, named_files, source_files};
-pub use executor::{Diagnosed, Executor};
+pub use executor::{CommandExecutor, Diagnosed};
 pub use folder::{cla_directory, report_directories, save_report};
-pub use journal::{Journal, Resume};
+pub use journal::{CommandJournal, Resume};
 pub use lanes::in_parallel;
 pub use partition::Partition;
 pub use record::Record;
-pub use subject::{Ran, Request, Subject, TOOL_VARIABLES};
+pub use subject::{Ran, RunRequest, Subject, TOOL_VARIABLES};

@@ -8,19 +8,19 @@ use cla_core::__private::{Diagnoser, NoCommands, Why, counted, named};
 use cla_core::{Model, Row, Settings};
 
 use super::record::Record;
-use crate::console::Progress;
+use crate::console::Meter;
 
 /// Until a diagnosis has taken this long, all waits for its verdict.
 const PATIENCE: Duration = Duration::from_secs(5);
 
-pub(super) struct News<'a> {
+pub(super) struct EarlyFailures<'a> {
     model: &'a Model,
     start: Instant,
     /// What has been said, each by what it is about.
     said: Mutex<BTreeSet<String>>,
 }
 
-impl<'a> News<'a> {
+impl<'a> EarlyFailures<'a> {
     pub(super) fn new(model: &'a Model) -> Self {
         Self { model, start: Instant::now(), said: Mutex::default() }
     }
@@ -38,7 +38,7 @@ impl<'a> News<'a> {
     }
 
     /// Names the tests that have crashed or hung for the first time, unless they were expected to fail.
-    pub(super) fn of_a_run(&self, record: &Record, bar: &Progress) {
+    pub(super) fn of_a_run(&self, record: &Record, bar: &Meter) {
         let is_due = self.is_due() && record.why != Why::KnownBug;
         let results = record.tests.iter().filter(|_| is_due).flat_map(|tests| &tests.results);
         let crashed = results.filter(|result| result.1.symptoms.iter().any(|symptom| symptom.crashed));
@@ -58,7 +58,7 @@ impl<'a> News<'a> {
         diagnoser: &mut Diagnoser<'_>,
         name: &dyn Fn(usize) -> Option<&'n str>,
         runs: usize,
-        bar: &Progress,
+        bar: &Meter,
     ) {
         let examples = diagnoser.examples();
         bar.set_message(format!(

@@ -10,33 +10,33 @@ use cla_core::__private::ToolVariables;
 use cla_core::{Expr, Interaction, Outcome, Row, Symptom};
 
 use super::record::Record;
-use crate::process::{self, Exit, Limits};
+use crate::process::{self, Exit, ProcessLimits};
 use crate::results::Tests;
 use crate::roster::{Member, Roster};
 
 pub static TOOL_VARIABLES: ToolVariables = ToolVariables::new();
 
 /// One run that is asked for.
-pub struct Request<'a> {
+pub struct RunRequest<'a> {
     pub row: &'a Row,
     /// The tests that are wanted, if not all. More may be run.
     pub tests: Option<&'a [&'a Member]>,
     /// The file for its output.
     pub log: &'a Path,
-    pub limits: Limits,
+    pub limits: ProcessLimits,
     /// Whether it is one of the runs that every test gets.
     pub is_a_row: bool,
     pub roster: &'a Roster,
 }
 
-impl Request<'_> {
+impl RunRequest<'_> {
     /// Makes the run with one command, and gives its output too.
     pub fn run(&self, mut command: Command) -> Result<(Ran, String)> {
         process::set(
             &mut command,
             &if self.is_a_row { Vec::new() } else { TOOL_VARIABLES.of_an_extra_run() },
         );
-        let process::Finished { exit, output, time, .. } =
+        let process::FinishedProcess { exit, output, time, .. } =
             process::run(command, Some(self.log), self.limits)?;
         let outcome = Some(Outcome::fail_if(!exit.is_a_success()));
         Ok((Ran { outcome, exit: Some(exit), tests: None, is_selected: false, time }, output))
@@ -58,7 +58,7 @@ pub struct Ran {
 
 pub trait Subject: Sync {
     /// An error ends the diagnosis: the run failed for a reason that has nothing to do with its values.
-    fn run(&self, request: &Request<'_>) -> Result<Ran>;
+    fn run(&self, request: &RunRequest<'_>) -> Result<Ran>;
 
     /// The command as a person would type it.
     fn rerun(&self, row: &Row, only: Option<&Member>) -> String;

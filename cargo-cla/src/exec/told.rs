@@ -7,7 +7,7 @@ use cla_core::__private::Ending;
 use super::record::Record;
 use crate::expected::File;
 use crate::results::doctests::lasting_names;
-use crate::roster::{Member, Role, Roster, WHOLE};
+use crate::roster::{Member, MemberRole, Roster, WHOLE};
 
 pub(super) struct Told<'a> {
     pub(super) roster: &'a Roster,
@@ -84,7 +84,7 @@ pub(super) fn tests_named(records: &[Record], expected: &[File], can_select: boo
     let is_expected = |name: &str| {
         whole_names.contains(name) || patterns.iter().any(|it| cla_core::__private::matches(it, name))
     };
-    let mut members = vec![Member::new(WHOLE, Role::UNCONDITIONAL)];
+    let mut members = vec![Member::new(WHOLE, MemberRole::UNCONDITIONAL)];
     for (&(printed, binary), seen) in &tests {
         let name = lasting(printed);
         let is_varied =
@@ -99,7 +99,7 @@ pub(super) fn tests_named(records: &[Record], expected: &[File], can_select: boo
             binary: Vec::from_iter((!binary.is_empty()).then(|| binary.to_owned())),
             part: seen.part,
             // The command as a whole answers for the rest.
-            ..Member::new(&name, if is_varied { Role::UNCONDITIONAL } else { Role::LeftOut })
+            ..Member::new(&name, if is_varied { MemberRole::UNCONDITIONAL } else { MemberRole::LeftOut })
         });
     }
     // Where passes are silent, a test that no run names may have passed or may not be there.

@@ -11,7 +11,7 @@ use super::claims::Place;
 use super::edit::{Changes, NewEntry};
 use super::file::{File, VERSION};
 use super::way::Way;
-use crate::roster::{Member, Role, Roster};
+use crate::roster::{Member, MemberRole, Roster};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Accept {
@@ -186,7 +186,8 @@ impl<'a> Acceptor<'a> {
         for (at, failure) in report.failures.iter().enumerate() {
             failures.entry(failure.test.as_ref().unwrap_or(&report.name)).or_default().push(at);
         }
-        let varied = roster.members.iter().enumerate().filter(|it| matches!(it.1.role, Role::Varied { .. }));
+        let varied =
+            roster.members.iter().enumerate().filter(|it| matches!(it.1.role, MemberRole::Varied { .. }));
         let varied: HashMap<&String, usize> = varied.map(|(at, member)| (&member.label, at)).collect();
         let mut gone = Vec::from_iter(std::mem::take(&mut self.refused).into_values().flatten());
         gone.retain(|label| !failures.contains_key(label) && !self.accepted.contains(label));

@@ -12,7 +12,7 @@ use cla_core::{Expr, Row, Symptom};
 use super::claims::{Claim, Claims, Proof};
 use super::file::File;
 use super::way::Way;
-use crate::roster::{Role, Roster};
+use crate::roster::{MemberRole, Roster};
 
 /// What a test did under a condition that it is expected to fail under. A later one replaces an earlier.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -24,7 +24,7 @@ enum Seen {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Evidence {
+pub(super) struct EntryEvidence {
     /// The members that have failed as it says, each with how.
     pub(super) shown: BTreeMap<usize, Symptom>,
     passed: BTreeSet<usize>,
@@ -33,7 +33,7 @@ pub(super) struct Evidence {
 
 pub struct Checker {
     pub(super) claims: Claims,
-    pub(super) evidence: Vec<Evidence>,
+    pub(super) evidence: Vec<EntryEvidence>,
     seen: HashMap<usize, HashMap<Row, Seen>>,
     /// The members that have failed in another way.
     pub contested: BTreeSet<usize>,
@@ -45,7 +45,8 @@ pub struct Checker {
 
 impl Checker {
     pub fn new(claims: Claims) -> Self {
-        let (evidence, open) = (vec![Evidence::default(); claims.all.len()], (0..claims.all.len()).collect());
+        let (evidence, open) =
+            (vec![EntryEvidence::default(); claims.all.len()], (0..claims.all.len()).collect());
         Self {
             claims,
             evidence,
@@ -187,7 +188,7 @@ impl Checker {
     }
 
     pub(super) fn is_stale(&self, at: usize) -> bool {
-        let Evidence { shown, passed, .. } = &self.evidence[at];
+        let EntryEvidence { shown, passed, .. } = &self.evidence[at];
         match self.claims.all[at].proof {
             Proof::AnyPass => !passed.is_empty(),
             Proof::OnlyPasses => !passed.is_empty() && shown.is_empty() && !self.open.contains(&at),
@@ -197,7 +198,7 @@ impl Checker {
 
     /// Whether a claim's tests have all failed in other ways, or were skipped.
     pub(super) fn is_unseen(&self, at: usize) -> bool {
-        let Evidence { shown, has_a_result, .. } = &self.evidence[at];
+        let EntryEvidence { shown, has_a_result, .. } = &self.evidence[at];
         self.claims.all[at].proof != Proof::None && shown.is_empty() && !has_a_result && self.is_finished()
     }
 
@@ -238,7 +239,7 @@ impl Checker {
         let varied = roster
             .members
             .iter()
-            .filter(|it| it.name != crate::roster::WHOLE && !matches!(it.role, Role::Plain(_)))
+            .filter(|it| it.name != crate::roster::WHOLE && !matches!(it.role, MemberRole::Plain(_)))
             .count();
         let mut costs = Vec::from_iter(by_condition);
         costs.sort_by_key(|cost| std::cmp::Reverse(cost.1.len()));
@@ -262,7 +263,7 @@ impl Checker {
             format!("some tests of these entries neither passed nor failed as expected; `--accept --prune` removes them\n{}", named(&places))
         });
         let passed = self.tests_by_entry(roster, &|at| {
-            let Evidence { shown, passed, .. } = &self.evidence[at];
+            let EntryEvidence { shown, passed, .. } = &self.evidence[at];
             self.claims.all[at].proof == Proof::None && shown.is_empty() && !passed.is_empty()
         });
         let passed = passed.into_keys().filter(|&(file, entry)| !files[file].entries[entry].sometimes);

@@ -8,7 +8,7 @@ use cla_core::{Error, Expr};
 
 use super::file::{Entry, File};
 use super::way::Way;
-use crate::roster::{DOCTESTS, Member, Role, Roster, WHOLE};
+use crate::roster::{DOCTESTS, Member, MemberRole, Roster, WHOLE};
 
 /// Reads a condition for a member of the roster, with a message for each name in it that the run lacks.
 pub type Parse<'a> = &'a dyn Fn(&str, usize) -> Result<(Expr, Vec<String>), Error>;
@@ -143,8 +143,8 @@ impl Claims {
                 named = (0..roster.members.len()).filter(is_its).filter(fits).collect();
             }
             let is_left_out =
-                named.iter().any(|&member| matches!(roster.members[member].role, Role::LeftOut));
-            named.retain(|&member| matches!(roster.members[member].role, Role::Varied { .. }));
+                named.iter().any(|&member| matches!(roster.members[member].role, MemberRole::LeftOut));
+            named.retain(|&member| matches!(roster.members[member].role, MemberRole::Varied { .. }));
             let may_have_more = is_left_out || entry.may_mean_more(name, &named, file, roster);
             is_partial |= may_have_more || named.is_empty();
             if named.is_empty() && !is_left_out {

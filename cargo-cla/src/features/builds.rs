@@ -14,9 +14,9 @@ use super::hints::Sources;
 use super::inputs;
 use super::mirror::{Mirror, OTHER_WAY};
 use super::output::{is_from_outside, is_from_the_code, lacks_required_features};
-use super::plan::Plan;
+use super::plan::PackagePlan;
 use super::targets;
-use crate::exec::{Ran, Record, Request, Subject};
+use crate::exec::{Ran, Record, RunRequest, Subject};
 use crate::process::{self, Exit};
 use crate::results::symptoms::first_error;
 
@@ -46,7 +46,7 @@ impl Folders {
 }
 
 pub struct Builds<'a> {
-    pub plan: &'a Plan,
+    pub plan: &'a PackagePlan,
     pub folders: &'a Folders,
     /// The real workspace, and the package there.
     pub workspace: &'a Metadata,
@@ -112,7 +112,7 @@ impl Builds<'_> {
     }
 
     fn command(&self, row: &Row, manifest: &Path, folder: Option<&Path>) -> Command {
-        let Plan { invocation, package, graph, .. } = self.plan;
+        let PackagePlan { invocation, package, graph, .. } = self.plan;
         let mut command = invocation.cargo();
         let id = if manifest == package.manifest_path {
             package.id.repr.clone()
@@ -133,7 +133,7 @@ impl Builds<'_> {
 }
 
 impl Subject for Builds<'_> {
-    fn run(&self, request @ &Request { row, .. }: &Request<'_>) -> Result<Ran> {
+    fn run(&self, request @ &RunRequest { row, .. }: &RunRequest<'_>) -> Result<Ran> {
         let (ran, output) = self.folders.lend(|folder| {
             request.run(self.command(row, self.plan.package.manifest_path.as_ref(), folder))
         })?;
@@ -165,7 +165,7 @@ impl Subject for Builds<'_> {
     }
 
     fn rerun(&self, row: &Row, _only: Option<&crate::roster::Member>) -> String {
-        let Plan { invocation, package, graph, .. } = self.plan;
+        let PackagePlan { invocation, package, graph, .. } = self.plan;
         let mut words =
             [&["cargo".to_owned()], &invocation.head[..], &invocation.selecting(package)].concat();
         words

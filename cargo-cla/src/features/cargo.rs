@@ -5,7 +5,7 @@ use std::process::Command;
 
 use anyhow::{Result, bail};
 use cargo_metadata::{Metadata, Package, Target};
-use cla_core::__private::{Argument, arguments, unclustered};
+use cla_core::__private::{CommandArgument, arguments, unclustered};
 
 type IsOfKind = fn(&Target) -> bool;
 
@@ -19,7 +19,7 @@ const CHOICES: [(&str, &str, IsOfKind); 4] = [
 
 /// What Cargo is to do, less the choice of package and features.
 #[derive(Clone)]
-pub struct Invocation {
+pub struct CargoInvocation {
     /// The arguments up to any `--`, and those from it on.
     pub(super) head: Vec<String>,
     pub(super) tail: Vec<String>,
@@ -29,7 +29,7 @@ pub struct Invocation {
     several_members: bool,
 }
 
-impl Invocation {
+impl CargoInvocation {
     pub fn new(words: &[String], manifest: Option<&Path>, metadata: &Metadata) -> Result<Self> {
         let (head, tail) = words.split_at(words.iter().position(|word| word == "--").unwrap_or(words.len()));
         let mut head = head.to_vec();
@@ -37,7 +37,7 @@ impl Invocation {
         if head.get(subcommand).is_none_or(|word| word.starts_with('-')) {
             head.insert(subcommand, "check".to_owned());
         }
-        for Argument { flag, .. } in arguments(&unclustered(&head), &|_, _| false) {
+        for CommandArgument { flag, .. } in arguments(&unclustered(&head), &|_, _| false) {
             match flag {
                 "--features" | "-F" | "--all-features" | "--no-default-features" => {
                     bail!(
@@ -76,7 +76,7 @@ impl Invocation {
     }
 
     /// Its arguments, of which only this flag takes the word after it.
-    fn arguments(&self, flag: &str) -> std::vec::IntoIter<Argument<'_>> {
+    fn arguments(&self, flag: &str) -> std::vec::IntoIter<CommandArgument<'_>> {
         arguments(&self.head, &|other, _| other == flag).into_iter()
     }
 

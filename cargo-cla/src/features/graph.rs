@@ -5,26 +5,26 @@ use std::collections::BTreeSet;
 use cargo_metadata::{Dependency, DependencyKind, Package};
 use cla_core::{Expr, FactorId, Model, Row, ValueId};
 
-pub type Set = BTreeSet<usize>;
+pub type FeatureSet = BTreeSet<usize>;
 
 pub struct Graph {
     /// Sorted. Cargo lists the implicit features of optional dependencies among them.
     pub names: Vec<String>,
     /// What each feature enables directly.
-    pub enables: Vec<Set>,
+    pub enables: Vec<FeatureSet>,
     /// Of those, the ones that its own list names, which hold on every platform.
-    named: Vec<Set>,
+    named: Vec<FeatureSet>,
     /// The pairs among `enables` that go through a dependency which may not be built here: one for another
     /// platform, or of another kind.
     pub doubtful: Vec<(usize, usize)>,
     /// What is on whatever is asked for.
-    pub forced: Set,
+    pub forced: FeatureSet,
     /// The values of the factor `target`, which comes before the features. Empty if there is no such factor.
     pub targets: Vec<String>,
 }
 
-fn closure(edges: &[Set], start: impl IntoIterator<Item = usize>) -> Set {
-    let mut reached = Set::new();
+fn closure(edges: &[FeatureSet], start: impl IntoIterator<Item = usize>) -> FeatureSet {
+    let mut reached = FeatureSet::new();
     let mut pending = Vec::from_iter(start);
     while let Some(feature) = pending.pop() {
         if reached.insert(feature) {
@@ -48,15 +48,15 @@ impl Graph {
         let through_dependency = |entry: &String| {
             entry.split_once('/').filter(|(name, _)| is_optional(name)).and_then(|(name, _)| find(name))
         };
-        let named: Vec<Set> = package
+        let named: Vec<FeatureSet> = package
             .features
             .values()
             .map(|list| list.iter().filter_map(|entry| find(entry)).collect())
             .collect();
-        let both = |(list, named): (&Vec<String>, &Set)| {
+        let both = |(list, named): (&Vec<String>, &FeatureSet)| {
             list.iter().filter_map(through_dependency).chain(named.iter().copied()).collect()
         };
-        let enables: Vec<Set> = package.features.values().zip(&named).map(both).collect();
+        let enables: Vec<FeatureSet> = package.features.values().zip(&named).map(both).collect();
         let is_everywhere = |name: &str| {
             let is_plain = |dependency: &Dependency| {
                 dependency.optional
@@ -75,7 +75,7 @@ impl Graph {
             enables,
             names,
             named,
-            forced: Set::new(),
+            forced: FeatureSet::new(),
             targets,
         }
     }
@@ -96,7 +96,7 @@ impl Graph {
         Expr::is(self.factor(feature), ValueId::new(1))
     }
 
-    pub fn active(&self, row: &Row) -> Set {
+    pub fn active(&self, row: &Row) -> FeatureSet {
         (0..self.names.len()).filter(|&feature| row.value(self.factor(feature)).index() == 1).collect()
     }
 
@@ -105,14 +105,14 @@ impl Graph {
     }
 
     /// What is really active when `asked` is asked for.
-    pub fn closure(&self, asked: impl IntoIterator<Item = usize>) -> Set {
+    pub fn closure(&self, asked: impl IntoIterator<Item = usize>) -> FeatureSet {
         closure(&self.enables, asked.into_iter().chain(self.forced.iter().copied()))
     }
 
     /// The fewest features to ask for, so that `active` is on.
-    pub fn roots(&self, active: &Set) -> Set {
+    pub fn roots(&self, active: &FeatureSet) -> FeatureSet {
         // Most are enabled by no other, and a crate may have thousands.
-        let enabled: Set = active
+        let enabled: FeatureSet = active
             .iter()
             .chain(&self.forced)
             .flat_map(|&feature| &self.named[feature])
@@ -142,7 +142,7 @@ impl Graph {
     }
 
     /// The row of a set of features, for the target at this position if there are any.
-    pub fn row(&self, target: usize, active: &Set) -> Row {
+    pub fn row(&self, target: usize, active: &FeatureSet) -> Row {
         let features = (0..self.names.len()).map(|feature| usize::from(active.contains(&feature)));
         Row::from_indices((!self.targets.is_empty()).then_some(target).into_iter().chain(features))
     }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use cargo_metadata::{Metadata, Package};
 
-use super::cargo::Invocation;
+use super::cargo::CargoInvocation;
 use super::targets;
 use crate::exec::{files_below, source_files};
 use crate::process;
@@ -30,7 +30,7 @@ const OF_A_TERMINAL: [&str; 12] = [
 ];
 
 /// The sources of the workspace and of every package that is reached by a path, with the lock file and the settings.
-pub(super) fn files(invocation: &Invocation, workspace: &Metadata, package: &Package) -> Vec<PathBuf> {
+pub(super) fn files(invocation: &CargoInvocation, workspace: &Metadata, package: &Package) -> Vec<PathBuf> {
     let mut tree = invocation.cargo();
     tree.args(invocation.toolchain())
         .args(["tree", "--all-features", "--prefix=none"])
@@ -73,7 +73,7 @@ pub(super) fn files(invocation: &Invocation, workspace: &Metadata, package: &Pac
 }
 
 /// The compiler, and the variables.
-pub(super) fn circumstances(invocation: &Invocation) -> String {
+pub(super) fn circumstances(invocation: &CargoInvocation) -> String {
     let is_lasting = |name: &str| !OF_A_TERMINAL.iter().any(|start| name.starts_with(start));
     let variables = BTreeSet::from_iter(std::env::vars_os().filter(|it| is_lasting(&it.0.to_string_lossy())));
     format!("{:?} {variables:?}", targets::ask(invocation, "-vV", None).ok())

@@ -15,8 +15,8 @@ mod rules;
 mod targets;
 
 pub use builds::{Builds, Folders};
-pub use cargo::Invocation;
+pub use cargo::CargoInvocation;
 pub use mirror::Mirror;
-pub use plan::Plan;
-pub use rules::Rules;
+pub use plan::PackagePlan;
+pub use rules::FeatureRules;
 pub use targets::check_installed;

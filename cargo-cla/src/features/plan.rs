@@ -4,19 +4,19 @@ use anyhow::{Result, anyhow, bail, ensure};
 use cargo_metadata::Package;
 use cla_core::{Expr, FactorId, Model, Row, ValueId};
 
-use super::cargo::Invocation;
+use super::cargo::CargoInvocation;
 use super::graph::Graph;
 use super::resolver::Resolver;
-use super::rules::{self, Rules};
+use super::rules::{self, FeatureRules};
 use super::targets;
 use crate::console;
-use crate::workspace::{FEATURE, Table, Workspace};
+use crate::workspace::{FEATURE, MetadataTable, Workspace};
 
 const FLAGS: &str = "the command line";
 
-pub struct Plan {
+pub struct PackagePlan {
     pub package: Package,
-    pub invocation: Invocation,
+    pub invocation: CargoInvocation,
     pub graph: Graph,
     pub model: Model,
     /// What other packages switch on.
@@ -27,22 +27,22 @@ pub struct Plan {
     pub required: Vec<Row>,
 }
 
-impl Plan {
+impl PackagePlan {
     pub fn new(
         package: &Package,
         workspace: &Workspace,
-        invocation: Invocation,
-        flags: &Rules,
+        invocation: CargoInvocation,
+        flags: &FeatureRules,
     ) -> Result<Self> {
-        let (shared, table) = (workspace.table()?, Table::of(package)?);
+        let (shared, table) = (workspace.table()?, MetadataTable::of(package)?);
         let is_foreign = |name: &str| {
             !package.features.contains_key(name)
                 && workspace.metadata.packages.iter().any(|other| other.features.contains_key(name))
         };
         // Of two settings the later holds, and all rules do.
         let sources = [
-            (&*shared.place, Rules::of(&shared)?.without(is_foreign)),
-            (&*table.place, Rules::of(&table)?),
+            (&*shared.place, FeatureRules::of(&shared)?.without(is_foreign)),
+            (&*table.place, FeatureRules::of(&table)?),
             (FLAGS, flags.without(is_foreign)),
         ];
         let targets = sources.iter().rev().find_map(|source| source.1.targets.clone()).unwrap_or_default();

@@ -3,11 +3,11 @@
 use anyhow::{Result, anyhow};
 use cargo_metadata::{DependencyKind, Package};
 
-use super::cargo::Invocation;
-use super::graph::{Graph, Set};
+use super::cargo::CargoInvocation;
+use super::graph::{FeatureSet, Graph};
 
 pub struct Resolver<'a> {
-    pub invocation: &'a Invocation,
+    pub invocation: &'a CargoInvocation,
     pub package: &'a Package,
 }
 
@@ -63,7 +63,7 @@ impl Resolver<'_> {
     }
 
     /// The features that are active when `asked` is asked for.
-    fn resolve(&self, graph: &Graph, asked: &str) -> Result<Set> {
+    fn resolve(&self, graph: &Graph, asked: &str) -> Result<FeatureSet> {
         let Self { invocation, package } = self;
         let mut command = self.invocation.cargo();
         command.args(invocation.toolchain());
@@ -100,6 +100,6 @@ impl Resolver<'_> {
     }
 }
 
-fn list(graph: &Graph, set: &Set) -> String {
+fn list(graph: &Graph, set: &FeatureSet) -> String {
     set.iter().map(|&feature| format!("`{}`", graph.names[feature])).collect::<Vec<_>>().join(", ")
 }

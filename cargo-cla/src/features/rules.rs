@@ -5,9 +5,9 @@ use cla_core::__private::hint;
 use cla_core::{Expr, FactorId, Model};
 use serde_json::Value;
 
-use super::graph::{Graph, Set};
+use super::graph::{FeatureSet, Graph};
 use crate::input::Source;
-use crate::workspace::Table;
+use crate::workspace::MetadataTable;
 
 const KEYS: [&str; 7] =
     ["include", "skip", "always-on", "groups", "mutually-exclusive", "at-least-one-of", "constraints"];
@@ -15,7 +15,7 @@ const KEYS: [&str; 7] =
 /// Each entry but a constraint is a list of names between commas.
 #[derive(Clone, Default, clap::Args)]
 #[command(next_help_heading = "Choosing combinations (also in [package.metadata.cla])")]
-pub struct Rules {
+pub struct FeatureRules {
     /// Make just this set of features, with no default ones, one of the builds
     #[arg(long, value_name = "A,B")]
     pub(super) include: Vec<String>,
@@ -53,7 +53,7 @@ fn strings(value: &Value) -> Option<Vec<String>> {
     value.as_array()?.iter().map(|item| item.as_str().map(str::to_owned)).collect()
 }
 
-impl Rules {
+impl FeatureRules {
     fn lists(&mut self) -> [&mut Vec<String>; 7] {
         [
             &mut self.include,
@@ -67,7 +67,7 @@ impl Rules {
     }
 
     /// The rules in a `metadata.cla` table.
-    pub fn of(Table { place, entries }: &Table) -> Result<Self> {
+    pub fn of(MetadataTable { place, entries }: &MetadataTable) -> Result<Self> {
         let mut rules = Self::default();
         if let Some(value) = entries.get("each-feature") {
             rules.each_feature = Some(
@@ -157,7 +157,7 @@ impl Rules {
     }
 }
 
-pub(super) fn features(graph: &Graph, list: &str, origin: &str) -> Result<Set> {
+pub(super) fn features(graph: &Graph, list: &str, origin: &str) -> Result<FeatureSet> {
     let unknown = |name| {
         anyhow!("{origin}: unknown feature `{name}`; {}", hint(name, graph.names.iter().map(String::as_str)))
     };

@@ -6,10 +6,10 @@ use std::process::Command;
 
 use anyhow::{Context, Result, anyhow, bail};
 
-use super::cargo::Invocation;
+use super::cargo::CargoInvocation;
 use crate::process;
 
-pub(super) fn ask(invocation: &Invocation, question: &str, target: Option<&str>) -> Result<String> {
+pub(super) fn ask(invocation: &CargoInvocation, question: &str, target: Option<&str>) -> Result<String> {
     let toolchain = invocation.toolchain();
     let mut command =
         Command::new(std::env::var_os("RUSTC").filter(|_| toolchain.is_none()).unwrap_or("rustc".into()));
@@ -23,7 +23,7 @@ pub(super) fn ask(invocation: &Invocation, question: &str, target: Option<&str>)
 }
 
 /// An error for a target that the compiler does not know, or whose standard library is not installed.
-pub fn check_installed(invocation: &Invocation, target: &str) -> Result<()> {
+pub fn check_installed(invocation: &CargoInvocation, target: &str) -> Result<()> {
     let folder = ask(invocation, "--print=target-libdir", Some(target))
         .with_context(|| format!("unknown target `{target}`"))?;
     let builds_its_own = invocation.head.iter().any(|word| word.contains("build-std"));
@@ -35,7 +35,11 @@ pub fn check_installed(invocation: &Invocation, target: &str) -> Result<()> {
 
 /// The targets that a constraint may name: those that are `built`, or else the command's one; then all `others`, and
 /// all that the compiler knows.
-pub(super) fn known(invocation: &Invocation, built: &[String], others: Vec<String>) -> Result<Vec<String>> {
+pub(super) fn known(
+    invocation: &CargoInvocation,
+    built: &[String],
+    others: Vec<String>,
+) -> Result<Vec<String>> {
     let mut known = built.to_vec();
     if built.is_empty() {
         let configured =
@@ -51,7 +55,7 @@ pub(super) fn known(invocation: &Invocation, built: &[String], others: Vec<Strin
 }
 
 /// For each target, or else for the one that the command builds for: the options that `#[cfg]` finds set.
-pub(super) fn options(invocation: &Invocation, targets: &[String]) -> Vec<Vec<String>> {
+pub(super) fn options(invocation: &CargoInvocation, targets: &[String]) -> Vec<Vec<String>> {
     let of = |target: Option<&str>| {
         let printed = ask(invocation, "--print=cfg", target).unwrap_or_default();
         printed

@@ -6,7 +6,7 @@ use cla_core::{Expr, FactorId};
 
 use super::cells::resolve;
 use super::source::{Source, Span};
-use super::spec::{Dialect, Seed, Spec, Value, number};
+use super::spec::{Dialect, Seed, Spec, ValueSpec, number};
 use super::tokens::tokenize;
 
 const SECTIONS: [&str; 5] = ["System", "Parameter", "Relation", "Constraint", "Test Set"];
@@ -85,7 +85,7 @@ fn add_parameter(spec: &mut Spec, source: &Source, line: &str) -> Result<()> {
                 &format!("expected a value of type `{}`; list the values one by one", kind.trim()),
             ));
         }
-        values.push(Value::plain(item));
+        values.push(ValueSpec::plain(item));
     }
     spec.add_factor(name.trim(), values, source.span_of(name.trim())).map(drop)
 }

@@ -7,7 +7,7 @@ use roxmltree::{Document, Node};
 
 use super::acts::{add_constraint, add_test};
 use super::source::{Source, Span};
-use super::spec::{Dialect, Spec, Value};
+use super::spec::{Dialect, Spec, ValueSpec};
 
 const SECTIONS: [&str; 8] = [
     "Parameters",
@@ -112,9 +112,9 @@ pub fn read(source: &Source) -> Result<Spec> {
         };
         let invalid: Vec<String> = listed("invalidValues").collect();
         let valid =
-            listed("values").filter(|value| !invalid.contains(value)).map(|value| Value::plain(&value));
+            listed("values").filter(|value| !invalid.contains(value)).map(|value| ValueSpec::plain(&value));
         let values = valid
-            .chain(invalid.iter().map(|value| Value { negative: true, ..Value::plain(value) }))
+            .chain(invalid.iter().map(|value| ValueSpec { negative: true, ..ValueSpec::plain(value) }))
             .collect();
         let (name, span) = attribute(source, parameter, "name")?;
         spec.add_factor(name.trim(), values, span)?;

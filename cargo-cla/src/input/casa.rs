@@ -5,7 +5,7 @@ use anyhow::Result;
 use cla_core::{Expr, FactorId, ValueId, limits};
 
 use super::source::Source;
-use super::spec::{Dialect, Spec, Value};
+use super::spec::{Dialect, Spec, ValueSpec};
 
 struct Words<'s> {
     source: &'s Source,
@@ -74,7 +74,7 @@ pub fn read(model: &Source, constraints: Option<&Source>) -> Result<Spec> {
         }
         spec.add_factor(
             &format!("p{factor}"),
-            (0..size).map(|value| Value::plain(&value.to_string())).collect(),
+            (0..size).map(|value| ValueSpec::plain(&value.to_string())).collect(),
             0..0,
         )?;
     }

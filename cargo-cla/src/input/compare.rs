@@ -6,11 +6,11 @@ use cla_core::__private::{hint, nearest};
 use cla_core::{Expr, FactorId, Number, Relation, Term, ValueId};
 
 use super::source::Span;
-use super::spec::{Dialect, Spec, Value, number};
+use super::spec::{Dialect, Spec, ValueSpec, number};
 use super::tokens::Mistake;
 
 #[derive(Clone)]
-pub enum Piece {
+pub enum ModelPiece {
     Condition(Expr),
     Arithmetic(Term),
     Parameter(FactorId),
@@ -19,8 +19,8 @@ pub enum Piece {
 }
 
 #[derive(Clone)]
-pub struct Operand {
-    pub piece: Piece,
+pub struct ModelOperand {
+    pub piece: ModelPiece,
     pub span: Span,
 }
 
@@ -35,11 +35,11 @@ fn constant(truth: bool) -> Expr {
 }
 
 impl Comparer<'_> {
-    fn values(&self, factor: FactorId) -> &[Value] {
+    fn values(&self, factor: FactorId) -> &[ValueSpec] {
         &self.spec.values[factor.index()]
     }
 
-    fn matching(&self, factor: FactorId, test: impl Fn(&Value) -> bool) -> Vec<ValueId> {
+    fn matching(&self, factor: FactorId, test: impl Fn(&ValueSpec) -> bool) -> Vec<ValueId> {
         self.values(factor)
             .iter()
             .enumerate()
@@ -65,17 +65,17 @@ impl Comparer<'_> {
         }
     }
 
-    pub fn term(&self, operand: Operand) -> Result<Term, Mistake> {
+    pub fn term(&self, operand: ModelOperand) -> Result<Term, Mistake> {
         let message = match operand.piece {
-            Piece::Arithmetic(term) => return Ok(term),
-            Piece::Parameter(factor) if self.is_numeric(factor) => {
+            ModelPiece::Arithmetic(term) => return Ok(term),
+            ModelPiece::Parameter(factor) if self.is_numeric(factor) => {
                 let numbers = self
                     .values(factor)
                     .iter()
                     .map(|value| self.number(&value.names[0]).unwrap_or(Number::Float(f64::NAN)));
                 return Ok(Term::Factor(factor, numbers.collect()));
             }
-            Piece::Parameter(factor) => {
+            ModelPiece::Parameter(factor) => {
                 let text = self
                     .values(factor)
                     .iter()
@@ -87,11 +87,11 @@ impl Comparer<'_> {
                     text.map_or("", String::as_str)
                 )
             }
-            Piece::Literal(text, _) => match self.number(&text) {
+            ModelPiece::Literal(text, _) => match self.number(&text) {
                 Some(number) => return Ok(Term::Constant(number)),
                 None => self.unknown_word(&text, "a number is needed"),
             },
-            Piece::Condition(_) => "a number is needed, but this is a condition".to_owned(),
+            ModelPiece::Condition(_) => "a number is needed, but this is a condition".to_owned(),
         };
         Err((operand.span, message))
     }
@@ -103,11 +103,11 @@ impl Comparer<'_> {
         )
     }
 
-    pub fn condition(&self, operand: Operand) -> Result<Expr, Mistake> {
+    pub fn condition(&self, operand: ModelOperand) -> Result<Expr, Mistake> {
         let truth = |text: &str| text.to_lowercase().parse::<bool>().ok();
         let message = match operand.piece {
-            Piece::Condition(condition) => return Ok(condition),
-            Piece::Parameter(factor)
+            ModelPiece::Condition(condition) => return Ok(condition),
+            ModelPiece::Parameter(factor)
                 if self.values(factor).iter().all(|value| truth(&value.names[0]).is_some()) =>
             {
                 return Ok(Expr::In(
@@ -115,7 +115,7 @@ impl Comparer<'_> {
                     self.matching(factor, |value| truth(&value.names[0]) == Some(true)),
                 ));
             }
-            Piece::Literal(text, _) => match truth(&text) {
+            ModelPiece::Literal(text, _) => match truth(&text) {
                 Some(truth) => return Ok(constant(truth)),
                 None => self.unknown_word(&text, "a condition is needed"),
             },
@@ -145,10 +145,10 @@ impl Comparer<'_> {
     /// An unknown value is an error, with two exceptions that PICT's own sample models need. If it
     /// resembles no value, and is either beside known values in a list or a value of another
     /// parameter, it is a warning and matches nothing, as in PICT.
-    pub fn one_of(&mut self, factor: FactorId, list: &[Operand]) -> Result<Expr, Mistake> {
+    pub fn one_of(&mut self, factor: FactorId, list: &[ModelOperand]) -> Result<Expr, Mistake> {
         let mut literals = Vec::new();
         for item in list {
-            let Piece::Literal(text, quoted) = &item.piece else {
+            let ModelPiece::Literal(text, quoted) = &item.piece else {
                 return Err((item.span.clone(), "expected a value".to_owned()));
             };
             literals.push((text, item.span.clone(), self.named(factor, text, *quoted)));
@@ -167,17 +167,22 @@ impl Comparer<'_> {
         Ok(Expr::In(factor, found))
     }
 
-    pub fn compare(&mut self, left: Operand, relation: Relation, right: Operand) -> Result<Expr, Mistake> {
+    pub fn compare(
+        &mut self,
+        left: ModelOperand,
+        relation: Relation,
+        right: ModelOperand,
+    ) -> Result<Expr, Mistake> {
         let equality = matches!(relation, Relation::Eq | Relation::Ne);
         let polar = |same: Expr| if relation == Relation::Eq { same } else { !same };
-        let is_text =
-            |operand: &Operand| matches!(operand.piece, Piece::Parameter(factor) if !self.is_numeric(factor));
-        let can_be_text =
-            |operand: &Operand| is_text(operand) || matches!(operand.piece, Piece::Literal(_, true));
+        let is_text = |operand: &ModelOperand| matches!(operand.piece, ModelPiece::Parameter(factor) if !self.is_numeric(factor));
+        let can_be_text = |operand: &ModelOperand| {
+            is_text(operand) || matches!(operand.piece, ModelPiece::Literal(_, true))
+        };
         let as_text =
             (is_text(&left) || is_text(&right)) && (equality || can_be_text(&left) && can_be_text(&right));
         match (&left.piece, &right.piece) {
-            (Piece::Condition(_), _) | (_, Piece::Condition(_)) if equality => {
+            (ModelPiece::Condition(_), _) | (_, ModelPiece::Condition(_)) if equality => {
                 let span = left.span.clone();
                 let a = self.condition(left)?;
                 let b = self.condition(right)?;
@@ -190,28 +195,29 @@ impl Comparer<'_> {
                 }
                 Ok(polar(Expr::All(vec![a.clone().implies(b.clone()), b.implies(a)])))
             }
-            (Piece::Parameter(factor), Piece::Literal(..)) if equality => {
+            (ModelPiece::Parameter(factor), ModelPiece::Literal(..)) if equality => {
                 self.one_of(*factor, &[right]).map(polar)
             }
-            (Piece::Literal(..), Piece::Parameter(factor)) if equality => {
+            (ModelPiece::Literal(..), ModelPiece::Parameter(factor)) if equality => {
                 self.one_of(*factor, &[left]).map(polar)
             }
-            (Piece::Parameter(_) | Piece::Literal(..), Piece::Parameter(_) | Piece::Literal(..))
-                if as_text =>
-            {
+            (
+                ModelPiece::Parameter(_) | ModelPiece::Literal(..),
+                ModelPiece::Parameter(_) | ModelPiece::Literal(..),
+            ) if as_text => {
                 if !equality && self.spec.dialect == Dialect::Acts {
                     return Err((left.span.start..right.span.end, "only numbers have an order".to_owned()));
                 }
                 let order: BTreeSet<String> =
                     [&left, &right].into_iter().flat_map(|side| self.texts(side)).collect();
                 let order: Vec<String> = order.into_iter().collect();
-                let ranked = |side: &Operand| {
+                let ranked = |side: &ModelOperand| {
                     let ranks = self
                         .texts(side)
                         .into_iter()
                         .map(|text| Number::Int(order.partition_point(|other| *other < text) as i128));
                     let ranks: Vec<Number> = ranks.collect();
-                    if let Piece::Parameter(factor) = side.piece {
+                    if let ModelPiece::Parameter(factor) = side.piece {
                         Term::Factor(factor, ranks)
                     } else {
                         Term::Constant(ranks[0])
@@ -224,17 +230,17 @@ impl Comparer<'_> {
     }
 
     /// The texts that a parameter or literal can have, as they are compared.
-    fn texts(&self, operand: &Operand) -> Vec<String> {
+    fn texts(&self, operand: &ModelOperand) -> Vec<String> {
         match &operand.piece {
-            Piece::Parameter(factor) => {
+            ModelPiece::Parameter(factor) => {
                 self.values(*factor).iter().map(|value| self.spec.fold(&value.names[0])).collect()
             }
-            Piece::Literal(text, _) => vec![self.spec.fold(text)],
+            ModelPiece::Literal(text, _) => vec![self.spec.fold(text)],
             _ => Vec::new(),
         }
     }
 
-    pub fn like(&mut self, factor: FactorId, pattern: &Operand) -> Result<Expr, Mistake> {
+    pub fn like(&mut self, factor: FactorId, pattern: &ModelOperand) -> Result<Expr, Mistake> {
         let fitting = |pattern: &str| {
             Expr::In(
                 factor,
@@ -243,7 +249,7 @@ impl Comparer<'_> {
         };
         let patterns = self.texts(pattern);
         match pattern.piece {
-            Piece::Literal(_, true) => {
+            ModelPiece::Literal(_, true) => {
                 let condition = fitting(&patterns[0]);
                 if condition == Expr::In(factor, Vec::new()) {
                     self.warnings.push((
@@ -253,7 +259,7 @@ impl Comparer<'_> {
                 }
                 Ok(condition)
             }
-            Piece::Parameter(other) => {
+            ModelPiece::Parameter(other) => {
                 let case = |(at, pattern): (usize, &String)| {
                     Expr::All(vec![Expr::is(other, ValueId::new(at)), fitting(pattern)])
                 };

@@ -11,14 +11,14 @@ use super::source::{Source, Span};
 /// Lines that may stand above the header.
 const TITLE_LINES: usize = 100;
 
-pub struct Record {
+pub struct GridLine {
     pub cells: Vec<String>,
     pub span: Span,
 }
 
-pub struct Grid {
-    pub header: Record,
-    pub records: Vec<Record>,
+pub struct TextGrid {
+    pub header: GridLine,
+    pub records: Vec<GridLine>,
 }
 
 /// The factor that a column's name stands for.
@@ -31,7 +31,7 @@ pub fn factor_named(model: &Model, name: &str) -> Option<usize> {
     })
 }
 
-pub fn read(source: &Source, model: &Model) -> Result<Grid> {
+pub fn read(source: &Source, model: &Model) -> Result<TextGrid> {
     let opening: String =
         source.text.chars().filter(|character| !character.is_whitespace()).take(2).collect();
     if ["[{", "[]", "[[", "{\""].contains(&opening.as_str()) {
@@ -83,12 +83,12 @@ pub fn read(source: &Source, model: &Model) -> Result<Grid> {
     };
     let mut records = records(source, start..source.text.len(), delimiter);
     let grid =
-        Grid { header: records.next().expect("the header was read before"), records: records.collect() };
+        TextGrid { header: records.next().expect("the header was read before"), records: records.collect() };
     check_nothing_is_lost(source, model, &grid, start, delimiter)?;
     Ok(grid)
 }
 
-fn records(source: &Source, span: Span, delimiter: u8) -> impl Iterator<Item = Record> + '_ {
+fn records(source: &Source, span: Span, delimiter: u8) -> impl Iterator<Item = GridLine> + '_ {
     let mut builder = csv::ReaderBuilder::new();
     let mut reader = builder
         .has_headers(false)
@@ -103,7 +103,7 @@ fn records(source: &Source, span: Span, delimiter: u8) -> impl Iterator<Item = R
             .trim_matches('\n');
         let cells =
             record.iter().filter(|cell| delimiter != b' ' || !cell.is_empty()).map(str::to_owned).collect();
-        Some(Record { cells, span: source.span_of(text) })
+        Some(GridLine { cells, span: source.span_of(text) })
     })
 }
 
@@ -113,22 +113,24 @@ fn is_row(model: &Model, cells: &[String]) -> bool {
 }
 
 /// Other tools print bare rows, with the factors in the model's order.
-fn without_header(source: &Source, model: &Model) -> Option<Grid> {
+fn without_header(source: &Source, model: &Model) -> Option<TextGrid> {
     let all = |delimiter| records(source, 0..source.text.len(), delimiter);
     let delimiter = b"\t,; "
         .iter()
         .copied()
         .find(|&delimiter| all(delimiter).next().is_some_and(|first| is_row(model, &first.cells)))?;
-    let header =
-        Record { cells: model.factors().iter().map(|factor| factor.name().to_owned()).collect(), span: 0..0 };
-    Some(Grid { header, records: all(delimiter).collect() })
+    let header = GridLine {
+        cells: model.factors().iter().map(|factor| factor.name().to_owned()).collect(),
+        span: 0..0,
+    };
+    Some(TextGrid { header, records: all(delimiter).collect() })
 }
 
 /// Rows can hide above the header, or inside a cell whose quote is never closed.
 fn check_nothing_is_lost(
     source: &Source,
     model: &Model,
-    grid: &Grid,
+    grid: &TextGrid,
     start: usize,
     delimiter: u8,
 ) -> Result<()> {
@@ -148,7 +150,7 @@ fn check_nothing_is_lost(
     {
         return Err(source.error(above.span, "this row is above the header, as if the header had been sorted with the rows; move the header to the top"));
     }
-    let swallows = |record: &&Record| {
+    let swallows = |record: &&GridLine| {
         record
             .cells
             .iter()
@@ -168,7 +170,7 @@ fn check_nothing_is_lost(
 }
 
 /// A list of objects, objects one after another, or PICT's lists of `key` and `value`.
-fn read_json(source: &Source, model: &Model) -> Result<Grid> {
+fn read_json(source: &Source, model: &Model) -> Result<TextGrid> {
     let malformed = |error: serde_json::Error| {
         let line = source
             .text
@@ -214,7 +216,7 @@ fn read_json(source: &Source, model: &Model) -> Result<Grid> {
                 other => other.to_string(),
             };
         }
-        records.push(Record { cells, span });
+        records.push(GridLine { cells, span });
     }
     if records.is_empty() {
         names = model
@@ -224,8 +226,8 @@ fn read_json(source: &Source, model: &Model) -> Result<Grid> {
             .chain(["result".to_owned()])
             .collect();
     }
-    Ok(Grid {
-        header: Record { cells: names, span: records.first().map_or(0..0, |first| first.span.clone()) },
+    Ok(TextGrid {
+        header: GridLine { cells: names, span: records.first().map_or(0..0, |first| first.span.clone()) },
         records,
     })
 }

@@ -3,22 +3,22 @@
 use cla_core::__private::hint;
 use cla_core::{Expr, FactorId, Number, Operator, Relation, Term, limits};
 
-use super::compare::{Comparer, Operand, Piece};
+use super::compare::{Comparer, ModelOperand, ModelPiece};
 use super::source::Span;
 use super::spec::{Dialect, Spec, number};
-use super::tokens::{Kind, Mistake, Token};
+use super::tokens::{Mistake, ModelToken, TokenKind};
 
-type Parsed = Result<Operand, Mistake>;
+type Parsed = Result<ModelOperand, Mistake>;
 
 struct Parser<'a> {
     comparer: Comparer<'a>,
-    tokens: &'a [Token],
+    tokens: &'a [ModelToken],
     at: usize,
     depth: usize,
 }
 
 /// One constraint, and the warnings about it.
-pub fn parse(spec: &Spec, tokens: &[Token]) -> Result<(Expr, Vec<Mistake>), Mistake> {
+pub fn parse(spec: &Spec, tokens: &[ModelToken]) -> Result<(Expr, Vec<Mistake>), Mistake> {
     let mut parser = Parser { comparer: Comparer { spec, warnings: Vec::new() }, tokens, at: 0, depth: 0 };
     let constraint = parser.statement()?;
     if !parser.eat(&[";"]) && spec.dialect == Dialect::Pict {
@@ -32,7 +32,7 @@ pub fn parse(spec: &Spec, tokens: &[Token]) -> Result<(Expr, Vec<Mistake>), Mist
 
 impl Parser<'_> {
     fn eat(&mut self, signs: &[&str]) -> bool {
-        let found = matches!(self.tokens.get(self.at), Some(Token { kind: Kind::Sign(sign), .. }) if signs.contains(sign));
+        let found = matches!(self.tokens.get(self.at), Some(ModelToken { kind: TokenKind::Sign(sign), .. }) if signs.contains(sign));
         self.at += usize::from(found);
         found
     }
@@ -56,8 +56,8 @@ impl Parser<'_> {
     }
 
     /// What was parsed from the token at `start` on.
-    fn since(&self, start: usize, piece: Piece) -> Operand {
-        Operand { piece, span: self.tokens[start].span.start..self.tokens[self.at - 1].span.end }
+    fn since(&self, start: usize, piece: ModelPiece) -> ModelOperand {
+        ModelOperand { piece, span: self.tokens[start].span.start..self.tokens[self.at - 1].span.end }
     }
 
     fn deeper(&mut self) -> Result<(), Mistake> {
@@ -109,7 +109,7 @@ impl Parser<'_> {
             return Ok(left);
         }
         let condition = self.comparer.condition(left)?.implies(self.condition(Self::implication)?);
-        Ok(self.since(start, Piece::Condition(condition)))
+        Ok(self.since(start, ModelPiece::Condition(condition)))
     }
 
     fn joined(&mut self, by: &[&str], join: fn(Vec<Expr>) -> Expr, part: fn(&mut Self) -> Parsed) -> Parsed {
@@ -124,7 +124,7 @@ impl Parser<'_> {
             return Ok(first);
         }
         parts.insert(0, self.comparer.condition(first)?);
-        Ok(self.since(start, Piece::Condition(join(parts))))
+        Ok(self.since(start, ModelPiece::Condition(join(parts))))
     }
 
     fn negation(&mut self) -> Parsed {
@@ -133,7 +133,7 @@ impl Parser<'_> {
             return self.comparison();
         }
         let condition = !self.condition(Self::negation)?;
-        Ok(self.since(start, Piece::Condition(condition)))
+        Ok(self.since(start, ModelPiece::Condition(condition)))
     }
 
     fn comparison(&mut self) -> Parsed {
@@ -146,7 +146,7 @@ impl Parser<'_> {
         {
             let right = self.sum()?;
             self.comparer.compare(left, relation, right)?
-        } else if let Piece::Parameter(factor) = left.piece {
+        } else if let ModelPiece::Parameter(factor) = left.piece {
             let negated = self.eat(&["NOT"]);
             match self.membership(factor)? {
                 Some(member) => {
@@ -158,7 +158,10 @@ impl Parser<'_> {
                 }
                 None if negated => return Err(self.unexpected("`IN` or `LIKE`")),
                 None if self.comparer.spec.dialect == Dialect::Pict
-                    && !matches!(self.tokens.get(self.at), Some(Token { kind: Kind::Sign(_), .. })) =>
+                    && !matches!(
+                        self.tokens.get(self.at),
+                        Some(ModelToken { kind: TokenKind::Sign(_), .. })
+                    ) =>
                 {
                     return Err(self.unexpected("a comparison, `IN` or `LIKE`"));
                 }
@@ -167,7 +170,7 @@ impl Parser<'_> {
         } else {
             return Ok(left);
         };
-        Ok(self.since(start, Piece::Condition(condition)))
+        Ok(self.since(start, ModelPiece::Condition(condition)))
     }
 
     fn membership(&mut self, factor: FactorId) -> Result<Option<Expr>, Mistake> {
@@ -202,7 +205,7 @@ impl Parser<'_> {
             let right = part(self)?;
             left = self.since(
                 start,
-                Piece::Arithmetic(self.comparer.term(left)?.apply(operator, self.comparer.term(right)?)),
+                ModelPiece::Arithmetic(self.comparer.term(left)?.apply(operator, self.comparer.term(right)?)),
             );
         }
         self.depth = depth;
@@ -219,15 +222,15 @@ impl Parser<'_> {
     fn atom(&mut self) -> Parsed {
         let start = self.at;
         let spec = self.comparer.spec;
-        let Some(Token { kind, span }) = self.tokens.get(start) else {
+        let Some(ModelToken { kind, span }) = self.tokens.get(start) else {
             return Err(self.unexpected("a parameter or a value"));
         };
         self.at += 1;
         let piece = match kind {
-            Kind::Parameter(name) => Piece::Parameter(self.parameter(name, span.clone())?),
-            Kind::Text(text) => Piece::Literal(text.clone(), true),
-            Kind::Number(text) => Piece::Literal(text.clone(), false),
-            Kind::Word(word) if spec.dialect == Dialect::Pict && number(word).is_none() => {
+            TokenKind::Parameter(name) => ModelPiece::Parameter(self.parameter(name, span.clone())?),
+            TokenKind::Text(text) => ModelPiece::Literal(text.clone(), true),
+            TokenKind::Number(text) => ModelPiece::Literal(text.clone(), false),
+            TokenKind::Word(word) if spec.dialect == Dialect::Pict && number(word).is_none() => {
                 return Err((
                     span.clone(),
                     format!(
@@ -235,29 +238,31 @@ impl Parser<'_> {
                     ),
                 ));
             }
-            Kind::Word(word) => match spec.find(word).filter(|_| spec.dialect == Dialect::Acts) {
-                Some(factor) => Piece::Parameter(factor),
-                None => Piece::Literal(word.clone(), false),
+            TokenKind::Word(word) => match spec.find(word).filter(|_| spec.dialect == Dialect::Acts) {
+                Some(factor) => ModelPiece::Parameter(factor),
+                None => ModelPiece::Literal(word.clone(), false),
             },
-            Kind::Sign("(") => {
+            TokenKind::Sign("(") => {
                 let inner = self.nested(Self::implication)?;
                 self.expect(")")?;
                 inner.piece
             }
-            Kind::Sign("+") => self.nested(Self::atom)?.piece,
-            Kind::Sign("-") => match self.nested(Self::atom)? {
-                Operand { piece: Piece::Literal(text, false), .. } if !text.starts_with('-') => {
-                    Piece::Literal(format!("-{text}"), false)
+            TokenKind::Sign("+") => self.nested(Self::atom)?.piece,
+            TokenKind::Sign("-") => match self.nested(Self::atom)? {
+                ModelOperand { piece: ModelPiece::Literal(text, false), .. } if !text.starts_with('-') => {
+                    ModelPiece::Literal(format!("-{text}"), false)
                 }
-                other => Piece::Arithmetic(
+                other => ModelPiece::Arithmetic(
                     Term::Constant(Number::Int(0)).apply(Operator::Sub, self.comparer.term(other)?),
                 ),
             },
-            Kind::Sign(function @ ("ISNEGATIVE" | "ISPOSITIVE")) => {
+            TokenKind::Sign(function @ ("ISNEGATIVE" | "ISPOSITIVE")) => {
                 let negative = self.some_negative()?;
-                Piece::Condition(if *function == "ISNEGATIVE" { negative } else { !negative })
+                ModelPiece::Condition(if *function == "ISNEGATIVE" { negative } else { !negative })
             }
-            Kind::Sign(_) => return Err((span.clone(), "expected a parameter or a value here".to_owned())),
+            TokenKind::Sign(_) => {
+                return Err((span.clone(), "expected a parameter or a value here".to_owned()));
+            }
         };
         Ok(self.since(start, piece))
     }
@@ -266,7 +271,7 @@ impl Parser<'_> {
     fn some_negative(&mut self) -> Result<Expr, Mistake> {
         self.expect("(")?;
         let mut factors: Vec<FactorId> = (0..self.comparer.spec.values.len()).map(FactorId::new).collect();
-        if let Some(Token { kind: Kind::Parameter(name), span }) = self.tokens.get(self.at) {
+        if let Some(ModelToken { kind: TokenKind::Parameter(name), span }) = self.tokens.get(self.at) {
             factors = vec![self.parameter(name, span.clone())?];
             self.at += 1;
         }
@@ -277,7 +282,7 @@ impl Parser<'_> {
 
 impl Spec {
     /// Adds the constraint that `tokens` spell. `place` maps a span among them to one in the file.
-    pub fn add_tokens(&mut self, tokens: &[Token], place: impl Fn(Span) -> Span) -> anyhow::Result<()> {
+    pub fn add_tokens(&mut self, tokens: &[ModelToken], place: impl Fn(Span) -> Span) -> anyhow::Result<()> {
         let (constraint, warnings) =
             parse(self, tokens).map_err(|(span, message)| self.source.error(place(span), message))?;
         warnings.into_iter().for_each(|(span, message)| self.source.warn(place(span), message));

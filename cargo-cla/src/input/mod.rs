@@ -20,7 +20,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 pub use source::Source;
 pub use spec::{Dialect, Seed, Spec};
-pub use table::{Entry, read_results, read_rows, read_seeds};
+pub use table::{TableRow, read_results, read_rows, read_seeds};
 
 use crate::console;
 

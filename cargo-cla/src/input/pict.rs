@@ -4,8 +4,8 @@ use anyhow::Result;
 use cla_core::{FactorId, Number, Relation};
 
 use super::source::Source;
-use super::spec::{Dialect, Spec, Value, number};
-use super::tokens::{Token, tokenize};
+use super::spec::{Dialect, Spec, ValueSpec, number};
+use super::tokens::{ModelToken, tokenize};
 
 /// What PICT sets with `/d`, `/a`, `/n` and `/c`.
 #[derive(Clone, Default, clap::Args)]
@@ -28,7 +28,7 @@ pub struct PictOptions {
 struct Statements<'s> {
     parameters: Vec<&'s str>,
     submodels: Vec<&'s str>,
-    constraints: Vec<Vec<Token>>,
+    constraints: Vec<Vec<ModelToken>>,
 }
 
 pub fn read(source: &Source, options: &PictOptions) -> Result<Spec> {
@@ -162,7 +162,7 @@ fn read_item(spec: &Spec, item: &str, options: &PictOptions) -> Result<Vec<Value
         item.split(options.alias_separator.unwrap_or('|')).map(|name| name.trim().to_owned()).collect();
     let shown =
         names.iter().map(|name| if negative { format!("{prefix}{name}") } else { name.clone() }).collect();
-    Ok(vec![Value { shown, names, negative }])
+    Ok(vec![ValueSpec { shown, names, negative }])
 }
 
 /// `Name @ 3:` asks for that strength in every combination that has the parameter.

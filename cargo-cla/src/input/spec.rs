@@ -16,7 +16,7 @@ pub enum Dialect {
 
 /// One value, before it is added to a model.
 #[derive(Clone)]
-pub struct Value {
+pub struct ValueSpec {
     /// How tables show it, in rotation. A negative value in a PICT model has its prefix here.
     pub shown: Vec<String>,
     /// How constraints name it. Commands get the first.
@@ -24,7 +24,7 @@ pub struct Value {
     pub negative: bool,
 }
 
-impl Value {
+impl ValueSpec {
     pub fn plain(name: &str) -> Self {
         Self { shown: vec![name.to_owned()], names: vec![name.to_owned()], negative: false }
     }
@@ -40,7 +40,7 @@ pub struct Seed {
 pub struct Spec {
     pub model: Model,
     pub dialect: Dialect,
-    pub values: Vec<Vec<Value>>,
+    pub values: Vec<Vec<ValueSpec>>,
     pub seeds: Vec<Seed>,
     /// The strength that the file asks for.
     pub strength: Option<usize>,
@@ -103,7 +103,7 @@ impl Spec {
         })
     }
 
-    pub fn add_factor(&mut self, name: &str, mut values: Vec<Value>, span: Span) -> Result<FactorId> {
+    pub fn add_factor(&mut self, name: &str, mut values: Vec<ValueSpec>, span: Span) -> Result<FactorId> {
         if self.find(name).is_some() {
             return Err(self.source.error(span, format!("there are two parameters named `{name}`")));
         }

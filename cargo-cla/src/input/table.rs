@@ -5,19 +5,19 @@ use cla_core::__private::nearest;
 use cla_core::{Expr, FactorId, Model, Observation, Row, Symptom, ValueId};
 
 use super::cells::{observation, resolve};
-use super::grid::{self, Record, factor_named};
+use super::grid::{self, GridLine, factor_named};
 use super::source::{Source, Span};
 use super::spec::Seed;
 
 /// A row, and where it was written.
-pub struct Entry {
+pub struct TableRow {
     pub row: Row,
     pub observation: Option<Observation>,
     pub source: Source,
     pub span: Span,
 }
 
-impl Entry {
+impl TableRow {
     pub fn place(&self) -> String {
         self.source.place(self.span.start)
     }
@@ -26,17 +26,17 @@ impl Entry {
 struct Table<'a> {
     source: &'a Source,
     model: &'a Model,
-    header: Record,
+    header: GridLine,
     /// The column of each factor.
     columns: Vec<Option<usize>>,
-    records: Vec<Record>,
+    records: Vec<GridLine>,
 }
 
-pub fn read_rows(source: &Source, model: &Model) -> Result<Vec<Entry>> {
+pub fn read_rows(source: &Source, model: &Model) -> Result<Vec<TableRow>> {
     Table::read(source, model)?.entries(None)
 }
 
-pub fn read_results(source: &Source, model: &Model) -> Result<Vec<Entry>> {
+pub fn read_results(source: &Source, model: &Model) -> Result<Vec<TableRow>> {
     let table = Table::read(source, model)?;
     let named = |wanted: &str| {
         table
@@ -80,7 +80,7 @@ pub fn read_seeds(source: &Source, model: &Model) -> Result<Vec<Seed>> {
             ),
         }
     }
-    let seed = |record: &Record| {
+    let seed = |record: &GridLine| {
         let given = |&factor: &usize| match table.cell(record, factor).trim() {
             "" => false,
             cell => cell != "*" || model.factors()[factor].find("*").is_some(),
@@ -99,7 +99,7 @@ pub fn read_seeds(source: &Source, model: &Model) -> Result<Vec<Seed>> {
 
 impl<'a> Table<'a> {
     fn read(source: &'a Source, model: &'a Model) -> Result<Self> {
-        let grid::Grid { header, mut records } = grid::read(source, model)?;
+        let grid::TextGrid { header, mut records } = grid::read(source, model)?;
         let mut columns = vec![None; model.factors().len()];
         for (column, name) in header.cells.iter().enumerate() {
             let Some(factor) = factor_named(model, name) else { continue };
@@ -117,13 +117,13 @@ impl<'a> Table<'a> {
         // Files that were joined repeat their header, and Markdown underlines it.
         let can_be_blank = model.factors().iter().all(|factor| factor.find("").is_some());
         let is_blank =
-            |record: &Record| !can_be_blank && record.cells.iter().all(|cell| cell.trim().is_empty());
-        let is_rule = |record: &Record| {
+            |record: &GridLine| !can_be_blank && record.cells.iter().all(|cell| cell.trim().is_empty());
+        let is_rule = |record: &GridLine| {
             source.text[record.span.clone()].contains("---")
                 && source.text[record.span.clone()].chars().all(|c| "|-: ".contains(c))
         };
         let mut table = Self { source, model, header, columns, records: Vec::new() };
-        let is_header = |record: &Record| record.cells == table.header.cells && table.row(record).is_err();
+        let is_header = |record: &GridLine| record.cells == table.header.cells && table.row(record).is_err();
         records.retain(|record| !is_blank(record) && !is_rule(record) && !is_header(record));
         let width = table.header.cells.len();
         if let Some(wide) =
@@ -153,12 +153,12 @@ impl<'a> Table<'a> {
         nearest(name.trim(), missing.map(|(factor, _)| factor.name()))
     }
 
-    fn cell<'r>(&self, record: &'r Record, factor: usize) -> &'r str {
+    fn cell<'r>(&self, record: &'r GridLine, factor: usize) -> &'r str {
         self.columns[factor].and_then(|column| record.cells.get(column)).map_or("", String::as_str)
     }
 
     /// An error at a cell, as nearly as its text can be found in the row.
-    fn error(&self, record: &Record, column: usize, message: String) -> anyhow::Error {
+    fn error(&self, record: &GridLine, column: usize, message: String) -> anyhow::Error {
         let mut rest = &self.source.text[record.span.clone()];
         let mut span = record.span.clone();
         for cell in record.cells.iter().take(column + 1).map(|cell| cell.trim()) {
@@ -169,18 +169,18 @@ impl<'a> Table<'a> {
         self.source.error(if column < record.cells.len() { span } else { record.span.clone() }, message)
     }
 
-    fn value(&self, record: &Record, factor: usize) -> Result<ValueId> {
+    fn value(&self, record: &GridLine, factor: usize) -> Result<ValueId> {
         let found = resolve(&self.model.factors()[factor], self.cell(record, factor));
         found.map_err(|message| self.error(record, self.columns[factor].unwrap_or(usize::MAX - 1), message))
     }
 
-    fn row(&self, record: &Record) -> Result<Row> {
+    fn row(&self, record: &GridLine) -> Result<Row> {
         let values = (0..self.columns.len()).map(|factor| Ok(self.value(record, factor)?.index()));
         Ok(Row::from_indices(values.collect::<Result<Vec<_>>>()?))
     }
 
     /// How a run failed, from the optional `message` and `location` columns.
-    fn symptom(&self, record: &Record) -> Option<Symptom> {
+    fn symptom(&self, record: &GridLine) -> Option<Symptom> {
         let cell = |wanted: &str| {
             let (column, _) =
                 self.spare_columns().find(|(_, name)| name.trim().eq_ignore_ascii_case(wanted))?;
@@ -191,7 +191,7 @@ impl<'a> Table<'a> {
         cell("location").map(|location| symptom.clone().at(location)).or(cell("message").map(|_| symptom))
     }
 
-    fn entries(&self, results: Option<usize>) -> Result<Vec<Entry>> {
+    fn entries(&self, results: Option<usize>) -> Result<Vec<TableRow>> {
         if let Some(missing) = self.columns.iter().position(Option::is_none) {
             let name = self.model.factors()[missing].name();
             let near = self.spare_columns().find(|(_, spare)| self.near_missing_factor(spare) == Some(name));
@@ -200,7 +200,7 @@ impl<'a> Table<'a> {
                 .source
                 .error(self.header.span.clone(), format!("this table has no column for `{name}`{hint}")));
         }
-        let entry = |record: &Record| {
+        let entry = |record: &GridLine| {
             let row = self.row(record)?;
             let read = |column: usize| {
                 observation(record.cells.get(column).map_or("", String::as_str))
@@ -210,7 +210,7 @@ impl<'a> Table<'a> {
             if let Some(Observation::Fail(symptoms)) = &mut observation {
                 symptoms.extend(self.symptom(record));
             }
-            Ok(Entry { row, observation, source: self.source.clone(), span: record.span.clone() })
+            Ok(TableRow { row, observation, source: self.source.clone(), span: record.span.clone() })
         };
         self.records.iter().map(entry).collect()
     }

@@ -4,7 +4,7 @@ use super::source::Span;
 use super::spec::Dialect;
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Kind {
+pub enum TokenKind {
     /// PICT's `[name]`.
     Parameter(String),
     Text(String),
@@ -15,8 +15,8 @@ pub enum Kind {
 }
 
 #[derive(Clone, Debug)]
-pub struct Token {
-    pub kind: Kind,
+pub struct ModelToken {
+    pub kind: TokenKind,
     pub span: Span,
 }
 
@@ -32,8 +32,8 @@ const KEYWORDS: [&str; 10] =
     ["ISNEGATIVE", "ISPOSITIVE", "THEN", "ELSE", "LIKE", "AND", "NOT", "IF", "IN", "OR"];
 
 /// The tokens from `start` to the end of `text`, or for PICT up to and including a `;`.
-pub fn tokenize(text: &str, start: usize, dialect: Dialect) -> Result<Vec<Token>, Mistake> {
-    let mut tokens = Vec::<Token>::new();
+pub fn tokenize(text: &str, start: usize, dialect: Dialect) -> Result<Vec<ModelToken>, Mistake> {
+    let mut tokens = Vec::<ModelToken>::new();
     let mut at = start;
     let pict = dialect == Dialect::Pict;
     while let Some(first) = text[at..].chars().next() {
@@ -43,30 +43,29 @@ pub fn tokenize(text: &str, start: usize, dialect: Dialect) -> Result<Vec<Token>
             at += if first == '#' { rest.find('\n').unwrap_or(rest.len()) } else { first.len_utf8() };
             continue;
         }
-        let names_a_parameter = matches!(&tokens[..], [.., function, open] if open.kind == Kind::Sign("(")
-            && matches!(function.kind, Kind::Sign("ISNEGATIVE" | "ISPOSITIVE")));
+        let names_a_parameter = matches!(&tokens[..], [.., function, open] if open.kind == TokenKind::Sign("(")
+            && matches!(function.kind, TokenKind::Sign("ISNEGATIVE" | "ISPOSITIVE")));
         let keyword = KEYWORDS.into_iter().find(|word| {
             pict && rest.get(..word.len()).is_some_and(|beginning| beginning.eq_ignore_ascii_case(word))
         });
         let (kind, length) = match first {
             '[' if pict => {
-                delimited(rest, &[']'], at).map(|(name, length)| (Kind::Parameter(name), length))?
+                delimited(rest, &[']'], at).map(|(name, length)| (TokenKind::Parameter(name), length))?
             }
             _ if names_a_parameter && first != ')' => {
                 let name = rest.split([')', '\n']).next().unwrap_or(rest).trim_end();
-                (Kind::Parameter(name.to_owned()), name.len())
+                (TokenKind::Parameter(name.to_owned()), name.len())
             }
-            '"' => delimited(rest, &['"'], at).map(|(value, length)| (Kind::Text(value), length))?,
+            '"' => delimited(rest, &['"'], at).map(|(value, length)| (TokenKind::Text(value), length))?,
             // As word processors write quotes.
-            '“' | '„' => {
-                delimited(rest, &['”', '“', '"'], at).map(|(value, length)| (Kind::Text(value), length))?
-            }
+            '“' | '„' => delimited(rest, &['”', '“', '"'], at)
+                .map(|(value, length)| (TokenKind::Text(value), length))?,
             '0'..='9' | '.' => {
                 let length = numeral(rest, pict);
-                (Kind::Number(rest[..length].to_owned()), length)
+                (TokenKind::Number(rest[..length].to_owned()), length)
             }
             _ => match keyword.or_else(|| SIGNS.into_iter().find(|sign| rest.starts_with(sign))) {
-                Some(sign) => (Kind::Sign(sign), sign.len()),
+                Some(sign) => (TokenKind::Sign(sign), sign.len()),
                 None => match rest.find(|character| !is_word(character)).unwrap_or(rest.len()) {
                     0 => {
                         return Err((
@@ -74,12 +73,12 @@ pub fn tokenize(text: &str, start: usize, dialect: Dialect) -> Result<Vec<Token>
                             format!("unexpected `{first}` in a constraint{}", semicolon_hint(pict)),
                         ));
                     }
-                    length => (Kind::Word(rest[..length].to_owned()), length),
+                    length => (TokenKind::Word(rest[..length].to_owned()), length),
                 },
             },
         };
-        let ends = pict && kind == Kind::Sign(";");
-        tokens.push(Token { kind, span: at..at + length });
+        let ends = pict && kind == TokenKind::Sign(";");
+        tokens.push(ModelToken { kind, span: at..at + length });
         at += length;
         if ends {
             break;

@@ -9,7 +9,7 @@ use std::process::{Command, ExitCode, ExitStatus, Output, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
-use printed::Reader;
+use printed::OutputPipe;
 use process_wrap::std::{ChildWrapper, CommandWrap};
 use serde::{Deserialize, Serialize};
 
@@ -22,7 +22,7 @@ use crate::results::symptoms::OURS;
 const GRACE: [Duration; 2] = [Duration::from_secs(2), Duration::from_secs(1)];
 
 #[derive(Clone, Copy, Default)]
-pub struct Limits {
+pub struct ProcessLimits {
     pub timeout: Option<Duration>,
     /// How long it may go on without printing.
     pub silence: Option<Duration>,
@@ -66,7 +66,7 @@ impl Exit {
     }
 }
 
-pub struct Finished {
+pub struct FinishedProcess {
     pub exit: Exit,
     /// What is kept of its output, as plain text.
     pub output: String,
@@ -149,7 +149,7 @@ fn longest_wait(process: &str) -> Duration {
 
 /// Runs a command to its end, a limit or an interrupt, and leaves nothing of it running at those. What is kept of its
 /// output is added to the `log`. With no log, all is kept.
-pub fn run(mut command: Command, log: Option<&Path>, limits: Limits) -> Result<Finished> {
+pub fn run(mut command: Command, log: Option<&Path>, limits: ProcessLimits) -> Result<FinishedProcess> {
     interrupt::check()?;
     let open = |log: &Path| {
         std::fs::File::options()
@@ -158,7 +158,7 @@ pub fn run(mut command: Command, log: Option<&Path>, limits: Limits) -> Result<F
             .with_context(|| format!("cannot write {}", log.display()))
     };
     let (file, start) = (log.map(open).transpose()?, Instant::now());
-    let reader = Reader::start(file.as_ref().map(std::fs::File::try_clone).transpose()?)?;
+    let reader = OutputPipe::start(file.as_ref().map(std::fs::File::try_clone).transpose()?)?;
     command.stdin(Stdio::null()).stdout(reader.writer()?).stderr(reader.writer()?);
     let complaint = cannot_start(&command);
     let mut command = CommandWrap::from(command);
@@ -200,5 +200,5 @@ pub fn run(mut command: Command, log: Option<&Path>, limits: Limits) -> Result<F
     if let (Some(mut file), Exit::Signal(_) | Exit::TimedOut(_)) = (file, &exit) {
         let _ = writeln!(file, "\n{OURS}{}", exit.told_of("command"));
     }
-    Ok(Finished { exit, output, landmarks, time, silence })
+    Ok(FinishedProcess { exit, output, landmarks, time, silence })
 }

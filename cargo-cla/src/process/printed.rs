@@ -94,13 +94,13 @@ fn read(source: &mut impl BufRead, log: Option<File>) -> Printed {
     (symptoms::plain(&String::from_utf8_lossy(&ends.kept)), landmarks)
 }
 
-pub(super) struct Reader {
+pub(super) struct OutputPipe {
     writer: PipeWriter,
     last_output: Arc<Mutex<Instant>>,
     printed: mpsc::Receiver<Printed>,
 }
 
-impl Reader {
+impl OutputPipe {
     pub(super) fn start(log: Option<File>) -> io::Result<Self> {
         let ((reader, writer), (send, printed)) = (io::pipe()?, mpsc::channel());
         let last_output = Arc::new(Mutex::new(Instant::now()));
@@ -136,7 +136,7 @@ fn a_flood_loses_only_the_middle_of_each_tests_output() {
         "first\n{flood}test a ... FAILED\n{flood}thread 'b' panicked at b.rs:1:1:\ndata lost\n{long}\nlast"
     );
     let log = tempfile::NamedTempFile::new().unwrap();
-    let reader = Reader::start(Some(log.reopen().unwrap())).unwrap();
+    let reader = OutputPipe::start(Some(log.reopen().unwrap())).unwrap();
     let mut lingering = reader.writer().unwrap();
     lingering.write_all(text.as_bytes()).unwrap();
     let (output, landmarks) = reader.finish().unwrap();

@@ -42,7 +42,7 @@ pub(super) fn read(files: &[(String, String)]) -> Tests {
 }
 
 /// One test, as nextest has it.
-pub struct Case {
+pub struct JunitCase {
     pub result: TestResult,
     pub time: Duration,
     /// Whether a signal ended it.
@@ -50,7 +50,7 @@ pub struct Case {
 }
 
 /// The tests in nextest's file by their binary and name.
-pub fn nextest_cases(text: &str) -> HashMap<(String, String), Case> {
+pub fn nextest_cases(text: &str) -> HashMap<(String, String), JunitCase> {
     let Ok(document) = Document::parse(text) else { return Default::default() };
     let time = |node: Node<'_, '_>| {
         Duration::try_from_secs_f64(
@@ -58,7 +58,7 @@ pub fn nextest_cases(text: &str) -> HashMap<(String, String), Case> {
         )
         .unwrap_or_default()
     };
-    let mut cases: HashMap<(String, String), Case> = HashMap::new();
+    let mut cases: HashMap<(String, String), JunitCase> = HashMap::new();
     for node in document.descendants().filter(|node| node.has_tag_name("testcase")) {
         let [binary, name] =
             ["classname", "name"].map(|key| node.attribute(key).unwrap_or_default().to_owned());
@@ -96,7 +96,7 @@ pub fn nextest_cases(text: &str) -> HashMap<(String, String), Case> {
         };
         // Under stress a test is run many times.
         if cases.get(&(binary.clone(), name.clone())).is_none_or(|known| !known.result.has_failed()) {
-            cases.insert((binary, name), Case { result, time: time(node), was_ended });
+            cases.insert((binary, name), JunitCase { result, time: time(node), was_ended });
         }
     }
     cases

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 
 use anyhow::{Result, bail};
-use cla_core::__private::{Argument, arguments, unclustered};
+use cla_core::__private::{CommandArgument, arguments, unclustered};
 
 /// The words after `test`, with each that `ours` does not know made the value of a `--cargo`.
 pub fn separate(ours: &clap::Command, words: Vec<OsString>) -> Vec<OsString> {
@@ -66,7 +66,7 @@ const NAMED_TARGETS: [&str; 4] = ["--bin", "--test", "--example", "--bench"];
 /// The words less each of these flags, and the values that those had.
 pub(super) fn without(words: &[String], plain: &[&str], with_values: &[&str]) -> (Vec<String>, Vec<String>) {
     let (mut kept, mut values) = (Vec::new(), Vec::new());
-    for Argument { flag, value, words } in arguments(words, &|flag, _| with_values.contains(&flag)) {
+    for CommandArgument { flag, value, words } in arguments(words, &|flag, _| with_values.contains(&flag)) {
         if with_values.contains(&flag) {
             values.extend(value.map(str::to_owned));
         } else if value.is_some() || !plain.contains(&flag) {
@@ -113,8 +113,8 @@ impl CargoArguments {
         without(&self.cargo, &TARGETS, &NAMED_TARGETS).0
     }
 
-    pub fn selection(&self) -> crate::workspace::Selection {
-        crate::workspace::Selection {
+    pub fn selection(&self) -> crate::workspace::PackageSelection {
+        crate::workspace::PackageSelection {
             manifest: self.values_of(&["--manifest-path"]).pop().map(Into::into),
             configuration: self.values_of(&["--config"]),
             is_whole: self.has("--workspace") || self.has("--all"),

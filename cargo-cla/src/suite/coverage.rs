@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use cla_core::__private::counted;
 
-use super::harness::Listing;
+use super::harness::TestList;
 use super::survey::Survey;
 
 /// So many binaries with tests that were not varied are named.
@@ -17,7 +17,7 @@ pub(super) fn counts(survey: &Survey) -> (usize, usize) {
 }
 
 /// Doctests are compiled again for each run, so they can cost far more than all other tests.
-pub(super) fn cost_of_doctests(listing: &Listing, survey: &Survey) -> Option<String> {
+pub(super) fn cost_of_doctests(listing: &TestList, survey: &Survey) -> Option<String> {
     let mut tests = survey.facts.iter().zip(&listing.tests);
     let are_varied =
         tests.any(|(facts, test)| facts.is_varied && listing.binaries[test.binary].doctests.is_some());
@@ -26,7 +26,7 @@ pub(super) fn cost_of_doctests(listing: &Listing, survey: &Survey) -> Option<Str
         .then(|| format!("the doctests take {seconds} s in each run; `--tests` leaves them out"))
 }
 
-pub(super) fn note(listing: &Listing, survey: &Survey, has_the_cfg: bool) -> Option<String> {
+pub(super) fn note(listing: &TestList, survey: &Survey, has_the_cfg: bool) -> Option<String> {
     let (varied, all) = counts(survey);
     let tests = || survey.facts.iter().zip(&listing.tests).filter(|surveyed| !surveyed.0.is_empty);
     let mut plain: BTreeMap<usize, usize> = BTreeMap::new();

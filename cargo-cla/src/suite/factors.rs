@@ -3,15 +3,15 @@
 use std::collections::BTreeSet;
 
 use anyhow::{Context, Result};
-use cla_core::__private::{Mark, write_row};
+use cla_core::__private::{BinaryMark, write_row};
 use cla_core::{Expr, Factor, Model, Row};
 
-use super::log::{self, Function, Rule};
+use super::log::{self, EncodedCondition, FactorsFunction};
 use super::marks::{self, Marks};
 use super::variables::{Environment, Variable, environment};
 
 pub struct Factors {
-    pub(super) functions: Vec<Function>,
+    pub(super) functions: Vec<FactorsFunction>,
     /// The key of each function that has been called, with the position of the one whose values it gets.
     pub(super) keys: Vec<(u64, usize)>,
     variables: Vec<Variable>,
@@ -32,9 +32,9 @@ pub struct Factors {
 /// filter does not change it.
 fn name_of(
     factor: &str,
-    function: &Function,
-    called: &[Function],
-    uncalled: &[&Mark],
+    function: &FactorsFunction,
+    called: &[FactorsFunction],
+    uncalled: &[&BinaryMark],
     is_taken: bool,
 ) -> String {
     let mut rivals: Vec<Vec<String>> = Vec::new();
@@ -54,10 +54,10 @@ fn name_of(
 }
 
 impl Factors {
-    pub fn new(called: &[Function], variables: &[Variable], marks: &Marks) -> Result<Self> {
-        let mut called: Vec<&Function> = called.iter().collect();
+    pub fn new(called: &[FactorsFunction], variables: &[Variable], marks: &Marks) -> Result<Self> {
+        let mut called: Vec<&FactorsFunction> = called.iter().collect();
         called.sort_by_key(|function| (&function.name, &function.qualifiers));
-        let (mut functions, mut keys) = (Vec::<Function>::new(), Vec::<(u64, usize)>::new());
+        let (mut functions, mut keys) = (Vec::<FactorsFunction>::new(), Vec::<(u64, usize)>::new());
         for (at, function) in called.iter().enumerate() {
             if keys.iter().any(|known| known.0 == function.key) {
                 continue;
@@ -71,12 +71,13 @@ impl Factors {
             keys.push((function.key, twin.unwrap_or(functions.len())));
             functions.extend(twin.is_none().then(|| (*function).clone()));
         }
-        let is_known = |mark: &Mark| {
+        let is_known = |mark: &BinaryMark| {
             called.iter().any(|function| {
                 marks::is_the_same(&function.mark, mark) || marks.are_twins(&function.mark, mark)
             })
         };
-        let uncalled: Vec<&Mark> = marks.functions().into_iter().filter(|mark| !is_known(mark)).collect();
+        let uncalled: Vec<&BinaryMark> =
+            marks.functions().into_iter().filter(|mark| !is_known(mark)).collect();
 
         let mut whole = Model::new();
         let (mut includes, mut known_bugs, mut spellings) = (Vec::new(), Vec::new(), Vec::new());
@@ -94,10 +95,10 @@ impl Factors {
                     .map(|qualifier| format!("{qualifier}.{name}"));
                 spellings.push((Some(at), qualified.chain([name.clone()]).collect()));
             }
-            let read = |(text, code): &Rule| {
+            let read = |(text, code): &EncodedCondition| {
                 Some((text.clone(), Expr::from_code(code)?.renumbered(&|factor| start + factor)))
             };
-            let each = |rules: &[Rule]| {
+            let each = |rules: &[EncodedCondition]| {
                 rules
                     .iter()
                     .map(read)

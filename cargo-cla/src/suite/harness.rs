@@ -9,7 +9,7 @@ use anyhow::Result;
 use cargo_metadata::Message;
 use cla_core::Symptom;
 
-use crate::process::{Finished, Limits};
+use crate::process::{FinishedProcess, ProcessLimits};
 use crate::results::TestResult;
 
 /// The names on one command line take at most this many bytes, which Windows allows.
@@ -62,16 +62,16 @@ impl Binary {
     }
 }
 
-pub(super) struct Test {
+pub(super) struct ListedTest {
     pub(super) binary: usize,
     /// `None` if it is all of a binary that lists no tests.
     pub(super) name: Option<String>,
 }
 
 #[derive(Default)]
-pub(super) struct Listing {
+pub(super) struct TestList {
     pub(super) binaries: Vec<Binary>,
-    pub(super) tests: Vec<Test>,
+    pub(super) tests: Vec<ListedTest>,
     /// The packages whose doctests are all run, though they may have none.
     pub(super) with_doctests: Vec<String>,
     /// Whether scripts of the project's may give its tests variables.
@@ -96,13 +96,13 @@ pub(super) struct Order<'a> {
     pub(super) prepare: &'a dyn Fn(&mut Command),
     pub(super) log: &'a Path,
     /// For the process, and for each test where the harness can end one.
-    pub(super) limits: Limits,
+    pub(super) limits: ProcessLimits,
     pub(super) limit_of_a_test: Option<Duration>,
 }
 
 /// What came of it. Its exit status is evidence, and what it said is a hint.
-pub(super) struct Attempt {
-    pub(super) ran: Finished,
+pub(super) struct BatchResult {
+    pub(super) ran: FinishedProcess,
     /// The results that it gave, by the test's position.
     pub(super) said: BTreeMap<usize, TestResult>,
     /// Whether it ran all its tests, and ended as a harness does when they pass.
@@ -120,7 +120,7 @@ pub(super) struct Attempt {
 }
 
 pub(super) trait Harness: Sync {
-    fn listing(&self) -> &Listing;
+    fn listing(&self) -> &TestList;
 
     /// Whether each test has a process of its own, which then says all that the test does.
     fn isolates(&self) -> bool;
@@ -129,7 +129,7 @@ pub(super) trait Harness: Sync {
     fn batches(&self, tests: &[usize]) -> Vec<Vec<usize>>;
 
     /// An error is ours or the project's, and no test's.
-    fn attempt(&self, order: &Order<'_>) -> Result<Attempt>;
+    fn attempt(&self, order: &Order<'_>) -> Result<BatchResult>;
 
     /// Whether Cargo's `[env]` gives the tests this variable.
     fn sets(&self, variable: &str) -> bool;
@@ -139,7 +139,7 @@ pub(super) trait Harness: Sync {
 }
 
 /// Divides tests so that no command line is too long, where each takes so many bytes besides its name.
-pub(super) fn in_chunks(listing: &Listing, tests: &[usize], overhead: usize) -> Vec<Vec<usize>> {
+pub(super) fn in_chunks(listing: &TestList, tests: &[usize], overhead: usize) -> Vec<Vec<usize>> {
     let mut chunks = vec![Vec::new()];
     let mut length = 0;
     for &test in tests {

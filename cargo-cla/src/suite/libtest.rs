@@ -8,12 +8,12 @@ use anyhow::Result;
 use cla_core::__private::{LIBTEST_FLAGS, arguments};
 
 use super::arguments::{CargoArguments, without};
-use super::harness::{Attempt, Binary, Harness, Listing, Order, Test, in_chunks};
+use super::harness::{BatchResult, Binary, Harness, ListedTest, Order, TestList, in_chunks};
 use super::launch::{self, Launch};
 use super::target::{has_its_own_harness, kind_of};
 use super::times;
 use crate::exec;
-use crate::process::{self, Exit, Limits};
+use crate::process::{self, Exit, ProcessLimits};
 use crate::results::{self, Tests, doctests, without_kind};
 
 /// libtest's exit status when tests have failed.
@@ -25,7 +25,7 @@ pub(super) struct Libtest {
     arguments: CargoArguments,
     /// One for each binary.
     launches: Vec<Launch>,
-    listing: Listing,
+    listing: TestList,
 }
 
 /// The arguments less those that choose tests by name.
@@ -46,7 +46,11 @@ fn list(launch: &Launch, arguments: &[String]) -> Result<Option<Vec<String>>> {
     arguments.extend(["--list", "--format", "terse"].map(str::to_owned));
     // Doctests may be compiled to be listed.
     let timeout = launch.artifact.as_ref().map(|_| TIME_TO_LIST);
-    let ran = process::run(launch.command(&arguments), None, Limits { timeout, ..Limits::default() })?;
+    let ran = process::run(
+        launch.command(&arguments),
+        None,
+        ProcessLimits { timeout, ..ProcessLimits::default() },
+    )?;
     let names = ran.output.lines().filter_map(|line| {
         line.strip_suffix(": test").or(line.strip_suffix(": benchmark")).or(line.strip_suffix(": bench"))
     });
@@ -66,7 +70,7 @@ impl Libtest {
     /// Builds the tests, and lists those that the arguments select.
     pub(super) fn new(arguments: CargoArguments, scratch: &Path) -> Result<Self> {
         let (launches, messages) = launch::build(&arguments, scratch)?;
-        let listing = Listing { messages, ..Listing::default() };
+        let listing = TestList { messages, ..TestList::default() };
         let mut harness = Self { arguments, launches: Vec::new(), listing };
         launches.into_iter().try_for_each(|launch| harness.add(launch))?;
         Ok(harness)
@@ -120,7 +124,7 @@ impl Libtest {
 
         let first = self.listing.tests.len();
         let at = self.listing.binaries.len();
-        self.listing.tests.extend(names.into_iter().map(|name| Test { binary: at, name: Some(name) }));
+        self.listing.tests.extend(names.into_iter().map(|name| ListedTest { binary: at, name: Some(name) }));
         let tests: Vec<usize> = (first..self.listing.tests.len()).collect();
         if binary
             .doctests
@@ -148,7 +152,7 @@ impl Libtest {
             }
         }
         if self.listing.tests.len() == first {
-            self.listing.tests.push(Test { binary: at, name: None });
+            self.listing.tests.push(ListedTest { binary: at, name: None });
         }
         self.listing.binaries.push(binary);
         self.launches.push(launch);
@@ -188,7 +192,7 @@ impl Libtest {
 }
 
 impl Harness for Libtest {
-    fn listing(&self) -> &Listing {
+    fn listing(&self) -> &TestList {
         &self.listing
     }
 
@@ -217,7 +221,7 @@ impl Harness for Libtest {
         tests.chunk_by(|a, b| binary_of(a) == binary_of(b)).flat_map(batches).collect()
     }
 
-    fn attempt(&self, order: &Order<'_>) -> Result<Attempt> {
+    fn attempt(&self, order: &Order<'_>) -> Result<BatchResult> {
         let at = self.listing.tests[order.tests[0]].binary;
         let (launch, binary, names) =
             (&self.launches[at], &self.listing.binaries[at], self.names(order.tests));
@@ -240,7 +244,7 @@ impl Harness for Libtest {
             && binary.takes_many_names
             && ran.output.contains("\nrunning ")
             && !ran.output.contains("\ntest result: ");
-        let mut attempt = Attempt {
+        let mut attempt = BatchResult {
             has_passed: ran.exit.is_a_success() && !has_ended_early,
             // rustdoc ends with 1 where it has compiled them together.
             says_tests_failed: ran.exit == Exit::Code(TESTS_FAILED)

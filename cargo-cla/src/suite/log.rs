@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use cla_core::__private::Mark;
+use cla_core::__private::BinaryMark;
 use serde::{Deserialize, Deserializer};
 
 pub(super) const VARIABLE: &str = "__CLA_SUITE";
@@ -14,39 +14,39 @@ pub(super) const CANNOT_WRITE: &str = "cla: cannot tell cargo-cla of this test: 
 const VERSION: u64 = 2;
 
 /// A condition's text, and its code.
-pub(super) type Rule = (String, String);
+pub(super) type EncodedCondition = (String, String);
 
 #[derive(Clone, Debug, Deserialize)]
-pub struct Function {
+pub struct FactorsFunction {
     /// The same in every binary that has it.
     pub(super) key: u64,
     pub name: String,
     #[serde(deserialize_with = "mark")]
-    pub(super) mark: Mark,
+    pub(super) mark: BinaryMark,
     /// What may stand before a factor's name to say that it is this function's, the shortest first.
     pub(super) qualifiers: Vec<String>,
     pub(super) first: Vec<usize>,
     pub(super) factors: Vec<(String, Vec<String>)>,
-    pub(super) constraints: Vec<Rule>,
-    pub(super) includes: Vec<Rule>,
-    pub(super) known_bugs: Vec<Rule>,
+    pub(super) constraints: Vec<EncodedCondition>,
+    pub(super) includes: Vec<EncodedCondition>,
+    pub(super) known_bugs: Vec<EncodedCondition>,
 }
 
-fn mark<'de, D: Deserializer<'de>>(from: D) -> Result<Mark, D::Error> {
-    Mark::read(&String::deserialize(from)?).ok_or(serde::de::Error::custom("expected a mark"))
+fn mark<'de, D: Deserializer<'de>>(from: D) -> Result<BinaryMark, D::Error> {
+    BinaryMark::read(&String::deserialize(from)?).ok_or(serde::de::Error::custom("expected a mark"))
 }
 
 /// A test's own condition: its text, and the path of the function or the module that has it.
-pub(super) type Condition = (String, String);
+pub(super) type TestCondition = (String, String);
 
 #[derive(Clone, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum News {
-    Function(Box<Function>),
+pub(super) enum LogEvent {
+    Function(Box<FactorsFunction>),
     /// The key of a function that this thread has called.
     Called(u64),
-    Constraint(Condition),
-    KnownBug(Condition),
+    Constraint(TestCondition),
+    KnownBug(TestCondition),
     Skipped(bool),
     /// The path of a `#[cla_test]`, and the name of one of its tests.
     Generated(String, String),
@@ -55,16 +55,16 @@ pub(super) enum News {
 }
 
 #[derive(Deserialize)]
-pub(super) struct Entry {
+pub(super) struct LogLine {
     /// The name of the thread, which libtest gives a test's; or under nextest the test's, with its binary's.
     pub(super) test: String,
     pub(super) binary: String,
     #[serde(flatten)]
-    pub(super) news: News,
+    pub(super) news: LogEvent,
 }
 
 /// The entries of a file, which is then removed. A line that a crash has torn is left out.
-pub(super) fn take(path: &Path) -> Result<Vec<Entry>> {
+pub(super) fn take(path: &Path) -> Result<Vec<LogLine>> {
     let bytes = std::fs::read(path).unwrap_or_default();
     let _ = std::fs::remove_file(path);
     let mut entries = Vec::new();

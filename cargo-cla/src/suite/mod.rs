@@ -40,7 +40,7 @@ pub use arguments::{CargoArguments, separate};
 pub use factors::Factors;
 pub use launch::{CAPTURE, capture};
 pub use row::run_row;
-pub use runner::Runner;
+pub use runner::SuiteRunner;
 pub use subject::Suite;
 pub use supply::{stand_in, supply};
 pub use survey::Survey;

@@ -10,7 +10,7 @@ use cla_core::__private::parse_duration;
 use toml_edit::{DocumentMut, Item, TableLike, Value};
 
 use super::arguments::{CargoArguments, cargo, without};
-use super::harness::{Attempt, Binary, Harness, Listing, Order, Test, in_chunks, messages};
+use super::harness::{BatchResult, Binary, Harness, ListedTest, Order, TestList, in_chunks, messages};
 use crate::process::{self, Exit};
 use crate::results::nextest_cases;
 use crate::workspace::Workspace;
@@ -28,7 +28,7 @@ pub(super) struct Nextest {
     arguments: CargoArguments,
     /// The project's.
     configuration: DocumentMut,
-    listing: Listing,
+    listing: TestList,
     /// Whether the user has limited each test's time.
     has_a_timeout: bool,
 }
@@ -135,7 +135,7 @@ impl Nextest {
         let text = String::from_utf8_lossy(&output.stdout);
         let listed: serde_json::Value = serde_json::from_str(text.lines().last().unwrap_or_default())
             .context("cannot read nextest's list")?;
-        let mut listing = Listing { messages: messages(&output.stdout), ..Listing::default() };
+        let mut listing = TestList { messages: messages(&output.stdout), ..TestList::default() };
         for (id, suite) in listed["rust-suites"].as_object().into_iter().flatten() {
             let text = |key: &str| suite[key].as_str().unwrap_or_default();
             let mut binary = Binary::new(
@@ -147,9 +147,9 @@ impl Nextest {
             binary.is_filtered = suite["status"] != "listed";
             for (name, case) in suite["testcases"].as_object().into_iter().flatten() {
                 match &case["filter-match"] {
-                    filter_match if filter_match["status"] == "matches" => {
-                        listing.tests.push(Test { binary: listing.binaries.len(), name: Some(name.clone()) })
-                    }
+                    filter_match if filter_match["status"] == "matches" => listing
+                        .tests
+                        .push(ListedTest { binary: listing.binaries.len(), name: Some(name.clone()) }),
                     _ if case["ignored"] == true => binary.ignored.push(name.clone()),
                     _ => binary.is_filtered = true,
                 }
@@ -200,7 +200,7 @@ impl Nextest {
     }
 
     fn filterset(&self, test: usize) -> String {
-        let Test { binary, name } = &self.listing.tests[test];
+        let ListedTest { binary, name } = &self.listing.tests[test];
         let escaped = |text: &str| text.replace('\\', "\\\\").replace(')', "\\)").replace(',', "\\,");
         format!(
             "binary_id(={}) & test(={})",
@@ -211,7 +211,7 @@ impl Nextest {
 }
 
 impl Harness for Nextest {
-    fn listing(&self) -> &Listing {
+    fn listing(&self) -> &TestList {
         &self.listing
     }
 
@@ -227,7 +227,7 @@ impl Harness for Nextest {
         }
     }
 
-    fn attempt(&self, order: &Order<'_>) -> Result<Attempt> {
+    fn attempt(&self, order: &Order<'_>) -> Result<BatchResult> {
         let junit = order.log.with_extension("xml");
         let _ = std::fs::remove_file(&junit);
         let file = order.log.with_extension("toml");
@@ -255,7 +255,7 @@ impl Harness for Nextest {
         let cases = nextest_cases(&String::from_utf8_lossy(&xml));
         let (mut said, mut running, mut times) = (BTreeMap::new(), Vec::new(), Vec::new());
         for &test in order.tests {
-            let Test { binary, name } = &self.listing.tests[test];
+            let ListedTest { binary, name } = &self.listing.tests[test];
             let case =
                 cases.get(&(self.listing.binaries[*binary].id.clone(), name.clone().unwrap_or_default()));
             times.push(case.map_or(Duration::ZERO, |case| case.time));
@@ -269,7 +269,7 @@ impl Harness for Nextest {
         let is_accounted_for = said.len() == order.tests.len()
             && says_tests_failed
             && said.values().any(|result| result.has_failed());
-        Ok(Attempt {
+        Ok(BatchResult {
             has_passed: ran.exit.is_a_success(),
             ran,
             said,

@@ -7,19 +7,19 @@ use cargo_metadata::{Package, Target};
 use cla_core::__private::KnownBug;
 
 use super::factors::Factors;
-use super::harness::{Binary, Listing};
-use super::log::{Condition, Function};
-use super::runner::Runner;
+use super::harness::{Binary, TestList};
+use super::log::{FactorsFunction, TestCondition};
+use super::runner::SuiteRunner;
 use super::survey::Survey;
 use super::target::kind_of;
 use crate::results::doctests::lasting_names;
 use crate::results::without_kind;
-use crate::roster::{DOCTESTS, Member, Role, Roster};
+use crate::roster::{DOCTESTS, Member, MemberRole, Roster};
 use crate::workspace::Workspace;
 
 /// The listed tests come first, in the listing's order, and then those that the harness leaves out.
 pub(super) fn roster(
-    runner: &Runner,
+    runner: &SuiteRunner,
     survey: &Survey,
     factors: &Factors,
     workspace: &Workspace,
@@ -39,7 +39,7 @@ pub(super) fn roster(
 
     let doctests: Vec<_> =
         listing.binaries.iter().map(|it| lasting_names(it.doctests.as_deref().unwrap_or_default())).collect();
-    let mut declared: BTreeMap<(usize, Condition), usize> = BTreeMap::new();
+    let mut declared: BTreeMap<(usize, TestCondition), usize> = BTreeMap::new();
     for ((test, facts), label) in listing.tests.iter().zip(&survey.facts).zip(&runner.labels) {
         let binary = &listing.binaries[test.binary];
         let name = test.name.as_ref().unwrap_or(label);
@@ -61,7 +61,7 @@ pub(super) fn roster(
                 let reruns = report.failures.iter_mut().map(|failure| &mut failure.rerun).chain(of_faults);
                 reruns.flatten().for_each(|rerun| *rerun = through_us(rerun));
             }
-            roster.members.push(Member { label, ..member(binary, name, Role::Plain(report)) });
+            roster.members.push(Member { label, ..member(binary, name, MemberRole::Plain(report)) });
             continue;
         }
 
@@ -88,14 +88,14 @@ pub(super) fn roster(
                 constraints.push(condition);
             }
         }
-        let role = Role::Varied { constraints, known_bugs };
+        let role = MemberRole::Varied { constraints, known_bugs };
         let time = runner.times().slowest(&[roster.members.len()]);
         roster.members.push(Member { label: label.clone(), time, ..member(binary, name, role) });
     }
 
     for (binary, doctests) in listing.binaries.iter().zip(&doctests) {
         let names = binary.ignored.iter().map(|name| doctests.get(&**name).unwrap_or(name));
-        roster.members.extend(names.map(|name| member(binary, name, Role::LeftOut)));
+        roster.members.extend(names.map(|name| member(binary, name, MemberRole::LeftOut)));
     }
     for package in &workspace.selected {
         let has_doctests = package.targets.iter().any(|target| target.doctest && target.is_lib());
@@ -118,7 +118,7 @@ fn through_us(rerun: &str) -> String {
     rest.replacen(" test ", &format!(" cla test --row {row} "), 1)
 }
 
-pub(super) fn member(binary: &Binary, name: &str, role: Role) -> Member {
+pub(super) fn member(binary: &Binary, name: &str, role: MemberRole) -> Member {
     let target = binary.selection.get(1).unwrap_or(&binary.crate_name);
     Member {
         binary: vec![binary.id.clone(), target.clone()],
@@ -132,13 +132,13 @@ fn targets(package: &Package) -> impl Iterator<Item = &Target> {
     package.targets.iter().filter(|target| target.test)
 }
 
-fn binary_of<'l>(listing: &'l Listing, package: &Package, target: &Target) -> Option<&'l Binary> {
+fn binary_of<'l>(listing: &'l TestList, package: &Package, target: &Target) -> Option<&'l Binary> {
     let id = Binary::new(&package.name, kind_of(target), &target.name, target.src_path.as_std_path()).id;
     listing.binaries.iter().find(|binary| binary.id == id)
 }
 
 /// Whether the command line has left out a test that may call a function.
-fn may_miss_a_caller(function: &Function, listing: &Listing, workspace: &Workspace) -> bool {
+fn may_miss_a_caller(function: &FactorsFunction, listing: &TestList, workspace: &Workspace) -> bool {
     let packages = &workspace.metadata.packages;
     let file = workspace
         .metadata

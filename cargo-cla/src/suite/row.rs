@@ -7,7 +7,7 @@ use cla_core::__private::{Share, read_row};
 
 use super::arguments::CargoArguments;
 use super::factors::Factors;
-use super::log::{self, News};
+use super::log::{self, LogEvent};
 use super::marks::Marks;
 use super::variables::Variable;
 use super::{launch, nextest};
@@ -50,8 +50,8 @@ pub fn run_row(
         of_variables.whole.factors().iter().map(|factor| factor.name().into()).collect();
     let mut has_own_rows = false;
     for entry in log::take(calls.path())? {
-        has_own_rows |= matches!(entry.news, News::Generated(..));
-        let News::Function(function) = entry.news else { continue };
+        has_own_rows |= matches!(entry.news, LogEvent::Generated(..));
+        let LogEvent::Function(function) = entry.news else { continue };
         for (name, _) in &function.factors {
             names.extend(function.qualifiers.iter().map(|qualifier| format!("{qualifier}.{name}")));
             names.push(name.clone());

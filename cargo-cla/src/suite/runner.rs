@@ -14,19 +14,19 @@ use anyhow::{Result, bail};
 use cla_core::{Outcome, Symptom};
 
 use super::arguments::{CargoArguments, cargo_as_typed};
-use super::harness::{Attempt, Harness, Listing, Order};
+use super::harness::{BatchResult, Harness, Order, TestList};
 use super::libtest::Libtest;
-use super::log::{self, News};
+use super::log::{self, LogEvent};
 use super::nextest::Nextest;
 use super::times::Times;
 use super::variables::Environment;
 use crate::exec::TOOL_VARIABLES;
 use crate::interrupt::{self, Stopped};
-use crate::process::{Exit, Limits, set};
+use crate::process::{Exit, ProcessLimits, set};
 use crate::results::{TestResult, symptoms};
 use crate::workspace::Workspace;
 
-pub struct Runner {
+pub struct SuiteRunner {
     pub(super) harness: Box<dyn Harness>,
     /// Each test's name in a verdict: with its binary's, if another binary has the same.
     pub(super) labels: Vec<String>,
@@ -58,7 +58,7 @@ pub(super) enum Limit {
 
 /// What a run is for, which decides what other tools may do in it.
 #[derive(Clone, Copy)]
-pub(super) enum Purpose {
+pub(super) enum RunPurpose {
     /// The harness's own run, which may rewrite snapshots as the user has set it to.
     First,
     Row,
@@ -75,7 +75,7 @@ pub(super) struct Setting<'a> {
     pub(super) is_alone: bool,
     pub(super) log: &'a Path,
     pub(super) limit: Limit,
-    pub(super) purpose: Purpose,
+    pub(super) purpose: RunPurpose,
 }
 
 #[derive(Default)]
@@ -85,7 +85,7 @@ pub(super) struct Outcomes {
     /// By the binary's: a failure that none of its tests has by itself.
     pub(super) unowned: BTreeMap<usize, Symptom>,
     /// What the tests wrote down: each with its binary, and its test if that is known.
-    pub(super) news: Vec<(usize, Option<usize>, News)>,
+    pub(super) news: Vec<(usize, Option<usize>, LogEvent)>,
     pub(super) time: Duration,
     /// Whether the budget or an interrupt ended it before all its tests had run.
     pub(super) is_cut_short: bool,
@@ -95,7 +95,7 @@ fn timed_out(limit: Duration) -> Symptom {
     Symptom::hang(&format!("after {:?}", Duration::from_millis(limit.as_millis() as u64)))
 }
 
-impl Runner {
+impl SuiteRunner {
     /// Builds the tests, and lists those that the arguments select.
     pub fn new(
         arguments: CargoArguments,
@@ -116,7 +116,7 @@ impl Runner {
             true => Box::new(Nextest::new(arguments, workspace, has_a_timeout)?),
             false => Box::new(Libtest::new(arguments, scratch.path())?),
         };
-        let Listing { binaries, tests, .. } = harness.listing();
+        let TestList { binaries, tests, .. } = harness.listing();
         let mut counts: HashMap<&str, usize> = HashMap::new();
         tests.iter().for_each(|test| {
             *counts.entry(test.name.as_ref().unwrap_or(&binaries[test.binary].id)).or_default() += 1
@@ -137,7 +137,7 @@ impl Runner {
         })
     }
 
-    pub(super) fn listing(&self) -> &Listing {
+    pub(super) fn listing(&self) -> &TestList {
         self.harness.listing()
     }
 
@@ -172,7 +172,7 @@ impl Runner {
             }
         }
         // A test that goes on after an `assume!` in a helper, and fails, has failed.
-        for (_, test, _) in outcomes.news.iter().filter(|new| matches!(new.2, News::Skipped(true))) {
+        for (_, test, _) in outcomes.news.iter().filter(|new| matches!(new.2, LogEvent::Skipped(true))) {
             let result = test.and_then(|test| outcomes.results.get_mut(&test));
             result.into_iter().filter(|result| !result.has_failed()).for_each(|result| result.outcome = None);
         }
@@ -184,18 +184,18 @@ impl Runner {
         &self,
         tests: &[usize],
         setting: &Setting<'_>,
-        (limits, limit_of_a_test): (Limits, Option<Duration>),
+        (limits, limit_of_a_test): (ProcessLimits, Option<Duration>),
         outcomes: &mut Outcomes,
-    ) -> Result<Attempt> {
+    ) -> Result<BatchResult> {
         let listing = self.listing();
         let binary = listing.tests[tests[0]].binary;
         let notes = setting.log.with_extension("calls");
         let prepare = |command: &mut Command| {
             command.env(log::VARIABLE, &notes).env("CLA_DIR", &self.directory).env_remove("CLA_TRACE");
             let for_tools = match setting.purpose {
-                Purpose::First => Vec::new(),
-                Purpose::Row => TOOL_VARIABLES.of_a_row(),
-                Purpose::Extra => TOOL_VARIABLES.of_an_extra_run(),
+                RunPurpose::First => Vec::new(),
+                RunPurpose::Row => TOOL_VARIABLES.of_a_row(),
+                RunPurpose::Extra => TOOL_VARIABLES.of_an_extra_run(),
             };
             set(command.env_remove("CLA_ROW").env_remove(log::VALUES), &for_tools);
             set(command, &(setting.values)(&listing.binaries[binary].package));
@@ -235,14 +235,14 @@ impl Runner {
         let positions: HashMap<(&str, &str), usize> =
             tests.iter().filter(|_| !entries.is_empty()).map(|&test| (key(test), test)).collect();
         for entry in entries {
-            let name = if let News::Generated(_, name) = &entry.news { name } else { &entry.test };
+            let name = if let LogEvent::Generated(_, name) = &entry.news { name } else { &entry.test };
             let only = if let [only] = tests { Some(*only) } else { None };
             let named = positions.get(&(&*entry.binary, &**name)).copied();
             // A test may start a generated one, and is then none itself.
-            let test = if matches!(entry.news, News::Generated(..)) { named } else { named.or(only) };
+            let test = if matches!(entry.news, LogEvent::Generated(..)) { named } else { named.or(only) };
             // A doctest has a process of its own, in which nothing has its name. A call is taken for that of each.
-            if let (News::Called(key), Some(_)) = (&entry.news, &listing.binaries[binary].doctests) {
-                outcomes.news.extend(tests.iter().map(|&test| (binary, Some(test), News::Called(*key))));
+            if let (LogEvent::Called(key), Some(_)) = (&entry.news, &listing.binaries[binary].doctests) {
+                outcomes.news.extend(tests.iter().map(|&test| (binary, Some(test), LogEvent::Called(*key))));
             }
             outcomes.news.push((test.map_or(binary, |test| listing.tests[test].binary), test, entry.news));
         }
@@ -251,14 +251,17 @@ impl Runner {
     }
 
     /// Those of a process, and the one of each test in it. `is_hasty` where tests are not waited for.
-    fn limits(&self, tests: &[usize], limit: Limit, is_hasty: bool) -> (Limits, Option<Duration>) {
+    fn limits(&self, tests: &[usize], limit: Limit, is_hasty: bool) -> (ProcessLimits, Option<Duration>) {
         let times = self.times();
         let generous = times.hang_limit(self.listing().tests[tests[0]].binary, tests);
         let of_a_test = match limit {
             Limit::None => None,
             Limit::Share => {
                 return (
-                    Limits { timeout: interrupt::time_left().map(|left| left / 2), ..Limits::default() },
+                    ProcessLimits {
+                        timeout: interrupt::time_left().map(|left| left / 2),
+                        ..ProcessLimits::default()
+                    },
                     None,
                 );
             }
@@ -267,11 +270,13 @@ impl Runner {
             _ => times.short_limit(tests),
         };
         let limits = match limit {
-            _ if self.harness.isolates() => Limits::default(),
-            Limit::Given(_) => Limits { timeout: of_a_test, ..Limits::default() },
-            _ if tests.len() == 1 => Limits { timeout: of_a_test, are_ours: true, ..Limits::default() },
+            _ if self.harness.isolates() => ProcessLimits::default(),
+            Limit::Given(_) => ProcessLimits { timeout: of_a_test, ..ProcessLimits::default() },
+            _ if tests.len() == 1 => {
+                ProcessLimits { timeout: of_a_test, are_ours: true, ..ProcessLimits::default() }
+            }
             // A test that prints while it hangs is found when the process is divided.
-            _ => Limits { timeout: generous.map(|time| 3 * time), silence: of_a_test, are_ours: true },
+            _ => ProcessLimits { timeout: generous.map(|time| 3 * time), silence: of_a_test, are_ours: true },
         };
         (limits, of_a_test)
     }
@@ -293,7 +298,7 @@ impl Runner {
             && !self.harness.isolates()
             && outcomes.results.values().any(TestResult::has_hung);
         let (limits, limit) = self.limits(tests, setting.limit, is_hasty);
-        let Attempt {
+        let BatchResult {
             ran,
             mut said,
             has_passed,
@@ -387,7 +392,8 @@ impl Runner {
         // Tests that each keep within the limit may together take longer. That is no failure, unless they had stopped.
         if !has_an_owner && is_late && !stalled {
             let timeout = limit.map(|limit| limit * tests.len() as u32);
-            let again = self.attempt(tests, setting, (Limits { timeout, ..limits }, limit), outcomes)?;
+            let again =
+                self.attempt(tests, setting, (ProcessLimits { timeout, ..limits }, limit), outcomes)?;
             has_an_owner = !again.ran.exit.is_late() && (again.has_passed || again.is_accounted_for);
             said.extend(again.said.into_iter().filter(|_| again.is_accounted_for));
         }

@@ -11,18 +11,18 @@ use cla_core::{Expr, Outcome, Row};
 
 use super::coverage;
 use super::factors::Factors;
-use super::log::{Function, News};
+use super::log::{FactorsFunction, LogEvent};
 use super::roster::{member, roster};
-use super::runner::{Limit, Outcomes, Purpose, Runner, Setting};
+use super::runner::{Limit, Outcomes, RunPurpose, Setting, SuiteRunner};
 use super::survey::Survey;
 use super::variables::without_backtraces;
-use crate::exec::{Ran, Record, Request, Subject};
+use crate::exec::{Ran, Record, RunRequest, Subject};
 use crate::results::{TestResult, Tests};
-use crate::roster::{Member, Role, Roster};
+use crate::roster::{Member, MemberRole, Roster};
 use crate::workspace::Workspace;
 
 pub struct Suite<'a> {
-    runner: &'a Runner,
+    runner: &'a SuiteRunner,
     survey: &'a Survey,
     factors: &'a Factors,
     roster: Roster,
@@ -32,12 +32,12 @@ pub struct Suite<'a> {
     /// The user's `--env` flags.
     flags: &'a [String],
     /// Functions that the first values did not reach. The model must be made again.
-    new: Mutex<Vec<Function>>,
+    new: Mutex<Vec<FactorsFunction>>,
 }
 
 impl<'a> Suite<'a> {
     pub fn new(
-        runner: &'a Runner,
+        runner: &'a SuiteRunner,
         survey: &'a Survey,
         factors: &'a Factors,
         workspace: &Workspace,
@@ -96,13 +96,16 @@ impl<'a> Suite<'a> {
         record
     }
 
-    pub fn new_functions(&self) -> Vec<Function> {
+    pub fn new_functions(&self) -> Vec<FactorsFunction> {
         self.new.lock().expect("no run panics").clone()
     }
 }
 
 impl Subject for Suite<'_> {
-    fn run(&self, &Request { row, tests: wanted, log, is_a_row, roster, .. }: &Request<'_>) -> Result<Ran> {
+    fn run(
+        &self,
+        &RunRequest { row, tests: wanted, log, is_a_row, roster, .. }: &RunRequest<'_>,
+    ) -> Result<Ran> {
         let listing = self.runner.listing();
         let wanted: BTreeSet<&String> = wanted.into_iter().flatten().map(|member| &member.label).collect();
         let together: BTreeSet<usize> =
@@ -117,13 +120,15 @@ impl Subject for Suite<'_> {
             false => without_backtraces(self.factors.environment(row, package)),
         };
         let (key, is_alone) = (&format!("{row:?}"), tests.len() == 1);
-        let purpose = if is_a_row { Purpose::Row } else { Purpose::Extra };
+        let purpose = if is_a_row { RunPurpose::Row } else { RunPurpose::Extra };
         let outcomes =
             self.runner.run(&tests, &Setting { values, key, is_alone, log, limit: self.limit, purpose })?;
 
         for (.., news) in &outcomes.news {
             match news {
-                News::Function(function) if self.factors.keys.iter().all(|known| known.0 != function.key) => {
+                LogEvent::Function(function)
+                    if self.factors.keys.iter().all(|known| known.0 != function.key) =>
+                {
                     self.new.lock().expect("no run panics").push((**function).clone());
                 }
                 _ => {}
@@ -155,8 +160,8 @@ impl Subject for Suite<'_> {
             let name = self.together(at);
             let mut tests = listing.tests.iter().zip(&self.survey.facts);
             let role = match tests.any(|(test, facts)| test.binary == at && facts.is_varied) {
-                true => Role::UNCONDITIONAL,
-                false => Role::Plain(None),
+                true => MemberRole::UNCONDITIONAL,
+                false => MemberRole::Plain(None),
             };
             roster.members.extend(failed.contains(&*name).then(|| member(binary, &name, role)));
         }

@@ -8,9 +8,9 @@ use anyhow::{Result, bail};
 use cla_core::Report;
 
 use super::compiled;
-use super::log::{Condition, Function, News};
+use super::log::{FactorsFunction, LogEvent, TestCondition};
 use super::marks::{self, Marks};
-use super::runner::{Limit, Outcomes, Purpose, Runner, Setting};
+use super::runner::{Limit, Outcomes, RunPurpose, Setting, SuiteRunner};
 use super::variables::{Variable, environment};
 use crate::results::TestResult;
 use crate::{console, exec, interrupt};
@@ -22,8 +22,8 @@ pub(super) struct Facts {
     pub(super) is_varied: bool,
     /// The keys of the functions that it was seen to call.
     pub(super) called: BTreeSet<u64>,
-    pub(super) constraints: BTreeSet<Condition>,
-    pub(super) known_bugs: BTreeSet<Condition>,
+    pub(super) constraints: BTreeSet<TestCondition>,
+    pub(super) known_bugs: BTreeSet<TestCondition>,
     /// The path of the `#[cla_test]` that it is a part of.
     pub(super) generated_by: Option<String>,
     /// Whether it stands for a binary that says that it has no tests.
@@ -34,7 +34,7 @@ pub(super) struct Facts {
 pub struct Survey {
     pub(super) outcomes: Outcomes,
     pub(super) facts: Vec<Facts>,
-    pub functions: Vec<Function>,
+    pub functions: Vec<FactorsFunction>,
     pub marks: Marks,
     pub(super) has_variables: bool,
     /// What the `#[cla_test]`s found, each with its binary.
@@ -46,7 +46,7 @@ pub struct Survey {
 }
 
 /// Refuses a variable whose values would not reach the tests.
-fn check(runner: &Runner, name: &str) -> Result<()> {
+fn check(runner: &SuiteRunner, name: &str) -> Result<()> {
     let listing = runner.listing();
     compiled::check(&listing.messages, name)?;
     if runner.harness.sets(name) {
@@ -64,7 +64,7 @@ fn check(runner: &Runner, name: &str) -> Result<()> {
 
 impl Survey {
     pub fn new(
-        runner: &Runner,
+        runner: &SuiteRunner,
         variables: &[Variable],
         jobs: usize,
         timeout: Option<Duration>,
@@ -88,7 +88,7 @@ impl Survey {
                     is_alone: false,
                     log: &log,
                     limit,
-                    purpose: Purpose::First,
+                    purpose: RunPurpose::First,
                 },
             )?;
             bar.inc(1);
@@ -135,7 +135,7 @@ impl Survey {
             is_alone: false,
             log: &log,
             limit,
-            purpose: Purpose::Extra,
+            purpose: RunPurpose::Extra,
         };
         // Nothing shows that a test with no result calls no function.
         for test in all.iter().filter(|test| !survey.outcomes.results.contains_key(test)) {
@@ -165,24 +165,24 @@ impl Survey {
     }
 
     /// Takes in what tests wrote down. Gives the binaries in which a function was called.
-    fn learn(&mut self, news: Vec<(usize, Option<usize>, News)>) -> BTreeSet<usize> {
+    fn learn(&mut self, news: Vec<(usize, Option<usize>, LogEvent)>) -> BTreeSet<usize> {
         let mut calling = BTreeSet::new();
         let mut reports = BTreeMap::new();
         for (binary, test, news) in news {
             let facts = test.map(|test| &mut self.facts[test]);
             match (news, facts) {
-                (News::Function(function), _) => self.functions.push(*function),
-                (News::Called(key), facts) => {
+                (LogEvent::Function(function), _) => self.functions.push(*function),
+                (LogEvent::Called(key), facts) => {
                     calling.insert(binary);
                     facts.into_iter().for_each(|facts| _ = facts.called.insert(key));
                 }
-                (News::Constraint(condition), Some(facts)) => _ = facts.constraints.insert(condition),
-                (News::KnownBug(condition), Some(facts)) => _ = facts.known_bugs.insert(condition),
+                (LogEvent::Constraint(condition), Some(facts)) => _ = facts.constraints.insert(condition),
+                (LogEvent::KnownBug(condition), Some(facts)) => _ = facts.known_bugs.insert(condition),
                 // A condition that was declared on an unnamed thread has yet to find its test.
-                (News::Constraint(_) | News::KnownBug(_), None) => _ = calling.insert(binary),
-                (News::Generated(function, _), Some(facts)) => facts.generated_by = Some(function),
-                (News::Report(path), _) => _ = reports.insert(path, binary),
-                (News::Warning(text), _) => _ = self.warnings.insert(text),
+                (LogEvent::Constraint(_) | LogEvent::KnownBug(_), None) => _ = calling.insert(binary),
+                (LogEvent::Generated(function, _), Some(facts)) => facts.generated_by = Some(function),
+                (LogEvent::Report(path), _) => _ = reports.insert(path, binary),
+                (LogEvent::Warning(text), _) => _ = self.warnings.insert(text),
                 _ => {}
             }
         }
@@ -215,7 +215,7 @@ impl Survey {
         let mut notes = BTreeSet::new();
         for facts in self.facts.iter().filter(|facts| !facts.is_varied) {
             let called = self.functions.iter().filter(|function| facts.called.contains(&function.key));
-            for (test, Function { name, .. }) in facts.generated_by.iter().cycle().zip(called) {
+            for (test, FactorsFunction { name, .. }) in facts.generated_by.iter().cycle().zip(called) {
                 notes.insert(format!(
                     "{test} calls `{name}` and does not vary it; give its argument `#[factors({name})]`"
                 ));
@@ -226,7 +226,7 @@ impl Survey {
 
     /// A test may get the values on a thread that has another name, or from a static that another test filled.
     /// So those that were not seen to call are run without the rest, until a process of them calls nothing.
-    fn find_the_callers(&mut self, runner: &Runner, binary: usize, setting: &Setting<'_>) -> Result<()> {
+    fn find_the_callers(&mut self, runner: &SuiteRunner, binary: usize, setting: &Setting<'_>) -> Result<()> {
         let listing = runner.listing();
         let generated = (0..listing.tests.len())
             .filter(|&test| listing.tests[test].binary == binary && self.facts[test].generated_by.is_none());

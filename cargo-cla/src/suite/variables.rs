@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, bail};
 use serde_json::Value;
 
-use crate::workspace::{Table, Workspace};
+use crate::workspace::{MetadataTable, Workspace};
 
 /// What a verdict and `--env` call a variable that is not set.
 const UNSET: &str = "unset";
@@ -36,7 +36,7 @@ type List = (String, Vec<Option<String>>);
 impl Variable {
     /// Those of the selected packages. A flag comes before a package's table, and that before the workspace's.
     pub fn all(workspace: &Workspace, flags: &[String]) -> Result<Vec<Self>> {
-        let of = |Table { place, entries }| {
+        let of = |MetadataTable { place, entries }| {
             from_table(entries.get("env").unwrap_or(&Value::Null))
                 .with_context(|| format!("{}.env]", place.trim_end_matches(']')))
         };
@@ -45,7 +45,7 @@ impl Variable {
         let given = given.collect::<Result<Vec<List>>>()?;
         let mut all: Vec<Self> = Vec::new();
         for package in &workspace.selected {
-            let of_package = of(Table::of(package)?)?;
+            let of_package = of(MetadataTable::of(package)?)?;
             let lists: std::collections::BTreeMap<_, _> =
                 [&shared[..], &of_package, &given].concat().into_iter().collect();
             for (name, values) in lists {

@@ -9,7 +9,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 
-use crate::project::{Project, harnesses, seeds};
+use crate::project::{Project, seeds};
 use crate::support::Ran;
 
 const FACTORS: [(&str, usize); 3] = [("a", 3), ("b", 2), ("c", 2)];
@@ -226,6 +226,7 @@ fn the_same_tests_fail_as_under_cargo_test() {
 }
 
 #[test]
+#[ignore = "needs cargo-nextest"]
 fn the_same_tests_fail_as_under_nextest() {
-    harnesses().into_iter().skip(1).for_each(|harness| compare_each(harness, 2));
+    compare_each("--nextest", 2);
 }

@@ -18,6 +18,17 @@ pub fn harnesses() -> Vec<&'static str> {
         .args(["nextest", "--version"])
         .output()
         .is_ok_and(|output| output.status.success());
+    assert!(
+        has_nextest || std::env::var_os("CLA_REQUIRE_NEXTEST").is_none(),
+        "cargo-nextest is not installed"
+    );
+    if !has_nextest {
+        // Past libtest's capture, or a pass would not say what it left out.
+        let _ = std::io::Write::write_all(
+            &mut std::io::stderr(),
+            b"cargo-nextest is not installed, so only `cargo test` is tried\n",
+        );
+    }
     ["", "--nextest"].into_iter().take(if has_nextest { 2 } else { 1 }).collect()
 }
 

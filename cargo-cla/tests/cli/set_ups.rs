@@ -1,6 +1,6 @@
 //! Projects whose harness, runner or helpers could make `cargo cla test` greener or redder than the real thing.
 
-use crate::project::{Project, by_test, harnesses, runner};
+use crate::project::{Project, by_test, runner};
 use crate::support::Ran;
 
 const HELPER: &str = "#[cla_runner::factors] fn options() -> (u8, bool) { (values!(level: 0, 5, 9), values!(cache: true, false)) }\n";
@@ -92,6 +92,7 @@ fn all_that_cargo_would_run_is_run_as_cargo_would_start_it() {
 }
 
 #[test]
+#[ignore = "needs cargo-nextest"]
 fn nextests_limits_flags_and_scripts_mean_what_they_mean_to_it() {
     let tests = "#[test] fn slow() { if options() == (9, false) { std::thread::sleep(std::time::Duration::from_secs(60)) } }
         #[test] fn second_time() { assert!(options().0 != 5 || std::env::var(\"NEXTEST_ATTEMPT\").unwrap() == \"2\") }";
@@ -99,14 +100,12 @@ fn nextests_limits_flags_and_scripts_mean_what_they_mean_to_it() {
     let configuration = "experimental = ['setup-scripts']
         [scripts.setup.broken]\ncommand = 'false'
         [[profile.scripted.scripts]]\nfilter = 'all()'\nsetup = 'broken'
-        [profile.strict]\nslow-timeout = { period = '300ms', terminate-after = 1 }
-        [profile.lenient]\nslow-timeout = { period = '300ms', terminate-after = 1, on-timeout = 'pass' }";
+        [profile.strict]\nslow-timeout = { period = '2s', terminate-after = 1 }
+        [profile.lenient]\nslow-timeout = { period = '2s', terminate-after = 1, on-timeout = 'pass' }";
     project.write(".config/nextest.toml", configuration);
-    for harness in harnesses().into_iter().skip(1) {
-        let run = |flags: &str| project.cla(&format!("test {harness} --json --spare-runs 0 {flags}"));
-        assert_eq!(by_test(&run("-P strict --retries 1")), ["slow {level:9,cache:false}"]);
-        assert_eq!(by_test(&run("-P lenient")), ["second_time {level:5}"]);
-        run("-P lenient --retries 1 --nocapture -j num-cpus --partition count:1/1").exits(0);
-        run("-P scripted").refuses("nextest could not run the tests");
-    }
+    let run = |flags: &str| project.cla(&format!("test --nextest --json --spare-runs 0 {flags}"));
+    assert_eq!(by_test(&run("-P strict --retries 1")), ["slow {level:9,cache:false}"]);
+    assert_eq!(by_test(&run("-P lenient")), ["second_time {level:5}"]);
+    run("-P lenient --retries 1 --nocapture -j num-cpus --partition count:1/1").exits(0);
+    run("-P scripted").refuses("nextest could not run the tests");
 }

@@ -8,9 +8,9 @@ use crate::model::{Expr, Number, Row, Term};
 use crate::rng::Rng;
 
 /// A set of rows, as the position of its node.
-pub(super) type Set = u32;
-pub(super) const NONE: Set = 0;
-pub(super) const ALL: Set = 1;
+pub(super) type DiagramNode = u32;
+pub(super) const NONE: DiagramNode = 0;
+pub(super) const ALL: DiagramNode = 1;
 
 /// The nodes on one path. Each takes a frame of the stack.
 const DEEPEST: usize = 1_000;
@@ -25,7 +25,7 @@ enum Operation {
 pub(super) struct Node {
     /// The position of its factor in the order. That of `NONE` and `ALL` is past the last.
     pub(super) level: usize,
-    pub(super) children: Vec<Set>,
+    pub(super) children: Vec<DiagramNode>,
     /// Its share of all rows.
     pub(super) share: f64,
 }
@@ -39,7 +39,7 @@ pub(super) struct Diagram {
     /// Children come before their parents.
     pub(super) nodes: Vec<Node>,
     /// Nodes by their level and children, and the results of operations by their operands.
-    known: HashMap<Vec<u32>, Set>,
+    known: HashMap<Vec<u32>, DiagramNode>,
     pub(super) steps: usize,
 }
 
@@ -60,7 +60,7 @@ impl Diagram {
     }
 
     /// Forgets every set but one, and gives that one's new position.
-    pub(super) fn keep_only(&mut self, set: Set) -> Set {
+    pub(super) fn keep_only(&mut self, set: DiagramNode) -> DiagramNode {
         let mut positions = vec![NONE; set.max(ALL) as usize + 1];
         positions[set as usize] = ALL;
         for at in (2..positions.len()).rev() {
@@ -79,7 +79,7 @@ impl Diagram {
         positions[set as usize]
     }
 
-    fn node(&mut self, level: usize, children: Vec<Set>) -> Set {
+    fn node(&mut self, level: usize, children: Vec<DiagramNode>) -> DiagramNode {
         let mut sum = 0.0;
         let mut is_needed = false;
         for &child in &children {
@@ -89,7 +89,7 @@ impl Diagram {
         if !is_needed {
             return children[0];
         }
-        let next = self.nodes.len() as Set;
+        let next = self.nodes.len() as DiagramNode;
         let set = *self.known.entry([&[level as u32], &children[..]].concat()).or_insert(next);
         if set == next {
             self.nodes.push(Node { level, share: sum / children.len() as f64, children });
@@ -97,11 +97,17 @@ impl Diagram {
         set
     }
 
-    pub(super) fn and(&mut self, a: Set, b: Set) -> Option<Set> {
+    pub(super) fn and(&mut self, a: DiagramNode, b: DiagramNode) -> Option<DiagramNode> {
         self.apply(Operation::And, a, b, 0)
     }
 
-    fn apply(&mut self, operation: Operation, a: Set, b: Set, depth: usize) -> Option<Set> {
+    fn apply(
+        &mut self,
+        operation: Operation,
+        a: DiagramNode,
+        b: DiagramNode,
+        depth: usize,
+    ) -> Option<DiagramNode> {
         match (operation, a, b) {
             (Operation::And, NONE, _) | (Operation::And, _, NONE) => return Some(NONE),
             (Operation::Or, ALL, _) | (Operation::Or, _, ALL) => return Some(ALL),
@@ -133,13 +139,13 @@ impl Diagram {
     }
 
     /// The rows of `set` that have this value of the factor at `level`, which is at or above its node.
-    pub(super) fn child(&self, set: Set, level: usize, value: usize) -> Set {
+    pub(super) fn child(&self, set: DiagramNode, level: usize, value: usize) -> DiagramNode {
         let node = &self.nodes[set as usize];
         if node.level == level { node.children[value] } else { set }
     }
 
     /// The rows that satisfy a condition.
-    pub(super) fn satisfying(&mut self, condition: &Expr) -> Option<Set> {
+    pub(super) fn satisfying(&mut self, condition: &Expr) -> Option<DiagramNode> {
         match condition {
             Expr::In(factor, values) => {
                 let level = self.levels[factor.index()];
@@ -163,7 +169,7 @@ impl Diagram {
         }
     }
 
-    fn joined(&mut self, operation: Operation, mut set: Set, parts: &[Expr]) -> Option<Set> {
+    fn joined(&mut self, operation: Operation, mut set: DiagramNode, parts: &[Expr]) -> Option<DiagramNode> {
         let mut sets = Vec::new();
         for part in parts {
             sets.push(self.satisfying(part)?);
@@ -177,7 +183,7 @@ impl Diagram {
     }
 
     /// The numbers that a term can have, each with its rows. Those that divide by zero have none.
-    fn numbers(&mut self, term: &Term) -> Option<Vec<(Number, Set)>> {
+    fn numbers(&mut self, term: &Term) -> Option<Vec<(Number, DiagramNode)>> {
         match term {
             Term::Constant(number) => Some(vec![(*number, ALL)]),
             Term::Factor(factor, numbers) => {
@@ -196,9 +202,9 @@ impl Diagram {
         left: &Term,
         right: &Term,
         result: &dyn Fn(Number, Number) -> Option<Number>,
-    ) -> Option<Vec<(Number, Set)>> {
+    ) -> Option<Vec<(Number, DiagramNode)>> {
         let (left, right) = (self.numbers(left)?, self.numbers(right)?);
-        let mut all: Vec<(Number, Set)> = Vec::new();
+        let mut all: Vec<(Number, DiagramNode)> = Vec::new();
         for &(a, with_a) in &left {
             for &(b, with_b) in &right {
                 self.steps = self.steps.checked_sub(1)?;
@@ -214,7 +220,7 @@ impl Diagram {
     }
 
     /// One row of a set that has some, each as likely as any other.
-    pub(super) fn draw(&self, mut set: Set, rng: &mut Rng) -> Row {
+    pub(super) fn draw(&self, mut set: DiagramNode, rng: &mut Rng) -> Row {
         let mut row = vec![0; self.order.len()];
         for (level, &(factor, size)) in self.order.iter().enumerate() {
             let node = &self.nodes[set as usize];

@@ -1,7 +1,7 @@
 //! Numbers the valid rows, so that any one of them is computed from its rank.
 
 use super::Census;
-use super::diagram::Set;
+use super::diagram::DiagramNode;
 use crate::listing::Listing;
 use crate::model::Row;
 
@@ -9,8 +9,8 @@ pub(crate) struct Index {
     /// For each level, its factor and the number of its values.
     order: Vec<(usize, u16)>,
     /// For each node: its level, and each child with the number of rows that go there.
-    nodes: Vec<(usize, Vec<(Set, u64)>)>,
-    root: Set,
+    nodes: Vec<(usize, Vec<(DiagramNode, u64)>)>,
+    root: DiagramNode,
     len: u64,
 }
 
@@ -18,7 +18,7 @@ impl Index {
     /// `None` if the rows are too many to number.
     pub(crate) fn new(Census { diagram, valid }: &Census) -> Option<Self> {
         let mut counts: Vec<u64> = vec![0, 1];
-        let from = |level: usize, set: Set, counts: &[u64]| {
+        let from = |level: usize, set: DiagramNode, counts: &[u64]| {
             let free = &diagram.order[level..diagram.nodes[set as usize].level];
             free.iter().fold(counts[set as usize], |count, factor| count.saturating_mul(factor.1.into()))
         };

@@ -3,7 +3,7 @@
 mod diagram;
 mod index;
 
-use diagram::{ALL, Diagram, NONE, Set};
+use diagram::{ALL, Diagram, DiagramNode, NONE};
 pub(crate) use index::Index;
 
 use crate::limits::COUNTING_STEPS;
@@ -17,7 +17,7 @@ const STEPS_FOR_A_CONDITION: usize = COUNTING_STEPS / 10;
 /// The valid rows of a model. A method gives `None` for a condition that is too intricate to count.
 pub struct Census {
     diagram: Diagram,
-    valid: Set,
+    valid: DiagramNode,
 }
 
 impl Census {
@@ -39,7 +39,7 @@ impl Census {
         has_a_share.then(|| Self { valid: diagram.keep_only(valid), diagram })
     }
 
-    fn satisfying(&mut self, condition: &Expr) -> Option<Set> {
+    fn satisfying(&mut self, condition: &Expr) -> Option<DiagramNode> {
         if self.diagram.size() > COUNTING_STEPS {
             self.valid = self.diagram.keep_only(self.valid);
         }
@@ -51,7 +51,7 @@ impl Census {
     /// The share of the valid rows that satisfy a condition.
     pub fn share(&mut self, condition: &Expr) -> Option<f64> {
         let set = self.satisfying(condition)?;
-        let share = |set: Set| self.diagram.nodes[set as usize].share;
+        let share = |set: DiagramNode| self.diagram.nodes[set as usize].share;
         Some(if set == NONE { 0.0 } else { share(set) / share(self.valid) })
     }
 
@@ -76,7 +76,7 @@ impl Census {
         let Diagram { nodes, order, .. } = &self.diagram;
         let mut counts = vec![N::from(0), N::from(1)];
         // The factors between a node and its child may have any values.
-        let from = |level: usize, set: Set, counts: &[N]| {
+        let from = |level: usize, set: DiagramNode, counts: &[N]| {
             let free = &order[level..nodes[set as usize].level];
             free.iter().fold(counts[set as usize].clone(), |count, factor| count * N::from(factor.1))
         };

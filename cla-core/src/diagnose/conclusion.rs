@@ -2,8 +2,8 @@
 
 use super::Diagnoser;
 use super::describe::Describe;
-use super::group::Group;
-use super::known_bug::State;
+use super::group::TestGroup;
+use super::known_bug::KnownBugState;
 use super::log::{Log, Mark};
 use super::run::Why;
 use super::setup::Depth;
@@ -130,7 +130,7 @@ impl Diagnoser<'_> {
             }
         }
         for check in &self.checks {
-            let State::Held { run, test } = check.state else { continue };
+            let KnownBugState::Held { run, test } = check.state else { continue };
             let values = Settings::of_row(&self.setup.model, &self.log.runs[run].run.row);
             let message = self.log.runs[run].symptoms(test).first().map_or("", |symptom| symptom.headline());
             conclusion.held.push(format!("the known bug is still there, with {values}: {message}"));
@@ -179,7 +179,7 @@ impl Diagnoser<'_> {
         let mut is_explored = vec![false; log.rows.len()];
         for (logged, observation) in log.runs.iter().zip(others) {
             let Some(observation) = observation else { continue };
-            let is_extra = Group::is_extra(self.setup, logged.run.why);
+            let is_extra = TestGroup::is_extra(self.setup, logged.run.why);
             let is_new =
                 logged.run.why == Why::Explore && !std::mem::replace(&mut is_explored[logged.row], true);
             extra_runs += usize::from(is_extra);
@@ -207,7 +207,7 @@ impl Diagnoser<'_> {
     fn add_failures(
         &self,
         report: &mut Report,
-        group: &Group<'_>,
+        group: &TestGroup<'_>,
         judged: &Judged,
         test: usize,
         describe: &dyn Describe,
@@ -344,7 +344,7 @@ impl Diagnoser<'_> {
     }
 }
 
-fn shown(log: &Log<'_>, group: &Group<'_>, judged: &Judged) -> Vec<(Row, Option<Option<usize>>)> {
+fn shown(log: &Log<'_>, group: &TestGroup<'_>, judged: &Judged) -> Vec<(Row, Option<Option<usize>>)> {
     let history = &group.history;
     let index = std::cell::LazyCell::new(|| FailureIndex::new(group.model, &judged.diagnosis));
     let mut shown = Vec::new();

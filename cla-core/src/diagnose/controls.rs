@@ -10,7 +10,7 @@
 use std::time::Duration;
 
 use super::budget::Stop;
-use super::history::{Entry, History, Weight};
+use super::history::{GroupRun, History, Weight};
 use super::log::{Log, Mark};
 use super::run::{Company, Want, Why};
 use crate::listing::Listing;
@@ -72,7 +72,7 @@ impl Controls<'_> {
         entries.any(|entry| entry.by_harness && entry.mark == Mark::Pass)
     }
 
-    fn unlike(self, what: &str, entry: &Entry) -> Stop {
+    fn unlike(self, what: &str, entry: &GroupRun) -> Stop {
         let symptom = self.log.runs[entry.run].symptoms(entry.test).first().cloned().unwrap_or_default();
         let place = symptom.location.as_ref().map_or(String::new(), |location| format!(" at {location}"));
         Stop::Unlike(format!("{what} in a fresh process{place} ({})", symptom.headline()))
@@ -106,7 +106,7 @@ impl Controls<'_> {
         let mut sampled = vec![0; history.kinds.len()];
         let mut replaced = Vec::new();
         for &at in history.failures.iter().filter(|&&at| !history.entries[at].is_ours) {
-            let Entry { mark: Mark::Fail(kind), row, .. } = history.entries[at] else { continue };
+            let GroupRun { mark: Mark::Fail(kind), row, .. } = history.entries[at] else { continue };
             sampled[kind] += usize::from(row >= self.log.array && self.is_open(row));
             let is_due = row < self.log.array || sampled[kind] <= SAMPLES;
             let ours = history.tally(row).entries.iter().filter(|&&other| history.entries[other].is_ours);
@@ -124,12 +124,12 @@ impl Controls<'_> {
                 wants.push(self.want(row, Why::FailsAgain));
             }
         }
-        let is_another = |(first, again): &(Entry, Entry)| {
+        let is_another = |(first, again): &(GroupRun, GroupRun)| {
             first.mark != again.mark
                 && matches!(again.mark, Mark::Fail(kind) if !history.kinds[kind].is_the_harnesses)
         };
         // Another failure may come out once the harness's has gone with its company. It may not hide one that recurs.
-        let hides_one = |pair: &(Entry, Entry)| {
+        let hides_one = |pair: &(GroupRun, GroupRun)| {
             pair.0.by_harness && replaced.iter().any(|other| other.1.mark == pair.0.mark)
         };
         let are_all_others = replaced.iter().all(is_another);
@@ -180,7 +180,7 @@ impl Controls<'_> {
     }
 
     /// The failures that went away: their rows passed when they were run again.
-    pub(super) fn gone(self) -> Vec<Entry> {
+    pub(super) fn gone(self) -> Vec<GroupRun> {
         let mut gone = self.history.failures_that(Weight::Discarded);
         gone.retain(|entry| self.history.tally(entry.row).has_passed);
         gone
@@ -282,14 +282,14 @@ impl Controls<'_> {
             .filter(|&&at| history.is_evidence(at))
             .map(|&at| history.entries[at])
             .listed();
-        let is_alone = |entry: &&Entry| entry.company == Company::Alone;
+        let is_alone = |entry: &&GroupRun| entry.company == Company::Alone;
         let witnesses = if self.log.setup.can_select { self.witnesses() } else { vec![history.tests[0]] };
         let mut claims = Vec::new();
         let mut asked: Vec<usize> = Vec::new();
         // The run nearest to the first values holds the fewest other causes.
-        let mut claim = |fault: Option<&Interaction>, runs: Vec<&Entry>, test: usize| {
+        let mut claim = |fault: Option<&Interaction>, runs: Vec<&GroupRun>, test: usize| {
             let changes =
-                |entry: &&&Entry| self.log.row(entry.row).indices().filter(|&value| value > 0).count();
+                |entry: &&&GroupRun| self.log.row(entry.row).indices().filter(|&value| value > 0).count();
             let is_asked = runs.iter().any(|entry| asked.contains(&entry.row)) && test == witnesses[0];
             let row = runs
                 .iter()
@@ -308,7 +308,7 @@ impl Controls<'_> {
         for fault in &confirmed {
             let holding =
                 counting.iter().filter(|entry| self.log.row(entry.row).covers(&fault.interaction)).listed();
-            let is_sole = |entry: &&Entry| {
+            let is_sole = |entry: &&GroupRun| {
                 diagnosis
                     .faults
                     .iter()
@@ -371,7 +371,7 @@ impl Controls<'_> {
             let is_long = fault.interaction.strength() > self.log.setup.goal.t;
             let row = self.log.id(&fault.witness);
             let mark = counting.iter().find(|entry| Some(entry.row) == row).map(|entry| entry.mark);
-            let is_alike = |entry: &&Entry| {
+            let is_alike = |entry: &&GroupRun| {
                 Some(entry.mark) == mark && (!is_long || self.log.row(entry.row).covers(&fault.interaction))
             };
             let sightings = counting.iter().filter(is_alike).count();
@@ -391,11 +391,11 @@ impl Controls<'_> {
     fn needed_values(
         self,
         fault: &Interaction,
-        counting: &[Entry],
+        counting: &[GroupRun],
     ) -> Option<(Option<Interaction>, Option<Want>)> {
         let mut holding = counting.iter().filter(|entry| self.log.row(entry.row).covers(fault));
         let since = holding.clone().next().filter(|_| self.log.setup.shares_a_process).map(|entry| entry.run);
-        let is_the_harnesses = |entry: &Entry| matches!(entry.mark, Mark::Fail(kind) if self.history.kinds[kind].is_the_harnesses);
+        let is_the_harnesses = |entry: &GroupRun| matches!(entry.mark, Mark::Fail(kind) if self.history.kinds[kind].is_the_harnesses);
         if since.is_none() && holding.all(is_the_harnesses) {
             return None;
         }

@@ -25,7 +25,7 @@ struct CachedLocaliser<'s> {
     diagnosis: Option<Diagnosis>,
 }
 
-pub(super) struct Group<'s> {
+pub(super) struct TestGroup<'s> {
     pub(super) setup: &'s Setup,
     pub(super) class: usize,
     pub(super) model: &'s Model,
@@ -42,7 +42,7 @@ pub(super) struct Group<'s> {
     included: Vec<OnceCell<Vec<Row>>>,
 }
 
-impl<'s> Group<'s> {
+impl<'s> TestGroup<'s> {
     pub(super) fn new(setup: &'s Setup, class: usize, tests: Vec<usize>) -> Self {
         Self {
             setup,

@@ -12,7 +12,7 @@ const MOST_LOST: usize = 2;
 
 /// One run of the tests.
 #[derive(Clone, Copy)]
-pub(super) struct Entry {
+pub(super) struct GroupRun {
     pub(super) run: usize,
     pub(super) row: usize,
     /// The test that speaks for it: the first, unless another was run by itself.
@@ -56,7 +56,7 @@ pub(super) struct Tally {
 
 /// What is known of one way of failing.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Kind {
+pub(super) struct FailureKind {
     /// The harness has shown it, or it has recurred alone after a control.
     pub(super) is_familiar: bool,
     pub(super) is_the_harnesses: bool,
@@ -66,11 +66,11 @@ pub(super) struct Kind {
 pub(super) struct History {
     /// The positions of the tests, in order.
     pub(super) tests: Vec<usize>,
-    pub(super) entries: Vec<Entry>,
+    pub(super) entries: Vec<GroupRun>,
     pub(super) weights: Vec<Weight>,
     /// By the row's number in the log.
     tallies: Vec<Tally>,
-    pub(super) kinds: Vec<Kind>,
+    pub(super) kinds: Vec<FailureKind>,
     /// The positions of the entries that failed.
     pub(super) failures: Vec<usize>,
     /// Whether a failure has gone away that had company, so that runs must go one at a time.
@@ -121,7 +121,7 @@ impl History {
         self.entries.iter().any(|entry| entry.mark == mark)
     }
 
-    pub(super) fn failures_that(&self, weight: Weight) -> Vec<Entry> {
+    pub(super) fn failures_that(&self, weight: Weight) -> Vec<GroupRun> {
         self.failures.iter().filter(|&&at| self.weights[at] == weight).map(|&at| self.entries[at]).listed()
     }
 
@@ -144,7 +144,7 @@ impl History {
             let is_ours =
                 !log.setup.can_select || !logged.run.by_harness && logged.marks.len() <= self.tests.len();
             let Run { why, company, by_harness, .. } = logged.run;
-            self.add(Entry { run, row: logged.row, test, mark, why, company, is_ours, by_harness });
+            self.add(GroupRun { run, row: logged.row, test, mark, why, company, is_ours, by_harness });
         }
         self.read = log.runs.len();
         if self.entries.len() > known {
@@ -153,7 +153,7 @@ impl History {
         self.entries.len() > known
     }
 
-    fn add(&mut self, entry: Entry) {
+    fn add(&mut self, entry: GroupRun) {
         let at = self.entries.len();
         if self.tallies.len() <= entry.row {
             self.tallies.resize(entry.row + 1, Tally::default());
@@ -174,7 +174,7 @@ impl History {
             tally.our_pass = if entry.mark == Mark::Pass { Some(at) } else { tally.our_pass };
         }
         if let Mark::Fail(kind) = entry.mark {
-            self.kinds.resize(self.kinds.len().max(kind + 1), Kind::default());
+            self.kinds.resize(self.kinds.len().max(kind + 1), FailureKind::default());
             let kind = &mut self.kinds[kind];
             kind.is_the_harnesses |= entry.by_harness;
             kind.is_familiar |=
@@ -205,13 +205,13 @@ impl History {
             for &at in self.failures.iter().filter(|&&at| self.entries[at].is_ours == is_ours) {
                 self.weights[at] =
                     if is_ours { self.weigh_ours(at, log) } else { self.weigh_the_harnesses(at) };
-                let Entry { mark: Mark::Fail(kind), row, .. } = self.entries[at] else { continue };
+                let GroupRun { mark: Mark::Fail(kind), row, .. } = self.entries[at] else { continue };
                 gone[kind] |= self.weights[at] == Weight::Discarded && self.tallies[row].has_passed;
                 self.is_flaky |= self.weights[at] == Weight::Counts && self.tallies[row].has_passed;
             }
             // Outside the array only a few failures of a kind are run again, and they answer for the rest.
             for &at in &self.failures {
-                let Entry { mark: Mark::Fail(kind), row, .. } = self.entries[at] else { continue };
+                let GroupRun { mark: Mark::Fail(kind), row, .. } = self.entries[at] else { continue };
                 if self.weights[at] == Weight::Unchecked && row >= log.array && gone[kind] {
                     self.weights[at] = Weight::Discarded;
                 }
@@ -220,7 +220,7 @@ impl History {
     }
 
     fn weigh_ours(&self, at: usize, log: &Log<'_>) -> Weight {
-        let Entry { mark: Mark::Fail(kind), row, company, .. } = self.entries[at] else {
+        let GroupRun { mark: Mark::Fail(kind), row, company, .. } = self.entries[at] else {
             return Weight::Counts;
         };
         let tally = &self.tallies[row];

@@ -8,7 +8,7 @@ use crate::listing::Listing;
 use crate::model::{FactorId, Row};
 use crate::report::counted;
 
-pub(super) enum State {
+pub(super) enum KnownBugState {
     /// More runs are needed.
     Open(Vec<Want>),
     /// A test shows it in this run.
@@ -31,7 +31,7 @@ struct Holders {
 pub(super) struct Check<'s> {
     pub(super) bug: &'s KnownBug,
     holders: Vec<Holders>,
-    pub(super) state: State,
+    pub(super) state: KnownBugState,
     /// How many of each list of rows are done with, and what came of those.
     done: usize,
     passed: usize,
@@ -65,7 +65,7 @@ impl<'s> Check<'s> {
             tests: (0..setup.tests.len()).filter(|&test| setup.tests[test].class == Some(class)).listed(),
             rows: around(setup, class, which),
         });
-        let state = State::Open(Vec::new());
+        let state = KnownBugState::Open(Vec::new());
         Self {
             bug,
             holders: holders.listed(),
@@ -79,11 +79,11 @@ impl<'s> Check<'s> {
     }
 
     pub(super) fn is_stale(&self) -> bool {
-        matches!(self.state, State::Gone(_)) && !self.bug.is_partial
+        matches!(self.state, KnownBugState::Gone(_)) && !self.bug.is_partial
     }
 
     pub(super) fn advance(&mut self, log: &Log<'_>) {
-        while matches!(self.state, State::Open(_)) {
+        while matches!(self.state, KnownBugState::Open(_)) {
             if self.holders.iter().all(|holders| holders.rows.len() <= self.done) {
                 self.state = self.verdict();
                 return;
@@ -101,7 +101,7 @@ impl<'s> Check<'s> {
                     };
                     match (seen, needless) {
                         (Some((run, Mark::Fail(_))), Ok(None)) => {
-                            return self.state = State::Held { run, test };
+                            return self.state = KnownBugState::Held { run, test };
                         }
                         (_, Err(row)) => match wants.iter_mut().find(|want| want.row == row) {
                             Some(want) => want.tests.push(test),
@@ -114,7 +114,7 @@ impl<'s> Check<'s> {
                 }
                 // One list at a time, as the first may hold the bug.
                 if !wants.is_empty() {
-                    return self.state = State::Open(wants);
+                    return self.state = KnownBugState::Open(wants);
                 }
             }
             self.passed += usize::from(marks.iter().any(|mark| mark.2 == Mark::Pass));
@@ -165,11 +165,11 @@ impl<'s> Check<'s> {
         Ok(None)
     }
 
-    fn verdict(&self) -> State {
+    fn verdict(&self) -> KnownBugState {
         let owner = &self.bug.owner;
         let attribute = self.bug.written();
-        State::Gone(match &self.other_failure {
-            _ if self.is_barred => return State::Barred,
+        KnownBugState::Gone(match &self.other_failure {
+            _ if self.is_barred => return KnownBugState::Barred,
             Some(failure) => {
                 format!(
                     "{owner} has no failure that needs the values of {attribute}: {failure}; remove or correct it"
@@ -187,7 +187,7 @@ impl<'s> Check<'s> {
             None if self.done == 0 && !self.holders.is_empty() => {
                 format!("{owner} has constraints that rule out every configuration of {attribute}; remove it")
             }
-            None => return State::Excused,
+            None => return KnownBugState::Excused,
         })
     }
 }

@@ -34,8 +34,8 @@ pub use budget::{Stop, hang_limit};
 pub use conclusion::Conclusion;
 use controls::wording_of;
 pub use describe::{Describe, NoCommands};
-use group::Group;
-use known_bug::{Check, State};
+use group::TestGroup;
+use known_bug::{Check, KnownBugState};
 use log::{Log, Mark};
 pub use run::{Company, Ending, Reason, Run, Want, Why};
 pub use setup::{Depth, KnownBug, Limits, Setup};
@@ -52,7 +52,7 @@ const FAR_SLOWER: u32 = 10;
 pub struct Diagnoser<'s> {
     setup: &'s Setup,
     log: Log<'s>,
-    groups: Vec<Group<'s>>,
+    groups: Vec<TestGroup<'s>>,
     checks: Vec<Check<'s>>,
     /// The rows of the array and of the exploration that need no more asking for.
     planned: usize,
@@ -77,13 +77,13 @@ impl<'s> Diagnoser<'s> {
         if !setup.is_covering && !setup.model.factors().is_empty() {
             Localiser::new(&setup.model, &setup.array, setup.goal)?;
         }
-        let mut groups: Vec<Group<'_>> = Vec::new();
+        let mut groups: Vec<TestGroup<'_>> = Vec::new();
         for class in 0..setup.classes.len() {
             let mut tests =
                 (0..setup.tests.len()).filter(|&test| setup.tests[test].class == Some(class)).listed();
             crate::order::sort_by_key(&mut tests, |&test| setup.turn_of(test));
             for tests in tests.chunk_by(|&a, &b| setup.turn_of(a) == setup.turn_of(b)) {
-                groups.push(Group::new(setup, class, tests.to_vec()));
+                groups.push(TestGroup::new(setup, class, tests.to_vec()));
             }
         }
         Ok(Self {
@@ -116,7 +116,7 @@ impl<'s> Diagnoser<'s> {
     }
 
     /// How the last run divides a group's tests.
-    fn parts(&self, group: &Group<'_>) -> Vec<Vec<usize>> {
+    fn parts(&self, group: &TestGroup<'_>) -> Vec<Vec<usize>> {
         let logged = self.log.runs.last().expect("a run has been recorded");
         let tests = &group.history.tests;
         let (present, absent): (Vec<usize>, Vec<usize>) =
@@ -152,7 +152,7 @@ impl<'s> Diagnoser<'s> {
         if parts.len() > 1 {
             let (class, spent) = (self.groups[at].class, self.groups[at].spent);
             for tests in parts {
-                self.groups.push(Group::new(self.setup, class, tests));
+                self.groups.push(TestGroup::new(self.setup, class, tests));
                 self.groups.last_mut().expect("a group was added").spent = spent;
             }
             self.groups.swap_remove(at);
@@ -191,13 +191,13 @@ impl<'s> Diagnoser<'s> {
 
     /// Takes note that a test which is not part of this run shows the known bugs.
     pub fn excuse_known_bugs(&mut self) {
-        self.checks.iter_mut().for_each(|check| check.state = State::Excused);
+        self.checks.iter_mut().for_each(|check| check.state = KnownBugState::Excused);
     }
 
     /// Ends the search, for a reason that only the executor knows.
     pub fn stop(&mut self, stop: &Stop) {
         // A verdict that is settled keeps the reason for its own end.
-        let is_open = |group: &&mut Group<'_>| group.stop.is_none() || !matches!(stop, Stop::CutShort(_));
+        let is_open = |group: &&mut TestGroup<'_>| group.stop.is_none() || !matches!(stop, Stop::CutShort(_));
         self.groups.iter_mut().filter(is_open).for_each(|group| group.stop = Some(stop.clone()));
     }
 
@@ -247,7 +247,7 @@ impl<'s> Diagnoser<'s> {
         self.catch_up();
         let mut wants = self.planned_rows();
         for check in self.checks.iter().filter(|_| wants.is_empty() && !self.has_later_turns()).listed() {
-            if let State::Open(asked) = &check.state {
+            if let KnownBugState::Open(asked) = &check.state {
                 wants.extend(asked.iter().cloned());
             }
         }

@@ -3,8 +3,8 @@
 use super::Diagnoser;
 use super::budget::Stop;
 use super::describe::Describe;
-use super::group::Group;
-use super::known_bug::State;
+use super::group::TestGroup;
+use super::known_bug::KnownBugState;
 use super::log::Mark;
 use super::run::Why;
 use super::setup::Depth;
@@ -16,7 +16,7 @@ impl Diagnoser<'_> {
         self.setup.tests[test].name.as_deref().unwrap_or(&self.setup.name)
     }
 
-    fn names_of(&self, groups: &[&Group<'_>]) -> Vec<String> {
+    fn names_of(&self, groups: &[&TestGroup<'_>]) -> Vec<String> {
         groups
             .iter()
             .flat_map(|group| &group.history.tests)
@@ -33,7 +33,7 @@ impl Diagnoser<'_> {
         let is_ours =
             |&row: &usize| self.setup.share.as_ref().is_none_or(|share| share.contains(self.log.row(row)));
         let rows = (0..self.log.planned).filter(is_ours).listed();
-        let left = |group: &Group<'_>| {
+        let left = |group: &TestGroup<'_>| {
             let is_left =
                 |&&row: &&usize| group.history.tally(row).entries.is_empty() && group.allows(&self.log, row);
             rows.iter().filter(is_left).count()
@@ -88,9 +88,9 @@ impl Diagnoser<'_> {
         for check in &self.checks {
             let attribute = check.bug.written();
             complaints.extend(match &check.state {
-                State::Gone(complaint) if check.is_stale() => Some(complaint.clone()),
-                State::Open(_) => Some(format!("the run ended before {attribute} was checked")),
-                State::Barred => {
+                KnownBugState::Gone(complaint) if check.is_stale() => Some(complaint.clone()),
+                KnownBugState::Open(_) => Some(format!("the run ended before {attribute} was checked")),
+                KnownBugState::Barred => {
                     let why = describe.why_barred(Why::KnownBug);
                     Some(format!(
                         "{} could not run the configurations of {attribute}: {why}",
@@ -133,8 +133,10 @@ impl Diagnoser<'_> {
                 "some configurations could not be tried: {why}; nothing that rests on them is confirmed"
             ));
         }
-        for check in
-            self.checks.iter().filter(|check| check.bug.is_partial && matches!(check.state, State::Gone(_)))
+        for check in self
+            .checks
+            .iter()
+            .filter(|check| check.bug.is_partial && matches!(check.state, KnownBugState::Gone(_)))
         {
             notes.push(format!(
                 "no test that ran shows {}; run every test to see whether it is fixed",

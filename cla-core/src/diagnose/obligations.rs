@@ -4,7 +4,7 @@
 
 use super::budget::{Budget, Stop};
 use super::controls::{Controls, Due};
-use super::group::Group;
+use super::group::TestGroup;
 use super::history::Weight;
 use super::log::{Log, Mark};
 use super::run::{Reason, Want, Why};
@@ -50,7 +50,7 @@ const OBLIGATIONS: [(Kind, Check); 13] = [
 ];
 
 struct Asker<'a, 's> {
-    group: &'a mut Group<'s>,
+    group: &'a mut TestGroup<'s>,
     log: &'a Log<'a>,
     budget: &'a Budget<'a>,
     /// The rows that the executor expects to pass.
@@ -59,7 +59,7 @@ struct Asker<'a, 's> {
     room: usize,
 }
 
-impl Group<'_> {
+impl TestGroup<'_> {
     /// The runs that it needs next. `likely` are rows that the executor expects to pass.
     pub(super) fn wants(&mut self, log: &Log<'_>, budget: &Budget<'_>, likely: &[Row]) -> Vec<Want> {
         if budget.is_past_the_deadline()

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::coverage::Coverage;
 use crate::error::Result;
-use crate::explore::{Exploration, Extent, Request, some_rows};
+use crate::explore::{Exploration, ExploreRequest, Extent, some_rows};
 use crate::goal::Goal;
 use crate::listing::Listing;
 use crate::model::{Expr, Model, Row};
@@ -87,7 +87,7 @@ pub(super) struct Class {
 }
 
 #[derive(Clone)]
-pub(super) struct Test {
+pub(super) struct DiagnosedTest {
     /// `None` for the command as a whole, or the only test.
     pub(super) name: Option<String>,
     /// `None` if no factor reaches it, so that one run is all that it gets.
@@ -138,7 +138,7 @@ pub struct Setup {
     /// What may be spent.
     pub limits: Limits,
     pub(super) classes: Vec<Class>,
-    pub(super) tests: Vec<Test>,
+    pub(super) tests: Vec<DiagnosedTest>,
 }
 
 impl Setup {
@@ -176,7 +176,7 @@ impl Setup {
     /// If they would be more than `limit`.
     #[inline]
     pub fn explore(&mut self, extent: Extent, limit: u64) -> Result<()> {
-        let request = Request { array: &self.array, t: self.goal.t, extent, seed: self.seed, limit };
+        let request = ExploreRequest { array: &self.array, t: self.goal.t, extent, seed: self.seed, limit };
         let exploration = Exploration::new(&self.model, request)?;
         self.explored = exploration.share(0, 1).map(|(_, row)| row).listed();
         self.valid_rows = exploration.is_whole().then_some(exploration.runs() + self.array.len() as u64);
@@ -225,14 +225,14 @@ impl Setup {
                 model,
             });
         }
-        self.tests.push(Test { name: name.map(str::to_owned), class: Some(class), report: None });
+        self.tests.push(DiagnosedTest { name: name.map(str::to_owned), class: Some(class), report: None });
         Ok(())
     }
 
     /// Adds a test that no factor reaches. It is never asked for, and its failure is reported as it is, or as
     /// its own `report` has it.
     pub fn add_plain_test(&mut self, name: &str, report: Option<Report>) {
-        self.tests.push(Test { name: Some(name.to_owned()), class: None, report });
+        self.tests.push(DiagnosedTest { name: Some(name.to_owned()), class: None, report });
     }
 
     /// Some rows of a model in which all that is `required` holds, and as little of what is `avoided` as can be.

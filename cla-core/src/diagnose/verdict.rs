@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::budget::{Budget, Stop};
-use super::group::Group;
+use super::group::TestGroup;
 use super::history::Weight;
 use super::log::{Log, Mark};
 use super::run::Company;
@@ -27,7 +27,7 @@ pub(super) struct Judged {
     pub(super) notes: Vec<String>,
 }
 
-impl Group<'_> {
+impl TestGroup<'_> {
     pub(super) fn judge(
         &mut self,
         log: &Log<'_>,

@@ -37,7 +37,7 @@ impl std::str::FromStr for Extent {
 
 /// What to explore, after which array.
 #[derive(Clone, Copy)]
-pub struct Request<'a> {
+pub struct ExploreRequest<'a> {
     /// The rows that are run anyway.
     pub array: &'a [Row],
     /// The strength that they cover.
@@ -68,8 +68,8 @@ impl Exploration {
     /// # Errors
     ///
     /// If it would be longer than the request's limit.
-    pub fn new(model: &Model, request: Request<'_>) -> Result<Self> {
-        let Request { array, extent, seed, limit, .. } = request;
+    pub fn new(model: &Model, request: ExploreRequest<'_>) -> Result<Self> {
+        let ExploreRequest { array, extent, seed, limit, .. } = request;
         let asked = if let Extent::Runs(runs) = extent { runs } else { u64::MAX };
         let census = Census::new(model);
         let index = census.as_ref().and_then(Index::new);
@@ -93,10 +93,10 @@ impl Exploration {
         Ok(exploration)
     }
 
-    fn list(&mut self, model: &Model, census: Option<&Census>, request: Request<'_>) -> Result<()> {
+    fn list(&mut self, model: &Model, census: Option<&Census>, request: ExploreRequest<'_>) -> Result<()> {
         let sizes = model.sizes();
         let rules = model.rules();
-        let rules = crate::generate::Rules::new(&sizes, &rules);
+        let rules = crate::generate::RowClauses::new(&sizes, &rules);
         let mut spread = Spread::new(model, &sizes, &rules, request, self.len)?;
         let mut seen: HashSet<Row> = request.array.iter().cloned().collect();
         let mut repeats = 0;
@@ -163,7 +163,7 @@ impl Exploration {
 /// Up to `count` valid rows that satisfy a condition, well spread.
 pub(crate) fn some_rows(model: &Model, condition: &Expr, count: u64, seed: u64) -> Vec<Row> {
     let mut model = model.clone();
-    let request = Request { array: &[], t: 0, extent: Extent::Runs(count), seed, limit: count };
+    let request = ExploreRequest { array: &[], t: 0, extent: Extent::Runs(count), seed, limit: count };
     let exploration = model
         .add_constraint(condition.clone())
         .and_then(|()| model.check_consistent())

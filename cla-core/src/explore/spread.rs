@@ -1,9 +1,9 @@
 //! Chooses rows that each add many interactions of one or two values more than the array covers.
 
-use super::Request;
+use super::ExploreRequest;
 use crate::count::Census;
 use crate::error::Result;
-use crate::generate::{Editor, Rules};
+use crate::generate::{Editor, RowClauses};
 use crate::listing::Listing;
 use crate::model::{Model, Row};
 use crate::rng::Rng;
@@ -19,7 +19,7 @@ const STEPS: [u64; 3] = [300_000, 600, 1_500_000];
 
 pub(super) struct Spread<'a> {
     sizes: &'a [u16],
-    rules: &'a Rules,
+    rules: &'a RowClauses,
     editor: Editor<'a>,
     /// By interaction: its worth, or 0 once a row has it.
     worth: Vec<u32>,
@@ -35,8 +35,8 @@ impl<'a> Spread<'a> {
     pub(super) fn new(
         model: &Model,
         sizes: &'a [u16],
-        rules: &'a Rules,
-        request: Request<'_>,
+        rules: &'a RowClauses,
+        request: ExploreRequest<'_>,
         runs: u64,
     ) -> Result<Self> {
         let mut editor = Editor::new(rules, sizes, Rng::new(request.seed));

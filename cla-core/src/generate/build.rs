@@ -5,7 +5,7 @@ use super::draft::Draft;
 use super::editor::Editor;
 use super::table::{Conflict, NONE};
 use super::targets::Targets;
-use super::watch::{Phase, Watch};
+use super::watch::{Phase, StopCheck};
 use crate::listing::Listing;
 use crate::model::Row;
 use crate::solver::{Lit, Solver};
@@ -52,7 +52,7 @@ impl<T: Targets> Draft<'_, T> {
         solver: &mut Solver,
         pace: Pace,
         most_rows: usize,
-        watch: Watch<'_>,
+        watch: StopCheck<'_>,
     ) -> Option<Retired> {
         let mut retired = Vec::new();
         let mut conflicts = Vec::new();

@@ -1,7 +1,7 @@
 //! An array under construction, kept in step with its table of conflicts.
 
 use super::editor::Editor;
-use super::table::{Conflict, NONE, Table};
+use super::table::{Conflict, NONE, SignatureTable};
 use super::targets::{Change, Targets, total_risk};
 use crate::listing::Listing;
 use crate::model::{Expr, Row};
@@ -14,7 +14,7 @@ pub(super) struct Draft<'a, T> {
     /// The rows, end to end.
     pub(super) cells: Vec<u16>,
     pub(super) keys: Vec<u64>,
-    pub(super) table: Table,
+    pub(super) table: SignatureTable,
     pub(super) editor: Editor<'a>,
     pub(super) scratch: Vec<u32>,
 }
@@ -51,7 +51,7 @@ impl<'a, T: Targets> Draft<'a, T> {
             }
         }
         let weighted = (0..).zip(signatures).map(|(id, signature)| (signature, u32::from(is_live(id))));
-        let table = Table::new(weighted, targets.demands());
+        let table = SignatureTable::new(weighted, targets.demands());
         let cells = rows.iter().flat_map(|row| row.0.iter().copied()).listed();
         Self { targets, sizes, includes, cells, keys, table, editor, scratch }
     }

@@ -1,13 +1,13 @@
 //! Changes a valid row and mends the constraints that break, without the solver.
 
-use super::rules::{Rule, Rules};
+use super::rules::{RowClause, RowClauses};
 use crate::model::{Cell, holds};
 use crate::rng::Rng;
 
 /// A row under change. A value that was set is *pinned*: no later step may alter it.
 #[derive(Clone)]
 pub(crate) struct Editor<'a> {
-    rules: &'a Rules,
+    rules: &'a RowClauses,
     sizes: &'a [u16],
     pub(crate) row: Box<[u16]>,
     pinned: Box<[bool]>,
@@ -20,7 +20,7 @@ pub(crate) struct Editor<'a> {
 }
 
 impl<'a> Editor<'a> {
-    pub(crate) fn new(rules: &'a Rules, sizes: &'a [u16], rng: Rng) -> Self {
+    pub(crate) fn new(rules: &'a RowClauses, sizes: &'a [u16], rng: Rng) -> Self {
         let count = sizes.len();
         let row = vec![0; count].into();
         let pinned = vec![false; count].into();
@@ -139,16 +139,16 @@ impl<'a> Editor<'a> {
         const TRIES: usize = 6;
         let rule = &self.rules.rules[rule];
         let count = match rule {
-            Rule::Clause(literals) => literals.len(),
-            Rule::General { factors, .. } => factors.len(),
+            RowClause::Clause(literals) => literals.len(),
+            RowClause::General { factors, .. } => factors.len(),
         };
         let first = self.rng.below(count);
         let mut tries = 0;
         let mut fallback = None;
         for at in (first..count).chain(0..first) {
             let (factor, allowed) = match rule {
-                Rule::Clause(literals) => (literals[at].factor, Some(&*literals[at].allowed)),
-                Rule::General { factors, .. } => (factors[at].index(), None),
+                RowClause::Clause(literals) => (literals[at].factor, Some(&*literals[at].allowed)),
+                RowClause::General { factors, .. } => (factors[at].index(), None),
             };
             if self.pinned[factor] {
                 continue;

@@ -5,13 +5,13 @@ use super::build::{Pace, random_row};
 use super::cover::{self, cover};
 use super::draft::Draft;
 use super::editor::Editor;
-use super::exact::{self, Stop};
+use super::exact::{self, ShouldStop};
 use super::paper;
-use super::rules::Rules;
-use super::search::{self, Search};
+use super::rules::RowClauses;
+use super::search::{self, LocatingSearch};
 use super::shrink::{Effort, shrink};
 use super::targets::{Singles, Targets, Unions};
-use super::watch::{Phase, Watch};
+use super::watch::{Phase, StopCheck};
 use crate::error::{Error, Result};
 use crate::goal::Goal;
 use crate::interactions::{Sets, Space};
@@ -36,7 +36,7 @@ pub enum Method {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Job<'a> {
+pub(super) struct GenerationJob<'a> {
     pub(super) part: &'a Part<'a>,
     pub(super) includes: &'a [Expr],
     pub(super) goal: Goal,
@@ -46,7 +46,7 @@ pub(super) struct Job<'a> {
     pub(super) max_rows: usize,
     pub(super) max_targets: usize,
     pub(super) stop: &'a dyn Fn() -> bool,
-    pub(super) watch: Watch<'a>,
+    pub(super) watch: StopCheck<'a>,
 }
 
 /// The rows at strengths below this are users' test names, and stay as they are. From here on, and
@@ -60,13 +60,13 @@ pub(super) fn too_many_rows(count: &str, limit: usize) -> Error {
     ))
 }
 
-impl Job<'_> {
+impl GenerationJob<'_> {
     /// The rows, and a lower bound on their number.
     pub(super) fn run(self) -> Result<(Vec<Row>, usize)> {
         let mut solver = self.part.solver()?;
         let space = Space::new(self.part.model, self.goal.t..=self.goal.t)?;
         self.check_size(&space, &solver)?;
-        let rules = Rules::new(&self.part.sizes, &self.part.rules);
+        let rules = RowClauses::new(&self.part.sizes, &self.part.rules);
         if !self.goal.is_simple() {
             self.check_targets(Sets::bound(space.len(), self.goal), "sets of interactions", "lower d or t")?;
             let targets = Unions::new(Sets::new(self.part, &mut solver, self.goal)?);
@@ -98,13 +98,14 @@ impl Job<'_> {
     fn cover(
         self,
         space: &Space,
-        rules: &Rules,
+        rules: &RowClauses,
         solver: &mut Solver,
         effort: Option<Effort>,
     ) -> Result<(Vec<Row>, usize)> {
         let (editor, rows) = self.start(rules, solver, 1)?;
         let Self { part, includes, watch, .. } = self;
-        let request = cover::Request { part, space, includes, effort, most_rows: self.most_grown(), watch };
+        let request =
+            cover::CoverRequest { part, space, includes, effort, most_rows: self.most_grown(), watch };
         cover(&request, &rows, editor, solver).ok_or_else(|| self.not_grown())
     }
 
@@ -181,7 +182,7 @@ impl Job<'_> {
         let floor = bound.max(self.includes.len()).max(1);
         let shrunk = |draft| {
             let budget = search::budget(self.effort, targets.len());
-            shrink(Search::new(draft), self.part.sizes.len(), floor, budget, self.watch)
+            shrink(LocatingSearch::new(draft), self.part.sizes.len(), floor, budget, self.watch)
         };
         match self.method {
             Method::Anneal => Ok((shrunk(draft), bound)),
@@ -190,13 +191,13 @@ impl Job<'_> {
                 bound,
             )),
             Method::Exact => {
-                exact::minimise(self.part, &draft, shrunk(draft.clone()), bound, Stop(self.stop))
+                exact::minimise(self.part, &draft, shrunk(draft.clone()), bound, ShouldStop(self.stop))
             }
         }
     }
 
     /// A row for each include, then `count` random valid rows.
-    fn start<'d>(&'d self, rules: &'d Rules, solver: &mut Solver, count: usize) -> Result<Start<'d>> {
+    fn start<'d>(&'d self, rules: &'d RowClauses, solver: &mut Solver, count: usize) -> Result<Start<'d>> {
         let sizes = &self.part.sizes;
         let mut editor = Editor::new(rules, sizes, Rng::new(self.seed));
         let mut rows = Vec::new();
@@ -223,12 +224,12 @@ impl Job<'_> {
         }
         let strength = (self.goal.t + 1).min(model.factors().len());
         let space = Space::new(model, strength..=strength)?;
-        let rules = Rules::new(&self.part.sizes, &self.part.rules);
+        let rules = RowClauses::new(&self.part.sizes, &self.part.rules);
         // To the caller, all of this is growing.
         let watch = self.watch;
         let says_stop = |_, rows| watch.says_stop(Phase::Growing, rows);
-        let watch = Watch(&says_stop);
-        Ok(Job { max_rows: limits::ROWS, watch, ..self }
+        let watch = StopCheck(&says_stop);
+        Ok(GenerationJob { max_rows: limits::ROWS, watch, ..self }
             .cover(&space, &rules, solver, Some(Effort::Quick))?
             .0)
     }

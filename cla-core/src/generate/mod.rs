@@ -19,12 +19,12 @@ use std::collections::HashSet;
 use std::fmt;
 
 pub(crate) use editor::Editor;
-use job::Job;
+use job::GenerationJob;
 pub use job::Method;
-pub(crate) use rules::Rules;
+pub(crate) use rules::RowClauses;
 pub use shrink::Effort;
 pub use watch::Phase;
-use watch::Watch;
+use watch::StopCheck;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::goal::Goal;
@@ -82,7 +82,7 @@ pub struct Generator<'a> {
     max_rows: usize,
     max_targets: usize,
     stop: &'a dyn Fn() -> bool,
-    watch: Watch<'a>,
+    watch: StopCheck<'a>,
 }
 
 impl<'a> Generator<'a> {
@@ -98,7 +98,7 @@ impl<'a> Generator<'a> {
             max_rows: limits::ROWS,
             max_targets: usize::MAX,
             stop: &|| false,
-            watch: Watch(&|_, _| false),
+            watch: StopCheck(&|_, _| false),
         }
     }
 
@@ -139,7 +139,7 @@ impl<'a> Generator<'a> {
     /// Calls `watch` often, with the rows so far, and stops if it returns true.
     #[doc(hidden)]
     pub fn watched(self, watch: &'a (dyn Fn(Phase, usize) -> bool + Sync)) -> Self {
-        Self { watch: Watch(watch), ..self }
+        Self { watch: StopCheck(watch), ..self }
     }
 
     /// Builds the array, and verifies it.
@@ -160,7 +160,7 @@ impl<'a> Generator<'a> {
             let of_part = self.includes.iter().zip(&homes).filter(|&(_, &home)| home == index);
             let includes: Vec<Expr> = of_part.map(|(include, _)| include.clone()).listed();
             let Self { goal, seed, effort, method, max_rows, max_targets, stop, watch, .. } = *self;
-            let (of_part, bound) = Job {
+            let (of_part, bound) = GenerationJob {
                 part,
                 includes: &includes,
                 goal,

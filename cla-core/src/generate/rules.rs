@@ -14,15 +14,15 @@ pub(crate) struct Literal {
 
 type Clause = Vec<Literal>;
 
-pub(crate) enum Rule {
+pub(crate) enum RowClause {
     /// Satisfied by any one literal.
     Clause(Box<[Literal]>),
     /// Arithmetic, or logic whose clauses would be too many.
     General { expr: Expr, factors: Vec<FactorId>, cost: u64 },
 }
 
-pub(crate) struct Rules {
-    pub(crate) rules: Box<[Rule]>,
+pub(crate) struct RowClauses {
+    pub(crate) rules: Box<[RowClause]>,
     /// By factor and value: the rules that a row can break by taking that value.
     watchers: Box<[Box<[ClauseList]>]>,
 }
@@ -30,7 +30,7 @@ pub(crate) struct Rules {
 /// The most clauses that one disjunction is multiplied out to.
 const MOST_CLAUSES: usize = 512;
 
-impl Rules {
+impl RowClauses {
     pub(crate) fn new(sizes: &[u16], constraints: &[Expr]) -> Self {
         let mut rules = Vec::new();
         constraints.iter().for_each(|constraint| split(constraint, true, sizes, &mut rules));
@@ -38,13 +38,13 @@ impl Rules {
             sizes.iter().map(|&size| vec![Vec::new(); size as usize]).listed();
         for (index, rule) in (0..).zip(&rules) {
             match rule {
-                Rule::Clause(literals) => {
+                RowClause::Clause(literals) => {
                     for literal in literals {
                         let values = watchers[literal.factor].iter_mut().zip(&literal.allowed);
                         values.filter(|(_, allowed)| !**allowed).for_each(|(list, _)| list.push(index));
                     }
                 }
-                Rule::General { factors, .. } => {
+                RowClause::General { factors, .. } => {
                     for factor in factors {
                         watchers[factor.index()].iter_mut().for_each(|list| list.push(index));
                     }
@@ -65,7 +65,7 @@ impl Rules {
             at += 1;
             *work += 1;
             let holds = match &self.rules[index] {
-                Rule::Clause(literals) => {
+                RowClause::Clause(literals) => {
                     let mut next = 0;
                     while next < literals.len()
                         && !literals[next].allowed[row[literals[next].factor] as usize]
@@ -74,7 +74,7 @@ impl Rules {
                     }
                     next < literals.len()
                 }
-                Rule::General { expr, cost, .. } => {
+                RowClause::General { expr, cost, .. } => {
                     *work += *cost;
                     expr.eval(row)
                 }
@@ -88,17 +88,21 @@ impl Rules {
 }
 
 /// Adds the rules for `expr` having this `truth`.
-fn split(expr: &Expr, truth: bool, sizes: &[u16], rules: &mut Vec<Rule>) {
+fn split(expr: &Expr, truth: bool, sizes: &[u16], rules: &mut Vec<RowClause>) {
     match (expr, truth) {
         (Expr::Not(inner), _) => split(inner, !truth, sizes, rules),
         (Expr::All(parts), true) | (Expr::Any(parts), false) => {
             parts.iter().for_each(|part| split(part, truth, sizes, rules));
         }
         _ => match clauses(expr, truth, sizes) {
-            Some(clauses) => rules.extend(clauses.into_iter().map(|clause| Rule::Clause(clause.into()))),
+            Some(clauses) => rules.extend(clauses.into_iter().map(|clause| RowClause::Clause(clause.into()))),
             None => {
                 let expr = if truth { expr.clone() } else { !expr.clone() };
-                rules.push(Rule::General { factors: expr.factors(), cost: 2 * expr.size() as u64, expr });
+                rules.push(RowClause::General {
+                    factors: expr.factors(),
+                    cost: 2 * expr.size() as u64,
+                    expr,
+                });
             }
         },
     }

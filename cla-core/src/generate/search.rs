@@ -5,10 +5,10 @@
 //! leaves local minima and learns which targets are hard.
 
 use super::draft::Draft;
-use super::shrink::{Budget, Effort, Shrinker};
+use super::shrink::{Effort, ShrinkSteps, Shrinker};
 use super::table::{Conflict, NONE};
 use super::targets::{Change, Targets};
-use super::watch::{Phase, Watch};
+use super::watch::{Phase, StopCheck};
 use crate::model::Cell;
 use crate::rng::Rng;
 
@@ -30,20 +30,20 @@ const FORGET_EVERY: u64 = 3_000;
 const LANES: usize = 8;
 const TARGETS_IN_ALL_LANES: usize = 16_000_000;
 
-pub(super) fn budget(effort: Effort, targets: usize) -> Budget {
+pub(super) fn budget(effort: Effort, targets: usize) -> ShrinkSteps {
     let lanes = (TARGETS_IN_ALL_LANES / (targets + 1)).clamp(2, LANES);
     let targets = targets as u64;
     let quick =
         (1_500 * targets).clamp(250_000, (6_000_000 + 1_000 * targets).min(100_000_000)) + 10 * targets;
     let normal = (100_000 * targets).min(50_000_000 + 8_000 * targets).min(300_000_000) + 40 * targets;
-    Budget {
+    ShrinkSteps {
         alone: if effort == Effort::Quick { quick } else { normal },
         lanes: if effort == Effort::Thorough { lanes } else { 0 },
         in_each_lane: (400_000 * targets).min(700_000_000),
     }
 }
 
-pub(super) struct Search<'a, T> {
+pub(super) struct LocatingSearch<'a, T> {
     draft: Draft<'a, T>,
     conflicts: Vec<Conflict>,
     /// For each conflict, a bit for each of its factors, modulo 64.
@@ -68,7 +68,7 @@ struct Best {
 
 const NO_MOVE: i64 = i64::MAX / 2;
 
-impl<T> Clone for Search<'_, T> {
+impl<T> Clone for LocatingSearch<'_, T> {
     fn clone(&self) -> Self {
         Self {
             draft: self.draft.clone(),
@@ -83,7 +83,7 @@ impl<T> Clone for Search<'_, T> {
     }
 }
 
-impl<'a, T: Targets> Search<'a, T> {
+impl<'a, T: Targets> LocatingSearch<'a, T> {
     pub(super) fn new(mut draft: Draft<'a, T>) -> Self {
         let blank: Box<[u16]> = vec![0; draft.sizes.len()].into();
         let best = Best { index: 0, row: blank.clone(), delta: NO_MOVE, tried: 0 };
@@ -308,7 +308,7 @@ impl<'a, T: Targets> Search<'a, T> {
     }
 }
 
-impl<T: Targets> Shrinker for Search<'_, T> {
+impl<T: Targets> Shrinker for LocatingSearch<'_, T> {
     fn work(&self) -> u64 {
         self.draft.editor.work
     }
@@ -321,7 +321,7 @@ impl<T: Targets> Shrinker for Search<'_, T> {
         &mut self.draft.editor.rng
     }
 
-    fn solve(&mut self, until: u64, watch: Watch<'_>) -> bool {
+    fn solve(&mut self, until: u64, watch: StopCheck<'_>) -> bool {
         loop {
             self.draft.table.conflicts(CONFLICTS, &mut self.conflicts);
             let is_over = self.conflicts.is_empty() || self.work() >= until;

@@ -1,6 +1,6 @@
 //! Drops a row whenever the search has no conflict left, for as long as the effort allows.
 
-use super::watch::{Phase, Watch};
+use super::watch::{Phase, StopCheck};
 use crate::listing::Listing;
 use crate::model::Row;
 use crate::rng::Rng;
@@ -40,7 +40,7 @@ pub(super) trait Shrinker: Clone + Send {
     fn rng(&mut self) -> &mut Rng;
 
     /// Searches until the array is complete, which returns true, or the work reaches `until`.
-    fn solve(&mut self, until: u64, watch: Watch<'_>) -> bool;
+    fn solve(&mut self, until: u64, watch: StopCheck<'_>) -> bool;
 
     /// Removes a row that is little missed. The search has `steps` to spend in all.
     fn drop_row(&mut self, steps: u64);
@@ -49,7 +49,7 @@ pub(super) trait Shrinker: Clone + Send {
 /// The steps of one search, and then of several that race. Their number is fixed, so the cores at
 /// hand change only the time.
 #[derive(Clone, Copy)]
-pub(super) struct Budget {
+pub(super) struct ShrinkSteps {
     pub(super) alone: u64,
     pub(super) lanes: usize,
     pub(super) in_each_lane: u64,
@@ -62,8 +62,8 @@ pub(super) fn shrink(
     search: impl Shrinker,
     width: usize,
     floor: usize,
-    budget: Budget,
-    watch: Watch<'_>,
+    budget: ShrinkSteps,
+    watch: StopCheck<'_>,
 ) -> Vec<Row> {
     let mut lane = Lane { best: search.cells().to_vec(), search, width, floor };
     lane.run(budget.alone, watch);
@@ -83,12 +83,12 @@ struct Lane<S> {
 }
 
 impl<S: Shrinker> Lane<S> {
-    fn is_finished(&self, watch: Watch<'_>) -> bool {
+    fn is_finished(&self, watch: StopCheck<'_>) -> bool {
         let rows = self.best.len() / self.width;
         rows <= self.floor || watch.says_stop(Phase::Shrinking, rows)
     }
 
-    fn run(&mut self, steps: u64, watch: Watch<'_>) {
+    fn run(&mut self, steps: u64, watch: StopCheck<'_>) {
         let until = self.search.work() + steps;
         while !self.is_finished(watch) && self.search.solve(until, watch) {
             self.best = self.search.cells().to_vec();
@@ -107,7 +107,7 @@ impl<S: Shrinker> Lane<S> {
 }
 
 /// Runs several lanes in rounds. After each, those that are behind start again from the leader.
-fn race<S: Shrinker>(mut first: Lane<S>, budget: Budget, watch: Watch<'_>) -> Lane<S> {
+fn race<S: Shrinker>(mut first: Lane<S>, budget: ShrinkSteps, watch: StopCheck<'_>) -> Lane<S> {
     let mut seeds = Rng::new(first.search.rng().bits());
     let count = budget.lanes;
     let mut lanes: Vec<Lane<S>> = (0..count).map(|_| first.fork(seeds.bits())).listed();

@@ -29,7 +29,7 @@ pub(super) struct Demands {
 }
 
 #[derive(Clone)]
-pub(super) struct Table {
+pub(super) struct SignatureTable {
     pub(super) items: Box<[Item]>,
     pub(super) demands: Demands,
     /// Chains of items by the low bits of their signature. Sparse, so most misses cost one load.
@@ -40,7 +40,7 @@ pub(super) struct Table {
     listed: Box<[bool]>,
 }
 
-impl Table {
+impl SignatureTable {
     /// Targets with these signatures, of which those with weight 0 are retired.
     pub(super) fn new(targets: impl Iterator<Item = (u64, u32)>, demands: Demands) -> Self {
         let items: Box<[Item]> =

@@ -3,7 +3,7 @@
 //! The inner loops of the search index slices in `while` loops. Users' builds run this code
 //! unoptimised, where that is several times faster than iterators.
 
-use super::table::{Demands, Table};
+use super::table::{Demands, SignatureTable};
 use crate::interactions::{Sets, Space};
 use crate::listing::Listing;
 use crate::model::{Cell, Interaction, holds};
@@ -37,7 +37,13 @@ pub(super) trait Targets: Sync {
 
     /// The cost of the conflicts that a change would make, and the steps that it took to find out.
     /// It may stop counting once the cost is above `limit`.
-    fn damage(&self, table: &Table, change: Change<'_>, limit: i64, scratch: &mut Vec<u32>) -> (i64, u64);
+    fn damage(
+        &self,
+        table: &SignatureTable,
+        change: Change<'_>,
+        limit: i64,
+        scratch: &mut Vec<u32>,
+    ) -> (i64, u64);
 
     fn interactions(&self, id: u32) -> Vec<Interaction> {
         (0..self.members(id)).map(|index| Interaction(self.member(id, index).to_vec())).listed()
@@ -45,7 +51,7 @@ pub(super) trait Targets: Sync {
 }
 
 /// The total risk of toggling `ids`, or some amount above `limit`; and how many were looked at.
-pub(super) fn total_risk(table: &Table, ids: &[u32], key: u64, limit: i64) -> (i64, u64) {
+pub(super) fn total_risk(table: &SignatureTable, ids: &[u32], key: u64, limit: i64) -> (i64, u64) {
     let mut at = 0;
     let mut total = 0;
     while at < ids.len() && total <= limit {
@@ -170,7 +176,13 @@ impl Targets for Singles {
         }
     }
 
-    fn damage(&self, table: &Table, change: Change<'_>, limit: i64, scratch: &mut Vec<u32>) -> (i64, u64) {
+    fn damage(
+        &self,
+        table: &SignatureTable,
+        change: Change<'_>,
+        limit: i64,
+        scratch: &mut Vec<u32>,
+    ) -> (i64, u64) {
         let Change { old, new, factors, key } = change;
         if factors.len() != 1 {
             self.toggled(change, scratch);
@@ -286,7 +298,7 @@ impl Targets for Unions {
         self.collect(Some(change.old), change.new, ids);
     }
 
-    fn damage(&self, table: &Table, change: Change<'_>, limit: i64, _: &mut Vec<u32>) -> (i64, u64) {
+    fn damage(&self, table: &SignatureTable, change: Change<'_>, limit: i64, _: &mut Vec<u32>) -> (i64, u64) {
         let mut total = 0;
         let mut steps = self.within.len() as u64;
         self.each_toggled(Some(change.old), change.new, |set| {

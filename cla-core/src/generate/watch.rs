@@ -15,9 +15,9 @@ const STEPS_APART: u64 = 32;
 
 /// It is told the phase and the rows so far, and returns whether to stop.
 #[derive(Clone, Copy)]
-pub(super) struct Watch<'a>(pub(super) &'a (dyn Fn(Phase, usize) -> bool + Sync));
+pub(super) struct StopCheck<'a>(pub(super) &'a (dyn Fn(Phase, usize) -> bool + Sync));
 
-impl Watch<'_> {
+impl StopCheck<'_> {
     pub(super) fn says_stop(self, phase: Phase, rows: usize) -> bool {
         (self.0)(phase, rows)
     }

@@ -3,7 +3,7 @@
 use super::chooser::Chooser;
 use super::evidence::{Effect, View};
 use super::observation::Observation;
-use super::region::{Region, Term};
+use super::region::{Region, ValueSet};
 use super::shrink::Shrink;
 use crate::interactions::RowSet;
 use crate::listing::Listing;
@@ -26,7 +26,7 @@ pub(super) enum Stage {
 
 /// A region in which no run has passed, unless it is merged.
 #[derive(Clone, Debug)]
-pub(super) struct Cause {
+pub(super) struct CandidateCause {
     pub(super) region: Region,
     /// The values that it was grown from.
     pub(super) seed: Interaction,
@@ -38,7 +38,7 @@ pub(super) struct Cause {
     pub(super) unchecked: usize,
 }
 
-impl Cause {
+impl CandidateCause {
     pub(super) fn new(seed: Interaction, effect: Effect, stage: Stage) -> Self {
         Self { region: Region::of(&seed.0), seed, effect, stage, is_hinted: false, unchecked: 0 }
     }
@@ -58,7 +58,7 @@ pub(super) struct Clash {
 }
 
 impl Clash {
-    pub(super) fn has(&self, cause: &Cause) -> bool {
+    pub(super) fn has(&self, cause: &CandidateCause) -> bool {
         cause.effect == self.effect
             && cause.is_a_pair()
             && cause.seed.0.iter().all(|cell| self.cells.contains(cell))
@@ -67,9 +67,9 @@ impl Clash {
 
 #[derive(Clone)]
 pub(super) struct Causes {
-    pub(super) all: Vec<Cause>,
+    pub(super) all: Vec<CandidateCause>,
     /// The causes that a later run refuted.
-    pub(super) refuted: Vec<Cause>,
+    pub(super) refuted: Vec<CandidateCause>,
     /// The effects for which a fitted region has been tried as a fault.
     pub(super) promoted: Vec<Effect>,
     pub(super) clashes: Vec<Clash>,
@@ -91,7 +91,7 @@ impl Causes {
     }
 
     /// Whether it was inferred, and has more values than the array was built for.
-    pub(super) fn is_long(&self, cause: &Cause) -> bool {
+    pub(super) fn is_long(&self, cause: &CandidateCause) -> bool {
         cause.seed.strength() > self.t && !cause.is_hinted || cause.stage == Stage::Merged
     }
 
@@ -103,7 +103,7 @@ impl Causes {
     pub(super) fn count_long_beside(&self, index: usize) -> usize {
         let cause = &self.all[index];
         let has_its_value =
-            |other: &Cause| {
+            |other: &CandidateCause| {
                 cause.seed.0.iter().any(|cell| {
                     other.region.term(cell.factor.into()).is_some_and(|term| term.has(cell.value))
                 })
@@ -123,7 +123,7 @@ impl Causes {
         lone.count() + self.clashes.iter().filter(|clash| clash.effect == effect).count()
     }
 
-    pub(super) fn clash_of(&self, cause: &Cause) -> Option<&Clash> {
+    pub(super) fn clash_of(&self, cause: &CandidateCause) -> Option<&Clash> {
         self.clashes.iter().find(|clash| clash.has(cause))
     }
 
@@ -157,7 +157,7 @@ impl Causes {
     /// The regions in which a run says nothing of the cause at `index`.
     pub(super) fn others(&self, index: usize) -> Vec<Region> {
         let effect = self.all[index].effect;
-        let can_mask = |cause: &Cause| {
+        let can_mask = |cause: &CandidateCause| {
             (effect != Effect::Skip || cause.effect == effect) && !self.shows_beside(effect, cause.effect)
         };
         let others = self.all.iter().enumerate().filter(|&(at, cause)| at != index && can_mask(cause));
@@ -229,7 +229,7 @@ impl Causes {
     }
 
     /// Each other value of the cause's factors with which no run has passed, and the region that it would add.
-    fn siblings(view: &View<'_>, cause: &Cause, sizes: &[u16]) -> Vec<(Cell, Region)> {
+    fn siblings(view: &View<'_>, cause: &CandidateCause, sizes: &[u16]) -> Vec<(Cell, Region)> {
         let clearing = view.clearing(cause.effect, &cause.seed.0);
         let mut siblings = Vec::new();
         for cell in cause.region.outside(sizes) {
@@ -256,7 +256,7 @@ impl Causes {
                 others.retain(|other| !wider.contains(other));
                 let alone = view.inside(sibling).minus(&view.inside_any(&others));
                 // Until each other term is seen to be needed beside it, a shorter cause may be the truth.
-                let is_needed = |other: &Term| {
+                let is_needed = |other: &ValueSet| {
                     let mut rest = sibling.clone();
                     rest.terms.retain(|term| term.factor != other.factor);
                     other.factor == term.factor
@@ -306,7 +306,7 @@ impl Causes {
 }
 
 /// The cause's region less one value of a row that `passed`: the one that the fewest failing runs have.
-fn trimmed(view: &View<'_>, cause: &Cause, passed: &Row) -> Region {
+fn trimmed(view: &View<'_>, cause: &CandidateCause, passed: &Row) -> Region {
     let failing = view.inside(&cause.region).minus(&view.passed);
     let added =
         cause.region.terms.iter().map(|term| (term, Cell::new(term.factor, passed.0[term.factor].into())));

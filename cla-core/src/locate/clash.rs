@@ -3,7 +3,7 @@
 //! A group of `n` values has `n(n - 1) / 2` pairs, and each is a fault. They are presumed together, and are put to one
 //! trial, in which each pair must fail by itself unless the source shows it.
 
-use super::causes::{Cause, Causes, Clash, Stage};
+use super::causes::{CandidateCause, Causes, Clash, Stage};
 use super::chooser::Chooser;
 use super::evidence::{Effect, View};
 use super::probe::Prober;
@@ -47,7 +47,7 @@ pub(super) fn presume(causes: &mut Causes, view: &View<'_>, chooser: &mut Choose
     for clash in &clashes {
         for (at, &b) in clash.cells.iter().enumerate() {
             for &a in clash.cells[..at].iter().filter(|&&a| !has_passed(view, a, b)) {
-                let pair = Cause::new(Interaction(vec![a, b]), clash.effect, Stage::Grown);
+                let pair = CandidateCause::new(Interaction(vec![a, b]), clash.effect, Stage::Grown);
                 if !causes.holds_all_of(&pair.region) && chooser.allows(&pair.region, &[]) {
                     causes.all.push(pair);
                 }

@@ -9,8 +9,8 @@ use super::failures::Seen;
 use super::obligations::Length;
 use super::outline::Outline;
 use super::region::Region;
-use super::search::Search;
-use super::shares::{Finding, Shares, is_often};
+use super::search::CauseSearch;
+use super::shares::{Shares, SupportedCause, is_often};
 use super::summary::summarise;
 use super::sweep::MOST_OPEN;
 use super::trial::Trial;
@@ -20,8 +20,8 @@ use crate::model::{Interaction, Row};
 use crate::order;
 use crate::rng::Rng;
 
-pub(super) struct Conclusion<'a, 'm> {
-    pub(super) search: &'a mut Search<'m>,
+pub(super) struct DiagnosisBuilder<'a, 'm> {
+    pub(super) search: &'a mut CauseSearch<'m>,
     pub(super) view: &'a View<'a>,
     pub(super) allowance: Allowance,
     /// The runs that were chosen with no regard to what fails.
@@ -33,7 +33,7 @@ pub(super) struct Conclusion<'a, 'm> {
     pub(super) doubted: &'a [Interaction],
 }
 
-impl Conclusion<'_, '_> {
+impl DiagnosisBuilder<'_, '_> {
     pub(super) fn diagnosis(mut self) -> Diagnosis {
         let view = self.view;
         (self.search.chooser.rng, self.search.chooser.has_estimated) = (Rng::new(0), false);
@@ -69,7 +69,7 @@ impl Conclusion<'_, '_> {
             is_complete = is_complete && self.has_had_tries(seen, self.search.tries(seen, self.allowance));
         }
         let possibly_masked = self.possibly_masked_runs(&open);
-        let Search { causes, chooser, .. } = &mut *self.search;
+        let CauseSearch { causes, chooser, .. } = &mut *self.search;
         let stands = |clash: &&Clash| {
             !self.has_untried
                 && ClashTrial::new(view, causes, clash).stands_without(chooser, &possibly_masked)
@@ -86,7 +86,7 @@ impl Conclusion<'_, '_> {
             }
         }
         order::sort_by_key(&mut diagnosis.faults, |fault| fault.interaction.clone());
-        findings.retain(Finding::is_stated);
+        findings.retain(SupportedCause::is_stated);
         if !is_complete && !self.has_untried && self.doubted.is_empty() {
             findings.extend(self.nearly_causes(&findings));
         }
@@ -190,7 +190,7 @@ impl Conclusion<'_, '_> {
         possibly_masked: &RowSet,
         standing: &[Clash],
         faults: &mut Vec<Fault>,
-    ) -> Finding {
+    ) -> SupportedCause {
         let view = self.view;
         let cause = self.search.causes.all[index].clone();
         let others = self.search.causes.others(index);
@@ -201,7 +201,7 @@ impl Conclusion<'_, '_> {
             (seen.runs.shared(&alone), Effect::Failure(seen.id) == cause.effect, seen.runs.shared(&inside))
         };
         let failure = (0..view.failures.len()).max_by_key(weight).expect("a cause has a failure");
-        let mut finding = Finding {
+        let mut finding = SupportedCause {
             region: cause.region.clone(),
             failure,
             is_confirmed: false,
@@ -297,9 +297,9 @@ impl Conclusion<'_, '_> {
 
     /// The short causes that were refuted although nearly all of their runs have failed. Until the search has
     /// found the exception, each is given with its rate.
-    fn nearly_causes(&self, stated: &[Finding]) -> Vec<Finding> {
+    fn nearly_causes(&self, stated: &[SupportedCause]) -> Vec<SupportedCause> {
         let (view, causes) = (self.view, &self.search.causes);
-        let mut found: Vec<Finding> = Vec::new();
+        let mut found: Vec<SupportedCause> = Vec::new();
         for cause in
             causes.refuted.iter().filter(|cause| cause.stage >= Stage::Grown && !causes.is_long(cause))
         {
@@ -311,7 +311,7 @@ impl Conclusion<'_, '_> {
             if let Some(failure) =
                 failure.filter(|_| is_new && runs >= self.allowance.rate_sample() && 4 * failed >= 3 * runs)
             {
-                found.push(Finding {
+                found.push(SupportedCause {
                     region: cause.region.clone(),
                     failure,
                     is_confirmed: false,

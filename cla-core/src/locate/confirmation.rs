@@ -10,13 +10,13 @@ use super::evidence::{Effect, View};
 use super::failures::Seen;
 use super::outline::Outline;
 use super::region::Region;
-use super::search::Search;
+use super::search::CauseSearch;
 use super::trial::Trial;
 use crate::listing::Listing;
 use crate::model::{Interaction, Row};
 use crate::rng::Rng;
 
-impl Search<'_> {
+impl CauseSearch<'_> {
     fn is_short(&self, fault: &Interaction) -> bool {
         fault.strength() < self.t
     }

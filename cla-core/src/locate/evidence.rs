@@ -14,14 +14,14 @@ const MOST_SYMPTOMS: usize = 24;
 
 /// One configuration, with the number of times that it passed, failed and was skipped.
 #[derive(Clone, Debug)]
-pub(super) struct Run {
+pub(super) struct RowTally {
     pub(super) row: Row,
     pub(super) passes: usize,
     pub(super) failures: usize,
     pub(super) skips: usize,
 }
 
-impl Run {
+impl RowTally {
     /// The times that it was run again, if its first result is among those `counted`. One that was skipped is as good as done.
     pub(super) fn repeats(&self, counted: usize) -> usize {
         counted.checked_sub(1).map_or(0, |repeats| repeats + self.skips)
@@ -29,7 +29,7 @@ impl Run {
 }
 
 pub(super) struct Evidence {
-    pub(super) runs: Vec<Run>,
+    pub(super) runs: Vec<RowTally>,
     pub(super) failures: Failures,
     /// Every run, with repeats.
     pub(super) count: usize,
@@ -55,7 +55,7 @@ impl Evidence {
     pub(super) fn record(&mut self, row: &Row, observation: &Observation) {
         let position = *self.positions.entry(row.clone()).or_insert(self.runs.len());
         if position == self.runs.len() {
-            self.runs.push(Run { row: row.clone(), passes: 0, failures: 0, skips: 0 });
+            self.runs.push(RowTally { row: row.clone(), passes: 0, failures: 0, skips: 0 });
             self.columns.push(row);
         }
         self.count += 1;
@@ -78,7 +78,7 @@ impl Evidence {
         self.positions.get(row).copied()
     }
 
-    pub(super) fn get(&self, row: &Row) -> Option<&Run> {
+    pub(super) fn get(&self, row: &Row) -> Option<&RowTally> {
         Some(&self.runs[self.position(row)?])
     }
 

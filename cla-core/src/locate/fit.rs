@@ -4,7 +4,7 @@
 //! may hold passing runs, and each is given with a rate from runs that are drawn afterwards.
 
 use super::allowance::MANY_CAUSES;
-use super::causes::{Cause, Causes, Stage};
+use super::causes::{CandidateCause, Causes, Stage};
 use super::chooser::Chooser;
 use super::evidence::{Effect, View};
 use super::region::Region;
@@ -17,8 +17,9 @@ const DRAWS_OUTSIDE: usize = 8;
 
 /// Puts one more such region in place of an effect's long causes.
 pub(super) fn fit(causes: &mut Causes, view: &View<'_>, sizes: &[u16], effect: Effect) {
-    let is_kept =
-        |cause: &&Cause| cause.effect != effect || cause.stage == Stage::Merged || !causes.is_long(cause);
+    let is_kept = |cause: &&CandidateCause| {
+        cause.effect != effect || cause.stage == Stage::Merged || !causes.is_long(cause)
+    };
     causes.all = causes.all.iter().filter(is_kept).cloned().listed();
     // One at a time, as each may still widen.
     if causes.count_long(effect) < MANY_CAUSES && causes.all.iter().all(|cause| cause.unchecked == 0) {
@@ -27,10 +28,10 @@ pub(super) fn fit(causes: &mut Causes, view: &View<'_>, sizes: &[u16], effect: E
         // One run alone may be a freak.
         if fitter.failing.len() > 1 {
             let unchecked = region.terms.len();
-            causes.all.push(Cause {
+            causes.all.push(CandidateCause {
                 region,
                 unchecked,
-                ..Cause::new(Interaction::default(), effect, Stage::Merged)
+                ..CandidateCause::new(Interaction::default(), effect, Stage::Merged)
             });
         }
     }
@@ -45,7 +46,7 @@ pub(super) fn widen(
     index: usize,
 ) -> Vec<Row> {
     let others = causes.others(index);
-    let Cause { region, effect, unchecked, .. } = &mut causes.all[index];
+    let CandidateCause { region, effect, unchecked, .. } = &mut causes.all[index];
     let showing = view.showing(*effect);
     for at in (0..*unchecked).rev() {
         let term = &region.terms[at];
@@ -73,14 +74,14 @@ pub(super) fn widen(
 /// If one region explains all that the short causes leave, and no run in it has passed, it may be a fault after all.
 /// This makes it one, to be tried as any other. Each effect has one such chance.
 pub(super) fn promote(causes: &mut Causes, view: &View<'_>, index: usize) -> bool {
-    let Cause { region, effect, .. } = causes.all[index].clone();
+    let CandidateCause { region, effect, .. } = causes.all[index].clone();
     let is_a_fault = !causes.promoted.contains(&effect)
         && region.combinations() == 1
         && causes.count_long(effect) == 1
         && causes.unexplained(view, effect).is_empty()
         && view.inside(&region).shared(&view.passed) == 0;
     if is_a_fault {
-        causes.all[index] = Cause::new(region.interactions().remove(0), effect, Stage::Tried);
+        causes.all[index] = CandidateCause::new(region.interactions().remove(0), effect, Stage::Tried);
         causes.promoted.push(effect);
     }
     is_a_fault

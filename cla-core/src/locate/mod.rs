@@ -43,7 +43,7 @@ use std::fmt;
 use allowance::{Allowance, RUNS_BETWEEN_PLANS};
 pub(crate) use allowance::{DRAWS, MOST_CAUSES};
 use causes::Causes;
-use conclusion::Conclusion;
+use conclusion::DiagnosisBuilder;
 pub use diagnosis::{Cause, Diagnosis, Failure, Fault, Often, Verdict};
 use evidence::Evidence;
 pub(crate) use neighbours::neighbours;
@@ -51,7 +51,7 @@ pub use obligations::obligations;
 pub use observation::{Observation, Symptom};
 pub use plan::Obligation;
 use plan::Rows;
-use search::{Progress, Search};
+use search::{CauseSearch, SearchProgress};
 pub use wording::{FailureId, Wording};
 
 use crate::error::{Error, Result};
@@ -90,7 +90,7 @@ pub struct Localiser<'m> {
     /// The number of valid rows, if each has been run or is about to be told.
     all_rows: Option<usize>,
     evidence: Evidence,
-    search: Search<'m>,
+    search: CauseSearch<'m>,
     /// The rows of the array that have no outcome.
     unrun: Vec<Row>,
     /// The rows that are run side by side, between two plans.
@@ -100,7 +100,7 @@ pub struct Localiser<'m> {
     /// How many of the first of them are the rest of a batch, which stands whatever happens.
     under_way: usize,
     /// The plan that the next run will start, if it has been worked out, with where it leaves the search.
-    upcoming: Option<(Rows, Causes, Progress)>,
+    upcoming: Option<(Rows, Causes, SearchProgress)>,
     /// For a caller that chooses its own batches: a guess at the next, on which nothing else depends.
     guessed: Rows,
 }
@@ -143,7 +143,7 @@ impl<'m> Localiser<'m> {
             has_untried: false,
             all_rows: None,
             evidence: Evidence::new(model),
-            search: Search::new(model, array, goal.t, wanted)?,
+            search: CauseSearch::new(model, array, goal.t, wanted)?,
             unrun: array.iter().filter(|&row| seen.insert(row)).cloned().listed(),
             width: 1,
             queue: Vec::new(),
@@ -262,7 +262,7 @@ impl<'m> Localiser<'m> {
         self.unrun.is_empty() && self.under_way == 0 && self.queue.len() < self.width
     }
 
-    fn plan(&mut self, limit: usize) -> (Rows, Causes, Progress) {
+    fn plan(&mut self, limit: usize) -> (Rows, Causes, SearchProgress) {
         let (allowance, view) = (self.allowance(), self.evidence.view());
         self.search.tentatively(|search| obligations::plan(search, &view, allowance, limit))
     }
@@ -329,7 +329,7 @@ impl<'m> Localiser<'m> {
     pub(crate) fn diagnosis_doubting(&mut self, doubted: &[Interaction]) -> Diagnosis {
         self.plan_ahead();
         let (allowance, view) = (self.allowance(), self.evidence.view());
-        let conclude = |search: &mut Search<'_>| {
+        let conclude = |search: &mut CauseSearch<'_>| {
             if let Some((_, causes, progress)) = &self.upcoming {
                 (search.causes, search.progress) = (causes.clone(), progress.clone());
             }
@@ -345,8 +345,16 @@ impl<'m> Localiser<'m> {
                 unbiased.insert(run);
             }
             let (has_run_the_array, has_untried) = (self.unrun.is_empty(), self.has_untried);
-            Conclusion { search, view: &view, allowance, unbiased, has_run_the_array, has_untried, doubted }
-                .diagnosis()
+            DiagnosisBuilder {
+                search,
+                view: &view,
+                allowance,
+                unbiased,
+                has_run_the_array,
+                has_untried,
+                doubted,
+            }
+            .diagnosis()
         };
         self.search.tentatively(conclude).0
     }

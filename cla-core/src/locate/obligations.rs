@@ -4,12 +4,12 @@
 //! the commonest first, then what they hide, and certainty last.
 
 use super::allowance::{Allowance, DRAWS, MANY_CAUSES, MOST_CAUSES, MOST_FAULTS, SURVEY};
-use super::causes::{Cause, Stage};
-use super::evidence::{Effect, Run, View};
+use super::causes::{CandidateCause, Stage};
+use super::evidence::{Effect, RowTally, View};
 use super::failures::Seen;
 use super::outline::Outline;
-use super::plan::{Obligation, Plan, Rows};
-use super::search::Search;
+use super::plan::{NextRows, Obligation, Rows};
+use super::search::CauseSearch;
 use super::trial::Trial;
 use super::{fit, summary, sweep};
 use crate::listing::Listing;
@@ -42,9 +42,9 @@ const OBLIGATIONS: [(Obligation, &str, Check); 14] = [
     (Obligation::ShortCausesFirst, "short causes first", |it| it.settle_short_causes()),
     (Obligation::OtherValues, "other values", |it| it.try_other_values(Length::Any)),
     (Obligation::Cause, "cause", |it| it.find_causes(Length::Any)),
-    (Obligation::HiddenValues, "hidden values", |it| it.uncover(Search::open)),
+    (Obligation::HiddenValues, "hidden values", |it| it.uncover(CauseSearch::open)),
     (Obligation::AroundALongCause, "around a long cause", |it| it.outline_long_causes()),
-    (Obligation::Exchange, "exchange", |it| it.uncover(Search::open_exchanges)),
+    (Obligation::Exchange, "exchange", |it| it.uncover(CauseSearch::open_exchanges)),
     (Obligation::ConfirmShort, "confirm short", |it| it.confirm_short_causes()),
     (Obligation::MoreCauses, "spare: more causes", |it| it.draw_spare_rows()),
     (Obligation::Survey, "survey", |it| it.survey()),
@@ -72,18 +72,24 @@ enum Runs {
 }
 
 struct Planner<'a, 'm> {
-    search: &'a mut Search<'m>,
+    search: &'a mut CauseSearch<'m>,
     view: &'a View<'a>,
     allowance: Allowance,
-    plan: Plan,
+    plan: NextRows,
     /// For each failure that lacks its example, the rows that lead there.
     examples: Vec<Vec<Row>>,
 }
 
 /// About `limit` rows, or more, each with what it is for; none if the diagnosis is settled.
-pub(super) fn plan(search: &mut Search<'_>, view: &View<'_>, allowance: Allowance, limit: usize) -> Rows {
+pub(super) fn plan(
+    search: &mut CauseSearch<'_>,
+    view: &View<'_>,
+    allowance: Allowance,
+    limit: usize,
+) -> Rows {
     // Planning costs more as runs pile up, so it looks further ahead.
-    let plan = Plan::new(limit, if allowance.spare > 0 { allowance.sample() } else { allowance.spent / 16 });
+    let plan =
+        NextRows::new(limit, if allowance.spare > 0 { allowance.sample() } else { allowance.spent / 16 });
     let mut planner = Planner { search, view, allowance, plan, examples: Vec::new() };
     planner.search.chooser.rng = Rng::new(view.evidence.count as u64);
     let mut next = 0;
@@ -145,7 +151,7 @@ impl<'a, 'm> Planner<'a, 'm> {
             view.failures.iter().map(|failure| causes.count_long(Effect::Failure(failure.id))).sum();
         let wanted = if view.failed.is_empty() { 0 } else { self.allowance.repeats(long_causes) };
         for (is_failing, wanted) in [(true, wanted - wanted / 3), (false, wanted / 3)] {
-            let count = |run: &Run| if is_failing { run.failures } else { run.passes };
+            let count = |run: &RowTally| if is_failing { run.failures } else { run.passes };
             let done: usize = view.evidence.runs.iter().map(|run| run.repeats(count(run))).sum();
             if done < wanted {
                 let mut alike = view.evidence.runs.iter().rev().filter(|run| count(run) > 0).listed();
@@ -160,7 +166,7 @@ impl<'a, 'm> Planner<'a, 'm> {
     fn settle_short_causes(&mut self) -> Then {
         let causes = &self.search.causes;
         let mut failing = causes.all.iter().filter(|cause| cause.effect != Effect::Skip);
-        let is_new_and_long = |cause: &Cause| causes.is_long(cause) && cause.stage == Stage::Tried;
+        let is_new_and_long = |cause: &CandidateCause| causes.is_long(cause) && cause.stage == Stage::Tried;
         if !self.allowance.may_repeat
             || !failing.clone().any(is_new_and_long)
             || failing.all(|cause| causes.is_long(cause))
@@ -183,7 +189,7 @@ impl<'a, 'm> Planner<'a, 'm> {
 
     /// Tries each new cause beside the other values, and each other value of its factors in its place.
     fn try_other_values(&mut self, length: Length) -> Then {
-        let Search { causes, chooser, .. } = &mut *self.search;
+        let CauseSearch { causes, chooser, .. } = &mut *self.search;
         for index in 0..causes.all.len() {
             let cause = &causes.all[index];
             if cause.stage > Stage::Tried
@@ -223,7 +229,7 @@ impl<'a, 'm> Planner<'a, 'm> {
     }
 
     /// Gets the interactions that are `open` into a passing run.
-    fn uncover(&mut self, open: fn(&mut Search<'m>, &View<'_>, Allowance) -> Vec<Interaction>) -> Then {
+    fn uncover(&mut self, open: fn(&mut CauseSearch<'m>, &View<'_>, Allowance) -> Vec<Interaction>) -> Then {
         let open = open(self.search, self.view, self.allowance);
         if self.search.adopt(self.view, self.allowance, &open) {
             return Then::Restart;
@@ -364,7 +370,7 @@ impl<'a, 'm> Planner<'a, 'm> {
             summary::summarise(self.search, view, allowance);
         }
         for index in 0..self.search.causes.all.len() {
-            let Search { causes, chooser, .. } = &mut *self.search;
+            let CauseSearch { causes, chooser, .. } = &mut *self.search;
             if causes.all[index].stage != Stage::Merged {
                 self.try_faults(index, runs);
             } else if !allowance.may_repeat || self.plan.is_full() {

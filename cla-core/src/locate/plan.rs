@@ -28,7 +28,7 @@ pub enum Obligation {
 /// Rows, each with the obligation that asked for it.
 pub(super) type Rows = Vec<(Row, Obligation)>;
 
-pub(super) struct Plan {
+pub(super) struct NextRows {
     pub(super) rows: Rows,
     /// The obligation whose turn it is.
     pub(super) reason: Obligation,
@@ -37,7 +37,7 @@ pub(super) struct Plan {
     ahead: usize,
 }
 
-impl Plan {
+impl NextRows {
     pub(super) fn new(limit: usize, ahead: usize) -> Self {
         Self { rows: Vec::new(), reason: Obligation::Example, limit, ahead: ahead.max(limit) }
     }

@@ -6,12 +6,12 @@ use crate::rng::Rng;
 
 /// One factor, with the values that it may have, in order.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Term {
+pub(super) struct ValueSet {
     pub(super) factor: usize,
     pub(super) values: Vec<u16>,
 }
 
-impl Term {
+impl ValueSet {
     /// A plain loop, because users run this unoptimised, millions of times.
     pub(super) fn has(&self, value: u16) -> bool {
         let values = &self.values[..];
@@ -30,13 +30,13 @@ impl Term {
 /// A factor with no term may have any value. The terms are in the order of the factors.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct Region {
-    pub(super) terms: Vec<Term>,
+    pub(super) terms: Vec<ValueSet>,
 }
 
 impl Region {
     /// The rows that have all of `cells`, which are in order.
     pub(super) fn of(cells: &[Cell]) -> Self {
-        let term = |cell: &Cell| Term { factor: cell.factor.into(), values: vec![cell.value] };
+        let term = |cell: &Cell| ValueSet { factor: cell.factor.into(), values: vec![cell.value] };
         Self { terms: cells.iter().map(term).listed() }
     }
 
@@ -44,7 +44,7 @@ impl Region {
         Self::of(&row.cells().listed())
     }
 
-    pub(super) fn term(&self, factor: usize) -> Option<&Term> {
+    pub(super) fn term(&self, factor: usize) -> Option<&ValueSet> {
         self.terms.iter().find(|term| term.factor == factor)
     }
 
@@ -59,7 +59,7 @@ impl Region {
 
     /// Whether every row of `other` is one of these.
     pub(super) fn contains(&self, other: &Self) -> bool {
-        let allows = |term: &Term, inner: &Term| inner.values.iter().all(|&value| term.has(value));
+        let allows = |term: &ValueSet, inner: &ValueSet| inner.values.iter().all(|&value| term.has(value));
         self.terms.iter().all(|term| other.term(term.factor).is_some_and(|inner| allows(term, inner)))
     }
 
@@ -68,7 +68,7 @@ impl Region {
         let mut region = self.clone();
         region.terms.retain(|term| term.factor != factor);
         let at = region.terms.iter().take_while(|term| term.factor < factor).count();
-        region.terms.insert(at, Term { factor, values });
+        region.terms.insert(at, ValueSet { factor, values });
         region
     }
 
@@ -80,7 +80,7 @@ impl Region {
             let size = sizes[term.factor];
             let values = (0..size).filter(|&value| term.has(value) || second.has(value)).listed();
             if values.len() < size.into() {
-                terms.push(Term { factor: term.factor, values });
+                terms.push(ValueSet { factor: term.factor, values });
             }
         }
         Self { terms }
@@ -132,7 +132,7 @@ impl Region {
     }
 
     pub(super) fn public(&self) -> Vec<(FactorId, Vec<ValueId>)> {
-        let values = |term: &Term| term.values.iter().map(|&value| ValueId(value)).listed();
+        let values = |term: &ValueSet| term.values.iter().map(|&value| ValueId(value)).listed();
         self.terms.iter().map(|term| (FactorId::new(term.factor), values(term))).listed()
     }
 

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::mem::replace;
 
 use super::allowance::{Allowance, DRAWS, LEADS_COMPARED};
-use super::causes::{Cause, Causes, Stage};
+use super::causes::{CandidateCause, Causes, Stage};
 use super::chooser::Chooser;
 use super::clash;
 use super::evidence::{Effect, View, differences};
@@ -31,7 +31,7 @@ struct Example {
 
 /// How far the search has come. With the causes, it is all that a plan leaves for the next.
 #[derive(Clone, Default)]
-pub(super) struct Progress {
+pub(super) struct SearchProgress {
     examples: Vec<Example>,
     /// The unexplained runs that are being moved toward a passing one.
     leads: Vec<Shrink>,
@@ -47,16 +47,16 @@ pub(super) struct Progress {
     pub(super) has_drawn: bool,
 }
 
-impl Progress {
+impl SearchProgress {
     /// The run that is a failure's example, once no value of it can be put back.
     pub(super) fn example(&self, failure: usize) -> Option<usize> {
         self.examples.iter().find(|example| example.shrink.effect == Effect::Failure(failure))?.run
     }
 }
 
-pub(super) struct Search<'m> {
+pub(super) struct CauseSearch<'m> {
     pub(super) causes: Causes,
-    pub(super) progress: Progress,
+    pub(super) progress: SearchProgress,
     /// These three only save work: no answer of theirs depends on what they were asked before.
     pub(super) chooser: Chooser<'m>,
     pub(super) sweep: Sweep,
@@ -81,7 +81,7 @@ fn has_rivals(view: &View<'_>, guess: &Interaction, runs: &RowSet) -> bool {
     view.common(&view.covering(&guess.0).and(runs)).len() > guess.strength()
 }
 
-impl<'m> Search<'m> {
+impl<'m> CauseSearch<'m> {
     pub(super) fn new(
         model: &'m Model,
         array: &[Row],
@@ -98,14 +98,17 @@ impl<'m> Search<'m> {
             t,
             array: array.to_vec(),
             first,
-            progress: Progress::default(),
+            progress: SearchProgress::default(),
             draws: Vec::new(),
             hints: Vec::new(),
         })
     }
 
     /// Does something that leaves the search as it was, and gives where that would have left it.
-    pub(super) fn tentatively<T>(&mut self, step: impl FnOnce(&mut Self) -> T) -> (T, Causes, Progress) {
+    pub(super) fn tentatively<T>(
+        &mut self,
+        step: impl FnOnce(&mut Self) -> T,
+    ) -> (T, Causes, SearchProgress) {
         let (causes, progress) = (self.causes.clone(), self.progress.clone());
         (step(self), replace(&mut self.causes, causes), replace(&mut self.progress, progress))
     }
@@ -120,8 +123,8 @@ impl<'m> Search<'m> {
     }
 
     /// The share of the valid rows that fail by a cause. Of a merged one, only those count that no other has.
-    fn size(&mut self, view: &View<'_>, cause: &Cause) -> f64 {
-        let is_exact = |other: &&Cause| cause.stage == Stage::Merged && other.stage != Stage::Merged;
+    fn size(&mut self, view: &View<'_>, cause: &CandidateCause) -> f64 {
+        let is_exact = |other: &&CandidateCause| cause.stage == Stage::Merged && other.stage != Stage::Merged;
         let exact = self.causes.all.iter().filter(is_exact).map(|cause| cause.region.clone()).listed();
         let runs = view.inside(&cause.region).minus(&view.inside_any(&exact));
         let passed = runs.shared(&view.passed) as f64 / runs.len().max(1) as f64;
@@ -195,7 +198,7 @@ impl<'m> Search<'m> {
                 *shrink = start;
             }
 
-            let is_its = |cause: &&Cause| {
+            let is_its = |cause: &&CandidateCause| {
                 cause.is_hinted && cause.effect == effect && view.row(shrink.run).covers(&cause.seed)
             };
             let hint = self.causes.all.iter().filter(is_its).map(|cause| cause.seed.clone()).next();
@@ -235,11 +238,11 @@ impl<'m> Search<'m> {
         for failure in &view.failures {
             let is_at = |place| failure.sightings.runs.iter().any(|it| it.1.location.as_ref() == Some(place));
             for (_, hint) in self.hints.iter().filter(|hint| !view.clears(&hint.1.0) && is_at(&hint.0)) {
-                let cause = Cause::new(hint.clone(), Effect::Failure(failure.id), Stage::Tried);
+                let cause = CandidateCause::new(hint.clone(), Effect::Failure(failure.id), Stage::Tried);
                 if let Some(known) = self.causes.all.iter_mut().find(|other| other.region == cause.region) {
                     known.is_hinted = true;
                 } else if self.chooser.allows(&cause.region, &self.causes.regions()) {
-                    self.causes.all.push(Cause { is_hinted: true, ..cause });
+                    self.causes.all.push(CandidateCause { is_hinted: true, ..cause });
                 }
             }
         }
@@ -316,11 +319,11 @@ impl<'m> Search<'m> {
                     Vec::new()
                 };
                 if steps.is_empty() {
-                    self.causes.all.push(Cause::new(seed, effect, Stage::Tried));
+                    self.causes.all.push(CandidateCause::new(seed, effect, Stage::Tried));
                     self.causes.widen(view, self.causes.all.len() - 1, &self.chooser.sizes);
                     clash::presume(&mut self.causes, view, &mut self.chooser);
                 } else {
-                    self.causes.all.push(Cause::new(seed, effect, Stage::Guessed));
+                    self.causes.all.push(CandidateCause::new(seed, effect, Stage::Guessed));
                     self.progress.leads.push(lead);
                     rows.push(steps);
                 }
@@ -357,7 +360,7 @@ impl<'m> Search<'m> {
             loop {
                 let unexplained = self.causes.unexplained(view, effect);
                 let Some(run) = unexplained.iter().next() else { break };
-                self.causes.all.push(Cause::new(
+                self.causes.all.push(CandidateCause::new(
                     guess(view, effect, run, &unexplained, self.t),
                     effect,
                     stage,
@@ -407,7 +410,7 @@ impl<'m> Search<'m> {
                 view.covering(&interaction.0).shared(&runs) >= allowance.patience()
             };
             if let Some(seed) = open.iter().find(is_stubborn) {
-                self.causes.all.push(Cause::new(seed.clone(), effect, Stage::Tried));
+                self.causes.all.push(CandidateCause::new(seed.clone(), effect, Stage::Tried));
                 return true;
             }
         }

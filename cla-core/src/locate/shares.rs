@@ -15,7 +15,7 @@ use crate::listing::Listing;
 use crate::model::Cell;
 
 /// One cause, as far as the runs bear it out.
-pub(super) struct Finding {
+pub(super) struct SupportedCause {
     pub(super) region: Region,
     /// The position of the failure that most of its runs show.
     pub(super) failure: usize,
@@ -25,7 +25,7 @@ pub(super) struct Finding {
     pub(super) drawn: RowSet,
 }
 
-impl Finding {
+impl SupportedCause {
     /// Whether the verdict gives it as a cause.
     pub(super) fn is_stated(&self) -> bool {
         self.is_confirmed || self.rate.is_some()
@@ -47,7 +47,7 @@ pub(super) struct Shares<'a, 'm> {
     pub(super) chooser: &'a mut Chooser<'m>,
     pub(super) view: &'a View<'a>,
     /// Those that the verdict states.
-    pub(super) findings: &'a [Finding],
+    pub(super) findings: &'a [SupportedCause],
     /// The runs that were chosen with no regard to what fails.
     pub(super) unbiased: &'a RowSet,
     /// Whether every valid row has been run.
@@ -66,7 +66,7 @@ impl<'a> Shares<'a, '_> {
     }
 
     /// The share of all valid rows that show the failure at `position`, under one finding and outside of `taken`.
-    fn size(&mut self, finding: &Finding, position: usize, taken: &[Region]) -> f64 {
+    fn size(&mut self, finding: &SupportedCause, position: usize, taken: &[Region]) -> f64 {
         let view = self.view;
         let (inside, showing) = (view.inside(&finding.region), &view.failures[position].runs);
         let left = inside.minus(&view.inside_any(taken));
@@ -90,7 +90,7 @@ impl<'a> Shares<'a, '_> {
     }
 
     /// The findings of one failure as the lines of a verdict: a group's pairs together, and each other by itself.
-    fn lines(&self, position: usize) -> Vec<Vec<&'a Finding>> {
+    fn lines(&self, position: usize) -> Vec<Vec<&'a SupportedCause>> {
         let findings = self.findings.iter().filter(|finding| finding.failure == position).listed();
         // In the order of the faults, from which a report finds the same groups.
         let mut pairs = findings.iter().flat_map(|finding| finding.pairs()).listed();
@@ -98,18 +98,19 @@ impl<'a> Shares<'a, '_> {
         let is_on = |cell: Cell| {
             self.chooser.model.factors()[usize::from(cell.factor)].values()[usize::from(cell.value)] == "true"
         };
-        let mut lines: Vec<Vec<&Finding>> = Vec::new();
+        let mut lines: Vec<Vec<&SupportedCause>> = Vec::new();
         for group in groups(&pairs, &is_on) {
-            let is_inside = |finding: &&Finding| matches!(finding.pairs()[..], [pair] if pair.iter().all(|cell| group.contains(cell)));
+            let is_inside = |finding: &&SupportedCause| matches!(finding.pairs()[..], [pair] if pair.iter().all(|cell| group.contains(cell)));
             lines.push(findings.iter().copied().filter(is_inside).listed());
         }
-        let is_in_a_group = |finding: &&Finding| lines.iter().flatten().any(|it| it.region == finding.region);
+        let is_in_a_group =
+            |finding: &&SupportedCause| lines.iter().flatten().any(|it| it.region == finding.region);
         lines.extend(findings.into_iter().filter(|it| !is_in_a_group(it)).map(|it| vec![it]).listed());
         lines
     }
 
     /// The size of each finding of a line, outside of `taken` and of those before it.
-    fn sizes(&mut self, line: &[&Finding], position: usize, taken: &[Region]) -> Vec<f64> {
+    fn sizes(&mut self, line: &[&SupportedCause], position: usize, taken: &[Region]) -> Vec<f64> {
         let mut taken = taken.to_vec();
         let mut sizes = Vec::new();
         for finding in line {

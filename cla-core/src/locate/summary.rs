@@ -1,17 +1,17 @@
 //! Makes many causes few.
 
 use super::allowance::{Allowance, MOST_CAUSES, MOST_FAULTS};
-use super::causes::{Cause, Causes, Stage};
+use super::causes::{CandidateCause, Causes, Stage};
 use super::chooser::Chooser;
 use super::evidence::{Effect, View};
 use super::fit;
 use super::region::Region;
-use super::search::Search;
+use super::search::CauseSearch;
 use crate::listing::Listing;
 
 /// Fits the causes in a verdict, with a guess for each run that was given up.
-pub(super) fn summarise(search: &mut Search<'_>, view: &View<'_>, allowance: Allowance) {
-    let merge = |search: &mut Search<'_>| merge(&mut search.causes, &mut search.chooser);
+pub(super) fn summarise(search: &mut CauseSearch<'_>, view: &View<'_>, allowance: Allowance) {
+    let merge = |search: &mut CauseSearch<'_>| merge(&mut search.causes, &mut search.chooser);
     let is_fitted = allowance.spare == 0 && allowance.may_repeat;
     for effect in view.failures.iter().map(|failure| Effect::Failure(failure.id)) {
         if is_fitted && !search.causes.unexplained(view, effect).is_empty() {
@@ -55,7 +55,7 @@ fn merge(causes: &mut Causes, chooser: &mut Chooser<'_>) {
             }
         }
         let Some((_, first, region)) = best else { return };
-        let merged = Cause { region, stage: Stage::Merged, ..causes.all[first].clone() };
+        let merged = CandidateCause { region, stage: Stage::Merged, ..causes.all[first].clone() };
         let kept = causes.all.iter().filter(|cause| {
             cause.effect != merged.effect || !causes.is_long(cause) || !merged.region.contains(&cause.region)
         });

@@ -12,7 +12,7 @@ const SHOWN_EQUIVALENTS: usize = 4;
 pub(super) const SHOWN_SUSPECTS: usize = 3;
 
 /// A `fails when` or a `fails often when`.
-pub(super) struct Finding<'r> {
+pub(super) struct FindingLines<'r> {
     pub(super) line: Line<'r>,
     often: Option<&'r ReportedOften>,
 }
@@ -28,7 +28,7 @@ impl Report {
     }
 
     /// The lines for one failure or for none, the commonest first.
-    pub(super) fn findings(&self, position: Option<usize>) -> Vec<Finding<'_>> {
+    pub(super) fn findings(&self, position: Option<usize>) -> Vec<FindingLines<'_>> {
         let failure = position.map(|position| &self.failures[position]);
         let mut faults = self.faults_of(position, true);
         let mut groups = lines(&faults);
@@ -69,7 +69,7 @@ impl Report {
             .into_iter()
             .chain(all)
             .chain(lines(&faults))
-            .map(|line| Finding { line, often: None })
+            .map(|line| FindingLines { line, often: None })
             .listed();
         for often in failure.iter().flat_map(|failure| &failure.often) {
             let line = Line {
@@ -79,7 +79,7 @@ impl Report {
                 share: Some(often.share),
                 runs: 0,
             };
-            findings.push(Finding { line, often: Some(often) });
+            findings.push(FindingLines { line, often: Some(often) });
         }
         order::sort_by_key(&mut findings, |finding| std::cmp::Reverse(finding.line.share));
         findings
@@ -89,7 +89,7 @@ impl Report {
         failure.and_then(|position| self.failures[position].test.as_deref()).unwrap_or(&self.name)
     }
 
-    pub(super) fn finding_line(&self, name: &str, finding: &Finding<'_>) -> String {
+    pub(super) fn finding_line(&self, name: &str, finding: &FindingLines<'_>) -> String {
         let verb = if finding.often.is_some() { "fails often when" } else { "fails when" };
         format!("cla: {name} {verb} {}\n", self.line_condition(&finding.line))
     }
@@ -98,7 +98,7 @@ impl Report {
     pub(super) fn write_findings(
         &self,
         position: Option<usize>,
-        told: &[Finding<'_>],
+        told: &[FindingLines<'_>],
         also: Option<&str>,
         out: &mut String,
     ) {

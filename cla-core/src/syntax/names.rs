@@ -7,9 +7,9 @@ use crate::model::{Factor, FactorId, Model, Number, Relation, ValueId};
 use crate::order;
 
 /// The names of a model's factors, as tokens.
-pub(super) struct Names<'m>(Vec<Vec<&'m str>>);
+pub(super) struct FactorNames<'m>(Vec<Vec<&'m str>>);
 
-impl<'m> Names<'m> {
+impl<'m> FactorNames<'m> {
     pub(super) fn new(model: &'m Model) -> Self {
         Self(model.factors().iter().map(|factor| lex::words(factor.name())).listed())
     }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::constant;
 use super::lex::{self, Token, relation};
 use super::methods;
-use super::names::{self, Names};
+use super::names::{self, FactorNames};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::listing::Listing;
@@ -17,7 +17,7 @@ const SUPPORTED: &str = "a constraint can use == != < <= > >= && || ! + - * / %,
 pub(super) struct Parser<'a> {
     model: &'a Model,
     text: &'a str,
-    pub(super) names: Names<'a>,
+    pub(super) names: FactorNames<'a>,
     tokens: Vec<Token<'a>>,
     words: Vec<&'a str>,
     pub(super) at: usize,
@@ -44,7 +44,7 @@ impl<'a> Parser<'a> {
         let words = tokens.iter().map(|token| token.text).listed();
         let absent = allows_absent.then(Vec::new);
         let mut parser =
-            Self { model, text, names: Names::new(model), tokens, words, at: 0, depth: 0, absent };
+            Self { model, text, names: FactorNames::new(model), tokens, words, at: 0, depth: 0, absent };
         let whole = parser.disjunction()?;
         parser.eat(&[","]);
         if !parser.rest().is_empty() {

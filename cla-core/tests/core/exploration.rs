@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use cla_core::__private::{Exploration, Extent, Request};
+use cla_core::__private::{Exploration, ExploreRequest, Extent};
 use cla_core::{Coverage, Goal, Model, Row};
 use rand::prelude::*;
 use rand::rngs::Xoshiro256PlusPlus as Rng;
@@ -12,7 +12,7 @@ use crate::models::{self, constrained, quick, unconstrained};
 
 fn explore(model: &Model, array: &[Row], extent: Extent, shares: usize) -> (Vec<Row>, bool) {
     let exploration =
-        Exploration::new(model, Request { array, t: 2, extent, seed: 0, limit: 100_000 }).unwrap();
+        Exploration::new(model, ExploreRequest { array, t: 2, extent, seed: 0, limit: 100_000 }).unwrap();
     let mut numbered: Vec<_> = (0..shares).flat_map(|share| exploration.share(share, shares)).collect();
     numbered.sort();
     (numbered.into_iter().map(|(_, row)| row).collect(), exploration.is_whole())

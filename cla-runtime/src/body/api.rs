@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use cla_core::__private::Listing;
 
-use super::{Attempt, Audience, current, extra_name};
+use super::{Audience, BodyRun, current, extra_name};
 use crate::harness::RANDOM_SEED;
 
 #[track_caller]
@@ -102,7 +102,7 @@ pub fn next_factors_start_at(position: usize) {
 
 /// The values that the current run gives a `#[factors]` function, from its first on, if it has those factors.
 pub(crate) fn shared_values(id: u64) -> Option<Vec<u16>> {
-    let of = |attempt: &Attempt| {
+    let of = |attempt: &BodyRun| {
         let mut starts = attempt.shared().iter().filter(|taken| taken.0 == id).map(|taken| taken.1);
         let asked = attempt.state().next_factors.take_if(|asked| starts.clone().any(|start| start == *asked));
         let start = asked.or(starts.next())?;

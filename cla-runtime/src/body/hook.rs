@@ -63,11 +63,11 @@ fn note(info: &PanicHookInfo<'_>) -> Audience {
 }
 
 /// The time of one run.
-pub(super) struct Watch {
+pub(super) struct PanicWatch {
     first_elsewhere: usize,
 }
 
-impl Watch {
+impl PanicWatch {
     pub(super) fn start() -> Self {
         if !IS_INSTALLED.load(Ordering::Acquire) {
             watch_panics();

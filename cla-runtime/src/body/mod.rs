@@ -20,7 +20,7 @@ pub(crate) use hook::watch_panics;
 pub use returned::{AnyReturn, FailingReturn, Returned, finish};
 
 use crate::plan::Plan;
-use crate::sharing::{End, Trace};
+use crate::sharing::{BodyEnding, Trace};
 
 /// What a failed test unwinds with.
 pub(crate) type Payload = Box<dyn Any + Send>;
@@ -35,7 +35,7 @@ pub(crate) enum Audience {
 }
 
 /// One run of the body, with the attributes around it.
-pub(crate) struct Attempt {
+pub(crate) struct BodyRun {
     pub(crate) row: Row,
     /// `None` for a matrix.
     pub(crate) plan: Option<&'static Plan>,
@@ -48,11 +48,11 @@ pub(crate) struct Attempt {
     pub(crate) owns_the_process: bool,
     /// Told of each panic at once, for when the process will not survive it.
     pub(crate) on_panic: Option<OnPanic>,
-    pub(crate) state: Mutex<State>,
+    pub(crate) state: Mutex<BodyState>,
 }
 
 #[derive(Default)]
-pub(crate) struct State {
+pub(crate) struct BodyState {
     panics: Vec<Symptom>,
     /// A failure that was no panic.
     returned: Option<Symptom>,
@@ -66,7 +66,7 @@ pub(crate) struct State {
 }
 
 /// How a run ended, and what the test must unwind with to fail as it did.
-pub(crate) struct Ending {
+pub(crate) struct BodyOutcome {
     pub(crate) trace: Trace,
     pub(crate) payload: Option<Payload>,
     /// Whether another of its threads may have had other values than the row's.
@@ -76,13 +76,13 @@ pub(crate) struct Ending {
 }
 
 thread_local! {
-    static CURRENT: RefCell<Option<Arc<Attempt>>> = const { RefCell::new(None) };
+    static CURRENT: RefCell<Option<Arc<BodyRun>>> = const { RefCell::new(None) };
 }
 
 /// The runs that are under way and have `#[factors]` functions, which any thread may call.
-static SHARING: Mutex<Vec<Arc<Attempt>>> = Mutex::new(Vec::new());
+static SHARING: Mutex<Vec<Arc<BodyRun>>> = Mutex::new(Vec::new());
 
-fn sharing() -> MutexGuard<'static, Vec<Arc<Attempt>>> {
+fn sharing() -> MutexGuard<'static, Vec<Arc<BodyRun>>> {
     SHARING.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -95,7 +95,7 @@ pub(crate) fn current_test() -> Option<&'static Plan> {
     current()?.plan
 }
 
-fn current() -> Option<Arc<Attempt>> {
+fn current() -> Option<Arc<BodyRun>> {
     CURRENT.try_with(|current| current.borrow().clone()).ok().flatten()
 }
 
@@ -109,8 +109,8 @@ pub(crate) fn extra_name(row: &Row) -> String {
     format!("extra_{:012x}", sum >> 16)
 }
 
-impl Attempt {
-    fn state(&self) -> MutexGuard<'_, State> {
+impl BodyRun {
+    fn state(&self) -> MutexGuard<'_, BodyState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -187,8 +187,8 @@ impl Attempt {
     }
 
     /// Runs `test`, which is the attributes and the body inside them.
-    pub(crate) fn run(self: &Arc<Self>, test: &mut dyn FnMut()) -> Ending {
-        let watch = hook::Watch::start();
+    pub(crate) fn run(self: &Arc<Self>, test: &mut dyn FnMut()) -> BodyOutcome {
+        let watch = hook::PanicWatch::start();
         if !self.shared().is_empty() {
             sharing().push(Arc::clone(self));
         }
@@ -222,9 +222,10 @@ impl Attempt {
             .and_then(text_of)
             .filter(|_| symptom.as_ref().is_some_and(|it| it.panicked && it.location.is_none()));
         causes.retain(|cause| resumed.is_none_or(|text| Symptom::panic(text).message == cause.message));
-        let end = symptom.map_or(if state.skipped { End::Skip } else { End::Pass }, End::Fail);
+        let end =
+            symptom.map_or(if state.skipped { BodyEnding::Skip } else { BodyEnding::Pass }, BodyEnding::Fail);
         let used_the_seed = state.used_the_seed || api::seed_was_used_elsewhere();
-        Ending {
+        BodyOutcome {
             trace: Trace { causes, used_the_seed, ..Trace::of(end) },
             payload,
             was_unsure: state.was_unsure,

@@ -12,7 +12,7 @@ use crate::body::Audience;
 use crate::explore::{OtherRuns, sharers};
 use crate::harness::{Access, HARNESS, this_binary};
 use crate::runner::Runner;
-use crate::sharing::{self, End, Event, Trace};
+use crate::sharing::{self, BodyEnding, Event, Trace};
 use crate::unvaried;
 
 /// Makes the runs that are asked for, up to the first failure that is no known bug's, which it gives.
@@ -114,7 +114,8 @@ pub(crate) fn close_if_last(runner: &Runner) -> OtherRuns {
     );
 
     // If every row has passed, the constraints need not be read.
-    let has_skips = events.iter().any(|event| event.traces().iter().any(|trace| trace.end == End::Skip));
+    let has_skips =
+        events.iter().any(|event| event.traces().iter().any(|trace| trace.end == BodyEnding::Skip));
     let is_plain = unrun.is_empty() && shares.is_empty() && !has_skips;
     let mut setup =
         replay::whole_setup(runner, if is_plain { plan.names_only() } else { runner.model().clone() });

@@ -18,7 +18,7 @@ use crate::harness::{Access, HARNESS, Rerun, show_now};
 use crate::process::Stopwatch;
 use crate::runner::Runner;
 use crate::sharing::Event;
-use crate::variables::Locate;
+use crate::variables::LocateMode;
 
 /// A row that takes this long is worth a waiting test's thread, and a word before the verdict.
 const SLOW_ROW: Duration = Duration::from_millis(50);
@@ -86,7 +86,7 @@ fn execute(runner: &Runner, diagnoser: &mut Diagnoser<'_>, lanes: &mut Lanes<'_>
         let mut wants = if has_the_rows { diagnoser.wants(now) } else { diagnoser.rows(now) };
         if !has_the_rows && wants.is_empty() {
             has_the_rows = true;
-            if diagnoser.stopped().is_none() && runner.variables.locate == Locate::Confirm {
+            if diagnoser.stopped().is_none() && runner.variables.locate == LocateMode::Confirm {
                 show_first_suspects(runner, diagnoser);
                 finish_exploration(runner, lanes);
             }

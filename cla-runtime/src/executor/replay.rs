@@ -9,8 +9,8 @@ use cla_core::{Model, Row};
 use crate::explore::{MOST_KEPT, exploration, sharers};
 use crate::harness::{Access, HARNESS};
 use crate::runner::Runner;
-use crate::sharing::{End, Event, Explored, Trace};
-use crate::variables::Locate;
+use crate::sharing::{BodyEnding, Event, Explored, Trace};
+use crate::variables::LocateMode;
 
 /// Of the explored configurations that passed, so many are given one by one: where something has
 /// failed, and where only their coverage is wanted. The rest are counted.
@@ -32,7 +32,7 @@ pub(super) fn whole_setup(runner: &Runner, model: Model) -> Setup {
     setup.coverage = runner.plan.coverage.to_vec();
     let whole = exploration(runner).ok().flatten().filter(|exploration| exploration.is_whole());
     setup.valid_rows = whole.map(|exploration| exploration.runs() + runner.plan.len() as u64);
-    if runner.variables.locate == Locate::Rows {
+    if runner.variables.locate == LocateMode::Rows {
         setup.depth = Depth::Rows("CLA_LOCATE=rows");
     }
     setup.add_test(None, &[], &[]).expect("it has no conditions");
@@ -138,7 +138,7 @@ pub(super) fn replay_the_rest(runner: &Runner, diagnoser: &mut Diagnoser<'_>) {
     let Ok(Some(exploration)) = exploration(runner) else { return };
     let shares = shares(runner, &events);
     let most = MOST_REPLAYED[usize::from(!has_a_failure(&events))] / shares.len().max(1) as u64;
-    let pass = Trace::of(End::Pass);
+    let pass = Trace::of(BodyEnding::Pass);
     for explored in shares.iter().flatten() {
         let mut unusual: HashMap<u64, &Trace> = HashMap::new();
         for (trace, numbers) in &explored.unusual {

@@ -10,14 +10,14 @@ use std::time::Instant;
 
 use cla_core::__private::{Listing, checksum, json_string};
 
-use super::nextest::Nextest;
+use super::nextest::HostNextest;
 use super::start::{CAN_LIST, NAMES_TO_LIST};
 use super::{HARNESS, Layout};
 use crate::plan::Plan;
 use crate::process::{self, Scratch};
 
 pub(super) struct Question<'a> {
-    pub(super) nextest: &'a Nextest,
+    pub(super) nextest: &'a HostNextest,
     pub(super) plan: &'a Plan,
     /// Where the run's processes keep the answers for each other.
     pub(super) folder: Option<&'a Path>,

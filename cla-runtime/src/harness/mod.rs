@@ -24,7 +24,7 @@ pub(crate) use layout::Layout;
 use once_cell::sync::Lazy;
 pub(crate) use rerun::Rerun;
 pub(crate) use scope::{Access, Scope};
-use selection::{Ignored, Selection};
+use selection::{Ignored, TestSelection};
 use start::Start;
 pub(crate) use this_test::ThisTest;
 
@@ -36,7 +36,7 @@ pub(crate) const IS_BARE: bool = cfg!(any(miri, target_family = "wasm"));
 /// How long a tool may take to answer a question.
 const TIME_TO_ANSWER: std::time::Duration = std::time::Duration::from_secs(10);
 
-pub(crate) static HARNESS: Lazy<Harness> = Lazy::new(Harness::detect);
+pub(crate) static HARNESS: Lazy<HostHarness> = Lazy::new(HostHarness::detect);
 
 /// Under nextest it follows from the run's name, which every row's process has.
 pub(crate) static RANDOM_SEED: Lazy<u64> = Lazy::new(|| {
@@ -49,7 +49,7 @@ pub(crate) static RANDOM_SEED: Lazy<u64> = Lazy::new(|| {
         .unwrap_or_else(unique)
 });
 
-pub(crate) struct Harness {
+pub(crate) struct HostHarness {
     pub(crate) start: &'static Start,
     pub(crate) executable: Option<PathBuf>,
     /// The run's name, if nextest started this process for one test.
@@ -57,14 +57,14 @@ pub(crate) struct Harness {
     /// The tests that the harness has been told to run at once.
     threads: Option<usize>,
     /// What this process's own command line selects.
-    selection: Selection,
+    selection: TestSelection,
 }
 
-impl Harness {
+impl HostHarness {
     fn detect() -> Self {
         let start = Start::get();
         let arguments = std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned());
-        let selection = Selection::of_libtest(&arguments.listed());
+        let selection = TestSelection::of_libtest(&arguments.listed());
         // The variables alone do not tell: a test under nextest may itself run `cargo test`.
         let started_by_nextest = selection.exact
             && selection.filters.len() == 1

@@ -7,29 +7,29 @@ use std::time::Duration;
 use cla_core::__private::Listing;
 use once_cell::sync::Lazy;
 
-use super::selection::{Ignored, Selection};
+use super::selection::{Ignored, TestSelection};
 use super::toml::Toml;
 use super::{HARNESS, Layout};
 
-pub(super) static NEXTEST: Lazy<Option<Nextest>> =
-    Lazy::new(|| HARNESS.nextest_run.as_ref().map(|_| Nextest::read()));
+pub(super) static NEXTEST: Lazy<Option<HostNextest>> =
+    Lazy::new(|| HARNESS.nextest_run.as_ref().map(|_| HostNextest::read()));
 
 pub(super) const FILTERSETS: &[&str] = &["-E", "--filterset", "--filter-expr"];
 
-pub(super) struct Nextest {
+pub(super) struct HostNextest {
     pub(super) program: String,
-    pub(super) selection: Selection,
+    pub(super) selection: TestSelection,
     pub(super) profile: String,
     pub(super) root: PathBuf,
     /// The workspace's file, then those of tools.
     files: Vec<Toml>,
-    pub(super) rules: Vec<Rule>,
+    pub(super) rules: Vec<ProfileOverride>,
     /// The profile's own `slow-timeout`, or the nearest that it inherits.
     pub(super) limit: Option<Duration>,
 }
 
 /// One of a profile's `overrides` or `scripts`.
-pub(super) struct Rule {
+pub(super) struct ProfileOverride {
     pub(super) filter: String,
     pub(super) platforms: Vec<String>,
     /// Whether it changes what a test's process is given, as a script does.
@@ -43,11 +43,11 @@ pub(super) struct Rule {
     pub(super) is_inherited: bool,
 }
 
-impl Nextest {
+impl HostNextest {
     fn read() -> Self {
         // Where its command line cannot be seen, only this process's own says whether ignored tests run.
-        let (program, selection) = Selection::of_nextest().unwrap_or_else(|| {
-            let mut selection = Selection::default();
+        let (program, selection) = TestSelection::of_nextest().unwrap_or_else(|| {
+            let mut selection = TestSelection::default();
             if HARNESS.selection.ignored != Ignored::LeftOut {
                 selection.ignored = Ignored::Included;
             }
@@ -84,7 +84,7 @@ impl Nextest {
                     let is_inherited = name != profile && name != "default";
                     let tables =
                         file.keys(&["profile", name, list]).into_iter().map(|at| ["profile", name, list, at]);
-                    rules.extend(tables.map(|table| Rule::read(file, &table, is_inherited)));
+                    rules.extend(tables.map(|table| ProfileOverride::read(file, &table, is_inherited)));
                 }
             }
         }
@@ -132,7 +132,7 @@ impl Nextest {
     }
 }
 
-impl Rule {
+impl ProfileOverride {
     fn read(file: &Toml, table: &[&str], is_inherited: bool) -> Self {
         let get = |keys: &[&str]| file.get(&[table, keys].concat()).map(str::to_owned);
         let has_any =

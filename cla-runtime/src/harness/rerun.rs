@@ -6,21 +6,21 @@ use cla_core::__private::{Listing, Shell, write_row};
 use cla_core::{Model, Row};
 
 use super::nextest::NEXTEST;
-use super::selection::Selection;
+use super::selection::TestSelection;
 use super::toml::Toml;
 use super::{HARNESS, Layout, RANDOM_SEED, Scope};
 use crate::plan::Plan;
 use crate::process::ancestors;
 
 /// The flags of the Cargo or nextest that started this process, where the system tells.
-pub(super) fn cargo_flags() -> Option<Selection> {
+pub(super) fn cargo_flags() -> Option<TestSelection> {
     let is_cargo = |words: &Vec<String>| {
         let name = words.first().and_then(|program| Path::new(program).file_stem()?.to_str());
         matches!(name, Some("cargo" | "cargo-cla" | "cargo-nextest" | "cargo-ntr"))
     };
     let words = ancestors().find(is_cargo)?;
     let end = words.iter().position(|word| word == "--").unwrap_or(words.len());
-    Some(Selection::parse(&words[..end], &|flag| flag == "--config" || CHOICES.contains(&flag)))
+    Some(TestSelection::parse(&words[..end], &|flag| flag == "--config" || CHOICES.contains(&flag)))
 }
 
 /// The flags with a value that choose packages and their features.
@@ -89,7 +89,7 @@ pub(super) fn profile(is_for_nextest: bool) -> Option<String> {
 }
 
 /// The flags by which a command line chose packages and features.
-pub(super) fn choices(given: &Selection) -> Vec<String> {
+pub(super) fn choices(given: &TestSelection) -> Vec<String> {
     let mut words = Vec::new();
     for flag in CHOICES.into_iter().chain(["--workspace", "--all", "--all-features", "--no-default-features"])
     {

@@ -13,9 +13,9 @@ use cla_core::Row;
 
 use super::HARNESS;
 use super::ask::Question;
-use super::nextest::{FILTERSETS, NEXTEST, Rule};
+use super::nextest::{FILTERSETS, NEXTEST, ProfileOverride};
 use super::platform::is_this_platform;
-use super::selection::{Ignored, Selection};
+use super::selection::{Ignored, TestSelection};
 use crate::plan::Plan;
 
 /// Kept back from nextest's limit, to work out and print the verdict: this much, and a share of it.
@@ -45,11 +45,11 @@ pub(crate) struct Scope {
     known: RefCell<HashMap<String, Access>>,
 }
 
-fn rules() -> &'static [Rule] {
+fn rules() -> &'static [ProfileOverride] {
     NEXTEST.as_ref().map_or(&[], |nextest| &nextest.rules)
 }
 
-fn selection() -> &'static Selection {
+fn selection() -> &'static TestSelection {
     NEXTEST.as_ref().map_or(&HARNESS.selection, |nextest| &nextest.selection)
 }
 
@@ -99,7 +99,7 @@ impl Scope {
             .listed())
     }
 
-    fn rule(&self, rule: &Rule, names: &[String]) -> Answer {
+    fn rule(&self, rule: &ProfileOverride, names: &[String]) -> Answer {
         let mut is_on = true;
         for platform in &rule.platforms {
             is_on &= is_this_platform(self.plan, platform)
@@ -120,7 +120,10 @@ impl Scope {
     }
 
     /// The rules that pass `test` and may be for this test, each with whether that is certain.
-    pub(super) fn own_rules(&self, test: fn(&Rule) -> bool) -> Vec<(&'static Rule, Result<(), String>)> {
+    pub(super) fn own_rules(
+        &self,
+        test: fn(&ProfileOverride) -> bool,
+    ) -> Vec<(&'static ProfileOverride, Result<(), String>)> {
         let wanted = rules().iter().enumerate().filter(|(_, rule)| test(rule));
         let judged = wanted.filter_map(|(at, rule)| match self.ruled(at) {
             Ok(ruled) => ruled[self.position].then_some((rule, Ok(()))),

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use cla_core::__private::{Argument, LIBTEST_FLAGS, Listing, arguments, unclustered};
+use cla_core::__private::{CommandArgument, LIBTEST_FLAGS, Listing, arguments, unclustered};
 
 use crate::process::{ancestors, output};
 
@@ -16,7 +16,7 @@ pub(super) enum Ignored {
 }
 
 #[derive(Default)]
-pub(super) struct Selection {
+pub(super) struct TestSelection {
     pub(super) filters: Vec<String>,
     pub(super) skips: Vec<String>,
     pub(super) exact: bool,
@@ -25,7 +25,7 @@ pub(super) struct Selection {
     flags: Vec<(String, String)>,
 }
 
-impl Selection {
+impl TestSelection {
     pub(super) fn of_libtest(words: &[String]) -> Self {
         Self::parse(words, &|flag| LIBTEST_FLAGS.contains(&flag))
     }
@@ -58,7 +58,7 @@ impl Selection {
                 ["--", "--exact", "--ignored", "--include-ignored", "-q", "-r", "-v"].contains(&flag);
             !is_plain && (!next.starts_with('-') || next.parse::<i64>().is_ok()) && takes_a_value(flag)
         };
-        for Argument { flag, value, .. } in arguments(&unclustered(words), &takes) {
+        for CommandArgument { flag, value, .. } in arguments(&unclustered(words), &takes) {
             let value = value.unwrap_or_default().to_owned();
             match (flag, &*value) {
                 ("", _) => selection.filters.push(value),

@@ -5,7 +5,7 @@ use std::path::Path;
 use cla_core::__private::{Listing, Shell};
 
 use super::rerun::{cargo, cargo_flags, choices, profile};
-use super::{HARNESS, Layout, RANDOM_SEED, Selection};
+use super::{HARNESS, Layout, RANDOM_SEED, TestSelection};
 
 pub(crate) struct ThisTest;
 
@@ -13,7 +13,7 @@ impl ThisTest {
     /// Its name, if this process runs no other test.
     #[inline]
     pub(crate) fn sole_name() -> Option<&'static str> {
-        let Selection { exact: true, filters, .. } = &HARNESS.selection else { return None };
+        let TestSelection { exact: true, filters, .. } = &HARNESS.selection else { return None };
         if let [name] = &filters[..] { Some(name) } else { None }
     }
 

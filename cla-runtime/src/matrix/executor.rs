@@ -13,13 +13,13 @@ use cla_core::{Settings, Symptom};
 
 use super::advice::advice;
 use super::fresh::{self, FreshProcess};
-use super::turn::Turn;
+use super::turn::MatrixTurn;
 use super::{Matrix, MatrixError, Row};
-use crate::body::{Attempt, Audience};
+use crate::body::{Audience, BodyRun};
 use crate::harness::{HARNESS, TOOL_VARIABLES, ThisTest, show_now};
 use crate::process::Stopwatch;
 use crate::sharing::{self, Trace};
-use crate::variables::{Locate, Variables};
+use crate::variables::{LocateMode, Variables};
 
 const NOT_REACHED: &str = "a fresh process did not come to the same matrix, so nothing is confirmed; the code before it must work when it is run again meanwhile, and give the same factors";
 /// Each is kept until the verdict.
@@ -33,7 +33,7 @@ thread_local! {
     static GREEN: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) };
 }
 
-pub(super) struct Executor<'a> {
+pub(super) struct MatrixExecutor<'a> {
     matrix: &'a Matrix,
     setup: &'a Setup,
     cases: Option<&'a [String]>,
@@ -42,7 +42,7 @@ pub(super) struct Executor<'a> {
     sorted: Vec<usize>,
     /// Whether each result is compared with that of the first run to pass.
     has_a_reference: bool,
-    turn: Turn,
+    turn: MatrixTurn,
     is_traced: bool,
     runs: usize,
     has_failed: bool,
@@ -56,7 +56,7 @@ pub(super) struct Executor<'a> {
     fresh: Option<FreshProcess>,
 }
 
-impl Describe for Executor<'_> {
+impl Describe for MatrixExecutor<'_> {
     #[inline]
     fn rerun(&self, row: &cla_core::Row, case: Option<usize>) -> Option<String> {
         let mut variables = vec![("CLA_ROW", write_row(&self.setup.model, row))];
@@ -73,7 +73,7 @@ impl Describe for Executor<'_> {
     }
 }
 
-impl Executor<'_> {
+impl MatrixExecutor<'_> {
     /// `cases` has their names, if there are any. If it `has_a_reference`, the first run is of the first values.
     #[inline]
     #[track_caller]
@@ -99,14 +99,14 @@ impl Executor<'_> {
         let mut setup = matrix.shape.setup(&name, cases.as_deref(), place).map_err(MatrixError)?;
         configure(&mut setup, &variables).map_err(|cause| refusal(&cause))?;
         let names = sorted.iter().map(|case| &**case.0).listed().join("\n");
-        let mut executor = Executor {
+        let mut executor = MatrixExecutor {
             matrix,
             setup: &setup,
             cases: cases.as_deref(),
             body,
             sorted: sorted.iter().map(|case| case.1).chain(cases.is_none().then_some(0)).listed(),
             has_a_reference,
-            turn: Turn::take(&format!("{place} {} {names}", matrix.shape.digest())),
+            turn: MatrixTurn::take(&format!("{place} {} {names}", matrix.shape.digest())),
             is_traced: variables.is_traced,
             runs: 0,
             has_failed: false,
@@ -228,7 +228,7 @@ impl Executor<'_> {
         let given = Row { matrix: self.matrix.id, positions: row.clone(), mistake: OnceCell::new() };
         let (plan, name, should_panic, on_panic) = (None, None, None, None);
         let state = Mutex::default();
-        let attempt = Arc::new(Attempt {
+        let attempt = Arc::new(BodyRun {
             row: row.clone(),
             plan,
             name,
@@ -407,9 +407,9 @@ fn ending(trace: &Trace) -> Ending {
 fn configure(setup: &mut Setup, variables: &Variables) -> Result<(), cla_core::Error> {
     (setup.limits.spare_runs, setup.limits.time) = (variables.spare_runs, variables.budget);
     match variables.locate {
-        Locate::Confirm => {}
-        Locate::Rows => setup.depth = Depth::Rows("CLA_LOCATE=rows"),
-        Locate::Off => setup.depth = Depth::Rows("CLA_LOCATE=off"),
+        LocateMode::Confirm => {}
+        LocateMode::Rows => setup.depth = Depth::Rows("CLA_LOCATE=rows"),
+        LocateMode::Off => setup.depth = Depth::Rows("CLA_LOCATE=off"),
     }
     if variables.explore != Extent::Runs(0) {
         setup.explore(variables.explore, MOST_EXPLORED)?;

@@ -12,7 +12,7 @@ use cla_core::{Row, Symptom};
 
 use crate::harness::{HARNESS, ThisTest, only, this_binary};
 use crate::process::{self, Process, Scratch, Stopwatch, Waited, time_since};
-use crate::sharing::{End, Fields, Reader, Trace, read_indices, write_indices};
+use crate::sharing::{BodyEnding, FieldReader, Fields, Trace, read_indices, write_indices};
 
 /// As `matrix parent file`.
 const REQUEST: &str = "__CLA_MATRIX";
@@ -112,9 +112,12 @@ impl FreshProcess {
             .tell(&line)
             .and_then(|()| self.process.wait(Some(READY), Some(Instant::now() + limit)));
         let answers = std::fs::read_to_string(file).unwrap_or_default();
-        let mut traces = answers.lines().map_while(|line| Reader::new(line.trim_start()).trace()).listed();
+        let mut traces =
+            answers.lines().map_while(|line| FieldReader::new(line.trim_start()).trace()).listed();
         if let (Ok(Waited::Exited(status)), true) = (&waited, traces.len() < cases.len()) {
-            traces.push(Trace::of(End::Fail(Symptom::crash(&format!("the process ended with {status}")))));
+            traces.push(Trace::of(BodyEnding::Fail(Symptom::crash(&format!(
+                "the process ended with {status}"
+            )))));
         }
         self.is_alive = matches!(waited, Ok(Waited::Marked));
         traces

@@ -27,10 +27,10 @@ use std::panic::Location;
 
 use cla_core::__private::Listing;
 use cla_core::{Expr, FactorId, Symptom, ValueId};
-use executor::Executor;
+use executor::MatrixExecutor;
 pub use handle::{Handle, Handles, Row};
 pub use returned::BodyResult;
-use shape::{Condition, Rule, Shape, labels};
+use shape::{MatrixCondition, MatrixRule, Shape, labels};
 
 /// The combinations that one call of [`Matrix::allow`] may ask about.
 const MOST_ASKED: usize = 1_000_000;
@@ -111,7 +111,7 @@ impl Matrix {
     #[inline]
     #[track_caller]
     pub fn constraint(&mut self, text: &str) -> &mut Self {
-        self.shape.constraints.push(Rule::new(Condition::Text(text.to_owned())));
+        self.shape.constraints.push(MatrixRule::new(MatrixCondition::Text(text.to_owned())));
         self
     }
 
@@ -154,7 +154,7 @@ impl Matrix {
                     clauses.push(!Expr::All(parts));
                 }
             }
-            self.shape.constraints.push(Rule::new(Condition::Table(Expr::All(clauses))));
+            self.shape.constraints.push(MatrixRule::new(MatrixCondition::Table(Expr::All(clauses))));
         }
         self
     }
@@ -163,7 +163,7 @@ impl Matrix {
     #[inline]
     #[track_caller]
     pub fn known_bug(&mut self, text: &str) -> &mut Self {
-        self.shape.known_bugs.push((None, Rule::new(Condition::Text(text.to_owned()))));
+        self.shape.known_bugs.push((None, MatrixRule::new(MatrixCondition::Text(text.to_owned()))));
         self
     }
 
@@ -171,7 +171,7 @@ impl Matrix {
     #[track_caller]
     pub fn known_bug_for(&mut self, cases: impl IntoIterator<Item = impl ToString>, text: &str) -> &mut Self {
         let cases = cases.into_iter().map(|case| case.to_string()).listed();
-        self.shape.known_bugs.push((Some(cases), Rule::new(Condition::Text(text.to_owned()))));
+        self.shape.known_bugs.push((Some(cases), MatrixRule::new(MatrixCondition::Text(text.to_owned()))));
         self
     }
 
@@ -210,7 +210,7 @@ impl Matrix {
     /// Where that would panic.
     #[track_caller]
     pub fn try_run<R: BodyResult>(&self, mut body: impl FnMut(&Row) -> R) -> Result<(), MatrixError> {
-        Executor::execute(self, None, false, &mut |row, _| {
+        MatrixExecutor::execute(self, None, false, &mut |row, _| {
             body(row).failure().map(|message| Symptom::new(&message))
         })
     }
@@ -224,7 +224,7 @@ impl Matrix {
     #[track_caller]
     pub fn same<T: PartialEq + Debug>(&self, mut body: impl FnMut(&Row) -> T) {
         let (place, mut first) = (Location::caller(), None);
-        or_panic(Executor::execute(self, None, true, &mut |row, _| {
+        or_panic(MatrixExecutor::execute(self, None, true, &mut |row, _| {
             let result = body(row);
             let Some((expected, text)) = &mut first else {
                 first = Some((result, None));
@@ -252,6 +252,6 @@ impl Matrix {
             cases.into_iter().map(|(name, case)| (name.to_string(), case)).unzip();
         let mut body =
             |row: &Row, case: usize| body(row, &cases[case]).failure().map(|message| Symptom::new(&message));
-        or_panic(Executor::execute(self, Some(labels(&names)), false, &mut body));
+        or_panic(MatrixExecutor::execute(self, Some(labels(&names)), false, &mut body));
     }
 }

@@ -15,28 +15,28 @@ const SHRINKING_STEPS: usize = 48;
 type Place = &'static Location<'static>;
 
 #[derive(Debug)]
-pub(super) enum Condition {
+pub(super) enum MatrixCondition {
     /// It is read once every factor is known.
     Text(String),
     Table(Expr),
 }
 
 #[derive(Debug)]
-pub(super) struct Rule {
-    condition: Condition,
+pub(super) struct MatrixRule {
+    condition: MatrixCondition,
     place: Place,
 }
 
-impl Rule {
+impl MatrixRule {
     #[inline]
     #[track_caller]
-    pub(super) fn new(condition: Condition) -> Self {
+    pub(super) fn new(condition: MatrixCondition) -> Self {
         Self { condition, place: Location::caller() }
     }
 
     #[inline]
     fn text(&self) -> &str {
-        if let Condition::Text(text) = &self.condition { text } else { "allow(..)" }
+        if let MatrixCondition::Text(text) = &self.condition { text } else { "allow(..)" }
     }
 
     #[inline]
@@ -47,8 +47,8 @@ impl Rule {
     #[inline]
     fn expr(&self, model: &Model) -> Result<Expr, String> {
         match &self.condition {
-            Condition::Text(text) => model.parse(text).map_err(|error| self.refusal(&error)),
-            Condition::Table(expr) => Ok(expr.clone()),
+            MatrixCondition::Text(text) => model.parse(text).map_err(|error| self.refusal(&error)),
+            MatrixCondition::Table(expr) => Ok(expr.clone()),
         }
     }
 }
@@ -82,9 +82,9 @@ struct Planned {
 #[derive(Debug)]
 pub(super) struct Shape {
     model: Model,
-    pub(super) constraints: Vec<Rule>,
+    pub(super) constraints: Vec<MatrixRule>,
     /// Each with the cases that it is for, if not all.
-    pub(super) known_bugs: Vec<(Option<Vec<String>>, Rule)>,
+    pub(super) known_bugs: Vec<(Option<Vec<String>>, MatrixRule)>,
     pub(super) t: usize,
     pub(super) explored: usize,
     /// The first mistake, which is reported when the matrix is run.
@@ -142,7 +142,7 @@ impl Shape {
     pub(super) fn setup(&self, name: &str, cases: Option<&[String]>, place: Place) -> Result<Setup, String> {
         self.mistake.clone().map_or(Ok(()), Err)?;
         let mut rules = self.constraints.iter().listed();
-        let refusal = |rules: &[&Rule], error: Error| match error.constraints() {
+        let refusal = |rules: &[&MatrixRule], error: Error| match error.constraints() {
             [] => format!("cla: {place}: {error}"),
             [only] => rules[*only].refusal(&error),
             some => some.iter().fold(format!("cla: {place}: {error}"), |text, &at| {

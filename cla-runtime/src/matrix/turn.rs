@@ -31,7 +31,7 @@ fn change<T>(change: impl FnOnce(&mut Begun) -> T) -> T {
     result
 }
 
-pub(super) struct Turn {
+pub(super) struct MatrixTurn {
     /// Its position among the matrices of its test.
     pub(super) number: usize,
     /// The same in another process only after the same matrices. One that runs inside or beside another has none.
@@ -39,7 +39,7 @@ pub(super) struct Turn {
     pub(super) is_red: bool,
 }
 
-impl Turn {
+impl MatrixTurn {
     #[inline]
     pub(super) fn take(description: &str) -> Self {
         change(|begun| {
@@ -53,7 +53,7 @@ impl Turn {
     }
 }
 
-impl Drop for Turn {
+impl Drop for MatrixTurn {
     #[inline]
     fn drop(&mut self) {
         if let Some(id) = self.id {

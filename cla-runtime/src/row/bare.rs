@@ -6,33 +6,33 @@ use std::sync::{Arc, Mutex};
 use cla_core::__private::{Company, Diagnoser, NoCommands, Setup, Stop, Why, field};
 use cla_core::{Row, Settings, Symptom};
 
-use crate::body::{self, Attempt, Audience};
+use crate::body::{self, Audience, BodyRun};
 use crate::plan::Plan;
 use crate::runner::Test;
-use crate::sharing::{End, Event, Journal, Trace};
+use crate::sharing::{BodyEnding, Event, RunnerJournal, Trace};
 
 /// Records the row's outcome when it is dropped.
-pub(super) struct Turn {
+pub(super) struct RowGuard {
     test: &'static Test,
     position: usize,
-    pub(super) attempt: Arc<Attempt>,
+    pub(super) attempt: Arc<BodyRun>,
 }
 
-impl Turn {
+impl RowGuard {
     /// `None` for an explorer, or the test of a known bug.
     pub(super) fn begin(test: &'static Test, position: usize) -> Option<Self> {
         let plan = &test.plan;
         let row = (position < plan.len()).then(|| plan.row(position))?;
         let should_panic = plan.attributes_of(&row).should_panic;
         // Where a panic aborts, nothing is dropped, so the hook must speak.
-        let speak = move |_: &Symptom| record(test, position, End::Fail(Symptom::default()));
+        let speak = move |_: &Symptom| record(test, position, BodyEnding::Fail(Symptom::default()));
         let on_panic = (cfg!(panic = "abort") && should_panic.is_none()).then(|| Box::new(speak) as _);
         if on_panic.is_some() {
             body::watch_panics();
         }
         let should_panic = should_panic.filter(|_| cfg!(panic = "unwind"));
         let name = Some(plan.names[position]);
-        let attempt = Attempt {
+        let attempt = BodyRun {
             row,
             name,
             plan: Some(plan),
@@ -46,19 +46,19 @@ impl Turn {
     }
 }
 
-impl Drop for Turn {
+impl Drop for RowGuard {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            record(self.test, self.position, End::Fail(Symptom::default()));
+            record(self.test, self.position, BodyEnding::Fail(Symptom::default()));
         } else if !self.attempt.was_skipped() {
-            record(self.test, self.position, End::Pass);
+            record(self.test, self.position, BodyEnding::Pass);
         }
     }
 }
 
-fn record(test: &'static Test, position: usize, end: End) {
-    let journal = Journal::new(&test.memory, None);
-    let has_failed = end != End::Pass;
+fn record(test: &'static Test, position: usize, end: BodyEnding) {
+    let journal = RunnerJournal::new(&test.memory, None);
+    let has_failed = end != BodyEnding::Pass;
     journal.append(Event::Row {
         position,
         trace: Trace::of(end),

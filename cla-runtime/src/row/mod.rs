@@ -8,15 +8,15 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use cla_core::__private::{Exploration, Extent, Share, Why, field, json_string, read_row};
 use cla_core::{Row, Settings};
 
-use crate::body::{Audience, Ending, Payload};
+use crate::body::{Audience, BodyOutcome, Payload};
 use crate::executor;
 use crate::explore::{self, OtherRuns};
 use crate::harness::{HARNESS, IS_BARE, show_now};
 use crate::plan::{Plan, Purpose};
-use crate::runner::{self, Function, Instruction, Runner, Test};
-use crate::sharing::{self, End, Event, Held, Journal, Lock, POLL, Trace};
+use crate::runner::{self, Instruction, Runner, Test, TestCode};
+use crate::sharing::{self, BodyEnding, Event, Held, Lock, POLL, RunnerJournal, Trace};
 use crate::suite_log;
-use crate::variables::{Locate, Variables};
+use crate::variables::{LocateMode, Variables};
 
 /// Others take a lock for an instant to see whether it is held, so it is tried this often.
 const LOCK_TRIES: usize = 20;
@@ -25,12 +25,12 @@ const LOCK_TRIES: usize = 20;
 impl Test {
     /// A test function with no attribute that wraps its body.
     pub fn run(&'static self, position: usize, call: fn()) {
-        if IS_BARE { self.enter(position, call) } else { run(self, position, Function::Bare(call)) }
+        if IS_BARE { self.enter(position, call) } else { run(self, position, TestCode::Bare(call)) }
     }
 
     /// A test function whose `attributes` call [`Self::enter`] or [`Self::enter_async`].
     pub fn wrap(&'static self, position: usize, attributes: fn()) {
-        if IS_BARE { attributes() } else { run(self, position, Function::Wrapped(attributes)) }
+        if IS_BARE { attributes() } else { run(self, position, TestCode::Wrapped(attributes)) }
     }
 
     pub fn enter(&'static self, position: usize, call: impl FnOnce()) {
@@ -41,7 +41,7 @@ impl Test {
     fn enter_once(&'static self, position: usize, call: &mut dyn FnMut()) {
         match runner::entered(self, position) {
             Some(attempt) => attempt.run_body(call),
-            None => bare::Turn::begin(self, position).iter().for_each(|turn| turn.attempt.run_body(call)),
+            None => bare::RowGuard::begin(self, position).iter().for_each(|turn| turn.attempt.run_body(call)),
         }
     }
 
@@ -50,7 +50,7 @@ impl Test {
         let call = Box::pin(call);
         if let Some(attempt) = runner::entered(self, position) {
             attempt.run_async_body(call).await;
-        } else if let Some(turn) = bare::Turn::begin(self, position) {
+        } else if let Some(turn) = bare::RowGuard::begin(self, position) {
             turn.attempt.run_async_body(call).await;
         }
     }
@@ -62,7 +62,7 @@ fn complaint(message: &str) -> Payload {
     Box::new(format!("cla: {message}"))
 }
 
-fn run(test: &'static Test, position: usize, function: Function) {
+fn run(test: &'static Test, position: usize, function: TestCode) {
     let payload = Variables::read(test.plan.explore)
         .and_then(|variables| take_turn(Runner::new(test, position, function, variables)));
     if let Some(payload) = payload.unwrap_or_else(|message| Some(complaint(&message))) {
@@ -89,8 +89,8 @@ fn take_turn(mut runner: Runner) -> Result<Option<Payload>, String> {
     }
     // Under nextest, to know what is selected costs a look at other processes, which a green row is spared.
     let is_explored = runner.variables.explore != Extent::Runs(0);
-    if runner.variables.locate != Locate::Off || is_explored {
-        runner.journal = Journal::new(&runner.test.memory, sharing::journal_folder(plan));
+    if runner.variables.locate != LocateMode::Off || is_explored {
+        runner.journal = RunnerJournal::new(&runner.test.memory, sharing::journal_folder(plan));
     }
     let running = begin(&runner);
     let its_row = match plan.purpose(position) {
@@ -117,7 +117,7 @@ fn take_turn(mut runner: Runner) -> Result<Option<Payload>, String> {
         runner.trace(Some(position), Why::Row.into(), &row, &ending.trace);
         (row, ending)
     });
-    let is_diagnosed = runner.variables.locate != Locate::Off;
+    let is_diagnosed = runner.variables.locate != LocateMode::Off;
     let result = match other {
         Some((row, ending)) if !ending.trace.passed() && is_diagnosed && runner.scope().is_singled_out() => {
             return Ok(alone(&runner, &row, ending));
@@ -161,7 +161,7 @@ fn run_others(
 ) -> OtherRuns {
     let mut others = OtherRuns::default();
     if let Some((row, trace)) = its_run {
-        if trace.end == End::Skip {
+        if trace.end == BodyEnding::Skip {
             others = executor::make_up_for(runner, row, trace);
         }
         runner.journal.append(Event::Row {
@@ -190,12 +190,12 @@ fn run_others(
 /// `other` is a configuration that the test ran besides its own, and that failed.
 fn finish(
     runner: &Runner,
-    its_run: Option<(Row, Ending)>,
+    its_run: Option<(Row, BodyOutcome)>,
     mut other: Option<(Row, Trace)>,
 ) -> Option<Payload> {
-    let is_diagnosed = runner.variables.locate != Locate::Off;
+    let is_diagnosed = runner.variables.locate != LocateMode::Off;
     let has_a_row = its_run.is_some();
-    if let Some((row, Ending { trace, payload: Some(payload), .. })) = its_run {
+    if let Some((row, BodyOutcome { trace, payload: Some(payload), .. })) = its_run {
         if is_diagnosed {
             eprint!("\n{}{}", verdict(runner), executor::own_lines(runner, "this row", &row, &trace));
         }
@@ -234,8 +234,8 @@ fn verdict(runner: &Runner) -> String {
         .unwrap_or_else(|_| "cla: the diagnosis broke down, as shown above; please report this\n".to_owned())
 }
 
-fn alone(runner: &Runner, row: &Row, ending: Ending) -> Option<Payload> {
-    if ending.payload.is_some() && runner.variables.locate != Locate::Off {
+fn alone(runner: &Runner, row: &Row, ending: BodyOutcome) -> Option<Payload> {
+    if ending.payload.is_some() && runner.variables.locate != LocateMode::Off {
         eprintln!(
             "\ncla: this row ran alone, with no diagnosis: {:#}",
             Settings::of_row(&runner.plan.names_only(), row)

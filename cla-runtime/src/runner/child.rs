@@ -16,7 +16,7 @@ use crate::body::{Audience, OnPanic};
 use crate::harness::{HARNESS, TOOL_VARIABLES, only, this_binary};
 use crate::plan::Plan;
 use crate::process::{self, Process, Waited, unique};
-use crate::sharing::{End, Fields, Reader, Trace, read_indices, write_indices};
+use crate::sharing::{BodyEnding, FieldReader, Fields, Trace, read_indices, write_indices};
 
 const VARIABLE: &str = "__CLA_CHILD";
 const SLOT: &str = "NEXTEST_TEST_GLOBAL_SLOT";
@@ -71,7 +71,7 @@ fn write(mark: &str, what: &str) {
         .and_then(|()| out.flush());
 }
 
-pub(super) struct Run {
+pub(super) struct ChildRun {
     pub(super) trace: Trace,
     /// What the body printed.
     pub(super) output: String,
@@ -85,7 +85,7 @@ pub(crate) enum NoOutcome {
     CannotRun(String),
 }
 
-pub(crate) struct Request<'a> {
+pub(crate) struct ChildRequest<'a> {
     pub(super) plan: &'a Plan,
     /// The test function to run the configuration through.
     pub(super) position: usize,
@@ -94,9 +94,9 @@ pub(crate) struct Request<'a> {
     pub(super) audience: Audience,
 }
 
-impl Request<'_> {
+impl ChildRequest<'_> {
     /// A run that stands for a row's own.
-    pub(super) fn run(&self) -> Result<Run, NoOutcome> {
+    pub(super) fn run(&self) -> Result<ChildRun, NoOutcome> {
         self.run_with(None, &|_| {})
     }
 
@@ -119,7 +119,11 @@ impl Request<'_> {
         Ok(self.run_with(deadline, &prepare)?.trace)
     }
 
-    fn run_with(&self, deadline: Option<Instant>, prepare: &dyn Fn(&mut Command)) -> Result<Run, NoOutcome> {
+    fn run_with(
+        &self,
+        deadline: Option<Instant>,
+        prepare: &dyn Fn(&mut Command),
+    ) -> Result<ChildRun, NoOutcome> {
         let attempt = || {
             let mut command = this_binary(self.launcher, self.audience == Audience::Nobody)
                 .map_err(NoOutcome::CannotRun)?;
@@ -130,9 +134,13 @@ impl Request<'_> {
     }
 }
 
-fn run(request: &Request<'_>, mut command: Command, deadline: Option<Instant>) -> Result<Run, NoOutcome> {
+fn run(
+    request: &ChildRequest<'_>,
+    mut command: Command,
+    deadline: Option<Instant>,
+) -> Result<ChildRun, NoOutcome> {
     let mark = format!("cla-{:016x}", unique());
-    let Request { plan, row, launcher, audience, .. } = *request;
+    let ChildRequest { plan, row, launcher, audience, .. } = *request;
     command
         .env(VARIABLE, format!("{} {} {mark} {}", fingerprint(plan), std::process::id(), write_indices(row)));
     let cannot_run = |error: io::Error| NoOutcome::CannotRun(error.to_string());
@@ -165,7 +173,7 @@ fn run(request: &Request<'_>, mut command: Command, deadline: Option<Instant>) -
     let mut pieces = rest.split(&format!("{mark} ")).listed().into_iter();
     transcript.output.extend(pieces.next());
     for (line, after) in pieces.map(|piece| piece.split_once('\n').unwrap_or((piece, ""))) {
-        let mut reader = Reader::new(line);
+        let mut reader = FieldReader::new(line);
         match (reader.word() == Some(process), reader.word()) {
             (true, Some("panic")) => transcript.last_panic = reader.symptom(),
             (true, Some("end")) => transcript.trace = reader.trace(),
@@ -193,12 +201,12 @@ struct Transcript {
 }
 
 impl Transcript {
-    fn judge(self, request: &Request<'_>, status: Option<ExitStatus>) -> Run {
+    fn judge(self, request: &ChildRequest<'_>, status: Option<ExitStatus>) -> ChildRun {
         let Self { mut output, last_panic, trace, afterwards } = self;
         let last_panic = last_panic.filter(|_| cfg!(panic = "abort"));
         let death = match (status, trace, last_panic) {
             (Some(status), Some(trace), _) if trace.failure().is_some() || status.success() => {
-                return Run { trace, output, died: false };
+                return ChildRun { trace, output, died: false };
             }
             (Some(_), None, Some(panic)) => {
                 let is_expected = request
@@ -206,8 +214,8 @@ impl Transcript {
                     .attributes_of(request.row)
                     .should_panic
                     .is_some_and(|text| panic.message.contains(text));
-                return Run {
-                    trace: Trace::of(if is_expected { End::Pass } else { End::Fail(panic) }),
+                return ChildRun {
+                    trace: Trace::of(if is_expected { BodyEnding::Pass } else { BodyEnding::Fail(panic) }),
                     output,
                     died: false,
                 };
@@ -227,8 +235,8 @@ impl Transcript {
 
         let lines: Vec<&str> = output.lines().filter(|line| !line.trim().is_empty()).listed();
         let last_words = lines[lines.len().saturating_sub(LAST_WORDS)..].join("\n");
-        Run {
-            trace: Trace::of(End::Fail(Symptom::new(&format!("{death}\n{last_words}")))),
+        ChildRun {
+            trace: Trace::of(BodyEnding::Fail(Symptom::new(&format!("{death}\n{last_words}")))),
             output,
             died: true,
         }

@@ -11,15 +11,15 @@ use std::time::Duration;
 use cla_core::__private::{Company, Listing, Reason, Why};
 use cla_core::{Model, Row, Symptom};
 
+use child::{ChildRequest, ChildRun};
 pub(crate) use child::{Instruction, NoOutcome};
-use child::{Request, Run};
 pub(crate) use scratch::temporary_folder;
 
-use crate::body::{Attempt, Audience, Ending};
+use crate::body::{Audience, BodyOutcome, BodyRun};
 use crate::harness::{HARNESS, Scope, launcher, show_now};
 use crate::plan::Plan;
 use crate::process::{Stopwatch, time_since};
-use crate::sharing::{End, Journal, Lock, Memory, Trace};
+use crate::sharing::{BodyEnding, Lock, Memory, RunnerJournal, Trace};
 use crate::variables::Variables;
 
 /// Another test that makes no progress is awaited at least this long.
@@ -36,7 +36,7 @@ pub struct Test {
 
 /// The code of a test function.
 #[derive(Clone, Copy)]
-pub(crate) enum Function {
+pub(crate) enum TestCode {
     /// It evaluates the arguments, and calls the body.
     Bare(fn()),
     /// It is the user's attributes, inside which [`entered`] is asked for the attempt.
@@ -44,10 +44,10 @@ pub(crate) enum Function {
 }
 
 /// The attempts that are under way inside attributes, which may move the body to another thread.
-static UNDER_WAY: Mutex<Vec<(&'static Test, usize, Arc<Attempt>)>> = Mutex::new(Vec::new());
+static UNDER_WAY: Mutex<Vec<(&'static Test, usize, Arc<BodyRun>)>> = Mutex::new(Vec::new());
 
 /// The attempt that a test function is making.
-pub(crate) fn entered(test: &'static Test, position: usize) -> Option<Arc<Attempt>> {
+pub(crate) fn entered(test: &'static Test, position: usize) -> Option<Arc<BodyRun>> {
     let under_way = UNDER_WAY.lock().unwrap_or_else(PoisonError::into_inner);
     under_way
         .iter()
@@ -60,10 +60,10 @@ pub(crate) struct Runner {
     pub(crate) plan: &'static Plan,
     pub(crate) position: usize,
     pub(crate) variables: Variables,
-    pub(crate) journal: Journal,
+    pub(crate) journal: RunnerJournal,
     /// How long its own row took.
     pub(crate) own_time: Cell<Duration>,
-    function: Function,
+    function: TestCode,
     /// These cost time that a green row does not spend.
     model: OnceCell<Model>,
     scope: OnceCell<Scope>,
@@ -75,7 +75,7 @@ impl Runner {
     pub(crate) fn new(
         test: &'static Test,
         position: usize,
-        function: Function,
+        function: TestCode,
         variables: Variables,
     ) -> Self {
         Self {
@@ -83,7 +83,7 @@ impl Runner {
             plan: &test.plan,
             position,
             variables,
-            journal: Journal::new(&test.memory, None),
+            journal: RunnerJournal::new(&test.memory, None),
             own_time: Cell::default(),
             function,
             model: OnceCell::new(),
@@ -146,7 +146,7 @@ impl Runner {
     }
 
     /// As [`Self::run`], with the time that it takes.
-    pub(crate) fn run_timed(&self, row: &Row, audience: Audience) -> Ending {
+    pub(crate) fn run_timed(&self, row: &Row, audience: Audience) -> BodyOutcome {
         let stopwatch =
             if audience == Audience::Harness { Stopwatch::start_cheaply() } else { Stopwatch::start() };
         let mut ending = self.run(row, audience);
@@ -158,7 +158,7 @@ impl Runner {
     }
 
     /// Runs a configuration as the test's own row is run: here, or with `isolate` in a fresh process.
-    pub(crate) fn run(&self, row: &Row, audience: Audience) -> Ending {
+    pub(crate) fn run(&self, row: &Row, audience: Audience) -> BodyOutcome {
         if !self.isolates() {
             // In a process of its own, every thread gets the row's values.
             let ending = self.run_here(self.attempt(row, audience));
@@ -171,7 +171,7 @@ impl Runner {
             .map_err(NoOutcome::CannotRun)
             .and_then(|launcher| self.request(row, launcher, audience).run())
         {
-            Ok(Run { trace, output, died }) => {
+            Ok(ChildRun { trace, output, died }) => {
                 crate::unvaried::pass_on(self.plan, &output);
                 if audience == Audience::Harness {
                     eprint!("{output}");
@@ -179,7 +179,7 @@ impl Runner {
                         eprintln!("{}", symptom.message.lines().next().unwrap_or_default())
                     });
                 }
-                Ending {
+                BodyOutcome {
                     payload: trace.failure().map(|symptom| Box::new(symptom.message.clone()) as _),
                     trace,
                     was_unsure: false,
@@ -202,9 +202,9 @@ impl Runner {
     }
 
     /// Runs what a parent asked for, and tells it how that went.
-    pub(crate) fn obey(&self, instruction: &Instruction) -> Ending {
+    pub(crate) fn obey(&self, instruction: &Instruction) -> BodyOutcome {
         let on_panic = cfg!(panic = "abort").then(|| instruction.on_panic());
-        let mut ending = self.run_here(Attempt {
+        let mut ending = self.run_here(BodyRun {
             on_panic,
             owns_the_process: true,
             ..self.attempt(&instruction.row, Audience::Harness)
@@ -214,8 +214,8 @@ impl Runner {
         ending
     }
 
-    fn attempt(&self, row: &Row, audience: Audience) -> Attempt {
-        Attempt {
+    fn attempt(&self, row: &Row, audience: Audience) -> BodyRun {
+        BodyRun {
             row: row.clone(),
             plan: Some(self.plan),
             name: self.plan.position(row).map(|position| self.plan.names[position]),
@@ -227,12 +227,12 @@ impl Runner {
         }
     }
 
-    fn run_here(&self, attempt: Attempt) -> Ending {
+    fn run_here(&self, attempt: BodyRun) -> BodyOutcome {
         run(self.test, self.position, self.function, Arc::new(attempt))
     }
 
     /// Keeps the timeout where no process can be had. A thread cannot be killed, so it is left behind.
-    fn run_with_a_watch(&self, attempt: Attempt) -> Ending {
+    fn run_with_a_watch(&self, attempt: BodyRun) -> BodyOutcome {
         let Some(timeout) = self.plan.timeout(&attempt.row) else { return self.run_here(attempt) };
         let Self { test, position, function, .. } = *self;
         let audience = attempt.audience;
@@ -250,8 +250,8 @@ impl Runner {
         if audience == Audience::Harness {
             eprintln!("{message}");
         }
-        Ending {
-            trace: Trace::of(End::Fail(Symptom::new(&message))),
+        BodyOutcome {
+            trace: Trace::of(BodyEnding::Fail(Symptom::new(&message))),
             payload: Some(Box::new(message)),
             was_unsure: false,
             calls: None,
@@ -273,16 +273,22 @@ impl Runner {
         row: &'a Row,
         launcher: &'a [String],
         audience: Audience,
-    ) -> Request<'a> {
-        Request { plan: self.plan, position: self.plan.test_for(row, self.position), row, launcher, audience }
+    ) -> ChildRequest<'a> {
+        ChildRequest {
+            plan: self.plan,
+            position: self.plan.test_for(row, self.position),
+            row,
+            launcher,
+            audience,
+        }
     }
 }
 
-fn run(test: &'static Test, position: usize, function: Function, attempt: Arc<Attempt>) -> Ending {
+fn run(test: &'static Test, position: usize, function: TestCode, attempt: Arc<BodyRun>) -> BodyOutcome {
     let under_way = || UNDER_WAY.lock().unwrap_or_else(PoisonError::into_inner);
     match function {
-        Function::Bare(mut call) => attempt.run(&mut || attempt.run_body(&mut call)),
-        Function::Wrapped(mut attributes) => {
+        TestCode::Bare(mut call) => attempt.run(&mut || attempt.run_body(&mut call)),
+        TestCode::Wrapped(mut attributes) => {
             under_way().push((test, position, Arc::clone(&attempt)));
             let ending = attempt.run(&mut attributes);
             under_way().retain(|running| !Arc::ptr_eq(&running.2, &attempt));

@@ -6,7 +6,7 @@ use cla_core::__private::{Company, Ending, Run, Stop, Why};
 use cla_core::{Row, Symptom};
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum End {
+pub(crate) enum BodyEnding {
     Pass,
     Skip,
     /// With what the harness would see: the test's own last panic, its error or its death.
@@ -16,7 +16,7 @@ pub(crate) enum End {
 /// What one run left behind.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Trace {
-    pub(crate) end: End,
+    pub(crate) end: BodyEnding,
     /// Panics in other threads and tasks, which may be why it ended so.
     pub(crate) causes: Vec<Symptom>,
     pub(crate) used_the_seed: bool,
@@ -25,23 +25,23 @@ pub(crate) struct Trace {
 }
 
 impl Trace {
-    pub(crate) fn of(end: End) -> Self {
+    pub(crate) fn of(end: BodyEnding) -> Self {
         Self { end, causes: Vec::new(), used_the_seed: false, time: Duration::ZERO }
     }
 
     pub(crate) fn passed(&self) -> bool {
-        self.end == End::Pass
+        self.end == BodyEnding::Pass
     }
 
     pub(crate) fn failure(&self) -> Option<&Symptom> {
-        if let End::Fail(symptom) = &self.end { Some(symptom) } else { None }
+        if let BodyEnding::Fail(symptom) = &self.end { Some(symptom) } else { None }
     }
 
     pub(crate) fn ending(&self) -> Ending {
         match &self.end {
-            End::Pass => Ending::Pass,
-            End::Skip => Ending::Skip,
-            End::Fail(symptom) => Ending::Fail(vec![symptom.clone()]),
+            BodyEnding::Pass => Ending::Pass,
+            BodyEnding::Skip => Ending::Skip,
+            BodyEnding::Fail(symptom) => Ending::Fail(vec![symptom.clone()]),
         }
     }
 

@@ -99,12 +99,12 @@ impl Drop for Held {
     }
 }
 
-pub(crate) struct Journal {
+pub(crate) struct RunnerJournal {
     memory: &'static Memory,
     pub(crate) folder: Option<PathBuf>,
 }
 
-impl Journal {
+impl RunnerJournal {
     pub(crate) fn new(memory: &'static Memory, folder: Option<PathBuf>) -> Self {
         Self { memory, folder }
     }

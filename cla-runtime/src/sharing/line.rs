@@ -9,7 +9,7 @@ use std::time::Duration;
 use cla_core::__private::{Company, Listing, Stop, Why, checksum};
 use cla_core::{Row, Symptom};
 
-use super::event::{End, Event, Explored, Trace, VerdictText};
+use super::event::{BodyEnding, Event, Explored, Trace, VerdictText};
 
 const VERSION: u32 = 4;
 const COMPANIES: [(Company, &str); 3] =
@@ -58,9 +58,9 @@ impl Fields {
 
     pub(crate) fn trace(&mut self, trace: &Trace) -> &mut Self {
         match &trace.end {
-            End::Pass => self.word(&"pass"),
-            End::Skip => self.word(&"skip"),
-            End::Fail(symptom) => self.word(&"fail").symptom(symptom),
+            BodyEnding::Pass => self.word(&"pass"),
+            BodyEnding::Skip => self.word(&"skip"),
+            BodyEnding::Fail(symptom) => self.word(&"fail").symptom(symptom),
         };
         self.word(&u8::from(trace.used_the_seed)).word(&trace.time.as_micros()).word(&trace.causes.len());
         trace.causes.iter().fold(self, Self::symptom)
@@ -107,12 +107,12 @@ impl Fields {
 }
 
 /// Reads what [`Fields`] wrote.
-pub(crate) struct Reader<'a> {
+pub(crate) struct FieldReader<'a> {
     words: std::str::Split<'a, char>,
     version: u32,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> FieldReader<'a> {
     pub(crate) fn new(text: &'a str) -> Self {
         Self { words: text.split(' '), version: VERSION }
     }
@@ -151,10 +151,10 @@ impl<'a> Reader<'a> {
 
     pub(crate) fn trace(&mut self) -> Option<Trace> {
         let end = match self.word()? {
-            "pass" => End::Pass,
-            "skip" => End::Skip,
-            _ if self.version == 1 => End::Fail(Symptom::default()),
-            _ => End::Fail(self.symptom()?),
+            "pass" => BodyEnding::Pass,
+            "skip" => BodyEnding::Skip,
+            _ if self.version == 1 => BodyEnding::Fail(Symptom::default()),
+            _ => BodyEnding::Fail(self.symptom()?),
         };
         if self.version == 1 {
             return Some(Trace::of(end));
@@ -227,7 +227,7 @@ impl Event {
         if u64::from_str_radix(sum, 16) != Ok(checksum(record.as_bytes())) {
             return None;
         }
-        let mut reader = Reader::new(record);
+        let mut reader = FieldReader::new(record);
         reader.version = reader.word()?.parse().ok().filter(|version| (1..=VERSION).contains(version))?;
         Some((u64::from_str_radix(reader.word()?, 16).ok()?, reader.event()?))
     }
@@ -238,7 +238,7 @@ mod tests {
     use super::*;
 
     fn first_samples(fail: &Trace) -> Vec<Event> {
-        let pass = Trace::of(End::Pass);
+        let pass = Trace::of(BodyEnding::Pass);
         let row = |position, trace: &Trace, company, by_leader| Event::Row {
             position,
             trace: trace.clone(),
@@ -269,9 +269,9 @@ mod tests {
     }
 
     fn samples() -> Vec<Event> {
-        let end = End::Fail(Symptom::panic("100%s of\r\n it").at("my tests/t.rs:1:2"));
+        let end = BodyEnding::Fail(Symptom::panic("100%s of\r\n it").at("my tests/t.rs:1:2"));
         let fail = Trace { causes: vec![Symptom::new("")], used_the_seed: true, ..Trace::of(end) };
-        let skip = Trace::of(End::Skip);
+        let skip = Trace::of(BodyEnding::Skip);
         let unusual = vec![(fail.clone(), vec![1, 9]), (skip.clone(), vec![5])];
         let more = [
             Event::InPlaceOfSkipped { position: 2, row: Row::from_indices([1, 0]), trace: skip },
@@ -284,7 +284,7 @@ mod tests {
     }
 
     fn latest_samples() -> Vec<Event> {
-        let trace = Trace { time: Duration::from_micros(1_500), ..Trace::of(End::Pass) };
+        let trace = Trace { time: Duration::from_micros(1_500), ..Trace::of(BodyEnding::Pass) };
         let probe = Event::Probe {
             row: Row::from_indices([1]),
             trace,
@@ -300,7 +300,7 @@ mod tests {
 
     #[test]
     fn journals_of_every_version_open_whole() {
-        let bare_failure = Trace::of(End::Fail(Symptom::default()));
+        let bare_failure = Trace::of(BodyEnding::Fail(Symptom::default()));
         assert_eq!(open(include_str!("../../tests/journal-1.txt")), Some(first_samples(&bare_failure)));
         assert_eq!(open(include_str!("../../tests/journal-2.txt")), Some(samples()));
         let third = [samples(), vec![Event::Restart]].concat();

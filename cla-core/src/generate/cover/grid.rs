@@ -7,7 +7,7 @@ pub(super) const NO_ROW: usize = usize::MAX;
 pub(super) const BLOCK: usize = 4;
 
 #[derive(Clone)]
-pub(super) struct Grid {
+pub(super) struct CoverGrid {
     pub(super) width: usize,
     pub(super) len: usize,
     /// The rows, end to end.
@@ -23,7 +23,7 @@ pub(super) struct Grid {
     pub(super) span: usize,
 }
 
-impl Grid {
+impl CoverGrid {
     pub(super) fn new(sizes: &[u16]) -> Self {
         let mut first_value = vec![0];
         sizes.iter().for_each(|&size| first_value.push(first_value[first_value.len() - 1] + size as usize));

@@ -6,11 +6,11 @@
 
 use std::ops::Range;
 
-use super::grid::Grid;
+use super::grid::CoverGrid;
 use super::ranks::Ranks;
 use super::weights::Weights;
 use crate::generate::editor::Editor;
-use crate::generate::watch::{Phase, Watch};
+use crate::generate::watch::{Phase, StopCheck};
 use crate::listing::Listing;
 use crate::model::{Cell, Row};
 use crate::order;
@@ -30,7 +30,7 @@ pub(super) struct Growth<'g, 'a> {
     ranks: Ranks,
     rows: Vec<Row>,
     /// The values that are needed where they are. Any other cell holds its factor's size.
-    fixed: Grid,
+    fixed: CoverGrid,
     /// By interaction of earlier factors, and value of the one being added: whether no row has it.
     is_open: Vec<bool>,
     changed: Box<[u16]>,
@@ -46,7 +46,7 @@ impl<'g, 'a> Growth<'g, 'a> {
         solver: &'g mut Solver,
     ) -> Self {
         let ranks = Ranks::new(&turns.iter().map(|&factor| part.sizes[factor]).listed(), t - 1);
-        let fixed = Grid::new(&part.sizes.iter().map(|size| size + 1).listed());
+        let fixed = CoverGrid::new(&part.sizes.iter().map(|size| size + 1).listed());
         let changed = vec![0; part.sizes.len()].into();
         Self { part, solver, editor, t, turns, ranks, rows: Vec::new(), fixed, is_open: Vec::new(), changed }
     }
@@ -66,7 +66,7 @@ impl<'g, 'a> Growth<'g, 'a> {
         turns: Range<usize>,
         weights: &mut Weights,
         most_rows: usize,
-        watch: Watch<'_>,
+        watch: StopCheck<'_>,
     ) -> Option<Vec<Row>> {
         let mut cells = vec![Cell::new(0, 0); self.t];
         let mut scratch = Vec::new();

@@ -1,6 +1,6 @@
 //! A grid, with what it leaves uncovered and what each of its cells is worth, kept in step.
 
-use super::grid::{Grid, NO_ROW};
+use super::grid::{CoverGrid, NO_ROW};
 use super::scan::Scan;
 use super::weights::Weights;
 use crate::model::{Cell, holds};
@@ -8,7 +8,7 @@ use crate::model::{Cell, holds};
 #[derive(Clone)]
 pub(super) struct Ledger {
     pub(super) t: usize,
-    pub(super) grid: Grid,
+    pub(super) grid: CoverGrid,
     pub(super) weights: Weights,
     /// By cell: the weight of the interactions that changing it would uncover.
     pub(super) losses: Vec<i64>,
@@ -20,7 +20,7 @@ pub(super) struct Ledger {
 
 impl Ledger {
     /// For a grid that covers all the interactions of the active factors. The rest count for nothing.
-    pub(super) fn new(t: usize, grid: Grid, weights: Weights, is_active: &[bool]) -> Self {
+    pub(super) fn new(t: usize, grid: CoverGrid, weights: Weights, is_active: &[bool]) -> Self {
         let losses = vec![0; grid.cells.len()];
         let scan = Scan::new(&grid, is_active);
         let mut ledger = Self { t, grid, weights, losses, gaps: Vec::new(), gap_ids: Vec::new(), scan };

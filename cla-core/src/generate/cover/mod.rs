@@ -11,16 +11,16 @@ mod scan;
 mod search;
 mod weights;
 
-use grid::Grid;
+use grid::CoverGrid;
 use grow::Growth;
 use ledger::Ledger;
 use ranks::Ranks;
-use search::Search;
+use search::CoverSearch;
 use weights::Weights;
 
 use super::editor::Editor;
-use super::shrink::{Budget, Effort, shrink};
-use super::watch::{Phase, Watch};
+use super::shrink::{Effort, ShrinkSteps, shrink};
+use super::watch::{Phase, StopCheck};
 use crate::interactions::Space;
 use crate::listing::Listing;
 use crate::model::{Expr, Row};
@@ -31,7 +31,7 @@ use crate::solver::{Part, Solver};
 /// many. They often set the number of rows, and a step among them alone costs far less.
 const CORE_SHARE: usize = 20;
 
-pub(super) struct Request<'a> {
+pub(super) struct CoverRequest<'a> {
     pub(super) part: &'a Part<'a>,
     /// Of one strength.
     pub(super) space: &'a Space,
@@ -39,18 +39,18 @@ pub(super) struct Request<'a> {
     /// `None` only grows the array.
     pub(super) effort: Option<Effort>,
     pub(super) most_rows: usize,
-    pub(super) watch: Watch<'a>,
+    pub(super) watch: StopCheck<'a>,
 }
 
 /// The rows, which start as `first`, and a lower bound on their number. `None` if growing them
 /// passes the limit, or is stopped.
 pub(super) fn cover<'a>(
-    request: &Request<'a>,
+    request: &CoverRequest<'a>,
     first: &[Row],
     mut editor: Editor<'a>,
     solver: &mut Solver,
 ) -> Option<(Vec<Row>, usize)> {
-    let Request { part, space, includes, effort, most_rows, watch } = *request;
+    let CoverRequest { part, space, includes, effort, most_rows, watch } = *request;
     let t = space.width;
     let mut weights = Weights::new(&part.sizes, space.width);
     if part.negative {
@@ -83,14 +83,14 @@ pub(super) fn cover<'a>(
             bound.max(includes.len()).max(if effort == Some(Effort::Quick) { 1 } else { settled - 1 }).max(1);
         let Some(effort) = effort.filter(|_| rows.len() > floor && t >= 2) else { continue };
 
-        let mut grid = Grid::new(&part.sizes);
+        let mut grid = CoverGrid::new(&part.sizes);
         rows.iter().for_each(|row| grid.push(&row.0));
         let is_last = done == turns.len();
         let weights = if is_last { std::mem::take(&mut weights) } else { weights.clone() };
         let search =
-            Search::new(Ledger::new(t, grid, weights, &is_active), editor.clone(), includes, settled);
+            CoverSearch::new(Ledger::new(t, grid, weights, &is_active), editor.clone(), includes, settled);
         let says_stop = |phase, rows| watch.says_stop(if is_last { phase } else { Phase::Growing }, rows);
-        let watch = Watch(&says_stop);
+        let watch = StopCheck(&says_stop);
         rows = shrink(search, turns.len(), floor, budget(effort, interactions as u64, is_last), watch);
     }
     Some((rows, bound))
@@ -124,13 +124,15 @@ fn fullest_scope(space: &Space, weights: &Weights, is_active: &[bool]) -> usize 
 }
 
 /// A step is a few nanoseconds, optimised. Quick ones must also fit an unoptimised macro.
-fn budget(effort: Effort, interactions: u64, is_last: bool) -> Budget {
+fn budget(effort: Effort, interactions: u64, is_last: bool) -> ShrinkSteps {
     let steps = |each: u64, most: u64| (each * interactions).min(if is_last { most } else { most / 3 });
     let quick = steps(1_000, 5_000_000 + 300 * interactions.min(2_000_000));
     let normal = steps(100_000, 3_000_000_000);
     match effort {
-        Effort::Quick => Budget { alone: quick, lanes: 0, in_each_lane: 0 },
-        Effort::Normal => Budget { alone: normal, lanes: 0, in_each_lane: 0 },
-        Effort::Thorough => Budget { alone: normal, lanes: 2, in_each_lane: steps(1_000_000, 8_000_000_000) },
+        Effort::Quick => ShrinkSteps { alone: quick, lanes: 0, in_each_lane: 0 },
+        Effort::Normal => ShrinkSteps { alone: normal, lanes: 0, in_each_lane: 0 },
+        Effort::Thorough => {
+            ShrinkSteps { alone: normal, lanes: 2, in_each_lane: steps(1_000_000, 8_000_000_000) }
+        }
     }
 }

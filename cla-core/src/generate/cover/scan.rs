@@ -1,7 +1,7 @@
 //! Finds the interactions of one row that at most one other row holds. No other count matters to the
 //! search, and these are few, so they are worked out when needed, 64 factors at a time.
 
-use super::grid::{BLOCK, Grid, NO_ROW};
+use super::grid::{BLOCK, CoverGrid, NO_ROW};
 use crate::model::Cell;
 
 #[derive(Clone, Default)]
@@ -25,14 +25,14 @@ pub(super) struct Scan {
 /// What one scan is about.
 #[derive(Clone, Copy)]
 struct Subject<'a> {
-    grid: &'a Grid,
+    grid: &'a CoverGrid,
     row: &'a [u16],
     words: usize,
     t: usize,
 }
 
 impl Scan {
-    pub(super) fn new(grid: &Grid, is_active: &[bool]) -> Self {
+    pub(super) fn new(grid: &CoverGrid, is_active: &[bool]) -> Self {
         let mut active = vec![0; grid.span];
         (0..grid.width)
             .for_each(|factor| active[factor / 64] |= u64::from(is_active[factor]) << (factor % 64));
@@ -40,7 +40,7 @@ impl Scan {
     }
 
     /// Scans the interactions of strength `t` in a row; or, at strength 2 or more, those that have one `factor`.
-    pub(super) fn run(&mut self, grid: &Grid, t: usize, index: usize, factor: Option<usize>) {
+    pub(super) fn run(&mut self, grid: &CoverGrid, t: usize, index: usize, factor: Option<usize>) {
         let row = grid.row(index);
         let words = grid.words();
         self.cells.clear();
@@ -70,7 +70,7 @@ impl Scan {
         self.descend(Subject { grid, row, words, t }, 0);
     }
 
-    fn compare(&mut self, grid: &Grid, index: usize) {
+    fn compare(&mut self, grid: &CoverGrid, index: usize) {
         let span = grid.span;
         let stride = grid.depth * grid.span;
         let words = grid.words();

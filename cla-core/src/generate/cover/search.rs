@@ -8,7 +8,7 @@ use super::ledger::Ledger;
 use super::weights::BASE;
 use crate::generate::editor::Editor;
 use crate::generate::shrink::Shrinker;
-use crate::generate::watch::{Phase, Watch};
+use crate::generate::watch::{Phase, StopCheck};
 use crate::model::{Cell, Expr, holds};
 use crate::rng::Rng;
 
@@ -21,7 +21,7 @@ const FAR_ROWS: usize = 8;
 const NO_MOVE: i64 = i64::MAX / 2;
 
 #[derive(Clone)]
-pub(super) struct Search<'a> {
+pub(super) struct CoverSearch<'a> {
     ledger: Ledger,
     editor: Editor<'a>,
     /// What each of the first rows must satisfy. Those rows are never dropped.
@@ -48,7 +48,7 @@ struct Move {
     cost: (i64, u64),
 }
 
-impl<'a> Search<'a> {
+impl<'a> CoverSearch<'a> {
     pub(super) fn new(ledger: Ledger, editor: Editor<'a>, includes: &'a [Expr], settled: usize) -> Self {
         Self {
             changed_at: vec![0; ledger.grid.cells.len()],
@@ -236,7 +236,7 @@ impl<'a> Search<'a> {
     }
 }
 
-impl Shrinker for Search<'_> {
+impl Shrinker for CoverSearch<'_> {
     fn work(&self) -> u64 {
         self.editor.work + self.ledger.scan.work
     }
@@ -249,7 +249,7 @@ impl Shrinker for Search<'_> {
         &mut self.editor.rng
     }
 
-    fn solve(&mut self, until: u64, watch: Watch<'_>) -> bool {
+    fn solve(&mut self, until: u64, watch: StopCheck<'_>) -> bool {
         while !self.ledger.gap_ids.is_empty() && self.work() < until {
             if watch.says_stop_at(self.step, Phase::Shrinking, self.ledger.grid.len + 1) {
                 break;

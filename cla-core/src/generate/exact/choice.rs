@@ -1,6 +1,6 @@
 //! The encoding for models with few valid rows: choose among them.
 
-use super::encoding::{Answer, Encoding, Stop, answer};
+use super::encoding::{Answer, Encoding, ShouldStop, answer};
 use crate::generate::draft::Draft;
 use crate::generate::table::Conflict;
 use crate::generate::targets::Targets;
@@ -33,13 +33,18 @@ pub(super) fn valid_rows(solver: &mut Solver, sizes: &[u16]) -> Option<Vec<Row>>
 
 /// A variable for each valid row, of which at most `size` are chosen. Rows have no order to break.
 pub(super) struct Choice<'a, T> {
-    cnf: Cnf<Stop<'a>>,
+    cnf: Cnf<ShouldStop<'a>>,
     settled: &'a Draft<'a, T>,
     rows: Vec<(&'a Row, Lit)>,
 }
 
 impl<'a, T: Targets> Choice<'a, T> {
-    pub(super) fn new(settled: &'a Draft<'a, T>, valid: &'a [Row], size: usize, stop: Stop<'a>) -> Self {
+    pub(super) fn new(
+        settled: &'a Draft<'a, T>,
+        valid: &'a [Row],
+        size: usize,
+        stop: ShouldStop<'a>,
+    ) -> Self {
         let mut cnf = Cnf::new(stop);
         let rows: Vec<(&Row, Lit)> = valid.iter().map(|row| (row, cnf.fresh())).listed();
         let lits: Vec<Lit> = rows.iter().map(|&(_, lit)| lit).listed();
@@ -51,7 +56,7 @@ impl<'a, T: Targets> Choice<'a, T> {
 }
 
 /// A totaliser: literal `n` of the answer is true when more than `n` of `lits` are, up to `cap`.
-fn at_least(cnf: &mut Cnf<Stop<'_>>, lits: &[Lit], cap: usize) -> Vec<Lit> {
+fn at_least(cnf: &mut Cnf<ShouldStop<'_>>, lits: &[Lit], cap: usize) -> Vec<Lit> {
     if lits.len() <= 1 {
         return lits.to_vec();
     }

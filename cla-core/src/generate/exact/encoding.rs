@@ -5,9 +5,9 @@ use crate::model::Row;
 use crate::solver::cnf::Patience;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Stop<'a>(pub(crate) &'a dyn Fn() -> bool);
+pub(crate) struct ShouldStop<'a>(pub(crate) &'a dyn Fn() -> bool);
 
-impl Patience for Stop<'_> {
+impl Patience for ShouldStop<'_> {
     fn exhausted(&self, _: u64) -> bool {
         self.0()
     }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::encoding::{Answer, Encoding, Stop, answer};
+use super::encoding::{Answer, Encoding, ShouldStop, answer};
 use super::symmetry;
 use crate::error::Result;
 use crate::generate::draft::Draft;
@@ -13,16 +13,21 @@ use crate::solver::cnf::{Cnf, RowLits};
 use crate::solver::{Lit, Part};
 
 /// A variable for each value of each cell, with the rows in lexicographic order.
-pub(super) struct Grid<'a, T> {
-    cnf: Cnf<Stop<'a>>,
+pub(super) struct CellVariables<'a, T> {
+    cnf: Cnf<ShouldStop<'a>>,
     targets: &'a T,
     rows: Vec<RowLits>,
     /// By target: whether each row covers it.
     covers: HashMap<u32, Vec<Lit>>,
 }
 
-impl<'a, T: Targets> Grid<'a, T> {
-    pub(super) fn new(part: &Part<'_>, settled: &Draft<'a, T>, size: usize, stop: Stop<'a>) -> Result<Self> {
+impl<'a, T: Targets> CellVariables<'a, T> {
+    pub(super) fn new(
+        part: &Part<'_>,
+        settled: &Draft<'a, T>,
+        size: usize,
+        stop: ShouldStop<'a>,
+    ) -> Result<Self> {
         let mut cnf = Cnf::new(stop);
         let rows: Vec<RowLits> = (0..size).map(|_| cnf.row(&part.sizes)).listed();
         for row in &rows {
@@ -49,7 +54,7 @@ impl<'a, T: Targets> Grid<'a, T> {
     }
 }
 
-impl<T: Targets> Encoding for Grid<'_, T> {
+impl<T: Targets> Encoding for CellVariables<'_, T> {
     fn propose(&mut self) -> Answer {
         let solved = self.cnf.solve(&[]);
         answer(solved, || self.rows.iter().map(|row| self.cnf.read(row)).listed())

@@ -9,9 +9,9 @@ mod grid;
 mod symmetry;
 
 use choice::{Choice, valid_rows};
-pub(super) use encoding::Stop;
+pub(super) use encoding::ShouldStop;
 use encoding::{Answer, Encoding};
-use grid::Grid;
+use grid::CellVariables;
 
 use super::draft::Draft;
 use super::table::Conflict;
@@ -30,7 +30,7 @@ pub(super) fn minimise<T: Targets>(
     settled: &Draft<'_, T>,
     mut best: Vec<Row>,
     floor: usize,
-    stop: Stop<'_>,
+    stop: ShouldStop<'_>,
 ) -> Result<(Vec<Row>, usize)> {
     let valid = valid_rows(&mut part.solver()?, &part.sizes).filter(|_| settled.includes.is_empty());
     let mut known = Vec::new();
@@ -39,9 +39,12 @@ pub(super) fn minimise<T: Targets>(
         let answer = match &valid {
             Some(valid) => refine(Choice::new(settled, valid, size, stop), settled, &mut known, stop),
             None if size * settled.targets.len() > MOST_COVER_VARIABLES => Answer::GaveUp,
-            None => {
-                refine(Grid::new(part, &settled.with_rows(&best), size, stop)?, settled, &mut known, stop)
-            }
+            None => refine(
+                CellVariables::new(part, &settled.with_rows(&best), size, stop)?,
+                settled,
+                &mut known,
+                stop,
+            ),
         };
         match answer {
             Answer::Found(rows) => best = rows,
@@ -56,7 +59,7 @@ fn refine<T: Targets>(
     mut encoding: impl Encoding,
     settled: &Draft<'_, T>,
     known: &mut Vec<Conflict>,
-    stop: Stop<'_>,
+    stop: ShouldStop<'_>,
 ) -> Answer {
     let mut conflicts = known.clone();
     while !stop.0() {

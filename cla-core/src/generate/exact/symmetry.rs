@@ -4,7 +4,7 @@
 //! model treats alike, gives another array that is just as good. So it is enough to look for one
 //! whose word is no greater than that of any such neighbour.
 
-use super::encoding::Stop;
+use super::encoding::ShouldStop;
 use crate::error::Result;
 use crate::generate::draft::Draft;
 use crate::generate::targets::Targets;
@@ -30,7 +30,7 @@ impl Swap {
         row
     }
 
-    fn keeps_valid_rows(self, part: &Part<'_>, stop: Stop<'_>) -> Result<bool> {
+    fn keeps_valid_rows(self, part: &Part<'_>, stop: ShouldStop<'_>) -> Result<bool> {
         let mut cnf = Cnf::new(stop);
         let rules = Expr::All(part.rules.clone());
         let row = cnf.row(&part.sizes);
@@ -42,11 +42,11 @@ impl Swap {
 
 /// `example` is a small array of the same model.
 pub(super) fn break_symmetries<T: Targets>(
-    cnf: &mut Cnf<Stop<'_>>,
+    cnf: &mut Cnf<ShouldStop<'_>>,
     part: &Part<'_>,
     example: &Draft<'_, T>,
     rows: &[RowLits],
-    stop: Stop<'_>,
+    stop: ShouldStop<'_>,
 ) -> Result<()> {
     let order = tightest_first(example);
     for pair in rows.windows(2) {
@@ -96,7 +96,7 @@ fn tightest_first<T: Targets>(example: &Draft<'_, T>) -> Vec<usize> {
 }
 
 /// The word of the first letters is lexicographically at most that of the second.
-fn require_at_most<'l>(cnf: &mut Cnf<Stop<'_>>, letters: impl Iterator<Item = (&'l [Lit], &'l [Lit])>) {
+fn require_at_most<'l>(cnf: &mut Cnf<ShouldStop<'_>>, letters: impl Iterator<Item = (&'l [Lit], &'l [Lit])>) {
     let mut equal_so_far = cnf.truth();
     for (a, b) in letters {
         let still_equal = cnf.fresh();
