@@ -50,6 +50,7 @@ tests! {
             pages.iter().for_each(|&(_, page, at)| assert_shown(&blocks(page, "text")[at], &run));
         }
         assert!(checked_in("examples/tests/ini.rs").ends_with(&blocks("README.md", "rust")[0]));
+        assert_eq!(blocks("README.md", "rust")[1], blocks("docs/suites.md", "rust")[0]);
     }
 
     #[CARGO]
