@@ -131,7 +131,7 @@ fn guess_separator(source: &Source, parameters: &[&str]) -> char {
 }
 
 /// One value, or all those of `<Name>`.
-fn read_item(spec: &Spec, item: &str, options: &PictOptions) -> Result<Vec<Value>> {
+fn read_item(spec: &Spec, item: &str, options: &PictOptions) -> Result<Vec<ValueSpec>> {
     let source = &spec.source;
     if let Some(name) = item.strip_prefix('<').and_then(|rest| rest.strip_suffix('>')) {
         if let Some(factor) = spec.find(name) {
