@@ -158,8 +158,11 @@ pub fn symptoms(output: &str) -> Vec<Symptom> {
 /// The first of those, with its place.
 pub fn first_error(output: &str) -> Option<String> {
     let first = symptoms(output).into_iter().next()?;
-    let place = first.location.as_ref().map_or(String::new(), |place| format!("\n--> {place}"));
-    Some(format!("{}{place}", first.headline()))
+    Some(match (&first.location, first.headline()) {
+        (Some(place), line) if first.panicked => format!("panicked at {place}:\n{line}"),
+        (Some(place), line) => format!("{line}\n--> {place}"),
+        (None, line) => line.to_owned(),
+    })
 }
 
 #[cfg(test)]
