@@ -89,11 +89,14 @@ pub struct Ran {
 
 impl From<Output> for Ran {
     fn from(output: Output) -> Self {
-        Self {
-            code: output.status.code(),
-            out: String::from_utf8(output.stdout).unwrap(),
-            err: String::from_utf8(output.stderr).unwrap(),
-        }
+        // On Windows the compiler writes places with backslashes, which JSON doubles.
+        let windows =
+            [("src\\\\", "src/"), ("src\\", "src/"), ("tests\\\\", "tests/"), ("tests\\", "tests/")];
+        let text = |bytes| {
+            let places = windows.iter().filter(|_| cfg!(windows));
+            places.fold(String::from_utf8(bytes).unwrap(), |text, (from, to)| text.replace(from, to))
+        };
+        Self { code: output.status.code(), out: text(output.stdout), err: text(output.stderr) }
     }
 }
 
