@@ -120,7 +120,19 @@ pub(super) fn last_words(output: &str) -> Option<Symptom> {
 /// The first line that speaks of an error, or else the last.
 fn telling_line(output: &str) -> Option<String> {
     let mut lines = output.lines().map(str::trim).filter(|line| !line.is_empty());
-    let speaks = |line: &&str| ["error", "panicked"].iter().any(|word| line.to_lowercase().contains(word));
+    // Not as in `-Werror`, `0 errors` or `error.c`.
+    let is_an_error = |word: &str| {
+        let word = word.split([':', '(']).next().unwrap_or_default().trim_start_matches('[');
+        word.starts_with("error[")
+            || word.trim_end_matches([']', '!', ',']).ends_with("error") && !word.starts_with('-')
+    };
+    let speaks = |line: &&str| {
+        let line = line.to_lowercase();
+        !line.starts_with("warning")
+            && (line.contains("panicked")
+                || line.contains("error:")
+                || line.split_whitespace().any(is_an_error))
+    };
     let is_specific =
         |line: &&str| speaks(line) && !SUMMARIES.iter().any(|summary| line.starts_with(summary));
     let building = ["Compiling ", "Checking ", "Downloaded "];
@@ -176,6 +188,10 @@ mod tests {
             (
                 "warning: w\n --> a.rs:1:1\n\n\u{1b}[1merror[E0425]\u{1b}[0m: one\n  more\n --> a.rs:2:9\n\nerror: could not compile `x`",
                 vec![Symptom::new("error[E0425]: one").at("a.rs:2:9")],
+            ),
+            (
+                "cc -Werror error.c\n0 errors\nwarning: error codes are old\n[ERROR] nine\ndone",
+                vec![Symptom::new("[ERROR] nine")],
             ),
             (json, vec![Symptom::new("error: two").at("b.rs:3:4")]),
             ("c.c:7:1: error: three\n", vec![Symptom::new("error: three").at("c.c:7:1")]),

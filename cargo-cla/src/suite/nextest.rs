@@ -22,6 +22,8 @@ const TESTS_FAILED: i32 = 100;
 const CARGOS_FORMAT: &str = "--cargo-message-format";
 /// The bytes of a filterset for one test, besides the test's name.
 const FILTERSET: usize = 80;
+/// With these the JUnit file has no messages, and no failure could be told from another. They also run one test at a time.
+const NO_CAPTURE: [&str; 2] = ["--no-capture", "--nocapture"];
 const SELECTING: [&str; 6] = ["-E", "--filterset", "--filter-expr", "--partition", "-R", "--rerun"];
 
 pub(super) struct Nextest {
@@ -235,14 +237,19 @@ impl Harness for Nextest {
 
         let mut command = self.arguments.command(&["nextest", "run", "--no-fail-fast"]);
         command.arg("--config-file").arg(&file);
-        let words = without(&self.arguments.cargo, &[], &["--config-file"]).0;
+        let mut words = without(&self.arguments.cargo, &NO_CAPTURE, &["--config-file"]).0;
+        if self.arguments.cargo.iter().chain(&self.arguments.tests).any(|word| NO_CAPTURE.contains(&&**word))
+        {
+            words = without(&words, &[], &["-j", "--jobs", "--test-threads"]).0;
+            command.arg("--test-threads=1");
+        }
         if order.tests.len() == self.listing.tests.len() {
             command.args(words);
         } else {
             command.args(without(&words, &[], &SELECTING).0);
             command.args(order.tests.iter().flat_map(|&test| ["-E".to_owned(), self.filterset(test)]));
         }
-        command.arg("--").args(&self.arguments.tests);
+        command.arg("--").args(without(&self.arguments.tests, &NO_CAPTURE, &[]).0);
         (order.prepare)(&mut command);
         let ran = process::run(command, Some(order.log), order.limits)?;
         let xml = std::fs::read(&junit).unwrap_or_default();

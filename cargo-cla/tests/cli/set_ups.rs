@@ -109,3 +109,13 @@ fn nextests_limits_flags_and_scripts_mean_what_they_mean_to_it() {
     run("-P lenient --retries 1 --nocapture -j num-cpus --partition count:1/1").exits(0);
     run("-P scripted").refuses("nextest could not run the tests");
 }
+
+#[test]
+fn a_failure_keeps_its_message_when_output_is_not_captured() {
+    let test = "#[test] fn fails() { assert!(options().0 != 5, \"planted\") }";
+    let project = Project::with_tests("uncaptured", &format!("{HELPER}{test}"));
+    for harness in crate::project::harnesses() {
+        let ran = project.cla(&format!("test {harness} --json --spare-runs 0 -- --nocapture"));
+        assert_eq!(ran.exits(1).json()["failures"][0]["message"], "planted");
+    }
+}

@@ -22,7 +22,10 @@ fn ask_the_compiler(plan: &Plan, what: &str) -> Option<String> {
 /// `None` if there is no compiler to ask.
 pub(super) fn is_this_platform(plan: &Plan, text: &str) -> Option<bool> {
     if text.trim_start().starts_with("cfg") {
-        return Some(Predicate::read(text).holds(&ask_the_compiler(plan, "cfg")?));
+        let facts = ask_the_compiler(plan, "cfg")?;
+        // To nextest, that is no fact about a platform.
+        let facts = if HARNESS.nextest_run.is_some() { facts.replace("debug_assertions", "") } else { facts };
+        return Some(Predicate::read(text).holds(&facts));
     }
     let other = if plan.origin.target.is_empty() {
         ask_the_compiler(plan, "host-tuple")?

@@ -68,8 +68,15 @@ fn profile(rng: &mut Rng, name: &str, parent: Option<&str>) -> (String, Option<b
             4 => ("scripts", "setup = 'database'\n".to_owned()),
             _ => ("scripts", "run-wrapper = 'marks'\n".to_owned()),
         };
-        let platform =
-            pick(rng, &["", "", "platform = 'cfg(unix)'\n", "platform = { host = 'cfg(windows)' }\n"]);
+        let platform = pick(
+            rng,
+            &[
+                "",
+                "",
+                "platform = 'cfg(all(unix, not(debug_assertions)))'\n",
+                "platform = { host = 'cfg(windows)' }\n",
+            ],
+        );
         text += &format!("[[profile.{name}.{list}]]\nfilter = '{}'\n{platform}{setting}", pick(rng, filters));
     }
     (text, leaves_out)
