@@ -146,7 +146,8 @@ fn failing_under_libtest(
 
 /// nextest lists them after its summary, where no test's output can be.
 fn failing_under_nextest(project: &Project, flags: &str, values: Values) -> Vec<String> {
-    let words = format!("nextest run --no-fail-fast --no-tests pass --final-status-level fail {flags}");
+    let words =
+        format!("nextest run --color never --no-fail-fast --no-tests pass --final-status-level fail {flags}");
     let ran = Ran::from(with_values(project.program("cargo", &words), values).output().unwrap());
     let listed =
         ran.err.rsplit_once(" Summary [").unwrap().1.lines().filter(|line| line.contains("::suite "));
