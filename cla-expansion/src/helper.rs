@@ -85,7 +85,9 @@ pub(crate) fn expand_factors(item: &ItemFn, cfg: &Cfg, runner: &Path) -> Result<
 
 /// The function beside its error. The tests that take it get an empty description, and add no error of their own.
 pub(crate) fn stub(mut item: ItemFn) -> TokenStream {
-    let describer = describer(&item, new_id(0), &quote!({}));
+    // One with no lists may be another macro's copy, in an `impl` that the source does not show.
+    let has_lists = mentions(&item, &|word| word == "values" || word == "variants");
+    let describer = describer(&item, new_id(0), &quote!({})).filter(|_| has_lists);
     item.attrs.retain(|attribute| {
         !matches!(home(attribute), Home::Constraint | Home::Include | Home::KnownBug | Home::Nowhere)
     });
